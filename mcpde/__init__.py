@@ -1,0 +1,1 @@
+"""Mesh-free Monte Carlo for diffusion problems."""

@@ -1,0 +1,1 @@
+"""Polygons, boxes, and the readers of geometry files."""

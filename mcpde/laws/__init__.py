@@ -1,0 +1,1 @@
+"""One-dimensional Brownian laws. Knows no geometry."""

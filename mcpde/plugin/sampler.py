@@ -1,0 +1,63 @@
+"""What a sampler is: draws from a model, for `mcpde sample`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.schema import Table
+
+
+@dataclass(frozen=True)
+class Request:
+    """A model file, checked against the sampler's own tables."""
+
+    model: Any
+    query: Any
+    method: str
+    options: Any
+    folder: Path
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Independent samples of the state.
+
+    `state` maps each variable to an array of shape (count,), or (count, moments) if the sampler has `moments`.
+    With `weights` and `owner`, a sample is a signed sum: row j counts `weights[j]` times towards sample `owner[j]`.
+    `incidents` counts draws that met a limit, by a sentence that the user will read as a warning.
+    """
+
+    state: Mapping[str, Floats]
+    weights: Floats | None = None
+    owner: np.ndarray | None = None
+    incidents: Mapping[str, int] = field(default_factory=dict)
+
+
+class Sampler(ABC):
+    """Set `name`, `Model` and `variables`, and write `draw`. An instance must pickle, and serve several threads."""
+
+    name: ClassVar[str]  # the `kind` of [model]
+    methods: ClassVar[tuple[str, ...]] = ("default",)  # the first is the default
+    Model: ClassVar[type[Table]] = Table  # keys of [model] other than `kind`
+    Query: ClassVar[type[Table]] = Table  # keys of [query] other than `expect` and `quantiles`
+    Options: ClassVar[type[Table]] = Table  # keys of [solver.options]
+
+    variables: tuple[str, ...]
+    moments: Mapping[str, tuple[float, ...]] | None = None  # for a profile, such as {"phase": (0, 0.5)}
+    exact: bool = True
+    bias: float = 0.0
+    notes: tuple[str, ...] = ()
+    details: Mapping[str, Any] = {}  # JSON values that go into the result
+    chunk_size: int = 1024
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+
+    @abstractmethod
+    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+        """`count` samples, with all their randomness from `generator`."""

@@ -1,0 +1,1 @@
+"""Reflected Brownian motion."""
