@@ -1,0 +1,3 @@
+from mcpde.cli import main
+
+main()

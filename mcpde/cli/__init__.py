@@ -1,0 +1,42 @@
+"""The `mcpde` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from mcpde.cli.inspect import inspect
+from mcpde.cli.plugins import plugins
+from mcpde.cli.solve import solve
+from mcpde.cli.terminal import tell
+from mcpde.errors import InputError, McpdeError
+from mcpde.version import VERSION
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (solve, inspect, plugins):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mcpde {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show it.")] = False) -> None:
+    """Solve diffusion problems by Monte Carlo, without a mesh."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="mcpde")
+    except McpdeError as error:
+        tell("error", str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

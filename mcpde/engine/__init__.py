@@ -1,0 +1,1 @@
+"""Estimators, chunks and their streams, stopping, and executors."""

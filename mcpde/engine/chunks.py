@@ -1,0 +1,69 @@
+"""The unit of work. A chunk's size and random stream depend on its number alone, never on who runs it, or when."""
+
+import threading
+from abc import ABC, abstractmethod
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.engine.tally import Tally
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Chunks start small, so that a loose tolerance is cheap, and double after every `per_size` of them."""
+
+    first: int
+    largest: int
+    per_size: int = 2
+
+    def size(self, number: int) -> int:
+        return min(self.first << min(number // self.per_size, 40), self.largest)
+
+
+class Job(ABC):
+    """Samples for some `tasks`, such as query points, each of which stops by itself. It must pickle."""
+
+    tasks: int
+    schedule: Schedule
+    fewest_samples: int = 1000
+    default_rtol: float = 1e-3
+    span: float = 1.0  # about how far an outcome that was never seen could lie from the others
+
+    @abstractmethod
+    def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
+        """`count` samples. Call `check_cancelled` every fraction of a second."""
+
+
+class Chunk(NamedTuple):
+    seed: int
+    stage: int  # tells apart the runs behind one answer, such as a pilot and the main run
+    task: int
+    number: int
+    size: int
+
+    def generator(self) -> np.random.Generator:
+        key = np.random.SeedSequence(self.seed, spawn_key=(self.stage, self.task, self.number))
+        return np.random.Generator(np.random.SFC64(key))
+
+
+class Cancelled(Exception):
+    """Nobody waits for this chunk any more."""
+
+
+_cancel: ContextVar[threading.Event | None] = ContextVar("cancel", default=None)
+
+
+def check_cancelled() -> None:
+    if (event := _cancel.get()) and event.is_set():
+        raise Cancelled
+
+
+def run_chunk(job: Job, chunk: Chunk, cancel: threading.Event | None = None) -> Tally:
+    token = _cancel.set(cancel)
+    try:
+        return job.run(chunk.task, chunk.size, chunk.generator())
+    finally:
+        _cancel.reset(token)

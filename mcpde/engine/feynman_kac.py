@@ -1,0 +1,81 @@
+"""The Feynman–Kac formula: what each move earns, and when a walk is over."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats
+from mcpde.plugin.kernel import Moves, Probes, Walkers
+from mcpde.problem.posed import Posed
+
+
+class Settled(NamedTuple):
+    """For each walker, per unit of the weight that it had before the move."""
+
+    gain: Floats
+    factor: Floats | None  # on its weight; None for 1
+    alive: Bools
+
+
+class FeynmanKac:
+    """Absorption is a discount at its lowest rate. What it has above that is charged at the times of a Poisson
+    clock, which is exact for any rate of the clock, so kernels need to know nothing of it but deadlines."""
+
+    def __init__(self, posed: Posed) -> None:
+        self.payoff, self.process = posed.payoff, posed.process
+        rates = self.payoff.absorption(posed.interior, posed.clocks)
+        self.discount_rate = float(rates.min())
+        self.clock_rate = 0.0 if self.payoff.absorption.constant is not None else max(2 * float(np.ptp(rates)), 4.0)
+
+    def deadlines(self, clock: Floats, generator: np.random.Generator) -> Floats | None:
+        if "time" not in self.process.features:
+            return None
+        deadline = np.full(len(clock), self.process.horizon)
+        if self.clock_rate:
+            return np.minimum(deadline, clock + generator.standard_exponential(len(clock)) / self.clock_rate)
+        # Pausing as the discount bites keeps a probe's weight even, and lets light walkers be thinned out.
+        return np.minimum(deadline, clock + 2 / abs(self.discount_rate)) if self.discount_rate else deadline
+
+    def settle(self, walkers: Walkers, moves: Moves) -> Settled:
+        payoff, alive = self.payoff, moves.piece < 0
+        clock = walkers.clock if moves.clock is None else moves.clock
+        if alive.any():
+            gain, rows = np.zeros(len(alive)), np.flatnonzero(~alive)
+            gain[rows] = payoff.at_wall(moves.place.take(rows, axis=0), clock.take(rows), moves.piece.take(rows))
+        else:
+            gain = payoff.at_wall(moves.place, clock, moves.piece)
+        if math.isfinite(self.process.horizon):
+            rows = np.flatnonzero(alive & (clock >= self.process.horizon))
+            gain = np.array(gain)
+            gain[rows], alive[rows] = payoff.final(moves.place.take(rows, axis=0), self.process.horizon), False
+
+        factor = moves.weight
+        if self.discount_rate:
+            factor = np.exp(self.discount_rate * (walkers.clock - clock)) * (1.0 if factor is None else factor)
+        if factor is not None:
+            gain = gain * factor
+        if self.clock_rate and walkers.deadline is not None:
+            rows = np.flatnonzero(alive & (clock >= walkers.deadline))
+            factor = np.ones(len(alive)) if factor is None else factor.copy()
+            factor[rows] *= 1 - (payoff.absorption(moves.place[rows], clock[rows]) - self.discount_rate) / self.clock_rate
+        for probes in (moves.source, moves.flux):
+            if probes is not None:
+                gain = gain + self._earned(probes, walkers.clock, probes is moves.flux)
+        return Settled(gain, factor, alive)
+
+    def _earned(self, probes: Probes, start: Floats, on_wall: bool) -> Floats:
+        if not on_wall and self.process.uniform_source:
+            return probes.weight * (self.payoff.source.constant or 0.0)
+        rows = np.flatnonzero(probes.weight)
+        place, clock = probes.place.take(rows, axis=0), probes.clock.take(rows)
+        if on_wall:
+            assert probes.piece is not None
+            rates = self.payoff.inflow(place, clock, probes.piece.take(rows))
+        else:
+            rates = self.payoff.source(place, clock)
+        if self.discount_rate:
+            rates = rates * np.exp(self.discount_rate * (start.take(rows) - clock))
+        earned = np.zeros(len(start))
+        earned[rows] = rates * probes.weight.take(rows)
+        return earned

@@ -1,0 +1,61 @@
+"""Plain sampling: one walk a sample, from the start to its end."""
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.engine.chunks import Job, Schedule, check_cancelled
+from mcpde.engine.feynman_kac import FeynmanKac
+from mcpde.engine.tally import Tally
+from mcpde.errors import McpdeError, format_point
+from mcpde.plugin.kernel import Kernel, Walkers
+from mcpde.problem.posed import Posed
+
+INDEPENDENT = Schedule(first=512, largest=32768)
+# Each chunk is one replicate. Larger ones balance better, and there are always dozens of nearly the latest size.
+BALANCED = Schedule(first=256, largest=65536, per_size=32)
+FEWEST_BALANCED = 48 * BALANCED.first
+MAX_ROUNDS = 5_000_000
+LIGHT, AFTER_ROULETTE = 1 / 16, 1 / 4
+
+
+class PlainWalks(Job):
+    """One task for each of `starts`, in working coordinates."""
+
+    def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool = False) -> None:
+        self.formula, self.kernel, self.starts, self.balanced = FeynmanKac(posed), kernel, starts, balanced
+        self.tasks, self.span = len(starts), posed.span
+        self.schedule = BALANCED if balanced else INDEPENDENT
+        self.fewest_samples = FEWEST_BALANCED if balanced else 1000
+
+    def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
+        place = self.starts[task : task + 1].repeat(count, axis=0)
+        return Tally.of(self.scores(place, np.zeros(count), generator), self.balanced)
+
+    def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
+        """What one walk from each place and clock earns."""
+        scores, owner, weight = None, np.empty(0, int), np.empty(0)
+        for _ in range(MAX_ROUNDS):
+            check_cancelled()
+            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator), balanced=self.balanced)
+            moves = self.kernel.step(walkers, generator)
+            gain, factor, alive = self.formula.settle(walkers, moves)
+            if scores is None:
+                if not alive.any():
+                    return gain
+                scores, owner, weight = np.array(gain), np.arange(len(gain)), np.ones(len(gain))
+            else:
+                scores[owner] += weight * gain
+            if factor is not None:
+                weight = weight * factor
+                light = np.flatnonzero(alive & (np.abs(weight) < LIGHT))
+                alive[light] = generator.random(len(light)) * AFTER_ROULETTE < np.abs(weight[light])
+                weight[light] = np.copysign(AFTER_ROULETTE, weight[light])
+            rows = np.flatnonzero(alive)
+            if not len(rows):
+                return scores
+            place, clock = moves.place.take(rows, axis=0), (clock if moves.clock is None else moves.clock).take(rows)
+            owner, weight = owner.take(rows), weight.take(rows)
+        raise McpdeError(
+            f"a walk of the kernel {self.kernel.name!r} has not ended after {MAX_ROUNDS:,} moves, near "
+            f"{format_point(self.formula.process.frame.to_user(place[0]))}; check that it can reach an absorbing wall"
+        )

@@ -1,0 +1,88 @@
+"""The `rectangle` kernel on polygons."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.kernels.rectangle import steady, timed
+from mcpde.kernels.rectangle.batch import FACTOR, PROBE_CLOCK, PROBE_PIECE, PROBE_WIDTH, PROBE_X, TOTAL, Batch, hilbert_curve
+from mcpde.laws.square import exit_time_table
+from mcpde.laws.stream import new_stream
+from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
+from mcpde.problem.outline import Outline
+from mcpde.problem.process import Process
+from mcpde.tiling.cover import build_cover
+
+TIP_ERROR = 1e-9
+
+
+class Rectangle(Kernel):
+    """Exact exits from rectangles and corner sectors, for constant coefficients."""
+
+    name = "rectangle"
+    supports = frozenset({"polygon", "time", "source", "drift", "reflecting", "flux", "robin"})
+    priority = 100
+    balances = True
+
+    def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
+        super().__init__(process, options, coarseness)
+        assert isinstance(process.space, Outline)
+        is_steady = not process.features & {"time", "drift", "robin"}
+        self.cover = build_cover(process.space, process.absorbs, prefer_sectors=is_steady)
+        self.motion = None if is_steady else self._motion()
+
+    def _motion(self) -> timed.Motion:
+        process, corners = self.process, self.cover.corners
+        drift, leak = process.constant_drift, process.constant_leak
+        speed, counts = float(np.hypot(*drift)), process.has_flux | (leak > 0)
+        # Within the tip, drift and local time act through their means. That errs by (tip / scale) ** (1 + π / opening).
+        rate = np.maximum(speed + leak + leak[corners.before], 1 / math.sqrt(min(process.horizon, 1.0) or 1.0))
+        tip = np.minimum(corners.radius, 1 / rate) * TIP_ERROR ** (1 / (1 + np.minimum(np.pi / corners.opening, 1)))
+        tip = np.minimum(np.maximum(tip, 1e-11), corners.radius) * (counts | counts[corners.before] | (speed > 0))
+        return timed.Motion(float(drift[0]), float(drift[1]), leak, process.has_flux, tip, exit_time_table())
+
+    def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        process, features = self.process, self.process.features
+        count, empty = len(walkers.place), np.empty(0)
+        clocked = self.motion is not None
+        deadline = np.full(count * clocked, np.inf) if walkers.deadline is None else walkers.deadline
+        batch = Batch(
+            np.array(walkers.place, dtype=float, order="C"),
+            np.full(count, -1, np.int64),
+            np.array(walkers.clock, dtype=float) if clocked else empty,
+            np.ones(count * clocked),
+            _plain(deadline),
+            empty if walkers.reach is None else _plain(walkers.reach),
+            empty if walkers.lead is None or walkers.reach is None else _plain(walkers.lead),
+            np.zeros((PROBE_WIDTH, count * ("source" in features))),
+            np.zeros((PROBE_WIDTH, count * ("flux" in features))),
+            not process.uniform_source or "robin" in features,
+            hilbert_curve() if walkers.balanced and walkers.reach is None else np.empty(0, np.int32),
+            new_stream(generator),
+        )
+        if self.motion is None:
+            has_flux = process.has_flux if "flux" in features else np.empty(0, bool)
+            steady.walk(self.cover, has_flux, "reflecting" in features, batch, steady.new_scratch(batch))
+        else:
+            timed.walk(self.cover, self.motion, batch, steady.new_scratch(batch), np.empty(count))
+        return Moves(
+            batch.place,
+            batch.piece,
+            batch.clock if clocked else None,
+            batch.weight if "robin" in features else None,
+            _probes(batch.source, batch.place_probes, on_wall=False) if "source" in features else None,
+            _probes(batch.flux, placed=True, on_wall=True) if "flux" in features else None,
+        )
+
+
+def _plain(values: Floats) -> Floats:
+    """The one array type that the walks are compiled for."""
+    return np.require(values, float, ["C", "W"])
+
+
+def _probes(table: Floats, placed: bool, on_wall: bool) -> Probes:
+    weight = table[TOTAL] * table[FACTOR] if placed else table[TOTAL]
+    piece = table[PROBE_PIECE].astype(np.int64) if on_wall else None
+    return Probes(table[PROBE_X : PROBE_X + 2].T, table[PROBE_CLOCK], weight, piece)

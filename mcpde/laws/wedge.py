@@ -1,0 +1,79 @@
+"""Standard Brownian motion in a wedge whose two sides reflect, in polar coordinates about its vertex.
+
+The power z ** (π / opening) opens the wedge to a half plane, and a mirror image completes it to the whole plane.
+"""
+
+import math
+
+from mcpde.compiled import hot, inlined
+from mcpde.laws import elementary
+from mcpde.laws.stream import Stream, exponential, normal_pair, uniform
+
+
+@inlined
+def fold_angle(angle: float, opening: float) -> float:
+    turns = angle / (2 * opening)
+    return 2 * opening * abs(turns - elementary.nearest_integer(turns))
+
+
+@inlined
+def polar_angle(along: float, height: float, opening: float) -> float:
+    """Within [0, opening], even if rounding has put the point just outside."""
+    angle = elementary.atan2(height, along)
+    angle += math.tau if angle < opening / 2 - math.pi else 0.0
+    return min(max(angle, 0.0), opening)
+
+
+@inlined
+def _poisson_angle(angle: float, log_radius: float, opening: float, lead: float) -> float:
+    """The exit from the unit disc, from the opened point at exp(log_radius), taken back to the wedge."""
+    radius = elementary.exp(log_radius)
+    sine, cosine = elementary.sin_cos(math.pi * (lead - 0.5))
+    turn = elementary.atan2((1 - radius) * sine, (1 + radius) * cosine)
+    return fold_angle(angle + turn * opening * (2 / math.pi), opening)
+
+
+@inlined
+def exit_angle(share_squared: float, angle: float, opening: float, lead: float) -> float:
+    """Where the motion leaves a sector, from a point whose radius is √share_squared of the sector's."""
+    return _poisson_angle(angle, elementary.log(share_squared) * (math.pi / 2) / opening, opening, lead)
+
+
+@hot
+def green_point(share: float, angle: float, opening: float, stream: Stream) -> tuple[float, float]:
+    """A point with the density of the unit sector's Green function, whose mass is (1 - share²) / 2.
+
+    On a circle, the Green function is a mixture of Poisson kernels whose log radius is uniform.
+    """
+    radius = math.sqrt((share * share + uniform(stream) * (1 - share * share)) * uniform(stream))
+    start, end = math.log(max(share, 1e-300)), math.log(radius)
+    log_radius = -abs(start - end) + 2 * uniform(stream) * max(start, end)
+    return radius, _poisson_angle(angle, log_radius * math.pi / opening, opening, uniform(stream))
+
+
+@hot
+def local_time_density(share: float, angle: float, opening: float, radius: float) -> float:
+    """The mean local time in the unit sector, per unit length at `radius` on the side at angle 0."""
+    power = math.pi / opening
+    inner, outer = min(share, radius), max(share, radius)
+    bend = 4 * math.sin(angle * power / 2) ** 2
+    product, ratio = (inner * outer) ** power, (inner / outer) ** power
+    far, near = (1 - product) ** 2 + product * bend, (1 - ratio) ** 2 + ratio * bend
+    return -math.log(outer) / opening + math.log(far / max(near, 1e-300)) / math.tau
+
+
+@hot
+def after_time(radius: float, angle: float, opening: float, time: float, stream: Stream) -> tuple[float, float]:
+    """The place after `time` in an endless wedge, exactly.
+
+    Move in the plane and fold the angle that the path has wound. Given the radii, that angle has the characteristic
+    function I_|ν|(z) / I_0(z) with z = r r' / t. Schläfli's integral splits it into the end point's own angle and,
+    for paths that came near the vertex, a Cauchy variable on top.
+    """
+    outward, sideways = normal_pair(stream)
+    outward, sideways = radius + math.sqrt(time) * outward, math.sqrt(time) * sideways
+    end, turn = math.sqrt(outward * outward + sideways * sideways), math.atan2(sideways, outward)
+    if exponential(stream) > radius * (end + outward) / time:
+        spread = math.acosh(1 + exponential(stream) / max(radius * end / time, 1e-200))
+        turn += spread * math.tan(math.pi * (uniform(stream) - 0.5))
+    return end, fold_angle(angle + turn, opening)

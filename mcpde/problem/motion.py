@@ -1,0 +1,79 @@
+"""The diffusivity and the drift, in the user's units."""
+
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.errors import InputError, format_point
+from mcpde.problem.formula import Formula
+from mcpde.problem.spec import Equation
+
+MAX_ANISOTROPY = 1e12
+
+
+def _is_list(given: Any) -> bool:
+    return isinstance(given, list | tuple) or np.ndim(given) > 0
+
+
+class Diffusion:
+    """The covariance 2D per unit time, from `diffusivity` or from `sigma`: a scalar, a diagonal or a matrix."""
+
+    def __init__(self, equation: Equation, dimension: int, timed: bool) -> None:
+        self.divergence_form = equation.sigma is None
+        self.key = "equation.diffusivity" if self.divergence_form else "equation.sigma"
+        given = equation.diffusivity if self.divergence_form else equation.sigma
+        given = 1 if given is None else given
+        self.dimension, self.columns = dimension, dimension
+        self.scalar = not _is_list(given)
+        if self.scalar:
+            entries = {(0, 0): given}
+        elif len(given) == dimension and not any(map(_is_list, given)):
+            entries = {(i, i): entry for i, entry in enumerate(given)}
+        else:
+            widths = {len(row) if _is_list(row) else 0 for row in given}
+            if not self.divergence_form and len(widths) == 1 and 0 not in widths:
+                self.columns = min(widths)
+            if len(given) != dimension or widths != {self.columns}:
+                raise InputError(
+                    f"{self.key}: in {dimension} dimension(s), give one value, {dimension} values for a diagonal, "
+                    f"or {dimension} rows of {dimension}"
+                )
+            entries = {(i, j): entry for i, row in enumerate(given) for j, entry in enumerate(row)}
+        self.formulas = {place: Formula(self.key, entry, dimension, timed) for place, entry in entries.items()}
+        self.varies = any(formula.constant is None for formula in self.formulas.values())
+
+    def at(self, points: Floats, time: Floats | float, tolerance: Floats) -> Floats:
+        """Shape (n, d, d), checked to be symmetric and positive definite."""
+        matrix = np.zeros((len(points), self.dimension, self.columns))
+        for (row, column), formula in self.formulas.items():
+            matrix[:, row, column] = formula.at(points, time, tolerance)
+        if self.scalar:
+            matrix = matrix[:, :1, :1] * np.eye(self.dimension)
+        covariance = 2 * matrix if self.divergence_form else matrix @ matrix.transpose(0, 2, 1)
+        size = np.abs(covariance).max(axis=(1, 2))
+        skew = np.abs(covariance - covariance.transpose(0, 2, 1)).max(axis=(1, 2))
+        for faulty, wanted in (
+            (skew > 1e-12 * size, "symmetric"),
+            (~(np.linalg.eigvalsh(covariance)[:, 0] * MAX_ANISOTROPY > size), "positive definite"),
+        ):
+            if faulty.any():
+                row = int(np.argmax(faulty))
+                place = f" at {format_point(points[row])}" if self.varies else ""
+                found = covariance[row, 0, 0] / 2 if self.scalar else (covariance[row] / 2).tolist()
+                raise InputError(f"{self.key}: the diffusivity is {found}{place}; it must be {wanted}")
+        return covariance
+
+
+class Drift:
+    def __init__(self, equation: Equation, dimension: int, timed: bool) -> None:
+        given = equation.drift
+        if given is None or (not _is_list(given) and (dimension == 1 or given == 0)):
+            given = [0 if given is None else given] * dimension
+        if not _is_list(given) or len(given) != dimension:
+            raise InputError(f"equation.drift: give a list of {dimension} values, one for each axis")
+        self.formulas = [Formula("equation.drift", entry, dimension, timed) for entry in given]
+        self.varies = any(formula.constant is None for formula in self.formulas)
+
+    def at(self, points: Floats, time: Floats | float, tolerance: Floats) -> Floats:
+        return np.stack([formula.at(points, time, tolerance) for formula in self.formulas], axis=1)

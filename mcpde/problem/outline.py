@@ -1,0 +1,105 @@
+"""A polygon as a space: its boundary as one-sided edges, with the domain on their left."""
+
+import math
+
+import numpy as np
+import shapely
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.geometry.edge_tree import build_tree, edges_near, nearest_edges
+from mcpde.geometry.region import Region
+from mcpde.problem.frame import Frame
+from mcpde.problem.space import TOUCHING, Nearest, Space
+
+SHORTEST = 1e-13  # an edge shorter than this is rounding
+STRAIGHT = 1e-12  # a turn smaller than this is no corner
+
+
+class Outline(Space):
+    """`edges` has shape (pieces, 2, 2). Edges meet only at their ends."""
+
+    feature = "polygon"
+    dimension = 2
+
+    def __init__(self, edges: Floats, condition: Ints, region: Region, frame: Frame) -> None:
+        self._region, self._frame = region, frame
+        edges, condition = _join_straight_runs(edges, condition)
+        self.edges, self.condition = _cut_at_touching_vertices(edges, condition)
+        self.tree = build_tree(self.edges)
+        along = self.edges[:, 1] - self.edges[:, 0]
+        self.length = np.hypot(*along.T)
+        self.tangent = along / self.length[:, None]
+        self.normal = self.tangent[:, ::-1] * [-1, 1]
+        self.bounds = np.array([self.edges.min(axis=(0, 1)), self.edges.max(axis=(0, 1))])
+
+    def nearest(self, places: Floats) -> Nearest:
+        return Nearest(*nearest_edges(self.tree, np.ascontiguousarray(places, dtype=float)))
+
+    def contains(self, places: Floats) -> Bools:
+        inside = self._region.contains(self._frame.to_user(places))
+        rounding = TOUCHING + float(np.abs(self._frame.matrix @ self._frame.rounding).max())
+        inside[~inside] = self.nearest(np.clip(places[~inside], -1e6, 1e6)).distance <= rounding
+        return inside
+
+    def touching(self, place: Floats) -> Ints:
+        return edges_near(self.tree, np.array([place], dtype=float), TOUCHING)[1]
+
+    def inward(self, place: Floats) -> Floats | None:
+        pieces = self.touching(place)
+        gaps = np.linalg.norm(self.edges[pieces] - place, axis=2)
+        leaving, arriving = pieces[gaps[:, 1] > TOUCHING], pieces[gaps[:, 0] > TOUCHING]
+        if len(leaving) != 1 or len(arriving) != 1:
+            return None
+        first, second = complex(*self.tangent[leaving[0]]), -complex(*self.tangent[arriving[0]])
+        opening = float(np.angle(second / first)) % math.tau
+        bisector = first * np.exp(0.5j * (opening if opening > STRAIGHT else math.tau))
+        return np.array([bisector.real, bisector.imag])
+
+    def boundary_samples(self) -> tuple[Floats, Ints]:
+        counts = np.ceil(self.length * (2048 / self.length.sum())).astype(int)
+        piece = np.repeat(np.arange(len(counts)), counts)
+        share = (np.arange(len(piece)) - np.repeat(np.cumsum(counts) - counts, counts) + 0.4817) / counts[piece]
+        return self.edges[piece, 0] + (share * self.length[piece])[:, None] * self.tangent[piece], piece
+
+    def stranded(self, absorbs: Bools) -> Floats | None:
+        region = self._region
+        parts = shapely.get_parts(region.shape)
+        if np.hypot(*(region.edges[:, 1] - region.edges[:, 0]).T).sum() > region.shape.length * (1 + 1e-9):
+            # Slits can wall off a part.
+            lines = shapely.union_all(shapely.linestrings(region.edges))
+            parts = shapely.get_parts(shapely.polygonize([lines]))
+            parts = parts[region.contains(shapely.get_coordinates(shapely.point_on_surface(parts)))]
+        if len(parts) > 1 or not absorbs.any():
+            beside = self.edges.mean(axis=1) + np.maximum(1e-5 * self.length, 1e-9)[:, None] * self.normal
+            doors = shapely.STRtree(shapely.points(self._frame.to_user(beside[absorbs])))
+            for part in np.delete(parts, doors.query(parts, predicate="intersects")[0])[:1]:
+                return self._frame.to_working(shapely.get_coordinates(part.point_on_surface()))[0]
+        return None
+
+
+def _join_straight_runs(edges: Floats, condition: Ints) -> tuple[Floats, Ints]:
+    """Longer edges carry larger tiles."""
+    keep = np.hypot(*(edges[:, 1] - edges[:, 0]).T) > SHORTEST
+    edges, condition = edges[keep], condition[keep]
+    along = (edges[:, 1] - edges[:, 0]) @ [1, 1j]
+    straight = np.abs(np.angle(along[1:] / along[:-1])) < STRAIGHT
+    continues = straight & (condition[1:] == condition[:-1]) & (edges[1:, 0] == edges[:-1, 1]).all(axis=1)
+    first, last = np.r_[True, ~continues], np.r_[~continues, True]
+    return np.stack([edges[first, 0], edges[last, 1]], axis=1), condition[first]
+
+
+def _cut_at_touching_vertices(edges: Floats, condition: Ints) -> tuple[Floats, Ints]:
+    """Where a hole or a slit touches the middle of an edge, that is a corner too."""
+    vertices = np.ascontiguousarray(edges[:, 0])
+    vertex, edge = edges_near(build_tree(edges), vertices, SHORTEST)
+    gaps = np.linalg.norm(edges[edge] - vertices[vertex, None], axis=2)
+    middle = gaps.min(axis=1) > 2 * SHORTEST
+    if not middle.any():
+        return edges, condition
+    starts = np.concatenate([vertices, vertices[vertex[middle]]])
+    edge, offset = np.r_[np.arange(len(edges)), edge[middle]], np.r_[np.zeros(len(edges)), gaps[middle, 0]]
+    order = np.lexsort((offset, edge))
+    starts, edge = starts[order], edge[order]
+    ends = np.where(np.r_[edge[1:] == edge[:-1], False][:, None], np.roll(starts, -1, axis=0), edges[edge, 1])
+    keep = np.hypot(*(ends - starts).T) > SHORTEST
+    return np.stack([starts, ends], axis=1)[keep], condition[edge[keep]]

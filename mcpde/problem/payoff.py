@@ -1,0 +1,34 @@
+"""What a walk earns. Every kind of query is a choice of these data."""
+
+from dataclasses import dataclass
+
+from mcpde.arrays import Floats, Ints
+from mcpde.problem.formula import Coefficient
+from mcpde.problem.process import Process, by_wall
+
+
+@dataclass(frozen=True, eq=False)
+class Payoff:
+    """All in working units. A walk earns `source` per unit time and `inflow` per unit local time, then `at_wall`
+    where it is absorbed or `final` at the horizon, all discounted at the rate `absorption`."""
+
+    process: Process
+    values: tuple[Coefficient | None, ...]  # for each wall: Dirichlet data
+    fluxes: tuple[Coefficient | None, ...]  # Neumann data
+    ambients: tuple[Coefficient | None, ...]  # Robin data
+    final: Coefficient
+    source: Coefficient
+    absorption: Coefficient
+    is_probability: bool
+
+    def at_wall(self, place: Floats, clock: Floats | float, piece: Ints) -> Floats:
+        if len(self.values) == 1 and self.values[0]:
+            return self.values[0](place, clock)
+        return by_wall(self.values, self.process.space.condition.take(piece), place, clock)
+
+    def inflow(self, place: Floats, clock: Floats | float, piece: Ints) -> Floats:
+        wall = self.process.space.condition[piece]
+        total = by_wall(self.fluxes, wall, place, clock) * self.process.flux_unit[piece]
+        if any(self.ambients):
+            total += by_wall(self.ambients, wall, place, clock) * self.process.leak(place, clock, piece)
+        return total

@@ -1,0 +1,192 @@
+"""From a problem as stated to the process and the payoff whose expectation answers it."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.errors import InputError, format_point, suggestion
+from mcpde.geometry.region import Region
+from mcpde.problem.formula import Coefficient, Formula, Units
+from mcpde.problem.frame import Frame
+from mcpde.problem.motion import Diffusion, Drift
+from mcpde.problem.outline import Outline
+from mcpde.problem.payoff import Payoff
+from mcpde.problem.process import Process, Wall
+from mcpde.problem.selection import Selector, describe, split_edges
+from mcpde.problem.spec import Boundary, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Posed:
+    problem: Problem
+    region: Region
+    payoff: Payoff
+    interior: Floats  # a fixed spread of places inside, in working coordinates
+    notes: tuple[str, ...]
+
+    @property
+    def process(self) -> Process:
+        return self.payoff.process
+
+    @cached_property
+    def clocks(self) -> Floats:
+        """Times to go with `interior`."""
+        return self.spread_clocks(len(self.interior))
+
+    def spread_clocks(self, count: int) -> Floats:
+        horizon = self.process.horizon
+        return (horizon if math.isfinite(horizon) else 0.1) * ((np.arange(1, count + 1) * 0.618034) % 1)
+
+    @cached_property
+    def span(self) -> float:
+        """About how much the payoffs of two walks can differ. Finding it tries all data on a spread of places."""
+        process, payoff = self.process, self.payoff
+        place, piece = process.space.boundary_samples()
+        clock, ends = self.spread_clocks(len(place)), process.absorbs[piece]
+        finals = [payoff.at_wall(place[ends], clock[ends], piece[ends])]
+        if math.isfinite(process.horizon):
+            finals.append(payoff.final(self.interior, process.horizon))
+        if process.leak(place, clock, piece).any() or payoff.absorption(self.interior, self.clocks).any():
+            finals.append(np.zeros(1))
+        rates = [payoff.inflow(place, clock, piece), payoff.source(self.interior, self.clocks)]
+        values = np.concatenate(finals)
+        return float((np.ptp(values) if len(values) else 0) + np.abs(np.concatenate(rates)).max())
+
+
+def pose(problem: Problem, region: Region) -> Posed:
+    query, dimension = problem.query, region.dimension
+    # The clock of a process is there even with no horizon; a PDE has a time only if the query gives one.
+    timed = query.time is not None or query.kind != "solution"
+    diffusion, drift = Diffusion(problem.equation, dimension, timed), Drift(problem.equation, dimension, timed)
+    interior = _interior_points(region)
+    covariance = diffusion.at(interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension))
+    frame = Frame.fit(region.edges[:, 0], covariance.mean(axis=0))
+    pieces, condition = split_edges(region.edges, Selector(problem.boundary, region.labels, region.bounds))
+    space = Outline(frame.to_working(pieces), condition, region, frame)
+    units = Units(frame, query.time or 0.0, -1) if query.kind == "solution" else Units(frame, 0.0, 1)
+
+    data = _Data(problem, units, timed)
+    walls, values, fluxes, ambients = zip(*map(data.wall, range(len(problem.boundary))), strict=True)
+    source, final = data.source_and_final()
+    absorption = data.coefficient("equation.absorption", problem.equation.absorption, frame.time_unit)
+    horizon = math.inf if query.time is None else query.time / frame.time_unit
+    clocked = [*diffusion.formulas.values(), *drift.formulas, *data.used]
+    wanted = {
+        space.feature: True,
+        "time": query.time is not None or absorption.constant != 0 or any(f.uses_time for f in clocked),
+        "source": source.constant != 0,
+        "drift": any(formula.constant != 0 for formula in drift.formulas),
+        "reflecting": any(wall.kind in ("reflecting", "robin") for wall in walls),
+        "flux": any(wall.has_flux for wall in walls),
+        "robin": any(wall.leak for wall in walls),
+        "oblique": any(wall.kind == "oblique" for wall in walls),
+        "varying diffusivity": diffusion.varies,
+        "varying drift": drift.varies,
+        "varying robin": any(wall.leak and wall.leak.constant is None for wall in walls),
+    }
+    features = frozenset(name for name, present in wanted.items() if present)
+    uniform_source = source.constant is not None and absorption.constant == 0
+    process = Process(space, units, walls, horizon, features, diffusion, drift, uniform_source)
+    is_probability = query.kind in ("hit", "survive")
+    payoff = Payoff(process, values, fluxes, ambients, final, source, absorption, is_probability)
+    posed = Posed(problem, region, payoff, frame.to_working(interior), data.notes())
+    _check(posed)
+    return posed
+
+
+class _Data:
+    """The data of the equation, or for a query on the process those that make its answer a solution."""
+
+    def __init__(self, problem: Problem, units: Units, timed: bool) -> None:
+        self.problem, self.query, self.units, self.timed = problem, problem.query, units, timed
+        self.used: list[Formula] = []
+        self.unused: list[str] = []
+        names = {entry.name for entry in problem.boundary if entry.name}
+        if self.query.hit is not None and self.query.hit not in names:
+            remedy = suggestion(self.query.hit, names) if names else "give the target's entry a name"
+            raise InputError(f"query.hit: no [[boundary]] entry is named {self.query.hit!r}; {remedy}")
+
+    def coefficient(self, key: str, given: Any, factor: float = 1.0) -> Coefficient:
+        self.used.append(Formula(key, given, len(self.units.frame.centre), self.timed))
+        return Coefficient(self.used[-1], self.units, factor)
+
+    def datum(self, key: str, given: Any, instead: Any, factor: float = 1.0) -> Coefficient:
+        """`given` for a PDE, and `instead` for a query on the process."""
+        stated = self.coefficient(key, given, factor)
+        if self.query.kind == "solution":
+            return stated
+        if self.used.pop().constant != 0:
+            self.unused.append(key)
+        return self.coefficient("query.expect", instead)
+
+    def source_and_final(self) -> tuple[Coefficient, Coefficient]:
+        equation, query = self.problem.equation, self.query
+        if equation.initial is not None and not self.timed:
+            raise InputError("equation.initial: the problem is steady; add time to [query], or remove initial")
+        at_horizon = query.expect if query.kind == "expect" else int(query.survive)
+        return (
+            self.datum("equation.source", equation.source, 0, self.units.frame.time_unit),
+            self.datum("equation.initial", 0 if equation.initial is None else equation.initial, at_horizon),
+        )
+
+    def wall(self, index: int) -> tuple[Wall, Coefficient | None, Coefficient | None, Coefficient | None]:
+        """The wall, with its Dirichlet, Neumann and Robin data."""
+        entry, key, query = self.problem.boundary[index], describe(self.problem.boundary, index), self.query
+        is_target = query.hit is not None and entry.name == query.hit
+        reward = query.expect if query.kind == "expect" else int(is_target)
+        if entry.dirichlet is not None or entry.kind == "absorbing":
+            value = self.datum(f"{key}.dirichlet", 0 if entry.dirichlet is None else entry.dirichlet, reward)
+            return Wall(entry.name, "absorbing"), value, None, None
+        if entry.robin and (leak := self.coefficient(f"{key}.robin.h", entry.robin.h)).constant != 0:
+            ambient = self.datum(f"{key}.robin.ambient", entry.robin.ambient, reward)
+            return Wall(entry.name, "robin", leak, has_flux=ambient.constant != 0), None, None, ambient
+        if is_target:
+            raise InputError(f'query.hit: {key} reflects, so no walk ends there; give it kind = "absorbing"')
+        if entry.reflect is not None:
+            return Wall(entry.name, "oblique", push=self._push(key, entry)), None, None, None
+        flux = self.datum(f"{key}.neumann", 0 if entry.neumann is None else entry.neumann, 0)
+        wall = Wall(entry.name, "reflecting")
+        return (wall, None, None, None) if flux.constant == 0 else (replace(wall, has_flux=True), None, flux, None)
+
+    def _push(self, key: str, entry: Boundary) -> Floats:
+        matrix = self.units.frame.matrix
+        if len(entry.reflect or ()) != len(matrix) or not np.any(entry.reflect):
+            raise InputError(f"{key}.reflect: give a direction of {len(matrix)} numbers, not all 0")
+        push = matrix @ np.array(entry.reflect)
+        return push / np.linalg.norm(push)
+
+    def notes(self) -> tuple[str, ...]:
+        return (f"a {self.query.kind} query does not use {', '.join(self.unused)}",) if self.unused else ()
+
+
+def _interior_points(region: Region) -> Floats:
+    low, high = region.bounds
+    points = low + (high - low) * np.random.default_rng(0).random((2048, region.dimension))
+    return np.concatenate([[region.shape.point_on_surface().coords[0][:2]], points[region.contains(points)]])
+
+
+def _check(posed: Posed) -> None:
+    """Refuses data that are not finite, pushes that point outward, and parts from which no walk ends."""
+    process, space = posed.process, posed.process.space
+    if not math.isfinite(posed.span):
+        raise InputError("the data are too large for floating point; rescale them")
+    process.drift(posed.interior, posed.clocks)
+    for index, wall in enumerate(process.walls):
+        if wall.push is not None and (space.normal[space.condition == index] @ wall.push <= 1e-9).any():
+            key = describe(posed.problem.boundary, index)
+            raise InputError(f"{key}.reflect: the direction does not point into the domain all along it; turn it inward")
+    if math.isfinite(process.horizon) or (posed.payoff.absorption(posed.interior, posed.clocks) > 0).any():
+        return
+    place, piece = space.boundary_samples()
+    ends = process.absorbs.copy()
+    ends[piece[process.leak(place, posed.spread_clocks(len(place)), piece) > 0]] = True
+    if not ends.all() and (stranded := space.stranded(ends)) is not None:
+        raise InputError(
+            f"no walk from the part of the domain around {format_point(process.frame.to_user(stranded))} is ever "
+            "absorbed, so the steady problem has no unique solution; give that part a dirichlet or robin wall, "
+            "or add absorption or a time"
+        )

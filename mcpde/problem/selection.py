@@ -1,0 +1,121 @@
+"""Which [[boundary]] entry governs which part of the boundary."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.errors import InputError, format_point, suggestion
+from mcpde.problem.formula import Formula
+from mcpde.problem.spec import Boundary
+
+TOLERANCE = 1e-6  # of the domain's extent along each axis
+RESOLUTION = 8192  # edges are searched for a change of condition at this many points per width of the domain
+MAX_PROBES = 2_000_000
+BLOCK = 100_000
+UNCOVERED = -1
+
+
+def describe(entries: Sequence[Boundary], index: int) -> str:
+    name = entries[index].name
+    return f"boundary[{index + 1}]" + (f" ({name!r})" if name else "")
+
+
+class Selector:
+    """The first entry that matches wins. `labels` maps each of the geometry's names to a mask over its edges."""
+
+    def __init__(self, entries: Sequence[Boundary], labels: Mapping[str, Bools], bounds: Floats) -> None:
+        self.entries = entries
+        self.tolerance = TOLERANCE * (bounds[1] - bounds[0]) + 4 * np.spacing(np.abs(bounds).max(axis=0))
+        self.conditions: list[Formula | None] = []
+        self.masks: list[Bools | None] = []
+        for index, entry in enumerate(entries):
+            key = describe(entries, index)
+            where = None if entry.where is None else Formula(f"{key}.where", entry.where, bounds.shape[1], True)
+            if where and where.uses_time:
+                raise InputError(f"{key}.where: {where} uses t, but a wall keeps its kind; put t in the wall's value")
+            self.conditions.append(where)
+            names = [str(name) for name in (entry.label if isinstance(entry.label, list) else [entry.label])]
+            if entry.label is not None and (unknown := [name for name in names if name not in labels]):
+                raise InputError(f"{key}.label: the geometry has no label {unknown[0]!r}; {suggestion(unknown[0], labels)}")
+            self.masks.append(None if entry.label is None else np.any([labels[name] for name in names], axis=0))
+
+    def __call__(self, points: Floats, edge: Ints, strictness: float = 1) -> Ints:
+        """The entry at each point, which lies on the given edge, or UNCOVERED."""
+        found = np.full(len(points), UNCOVERED)
+        for start in range(0, len(points), BLOCK):
+            rows = np.arange(start, min(start + BLOCK, len(points)))
+            for index, (where, mask) in enumerate(zip(self.conditions, self.masks, strict=True)):
+                chosen = rows if mask is None else rows[mask[edge[rows]]]
+                if where and len(chosen):
+                    chosen = chosen[where.at(points[chosen], 0.0, self.tolerance / strictness) != 0]
+                found[chosen] = index
+                rows = rows[found[rows] == UNCOVERED]
+        return found
+
+    def check(self, condition: Ints, middles: Floats) -> None:
+        """Refuses an entry that governs no piece, and a piece that no entry governs."""
+        for index in np.setdiff1d(np.arange(len(self.entries)), condition)[:1]:
+            entry = self.entries[index]
+            selectors = [f"where = {self.conditions[index]}"] * (entry.where is not None)
+            selectors += [f"label = {entry.label!r}"] * (entry.label is not None)
+            raise InputError(
+                f"{describe(self.entries, index)}: {' with '.join(selectors) or 'this entry'} selects no part of the "
+                "boundary that earlier entries leave; correct, move or remove it (`mcpde inspect` shows the bounds)"
+            )
+        for piece in np.flatnonzero(condition == UNCOVERED)[:1]:
+            raise InputError(
+                f"no [[boundary]] entry covers the boundary near {format_point(middles[piece])}; "
+                "add one, or end with an entry that has no `where` and takes the rest"
+            )
+
+
+def split_edges(edges: Floats, select: Selector) -> tuple[Floats, Ints]:
+    """The edges, cut wherever the governing entry changes, and that entry for each piece."""
+    edge, cut = _find_cuts(edges, select) if any(select.conditions) else (np.empty(0, int), np.empty(0))
+    edge, cut = np.r_[np.arange(len(edges)), edge], np.r_[np.zeros(len(edges)), cut]
+    order = np.lexsort((cut, edge))
+    edge, cut = edge[order], cut[order]
+    starts = _along(edges, edge, cut)
+    ends = np.where(np.r_[edge[1:] == edge[:-1], False][:, None], np.roll(starts, -1, axis=0), edges[edge, 1])
+    # Off the middle, which in a symmetric drawing is just where a condition like x == 0 holds in a single point.
+    condition = select(starts + 0.4817 * (ends - starts), edge)
+    select.check(condition, (starts + ends) / 2)
+    return np.stack([starts, ends], axis=1), condition
+
+
+def _along(edges: Floats, edge: Ints, share: Floats) -> Floats:
+    return edges[edge, 0] + share[:, None] * (edges[edge, 1] - edges[edge, 0])
+
+
+def _find_cuts(edges: Floats, select: Selector) -> tuple[Ints, Floats]:
+    tolerances = np.hypot(*((edges[:, 1] - edges[:, 0]) / select.tolerance).T)  # each edge's length, in tolerances
+    density = min(RESOLUTION * TOLERANCE, MAX_PROBES / tolerances.sum())
+    counts = np.ceil(tolerances * density).astype(int) + 1
+    edge = np.repeat(np.arange(len(edges)), counts)
+    share = (np.arange(len(edge)) - np.repeat(np.cumsum(counts) - counts, counts)) / (counts[edge] - 1)
+    inset = np.minimum(3 / tolerances[edge], 0.25)  # a neighbour's condition holds this close to the corner
+    share = inset + share * (1 - 2 * inset)
+    found = select(_along(edges, edge, share), edge)
+    changes = np.flatnonzero((found[1:] != found[:-1]) & (edge[1:] == edge[:-1]))
+    edge, before, after = edge[changes], found[changes], found[changes + 1]
+    low, high = share[changes], share[changes + 1]
+    if not len(edge):
+        return edge, low
+
+    def bisect(low: Floats, high: Floats, strictness: float) -> Floats:
+        for _ in range(42):
+            middle = (low + high) / 2
+            same = select(_along(edges, edge, middle), edge, strictness) == before
+            low, high = np.where(same, middle, low), np.where(same, high, middle)
+        return high
+
+    # The tolerance shifts a cut in proportion to itself, so a slightly tighter one shows where it truly lies.
+    loose = bisect(low, high, 1)
+    width = np.minimum(high - low, 30 / tolerances[edge])
+    low, high = np.maximum(loose - width, 0), np.minimum(loose + width, 1)
+    ends = [select(_along(edges, edge, end), edge, 1 / 0.9) for end in (low, high)]
+    cut = np.where((ends[0] == before) & (ends[1] == after), 10 * bisect(low, high, 1 / 0.9) - 9 * loose, loose)
+    apart = np.r_[True, (edge[1:] != edge[:-1]) | (np.diff(cut) * tolerances[edge[1:]] > 0.1)]
+    keep = apart & (np.minimum(cut, 1 - cut) * tolerances[edge] > 0.1)
+    return edge[keep], cut[keep]

@@ -1,0 +1,49 @@
+"""What every kind of domain offers to kernels and to the estimator, in working coordinates."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+from mcpde.arrays import Bools, Floats, Ints
+
+TOUCHING = 1e-12  # a start this close to the boundary is on it
+NUDGE = 1e-11  # how far a start on a reflecting wall is moved inside
+
+
+class Nearest(NamedTuple):
+    distance: Floats
+    piece: Ints
+    foot: Floats  # the nearest point of the boundary
+
+
+class Space(ABC):
+    """A domain about one unit wide, whose boundary is cut into flat pieces with one condition each."""
+
+    feature: ClassVar[str]
+    dimension: int
+    bounds: Floats  # (2, d): the lowest and the highest corner
+    condition: Ints  # (pieces,): index into the process's walls
+    normal: Floats  # (pieces, d): unit, inward
+
+    @abstractmethod
+    def nearest(self, places: Floats) -> Nearest:
+        """The nearest point of the boundary to each place."""
+
+    @abstractmethod
+    def contains(self, places: Floats) -> Bools:
+        """Whether each place is inside, or on the boundary to within rounding."""
+
+    @abstractmethod
+    def touching(self, place: Floats) -> Ints:
+        """The pieces that pass through a place on the boundary."""
+
+    @abstractmethod
+    def inward(self, place: Floats) -> Floats | None:
+        """A unit vector into the domain from a place on its boundary; None if there are two sides to choose from."""
+
+    @abstractmethod
+    def boundary_samples(self) -> tuple[Floats, Ints]:
+        """A fixed spread of places on the boundary, some on every piece, and their pieces."""
+
+    @abstractmethod
+    def stranded(self, absorbs: Bools) -> Floats | None:
+        """A place from which no piece marked in `absorbs` can be reached, if there is one."""

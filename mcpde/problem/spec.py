@@ -1,0 +1,154 @@
+"""A problem as the user states it: the tables of a problem file, key for key."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import shapely
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
+
+from mcpde.errors import InputError
+from mcpde.geometry.readers import ReadOptions
+from mcpde.geometry.region import Region
+from mcpde.problem.files import naming, read_toml
+from mcpde.problem.settings import Settings, read_settings
+from mcpde.schema import Table, check, explain
+
+
+def _given(table: Table, *keys: str) -> list[str]:
+    return [key for key in keys if getattr(table, key) is not None and getattr(table, key) is not False]
+
+
+def _exactly_one(table: Table, *keys: str, or_none: bool = False) -> None:
+    given = _given(table, *keys)
+    if len(given) > 1:
+        raise ValueError(f"{' and '.join(given)} exclude each other; keep one")
+    if not given and not or_none:
+        raise ValueError(f"give one of {', '.join(keys)}")
+
+
+class Domain(ReadOptions):
+    file: Path | None = None
+    polygon: Any = None  # vertices; from Python also a Shapely geometry or a Region
+    holes: list[Any] | None = None
+    box: Any = None
+    boxes: Any = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(self, "file", "polygon", "box", "boxes")
+        if self.holes is not None and (self.polygon is None or isinstance(self.polygon, shapely.Geometry | Region)):
+            raise ValueError("holes go with a polygon given by its vertices; give the outline as polygon")
+        if self.file is None and (options := sorted(self.model_fields_set & ReadOptions.model_fields.keys())):
+            raise ValueError(f"{options[0]} applies to a geometry file only; remove it")
+        return self
+
+
+class Equation(Table):
+    """du/dt = div(D grad u) + b·grad u - k u + f. A value is a number, an expression or a function of arrays."""
+
+    diffusivity: Any = None
+    sigma: Any = None
+    drift: Any = None
+    absorption: Any = 0
+    source: Any = 0
+    initial: Any = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(self, "diffusivity", "sigma", or_none=True)
+        return self
+
+
+class Robin(Table):
+    h: Any
+    ambient: Any = 0
+
+
+class Boundary(Table):
+    where: Any = None
+    label: str | int | list[str | int] | None = None
+    name: str | None = None
+    dirichlet: Any = None
+    neumann: Any = None
+    robin: Robin | None = None
+    reflect: list[float] | None = None
+    kind: Literal["absorbing", "reflecting"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(self, "dirichlet", "neumann", "robin", "reflect", "kind")
+        return self
+
+
+class Query(Table):
+    points: Any = None
+    grid: list[int] | None = None
+    time: float | None = Field(None, ge=0)
+    hit: str | None = None
+    survive: bool = False
+    expect: Any = None
+    gradient: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _exactly_one(self, "points", "grid")
+        _exactly_one(self, "hit", "survive", "expect", or_none=True)
+        if self.survive and self.time is None:
+            raise ValueError("survive needs a horizon; add time")
+        return self
+
+    @property
+    def kind(self) -> str:
+        """'hit', 'survive', 'expect', or 'solution' for the PDE's."""
+        return next(iter(_given(self, "hit", "survive", "expect")), "solution")
+
+
+class Problem(Table):
+    """The tables of a problem file, each as a dict or as its class. `domain` may be a Shapely geometry or a path."""
+
+    domain: Domain
+    equation: Equation = Field(default_factory=Equation)
+    boundary: list[Boundary] = Field(min_length=1, max_length=10_000)
+    query: Query
+    solver: Settings = Field(default_factory=lambda: Settings.model_validate({}))
+    _file: Path | None = PrivateAttr(None)
+
+    def __init__(self, /, **tables: Any) -> None:
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise explain(error) from None
+
+    _spelling = field_validator("solver", mode="before")(read_settings)
+
+    @field_validator("domain", mode="before")
+    @classmethod
+    def _bare_domain(cls, given: Any) -> Any:
+        if isinstance(given, shapely.Geometry | Region):
+            return {"polygon": given}
+        return {"file": given} if isinstance(given, str | Path) else given
+
+    @field_validator("boundary", mode="before")
+    @classmethod
+    def _single_entry(cls, given: Any) -> Any:
+        return [given] if isinstance(given, dict | Boundary) else given
+
+    @property
+    def file(self) -> Path | None:
+        """The file that it was loaded from."""
+        return self._file
+
+    def locate(self, path: str | Path) -> Path:
+        """Paths in a problem file are relative to that file."""
+        return (self._file.parent if self._file else Path()) / path
+
+
+def load(path: str | Path) -> Problem:
+    """Read and check a problem file."""
+    tables = read_toml(Path(path))
+    with naming(path):
+        if "model" in tables:
+            raise InputError("this is a model file; run it with `mcpde sample`")
+        problem = check(Problem, tables)
+    problem._file = Path(path)
+    return problem

@@ -1,0 +1,165 @@
+"""The cover of a polygon, and its locator: a grid whose cells split in four until one tile serves each well.
+
+A tile is valid for any point in it, so the locator can be wrong only about speed. Where it offers nothing, a
+rectangle is fitted to the walker on the spot.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.compiled import hot, inlined
+from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, nearest_edge
+from mcpde.problem.outline import Outline
+from mcpde.tiling.corners import Corners, best_corner, find_corners, in_opening, sector_room
+from mcpde.tiling.growth import outward
+from mcpde.tiling.tiles import COS, INTERIOR, SIDES, SIN, TILE_WIDTH, USABLE, grow_tile, largest_square, mirrored
+
+NOTHING = -1
+FINEST = 1 / 256  # of the nearest edge's length
+SECTOR_APPEAL = 1.0  # a sector is taken where it has this much more room than a square
+
+
+class Cover(NamedTuple):
+    origin_x: float
+    origin_y: float
+    cells_per_unit: float
+    columns: int
+    rows: int
+    cell_tile: Ints  # a tile, NOTHING, or minus the first of four smaller cells
+    cell_corner: Ints  # a corner whose sector is near, or NOTHING
+    tiles: Floats
+    walls: Ints  # (tiles, 4): what lies on each side
+    tree: EdgeTree
+    corners: Corners
+    absorbs: Bools
+
+
+def build_cover(outline: Outline, absorbs: Bools, prefer_sectors: bool) -> Cover:
+    """With `prefer_sectors`, cells well inside a corner's sector get no rectangle."""
+    edges = len(absorbs)
+    low, extent = outline.bounds[0] - 1e-9, outline.bounds[1] - outline.bounds[0] + 2e-9
+    top = min(max(16 * edges, 4096), 65536 + edges // 2)
+    per_unit = min(math.sqrt(top / extent.prod()), top / extent.max())
+    columns, rows = np.ceil(extent * per_unit).astype(int).tolist()
+    budget = columns * rows + min(20_000 + 400 * edges, 150_000 + 2 * edges)
+    cell_tile, cell_corner = np.full((2, budget), NOTHING, np.int32)
+    tiles, walls = np.empty((budget + 1, TILE_WIDTH)), np.empty((budget + 1, 4), np.int32)
+    corners = find_corners(outline.tree, absorbs)
+    grid = (float(low[0]), float(low[1]), float(per_unit), columns, rows)
+    cover = Cover(*grid, cell_tile, cell_corner, tiles, walls, outline.tree, corners, absorbs)
+
+    squares = np.empty((budget, 3))
+    column, row = np.meshgrid(np.arange(columns), np.arange(rows))
+    squares[: columns * rows, :2] = low + (np.column_stack([column.ravel(), row.ravel()]) + 0.5) / per_unit
+    squares[: columns * rows, 2] = 1 / per_unit
+    scratch = np.full(65536, NOTHING), np.empty(STACK, np.int64), np.empty(4, np.int64)
+    cells, count = _fill(cover, squares, prefer_sectors, *scratch)
+    count = max(count, 1)
+    return cover._replace(
+        cell_tile=cell_tile[:cells], cell_corner=cell_corner[:cells], tiles=tiles[:count], walls=walls[:count]
+    )
+
+
+@inlined
+def locate(cover: Cover, x: float, y: float) -> int:
+    """The cell of a point."""
+    across, up = (x - cover.origin_x) * cover.cells_per_unit, (y - cover.origin_y) * cover.cells_per_unit
+    column, row = int(across * 2.0**36), int(up * 2.0**36)
+    cell = min(max(row >> 36, 0), cover.rows - 1) * cover.columns + min(max(column >> 36, 0), cover.columns - 1)
+    bit = 35
+    while (entry := cover.cell_tile[np.uint64(cell)]) < NOTHING:
+        cell = -entry + (column >> bit & 1) + 2 * (row >> bit & 1)
+        bit -= 1
+    return cell
+
+
+@hot
+def _fill(
+    cover: Cover, squares: Floats, prefer_sectors: bool, recent: Ints, stack: Ints, near: Ints
+) -> tuple[int, int]:
+    """Breadth first, so that the budget of cells goes to the coarse levels. Returns the cells and the tiles used."""
+    lines, cells, count, cell = cover.tree.lines, cover.columns * cover.rows, 0, -1
+    while (cell := cell + 1) < cells:
+        x, y, size = squares[cell, 0], squares[cell, 1], squares[cell, 2]
+        edge, distance = nearest_edge(cover.tree, x, y, stack)
+        along, inside = edge_coordinates(lines, edge, x, y)[0], _is_inside(cover, edge, x, y)
+        if not inside and distance > 0.71 * size:
+            continue
+        seed_x, seed_y, length = x, y, lines[edge, 4]
+        if not inside or distance < size / 16:
+            lift = min(size, length) / 16
+            along = min(max(along, lift), length - lift)
+            seed_x = lines[edge, 0] + along * lines[edge, 2] - lift * lines[edge, 3]
+            seed_y = lines[edge, 1] + along * lines[edge, 3] + lift * lines[edge, 2]
+        tile, walls = cover.tiles[count], cover.walls[count]
+        found = grow_tile(cover.tree, cover.absorbs, edge, seed_x, seed_y, size / 8, tile, walls, stack)
+        good = found and _serves(cover, count, x, y, size, stack, near)
+
+        corner = cover.cell_corner[cell] = best_corner(lines, cover.corners, edge, seed_x, seed_y)
+        if prefer_sectors and corner >= 0:
+            room = sector_room(lines, cover.corners, corner, seed_x, seed_y)
+            u, v, _, _ = outward(tile[COS], tile[SIN], seed_x, seed_y)
+            if room > SECTOR_APPEAL * (largest_square(cover.tiles, count, u, v) if found else 0.0):
+                found, good = False, room > 1.5 * size
+
+        if not good and size > max(FINEST * length, 1e-9) and cells + 4 <= len(squares):
+            cover.cell_tile[cell] = -cells
+            for part in range(4):
+                squares[cells, 0], squares[cells, 1] = x + (part % 2 - 0.5) * size / 2, y + (part // 2 - 0.5) * size / 2
+                squares[cells, 2] = size / 2
+                cells += 1
+        elif found:
+            cover.cell_tile[cell] = _twin(cover, count, recent)
+            count += cover.cell_tile[cell] == count
+    return cells, count
+
+
+@hot
+def _is_inside(cover: Cover, edge: int, x: float, y: float) -> bool:
+    lines = cover.tree.lines
+    along, height = edge_coordinates(lines, edge, x, y)
+    if 0 < along < lines[edge, 4]:
+        return height > 0
+    return in_opening(lines, cover.corners, edge if along <= 0 else cover.corners.after[edge], x, y)
+
+
+@hot
+def _serves(cover: Cover, index: int, x: float, y: float, size: float, stack: Ints, near: Ints) -> bool:
+    """Whether every walker in the cell finds a fair square in the tile."""
+    tile, walls = cover.tiles[index], cover.walls[index]
+    centre = outward(tile[COS], tile[SIN], x, y)
+    reach = (abs(tile[COS]) + abs(tile[SIN])) * size / 2
+    for side in range(4):
+        if walls[side] == INTERIOR and centre[side] + reach + size / 2 > tile[SIDES + side]:
+            return False
+        if tile[USABLE + side] < min(centre[side] + reach, tile[SIDES + side]):
+            return False
+    count = gather_edges(cover.tree, x, y, 0.71 * size, stack, near)
+    for edge in near[:count]:
+        known = False
+        for wall in walls:
+            known |= wall == edge or wall == mirrored(edge)
+        if not known:
+            return False
+    return count <= len(near)
+
+
+@hot
+def _twin(cover: Cover, index: int, recent: Ints) -> int:
+    """An earlier tile that is the same as the new one, or else the new one. Few tiles stay in the cache."""
+    tile, mix = cover.tiles[index], 0.0
+    for column in range(SIDES):
+        mix += tile[column] * (1.37 + 0.713 * column * column)
+    slot = int(mix * 1e9) % len(recent)
+    other = recent[slot]
+    same = other >= 0
+    for column in range(SIDES + 4):
+        same = same and abs(cover.tiles[other, column] - tile[column]) < 1e-15
+    for side in range(4):
+        same = same and cover.walls[other, side] == cover.walls[index, side]
+    if not same:
+        recent[slot] = index
+    return recent[slot]

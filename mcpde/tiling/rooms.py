@@ -1,0 +1,97 @@
+"""The rectangle around one walker: its cell's tile, or else one fitted on the spot."""
+
+import math
+
+from mcpde.arrays import Floats, Ints
+from mcpde.compiled import hot, inlined
+from mcpde.geometry.edge_tree import edge_coordinates, nearest_edge
+from mcpde.tiling.corners import best_corner, sector_room
+from mcpde.tiling.cover import Cover, locate
+from mcpde.tiling.growth import MARGIN, Four, outward, room_to_grow
+from mcpde.tiling.tiles import COS, FAR, INTERIOR, SIDES, SIN, is_usable, mirrored
+
+# Its frame, the distance to each side, what lies on each side, and a corner whose sector holds the walker, or -1.
+Room = tuple[float, float, Four, tuple[int, int, int, int], int]
+
+ON_WALL = 1e-13  # nearer to an absorbing edge than rounding can tell
+INSCRIBED = math.sqrt(0.5)
+
+
+@hot
+def room_at(cover: Cover, x: float, y: float, stack: Ints) -> Room:
+    cell = locate(cover, x, y)
+    tile, tiles = cover.cell_tile[cell], cover.tiles
+    if tile >= 0:
+        u, v, _, _ = outward(tiles[tile, COS], tiles[tile, SIN], x, y)
+        if is_usable(tiles, tile, u, v):
+            corner, walls, sides = int(cover.cell_corner[cell]), cover.walls[tile], tiles[tile, SIDES:]
+            if corner >= 0 and sector_room(cover.tree.lines, cover.corners, corner, x, y) <= 0:
+                corner = -1
+            gaps = (sides[0] - u, sides[1] - v, sides[2] + u, sides[3] + v)
+            codes = (walls[0] + 0, walls[1] + 0, walls[2] + 0, walls[3] + 0)
+            return tiles[tile, COS], tiles[tile, SIN], gaps, codes, corner
+    return _fitted(cover, x, y, stack)
+
+
+@hot
+def _fitted(cover: Cover, x: float, y: float, stack: Ints) -> Room:
+    """Side 3 faces the nearest point of the boundary."""
+    lines = cover.tree.lines
+    edge, distance = nearest_edge(cover.tree, x, y, stack)
+    along, height = edge_coordinates(lines, edge, x, y)
+    cos, sin, length = lines[edge, 2], lines[edge, 3], lines[edge, 4]
+    if distance < ON_WALL:
+        neighbour = cover.corners.before[edge] if along < length / 2 else cover.corners.after[edge]
+        wall = neighbour if min(along, length - along) < ON_WALL and not cover.absorbs[edge] else edge
+        if cover.absorbs[wall]:
+            return cos, sin, (0.0, 0.0, 0.0, 0.0), (wall, wall, wall, wall), -1
+
+    beside = 0 <= along <= length
+    if not beside:
+        beyond = along - min(max(along, 0.0), length)
+        cos, sin = (height * cos + beyond * sin) / distance, (height * sin - beyond * cos) / distance
+    reflects = beside and not cover.absorbs[edge]
+    span = min(along, length - along) if reflects else 0.0
+    u, v, _, _ = outward(cos, sin, x, y)
+    sides = (u, v, -u, (height if beside else distance) - v)
+    half = room_to_grow(cover.tree, cos, sin, sides, (1.0, 1.0, 1.0, 0.0), min(max(span, distance), FAR), stack)[0]
+
+    corner = best_corner(lines, cover.corners, edge, x, y)
+    if beside and half >= distance and (span > distance or not reflects):
+        floor = mirrored(edge) if reflects else edge
+        return cos, sin, (half, half, half, distance), (INTERIOR, INTERIOR, INTERIOR, floor), corner
+    half = max(half, INSCRIBED * distance)
+    return cos, sin, (half, half, half, half), (INTERIOR, INTERIOR, INTERIOR, INTERIOR), corner
+
+
+@inlined
+def fold(value: float, low: float, high: float, half_inverse_width: float) -> float:
+    """Back between `low` and `high` from among their mirror images."""
+    turns = (value - low) * half_inverse_width
+    return low + (high - low) * 2 * abs(turns - math.floor(turns + 0.5))
+
+
+@inlined
+def keep_inside(value: float, low: float, high: float) -> float:
+    return min(max(value, low + MARGIN), high - MARGIN)
+
+
+@inlined
+def settle_between(shift: float, behind: float, ahead: float) -> float:
+    """A walker's shift along one axis of its room, folded back in, and clear of the sides."""
+    if behind + ahead < 2 * MARGIN:
+        return 0.0
+    if not -behind <= shift <= ahead:
+        shift = fold(shift, -behind, ahead, 0.5 / (behind + ahead))
+    return keep_inside(shift, -behind, ahead)
+
+
+@inlined
+def absorb(lines: Floats, edge: int, place: Floats, row: int) -> bool:
+    """A walker has reached the line of an edge. If that is on the edge, put it exactly there."""
+    along = edge_coordinates(lines, edge, place[row, 0], place[row, 1])[0]
+    if not -2 * ON_WALL <= along <= lines[edge, 4] + 2 * ON_WALL:
+        return False
+    along = min(max(along, 0.0), lines[edge, 4])
+    place[row, 0], place[row, 1] = lines[edge, 0] + along * lines[edge, 2], lines[edge, 1] + along * lines[edge, 3]
+    return True
