@@ -85,7 +85,8 @@ def _misses_top(depth: float, time: float) -> float:
 def _normal_beyond(least: float, stream: Stream) -> float:
     while True:
         if least < 1:
-            if (value := abs(normal(stream))) > least:
+            value = abs(normal(stream))
+            if value > least:
                 return value
         else:  # Marsaglia (1964)
             value = math.sqrt(least * least + 2 * exponential(stream))

@@ -80,8 +80,8 @@ def exit_place(lead: float) -> tuple[float, float]:
 def bridge_stays(time: float, end: float) -> float:
     """The chance that a bridge from 0 to `end` stays within (-1, 1)."""
     total, sign, image = 1.0, -1.0, 1
-    while (exponent := 2 * image * (image - abs(end)) / time) < 40:
-        total += sign * (math.exp(-exponent) + math.exp(-2 * image * (image + abs(end)) / time))
+    while 2 * image * (image - abs(end)) < 40 * time:
+        total += sign * (math.exp(-2 * image * (image - end) / time) + math.exp(-2 * image * (image + end) / time))
         sign, image = -sign, image + 1
     return total
 

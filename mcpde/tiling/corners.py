@@ -47,8 +47,10 @@ def _fill(tree: EdgeTree, absorbs: Bools, corners: Corners, stack: Ints, near: I
         if absorbs[edge] or absorbs[before] or before == edge:
             continue
         radius = min(lines[edge, 4], lines[before, 4])
-        while (count := gather_edges(tree, x, y, radius, stack, near)) > len(near) and radius > SAME_VERTEX:
+        count = gather_edges(tree, x, y, radius, stack, near)
+        while count > len(near) and radius > SAME_VERTEX:
             radius /= 2
+            count = gather_edges(tree, x, y, radius, stack, near)
         for other in near[:count]:
             distance = math.sqrt(squared_distance(lines, other, x, y))
             # An edge that faces away lies behind one that does not.

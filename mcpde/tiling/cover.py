@@ -70,8 +70,8 @@ def locate(cover: Cover, x: float, y: float) -> int:
     column, row = int(across * 2.0**36), int(up * 2.0**36)
     cell = min(max(row >> 36, 0), cover.rows - 1) * cover.columns + min(max(column >> 36, 0), cover.columns - 1)
     bit = 35
-    while (entry := cover.cell_tile[np.uint64(cell)]) < NOTHING:
-        cell = -entry + (column >> bit & 1) + 2 * (row >> bit & 1)
+    while cover.cell_tile[np.uint64(cell)] < NOTHING:
+        cell = -cover.cell_tile[np.uint64(cell)] + (column >> bit & 1) + 2 * (row >> bit & 1)
         bit -= 1
     return cell
 
@@ -82,7 +82,8 @@ def _fill(
 ) -> tuple[int, int]:
     """Breadth first, so that the budget of cells goes to the coarse levels. Returns the cells and the tiles used."""
     lines, cells, count, cell = cover.tree.lines, cover.columns * cover.rows, 0, -1
-    while (cell := cell + 1) < cells:
+    while cell + 1 < cells:
+        cell += 1
         x, y, size = squares[cell, 0], squares[cell, 1], squares[cell, 2]
         edge, distance = nearest_edge(cover.tree, x, y, stack)
         along, inside = edge_coordinates(lines, edge, x, y)[0], _is_inside(cover, edge, x, y)

@@ -158,7 +158,8 @@ def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, tim
     if local_v > 0 and motion.has_flux[across.edge]:
         _probe_wall(batch, row, across, along, -sin, cos, cos, sin, half, limit, local_v)
 
-    if lost := along.leak * local_u + across.leak * local_v:
+    lost = along.leak * local_u + across.leak * local_v
+    if lost:
         batch.weight[row] *= math.exp(-lost)
     batch.place[row, 0], batch.place[row, 1] = x + (cos * u - sin * v), y + (sin * u + cos * v)
     _advance_clock(batch, row, time * area, side < 0)
