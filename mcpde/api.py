@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -84,4 +84,4 @@ def observed(work: Callable[[Runner], Report], settings: Settings, observer: Obs
     setup = max(runner.seconds - runner.sampling_seconds, 0.0)
     seconds = {"compile": compiling.seconds, "setup": setup, "sampling": runner.sampling_seconds}
     warnings = (*registry().warnings, *report.warnings)
-    return Result(**vars(report) | {"seconds": seconds, "warnings": warnings, "interrupted": runner.interrupted})
+    return replace(Result(**vars(report)), seconds=seconds, warnings=warnings, interrupted=runner.interrupted)

@@ -16,7 +16,9 @@ def _draft_for(path: Path) -> Path:
     try:
         draft.touch(exist_ok=False)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose a folder that exists and is yours") from None
+        raise InputError(
+            f"{path}: cannot be written ({error.strerror}); choose a folder that exists and is yours"
+        ) from None
     return draft
 
 

@@ -14,10 +14,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching, event
 from numba.core.dispatcher import Dispatcher
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# An index that cannot be negative spares compiled code the test for counting from the end.
+unsigned = cast(Callable[[Any], int], np.uint32)
 
 
 def jit(function: F) -> F:
@@ -36,8 +40,9 @@ def inlined(function: F) -> F:
 
 
 def _compile(function: F, **options: bool) -> F:
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    if isinstance(compiled, Dispatcher) and _source(function.__module__):
+    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+    compiled: Any = numba.njit(**settings)(function)
+    if compiled is not function and _source(function.__module__):
         compiled._cache = _Cache(function)
     return cast(F, compiled)
 

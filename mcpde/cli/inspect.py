@@ -72,7 +72,9 @@ def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
     process, space = posed.process, posed.process.space
     pieces = np.bincount(space.condition)
     facts: dict[str, Any] = {
-        "boundary": [f"{describe_entry(e)} ({n} piece(s))" for e, n in zip(posed.problem.boundary, pieces, strict=True)],
+        "boundary": [
+            f"{describe_entry(e)} ({n} piece(s))" for e, n in zip(posed.problem.boundary, pieces, strict=True)
+        ],
         "kernels": [kernel.name for kernel in registry().all("kernel") if kernel.refusal(process) is None],
     }
     cover = build_cover(space, process.absorbs, prefer_sectors=True) if isinstance(space, Outline) else None
@@ -82,5 +84,7 @@ def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
         with picture(plot) as axis:
             draw_conditions(axis, posed)
             if cover:
-                draw_tiles(axis, *(list(process.frame.to_user(draw(cover))) for draw in (shapes.rectangles, shapes.sectors)))
+                draw_tiles(
+                    axis, *(list(process.frame.to_user(draw(cover))) for draw in (shapes.rectangles, shapes.sectors))
+                )
     return facts

@@ -15,7 +15,9 @@ class Format(StrEnum):
     csv = "csv"
 
 
-Samples = Annotated[str | None, typer.Option(metavar="N", help="Take this many samples, such as 1e6; with an accuracy, at most.")]
+Samples = Annotated[
+    str | None, typer.Option(metavar="N", help="Take this many samples, such as 1e6; with an accuracy, at most.")
+]
 Rtol = Annotated[float | None, typer.Option(help="Stop when each standard error is below this share of its value.")]
 Atol = Annotated[float | None, typer.Option(help="Stop when each standard error is below this.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same bits. By default a new one is drawn.")]

@@ -22,7 +22,9 @@ class Executor(Protocol):
 
 class Threads:
     def __init__(self, count: int | None = None) -> None:
-        self.count = count or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+        self.count = count or (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        )
         self.in_flight = 2 * self.count
 
     @contextmanager

@@ -58,7 +58,9 @@ class FeynmanKac:
         if self.clock_rate and walkers.deadline is not None:
             rows = np.flatnonzero(alive & (clock >= walkers.deadline))
             factor = np.ones(len(alive)) if factor is None else factor.copy()
-            factor[rows] *= 1 - (payoff.absorption(moves.place[rows], clock[rows]) - self.discount_rate) / self.clock_rate
+            factor[rows] *= (
+                1 - (payoff.absorption(moves.place[rows], clock[rows]) - self.discount_rate) / self.clock_rate
+            )
         for probes in (moves.source, moves.flux):
             if probes is not None:
                 gain = gain + self._earned(probes, walkers.clock, probes is moves.flux)

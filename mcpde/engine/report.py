@@ -54,7 +54,9 @@ def student_975(degrees: float) -> float:
     return sum(term / degrees**power for power, term in enumerate(terms))
 
 
-def estimates_of(outcome: Outcome, task: Task, abouts: Sequence[Mapping[str, Any]], unit: bool = False) -> list[Estimate]:
+def estimates_of(
+    outcome: Outcome, task: Task, abouts: Sequence[Mapping[str, Any]], unit: bool = False
+) -> list[Estimate]:
     """One for each column of a task. With `unit`, intervals stay within [0, 1]."""
     tally = task.tally
     if tally is None:

@@ -87,7 +87,9 @@ class Runner:
                         flying.append((tasks[index], submit(chunk)))
                         turns.append(index)
                 # Only the user's own limit may leave a point with no samples.
-                if not flying or (goal.seconds and self.seconds > goal.seconds and (goal.seconds_given or not unsampled)):
+                if not flying or (
+                    goal.seconds and self.seconds > goal.seconds and (goal.seconds_given or not unsampled)
+                ):
                     return
                 task, future = flying[0]
                 if task.ended:
@@ -115,7 +117,9 @@ class Runner:
 
     def _merge(self, outcome: Outcome, task: Task, tally: Tally) -> None:
         if not np.isfinite(tally.moments).all():
-            raise InputError("a sample is infinite or not a number; rescale the data, or check that the answer is finite")
+            raise InputError(
+                "a sample is infinite or not a number; rescale the data, or check that the answer is finite"
+            )
         if task.tally is None:
             task.tally = tally
         else:

@@ -57,11 +57,15 @@ def draw_conditions(axis: Any, posed: Posed) -> None:
     """Absorbing walls are thick, and the others thin."""
     space = posed.process.space
     if not isinstance(space, Outline):
-        raise InputError(f"only plane domains can be drawn, and this one has {space.dimension} dimension(s); drop --plot")
+        raise InputError(
+            f"only plane domains can be drawn, and this one has {space.dimension} dimension(s); drop --plot"
+        )
     draw_region(axis, posed.region, labels=False)
     edges = posed.process.frame.to_user(space.edges)
     lines = [
-        _lines(axis, edges[space.condition == index], color=f"C{index}", linewidth=3.5 if wall.kind == "absorbing" else 1.6)
+        _lines(
+            axis, edges[space.condition == index], color=f"C{index}", linewidth=3.5 if wall.kind == "absorbing" else 1.6
+        )
         for index, wall in enumerate(posed.process.walls)
     ]
     _legend(axis, lines, [describe_entry(entry) for entry in posed.problem.boundary])

@@ -54,7 +54,12 @@ def as_text(report: Report) -> str:
 
 def _record(estimate: Estimate) -> dict[str, Any]:
     numbers = {"value": estimate.value, "stderr": estimate.stderr, "ci": estimate.ci, "samples": estimate.samples}
-    return {**estimate.about, **numbers, **({} if estimate.bias is None else {"bias": estimate.bias}), **estimate.details}
+    return {
+        **estimate.about,
+        **numbers,
+        **({} if estimate.bias is None else {"bias": estimate.bias}),
+        **estimate.details,
+    }
 
 
 def as_dict(report: Report) -> dict[str, Any]:

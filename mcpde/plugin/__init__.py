@@ -6,20 +6,29 @@ from mcpde.errors import InputError
 from mcpde.geometry.region import Region
 from mcpde.laws.stream import Stream, exponential, new_stream, normal, normal_pair, uniform
 from mcpde.plugin.hooks import hookimpl
+from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.plugin.sampler import Draws, Request, Sampler
+from mcpde.problem.expression import Expression
+from mcpde.problem.process import Process
 from mcpde.schema import Table
 
 __all__ = [
     "Bools",
     "Draws",
+    "Expression",
     "Floats",
     "InputError",
     "Ints",
+    "Kernel",
+    "Moves",
+    "Probes",
+    "Process",
     "Region",
     "Request",
     "Sampler",
     "Stream",
     "Table",
+    "Walkers",
     "exponential",
     "hookimpl",
     "hot",

@@ -36,7 +36,7 @@ class Frame:
     @cached_property
     def matrix(self) -> Floats:
         """working point = matrix @ (user point - centre)"""
-        return np.linalg.inv(self.inverse)
+        return np.asarray(np.linalg.inv(self.inverse), dtype=float)
 
     @cached_property
     def rounding(self) -> Floats:

@@ -22,8 +22,7 @@ class Diffusion:
     def __init__(self, equation: Equation, dimension: int, timed: bool) -> None:
         self.divergence_form = equation.sigma is None
         self.key = "equation.diffusivity" if self.divergence_form else "equation.sigma"
-        given = equation.diffusivity if self.divergence_form else equation.sigma
-        given = 1 if given is None else given
+        given: Any = next(value for value in (equation.sigma, equation.diffusivity, 1) if value is not None)
         self.dimension, self.columns = dimension, dimension
         self.scalar = not _is_list(given)
         if self.scalar:

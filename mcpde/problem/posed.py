@@ -63,7 +63,9 @@ def pose(problem: Problem, region: Region) -> Posed:
     timed = query.time is not None or query.kind != "solution"
     diffusion, drift = Diffusion(problem.equation, dimension, timed), Drift(problem.equation, dimension, timed)
     interior = _interior_points(region)
-    covariance = diffusion.at(interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension))
+    covariance = diffusion.at(
+        interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension)
+    )
     frame = Frame.fit(region.edges[:, 0], covariance.mean(axis=0))
     pieces, condition = split_edges(region.edges, Selector(problem.boundary, region.labels, region.bounds))
     space = Outline(frame.to_working(pieces), condition, region, frame)
@@ -178,7 +180,9 @@ def _check(posed: Posed) -> None:
     for index, wall in enumerate(process.walls):
         if wall.push is not None and (space.normal[space.condition == index] @ wall.push <= 1e-9).any():
             key = describe(posed.problem.boundary, index)
-            raise InputError(f"{key}.reflect: the direction does not point into the domain all along it; turn it inward")
+            raise InputError(
+                f"{key}.reflect: the direction does not point into the domain all along it; turn it inward"
+            )
     if math.isfinite(process.horizon) or (posed.payoff.absorption(posed.interior, posed.clocks) > 0).any():
         return
     place, piece = space.boundary_samples()

@@ -37,7 +37,9 @@ class Selector:
             self.conditions.append(where)
             names = [str(name) for name in (entry.label if isinstance(entry.label, list) else [entry.label])]
             if entry.label is not None and (unknown := [name for name in names if name not in labels]):
-                raise InputError(f"{key}.label: the geometry has no label {unknown[0]!r}; {suggestion(unknown[0], labels)}")
+                raise InputError(
+                    f"{key}.label: the geometry has no label {unknown[0]!r}; {suggestion(unknown[0], labels)}"
+                )
             self.masks.append(None if entry.label is None else np.any([labels[name] for name in names], axis=0))
 
     def __call__(self, points: Floats, edge: Ints, strictness: float = 1) -> Ints:

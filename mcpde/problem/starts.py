@@ -37,7 +37,9 @@ def query_points(problem: Problem, dimension: int) -> Floats:
             points = points.reshape(-1, dimension)
         if points.ndim != 2 or points.shape[1] != dimension or not len(points) or not np.isfinite(points).all():
             example = str([[0.5] * min(dimension, 12)])
-            raise InputError(f"give a CSV file, or a list of points of {dimension} finite number(s) each, like {example}")
+            raise InputError(
+                f"give a CSV file, or a list of points of {dimension} finite number(s) each, like {example}"
+            )
         if len(points) > MAX_POINTS:
             raise InputError(f"there are more than {MAX_POINTS:,} points; split the run")
     return points

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, nearest_edge
 from mcpde.problem.outline import Outline
 from mcpde.tiling.corners import Corners, best_corner, find_corners, in_opening, sector_room
@@ -70,8 +70,8 @@ def locate(cover: Cover, x: float, y: float) -> int:
     column, row = int(across * 2.0**36), int(up * 2.0**36)
     cell = min(max(row >> 36, 0), cover.rows - 1) * cover.columns + min(max(column >> 36, 0), cover.columns - 1)
     bit = 35
-    while cover.cell_tile[np.uint64(cell)] < NOTHING:
-        cell = -cover.cell_tile[np.uint64(cell)] + (column >> bit & 1) + 2 * (row >> bit & 1)
+    while cover.cell_tile[unsigned(cell)] < NOTHING:
+        cell = -cover.cell_tile[unsigned(cell)] + (column >> bit & 1) + 2 * (row >> bit & 1)
         bit -= 1
     return cell
 

@@ -13,7 +13,10 @@ def rectangles(cover: Cover) -> Floats:
     """Shape (n, 4, 2): an even pick of the tiles, which overlap too much to show them all."""
     used = np.unique(cover.cell_tile[cover.cell_tile >= 0])
     tiles = cover.tiles[used[:: -(-len(used) // MOST_DRAWN) or 1]]
-    u, v = tiles[:, SIDES + np.array([0, 2, 2, 0])] * [1, -1, -1, 1], tiles[:, SIDES + np.array([1, 1, 3, 3])] * [1, 1, -1, -1]
+    u, v = (
+        tiles[:, SIDES + np.array([0, 2, 2, 0])] * [1, -1, -1, 1],
+        tiles[:, SIDES + np.array([1, 1, 3, 3])] * [1, 1, -1, -1],
+    )
     cos, sin = tiles[:, [COS]], tiles[:, [SIN]]
     return np.stack([cos * u - sin * v, sin * u + cos * v], axis=-1)
 

@@ -7,7 +7,16 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.kernels.rectangle import steady, timed
-from mcpde.kernels.rectangle.batch import FACTOR, PROBE_CLOCK, PROBE_PIECE, PROBE_WIDTH, PROBE_X, TOTAL, Batch, hilbert_curve
+from mcpde.kernels.rectangle.batch import (
+    FACTOR,
+    PROBE_CLOCK,
+    PROBE_PIECE,
+    PROBE_WIDTH,
+    PROBE_X,
+    TOTAL,
+    Batch,
+    hilbert_curve,
+)
 from mcpde.laws.square import exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, unsigned
 from mcpde.laws.stream import Stream, uniform
 from mcpde.tiling.cover import Cover
 
@@ -77,18 +77,18 @@ def sort_along_curve(cover: Cover, batch: Batch, rows: Ints, count: int, keys: I
     scale = cover.cells_per_unit * 2**CURVE_BITS
     scale_x, scale_y, last = scale / cover.columns, scale / cover.rows, 2**CURVE_BITS - 1
     for i in range(count):
-        row = np.uint32(rows[i])
+        row = unsigned(rows[i])
         x = int((batch.place[row, 0] - cover.origin_x) * scale_x) & last
         y = int((batch.place[row, 1] - cover.origin_y) * scale_y) & last
-        keys[i] = key = batch.curve[np.uint32(y << CURVE_BITS | x)] >> shift
-        starts[np.uint32(key + 1)] += 1
+        keys[i] = key = batch.curve[unsigned(y << CURVE_BITS | x)] >> shift
+        starts[unsigned(key + 1)] += 1
     total = 0
     for bucket in range(buckets):
         total += starts[bucket]
         starts[bucket] = total
     for i in range(count):
-        key = np.uint32(keys[i])
-        out[np.uint32(starts[key])] = rows[i]
+        key = unsigned(keys[i])
+        out[unsigned(starts[key])] = rows[i]
         starts[key] += 1
 
 

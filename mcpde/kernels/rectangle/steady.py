@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.edge_tree import STACK, edge_coordinates
 from mcpde.kernels.rectangle.batch import (
     STEPS_PER_CALL,
@@ -84,8 +84,8 @@ def walk(cover: Cover, has_flux: Bools, has_mirrors: bool, batch: Batch, scratch
             end = min(start + BLOCK, count)
             _step_block(cover, has_flux, has_mirrors, batch, scratch, rows[start:end], scratch.leads[start:end])
             for row in rows[start:end]:
-                scratch.rows[np.uint32(alive)] = row
-                alive += batch.piece[np.uint32(row)] < 0
+                scratch.rows[unsigned(alive)] = row
+                alive += batch.piece[unsigned(row)] < 0
         count = alive
     return steps
 
@@ -99,7 +99,7 @@ def _step_block(
         shift_u[i], shift_v[i] = square.exit_place(leads[i])
     aside, landed = _cross_tiles(cover, has_flux, has_mirrors, batch, scratch, rows, leads)
     for i in range(landed):
-        row, edge = np.uint32(scratch.landed[0, i]), np.uint32(scratch.landed[1, i])
+        row, edge = unsigned(scratch.landed[0, i]), unsigned(scratch.landed[1, i])
         if absorb(lines, edge, batch.place, row):
             batch.piece[row] = edge
 
@@ -125,7 +125,7 @@ def _step_block(
 
     _cross_sectors(scratch.sectors, waiting, shift_u, shift_v)
     for i in range(waiting):
-        row, corner = np.uint32(scratch.in_sectors[0, i]), np.uint32(scratch.in_sectors[1, i])
+        row, corner = unsigned(scratch.in_sectors[0, i]), unsigned(scratch.in_sectors[1, i])
         batch.place[row, 0], batch.place[row, 1] = from_edge(lines, corner, shift_u[i], shift_v[i])
 
 
@@ -136,11 +136,11 @@ def _cross_tiles(
     """One square for each walker whose cell has a tile. Lists those set aside, and those on an absorbing side."""
     place, tiles, walls, aside, landed = batch.place, cover.tiles, cover.walls, 0, 0
     for i in range(len(rows)):
-        row = np.uint32(rows[i])
+        row = unsigned(rows[i])
         x, y = place[row, 0], place[row, 1]
         cell = locate(cover, x, y)
-        entry = cover.cell_tile[np.uint64(cell)]
-        tile = np.uint32(max(entry, 0))
+        entry = cover.cell_tile[unsigned(cell)]
+        tile = unsigned(max(entry, 0))
         cos, sin = tiles[tile, COS], tiles[tile, SIN]
         u, v, _, _ = outward(cos, sin, x, y)
         if (entry < 0) | (not is_usable(tiles, tile, u, v)) or (len(has_flux) and _any_flux(walls[tile], has_flux)):
@@ -154,9 +154,9 @@ def _cross_tiles(
             sides = tiles[tile, SIDES:]
             _probe_square(batch, row, cos, sin, half, (sides[0] - u, sides[1] - v, sides[2] + u, sides[3] + v))
         shift_u, shift_v = scratch.shifts[0, i], scratch.shifts[1, i]
-        u, v, side = u + half * shift_u, v + half * shift_v, np.uint32(4 * leads[i])
+        u, v, side = u + half * shift_u, v + half * shift_v, unsigned(4 * leads[i])
         reached = u * np.trunc(shift_u) + v * np.trunc(shift_v)
-        scratch.landed[0, np.uint32(landed)], scratch.landed[1, np.uint32(landed)] = row, walls[tile, side]
+        scratch.landed[0, unsigned(landed)], scratch.landed[1, unsigned(landed)] = row, walls[tile, side]
         landed += (walls[tile, side] >= 0) & (abs(reached - tiles[tile, STEP + side]) <= SLACK)
         limits = STEP
         if has_mirrors:
@@ -178,7 +178,10 @@ def _cross_sectors(sectors: Floats, count: int, along: Floats, height: Floats) -
 
 @inlined
 def _sector_exit(along: float, height: float, opening: float, radius: float, lead: float) -> tuple[float, float]:
-    share_squared, angle = (along * along + height * height) / (radius * radius), wedge.polar_angle(along, height, opening)
+    share_squared, angle = (
+        (along * along + height * height) / (radius * radius),
+        wedge.polar_angle(along, height, opening),
+    )
     return sector_offset(radius, wedge.exit_angle(share_squared, angle, opening, lead), opening)
 
 

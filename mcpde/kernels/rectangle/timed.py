@@ -133,7 +133,9 @@ def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, tim
     drift_u, drift_v, _, _ = outward(cos, sin, motion.drift_x, motion.drift_y)
     speed = abs(drift_u) + abs(drift_v)
     along, half = _axis(motion, gaps[2], gaps[0], walls[2], walls[0], drift_u if abs(drift_u) > 1e-13 * speed else 0.0)
-    across, other = _axis(motion, gaps[3], gaps[1], walls[3], walls[1], drift_v if abs(drift_v) > 1e-13 * speed else 0.0)
+    across, other = _axis(
+        motion, gaps[3], gaps[1], walls[3], walls[1], drift_v if abs(drift_v) > 1e-13 * speed else 0.0
+    )
     half = min(half, other, PECLET / speed, batch.reach[row] if len(batch.reach) else FAR)
     if corner >= 0 and _cross_corner(cover, motion, batch, row, corner, half):
         return
