@@ -1,0 +1,1 @@
+"""Rare events: guided walks and multilevel splitting, and the choice between them and plain sampling."""
