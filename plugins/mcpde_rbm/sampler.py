@@ -1,11 +1,12 @@
 """`kind = "rbm"`: draws of a reflected Brownian motion at a fixed time or in its steady state."""
 
+import math
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
-from mcpde.plugin import Draws, InputError, Request, Sampler, Table
+from mcpde.plugin import Draws, InputError, Request, Sampler, Table, new_stream
 from mcpde_rbm.model import MAX_MAGNITUDE, RBM
 
 
@@ -29,11 +30,21 @@ class Query(Table):
 
 
 class Options(Table):
-    tolerance: float = Field(1e-9, ge=1e-13, le=1)
+    tolerance: float | None = Field(None, ge=1e-13, le=1)
+    bounds: Literal["gaussian", "wavelets"] | None = None  # for correlated coordinates
+
+
+DEFAULT_TOLERANCE = 1e-9
+# The unbiased estimator reaches level n with chance 2⁻ⁿ. The last level is as fine as rounding allows.
+LEVELS = 2.0**-8 * 16.0 ** -np.arange(10)
+LIMITED = "the bracket met its limit of work or of precision, so the draw is the middle of a wider one than asked for"
 
 
 class RBMSampler(Sampler):
-    """Another sampler can build a `Request` from these three tables, and hand its draws on."""
+    """Reflected Brownian motion in the orthant, at a fixed time or stationary.
+
+    Another sampler can build a `Request` from these three tables, and hand its draws on.
+    """
 
     name = "rbm"
     methods = ("bracket", "accept-reject", "unbiased")
@@ -42,15 +53,59 @@ class RBMSampler(Sampler):
     Options = Options
 
     def __init__(self, request: Request) -> None:
+        from mcpde_rbm.bracket.network import FAILURE, GAUSSIAN, MINIMA, WAVELETS, build_network, scales
+        from mcpde_rbm.bracket.past import build_past
+
         super().__init__(request)
-        given = request.model
+        given, options, method = request.model, request.options, request.method
         try:
-            self.model = RBM(given.drift, given.covariance, given.reflection, given.start)
+            self.model = model = RBM(given.drift, given.covariance, given.reflection, given.start)
         except InputError as error:
             raise InputError(f"model.{error}") from None
-        if request.query.time == "stationary":
-            self.model.require_stable()
-        self.variables = tuple(f"y{station + 1}" for station in range(self.model.dimension))
+        self.variables = tuple(f"y{station + 1}" for station in range(model.dimension))
+        self.time = math.inf if request.query.time == "stationary" else request.query.time
+        if self.time == math.inf:
+            model.require_stable()
+        if options.tolerance and method != "bracket":
+            raise InputError(f"solver.options.tolerance: the method {method} has no tolerance; remove it")
+        self.tolerance = options.tolerance or DEFAULT_TOLERANCE
+        self.weighted = method == "unbiased"
+        if not self.time:
+            return
+
+        certain = options.bounds == "wavelets" if options.bounds else method != "bracket"
+        self.network = build_network(model, self.time, certain)
+        self.past = build_past(self.network, self.time == math.inf)
+        effort = {MINIMA: 1, GAUSSIAN: 16, WAVELETS: 64}[self.network.enclosure]
+        self.chunk_size = max(16384 // (effort * max(model.dimension, 2) ** 2), 1)
+        facts: dict[str, Any] = {"failure_probability": FAILURE if self.network.enclosure == GAUSSIAN else 0.0}
+        if method == "bracket":
+            errors = self.tolerance / 2 * scales(model, self.time)
+            facts |= {"tolerance": self.tolerance, "largest_errors": errors.tolist()}
+            if self.tolerance > 1e-8:
+                self.exact, self.bias = False, float(errors.max())
+                self.notes = (f"the bias shown, {self.bias:.2g}, bounds the error in each coordinate of each draw",)
+        self.details = {"guarantee": facts}
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        raise NotImplementedError("the RBM samplers are not written yet")
+        from mcpde_rbm.accept_reject import build_cube, draw_exactly
+        from mcpde_rbm.bracket.draws import draw_brackets
+        from mcpde_rbm.bracket.path import new_path
+
+        if not self.time:
+            return Draws(dict(zip(self.variables, self.model.start[:, None].repeat(count, axis=1), strict=True)))
+        path, network, past = new_path(self.model.dimension, new_stream(generator)), self.network, self.past
+        time = 0.0 if past.length else float(self.time)
+        levels, tolerances, weights, owner = np.ones(count, np.int64), np.array([self.tolerance]), None, None
+        if self.weighted:
+            # Rhee and Glynn's coupled sum f(Y₀) + Σ 2ⁿ (f(Yₙ) - f(Yₙ₋₁)), gathered by level.
+            levels, tolerances = np.minimum(generator.geometric(0.5, count), len(LEVELS)), LEVELS
+            owner = np.repeat(np.arange(count), levels)
+            level = np.arange(len(owner)) - (np.cumsum(levels) - levels)[owner]
+            weights = np.where(level + 1 == levels[owner], 1.0, -1.0) * 2.0**level
+        states = np.empty((levels.sum(), self.model.dimension))
+        if self.request.method == "accept-reject":
+            limited = draw_exactly(path, network, past, build_cube(network), time, states)
+        else:
+            limited = draw_brackets(path, network, past, time, levels, tolerances, states)
+        return Draws(dict(zip(self.variables, states.T, strict=True)), weights, owner, {LIMITED: limited})

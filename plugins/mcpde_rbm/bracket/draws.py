@@ -1,0 +1,36 @@
+"""Draws that are the middle of a bracket."""
+
+from mcpde.plugin import Floats, Ints, hot
+from mcpde_rbm.bracket.network import Network
+from mcpde_rbm.bracket.past import Past, extend
+from mcpde_rbm.bracket.path import Path, append_block, restart
+from mcpde_rbm.bracket.refine import tighten
+from mcpde_rbm.bracket.sweep import bounds
+
+
+@hot
+def begin(path: Path, network: Network, past: Past, time: float) -> None:
+    """Start a new path, that runs for `time` from the model's start or from its stationary state."""
+    restart(path, network)
+    if past.length:
+        extend(path, network, past)
+    if time:
+        append_block(path, network, time)
+
+
+@hot
+def draw_brackets(
+    path: Path, network: Network, past: Past, time: float, levels: Ints, tolerances: Floats, states: Floats
+) -> int:
+    """Give path n one row of `states` for each of its first levels[n] tolerances. Returns how many met a limit."""
+    row, limited = 0, 0
+    for count in levels:
+        begin(path, network, past, time)
+        for level in range(count):
+            tighten(path, network, past, tolerances[level])
+            for i in range(len(path.faces)):
+                lower, upper = bounds(path, network, i)
+                states[row, network.order[i]] = 0.5 * (lower + upper)
+            row += 1
+        limited += path.book[0].limited
+    return limited

@@ -1,0 +1,85 @@
+"""An RBM's constants in the form that compiled code reads."""
+
+import math
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcpde.plugin import Floats, Ints
+from mcpde_rbm.model import RBM
+
+Records = NDArray[Any]
+
+# How the minimum of a coordinate over an interval is enclosed.
+MINIMA = 0  # independent coordinates: it is drawn
+GAUSSIAN = 1  # by a bound that fails with negligible chance, until no correlated face matters there; then it is drawn
+WAVELETS = 2  # by a bound that cannot fail
+
+MAX_CELLS = 2**22  # (interval, station) pairs held at once: 470 MB, of which only the part in use is ever touched
+MAX_CUTS = 2**24  # intervals made for one draw
+FAILURE = 1e-12  # bounds the chance that any Gaussian bound of a draw fails
+
+_STATION = np.dtype(
+    [(name, float) for name in ("drift", "sigma", "start", "scale", "allowance", "weight", "onward")]
+    + [(name, np.uint64) for name in ("first_feed", "last_feed")]
+    + [("first_column", np.int64)]
+)
+_FEED = np.dtype([("source", np.uint64), ("share", float)])
+
+
+class Network(NamedTuple):
+    stations: Records
+    feeds: Records  # the entries Q_ji by station i: a push on `source` j takes `share` of itself from i
+    reflection: Floats
+    covariance: Floats
+    factor: Floats  # of the covariance, lower triangular
+    order: Ints  # the user's number for each station; if `acyclic`, a station comes after all that feed it
+    acyclic: bool
+    enclosure: int
+    rarity: float  # each Gaussian bound fails with chance exp(-rarity)
+
+
+def scales(model: RBM, time: float) -> Floats:
+    """The size of each station's fluctuations at `time`, to which tolerances are relative."""
+    settled = np.full(model.dimension, math.inf)
+    spare = model.spare_capacity
+    np.divide(model.sigma**2, 2 * spare, out=settled, where=spare > 0)
+    return np.minimum(model.sigma * math.sqrt(time), settled)
+
+
+def build_network(model: RBM, time: float, certain: bool) -> Network:
+    size = model.dimension
+    graph = {i: [j for j in np.flatnonzero(row) if j != i] for i, row in enumerate(model.reflection)}
+    try:
+        order, acyclic = np.array(list(TopologicalSorter(graph).static_order()), dtype=np.int64), True
+    except CycleError:
+        order, acyclic = np.arange(size, dtype=np.int64), False
+    reflection, covariance = model.reflection[np.ix_(order, order)], model.covariance[np.ix_(order, order)]
+    factor = np.ascontiguousarray(np.linalg.cholesky(covariance), dtype=float)
+    shares = np.eye(size) - reflection
+
+    targets, sources = np.nonzero(shares)
+    feeds = np.zeros(len(sources), _FEED)
+    feeds["source"], feeds["share"] = sources, shares[targets, sources]
+
+    stations = np.zeros(size, _STATION)
+    stations["drift"], stations["sigma"], stations["start"] = model.drift[order], model.sigma[order], model.start[order]
+    stations["scale"] = scale = scales(model, time)[order]
+    # Gaps in L within `allowance` leave Y within its scale.
+    effect = np.abs(reflection) / scale[:, None]
+    allowance = 1 / effect.max(axis=0)
+    stations["allowance"] = 0.99 * allowance / (effect @ allowance).max()
+    # Qᵀ·weight < weight, so an allowance passed on in proportion to `weight` grows along every chain of pushes.
+    stations["weight"] = weight = np.linalg.solve(reflection, scale)
+    stations["onward"] = 1 / np.maximum(shares @ weight, 1e-200)
+    stations["first_feed"] = np.searchsorted(targets, np.arange(size))
+    stations["last_feed"] = np.searchsorted(targets, np.arange(size), side="right")
+    stations["first_column"] = (factor != 0).argmax(axis=1)
+
+    independent = np.count_nonzero(covariance) == size
+    enclosure = MINIMA if independent else WAVELETS if certain else GAUSSIAN
+    # A draw uses two bounds a station for each cut; a third covers the unseen past.
+    rarity = math.log(3 * MAX_CUTS * size / FAILURE)
+    return Network(stations, feeds, reflection, covariance, factor, order, acyclic, enclosure, rarity)

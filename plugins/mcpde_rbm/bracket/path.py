@@ -1,0 +1,220 @@
+"""What is known of one path: a list of intervals, and for each a cell for each station."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcpde.plugin import Floats, Stream, exponential, hot, inlined, normal, uniform
+from mcpde_rbm.bracket.network import GAUSSIAN, MAX_CELLS, MINIMA, WAVELETS, Network, Records
+from mcpde_rbm.bridges import cut_at_minimum, normal_above, trough, trough_above
+from mcpde_rbm.records import (
+    LEVEL_STEP,
+    MARKS_BELOW,
+    ROOT_LEVEL,
+    mark_is_real,
+    poisson,
+    remainder_bound,
+    share_marks,
+    threshold,
+)
+
+# The kinds of cell.
+IDLE = 0  # a push here cannot reach the end of the path, so the cell keeps nothing but its `shift`
+BOUNDED = 1  # `fall` and `rise` lead to a level that the coordinate stays above
+DRAWN = 2  # they lead to its minimum
+
+# `shift` is input that follows the interval, from idle cells. The last three are left by the sweep.
+_CELL = np.dtype(
+    [("kind", np.int64)] + [(name, float) for name in ("fall", "rise", "shift", "push", "local", "excess")]
+)
+_SPAN = np.dtype([("length", float), ("level", float), ("marks", np.int64)])
+_FACE = np.dtype(
+    [(name, float) for name in ("start", "start_gap", "behind", "allowance", "carry", "noise", "walk", "base")]
+    + [("matters", np.int64), ("offends", np.int64)]
+)
+_BOOK = np.dtype([(name, np.int64) for name in ("side", "first", "cuts", "blocks", "far_marks", "limited")])
+
+
+class Path(NamedTuple):
+    """Intervals run from `book[0].first` to the end of `cells[side]`; each refinement writes the other side."""
+
+    cells: Records
+    spans: Records
+    faces: Records
+    book: Records
+    low: Floats  # Y at the end, if L is its lower bound
+    gap: Floats  # between the bounds on L at the end
+    push: Floats
+    need: Floats
+    workspace: Floats
+    stream: Stream
+
+
+def new_path(size: int, stream: Stream, capacity: int | None = None) -> Path:
+    capacity = capacity or MAX_CELLS // max(size, 4)
+    return Path(
+        np.empty((2, capacity, size), _CELL),
+        np.empty((2, capacity), _SPAN),
+        np.zeros(size, _FACE),
+        np.zeros(1, _BOOK),
+        low=np.zeros(size),
+        gap=np.zeros(size),
+        push=np.zeros(size),
+        need=np.zeros(size),
+        workspace=np.empty((size + 3, size)),
+        stream=stream,
+    )
+
+
+@hot
+def restart(path: Path, network: Network) -> None:
+    book = path.book[0]
+    book.first, book.cuts, book.blocks, book.far_marks, book.limited = path.spans.shape[1], 0, 0, 0, 0
+    for i in range(len(path.faces)):
+        path.faces[i].start, path.faces[i].start_gap = network.stations[i].start, 0.0
+
+
+@inlined
+def correlated_noise(faces: Records, network: Network, stream: Stream) -> None:
+    """Set each face's `noise` to the input's, over unit time."""
+    for i in range(len(faces)):
+        faces[i].noise = normal(stream)
+    for i in range(len(faces) - 1, -1, -1):
+        total = 0.0
+        for j in range(network.stations[i].first_column, i + 1):
+            total += network.factor[i, j] * faces[j].noise
+        faces[i].noise = total
+
+
+@inlined
+def enclose(cell: Any, step: float, spread: float, margin: float, network: Network) -> None:
+    """Bound a cell's minimum; `margin` is the `remainder_bound` of wavelets."""
+    cell.kind = BOUNDED
+    if network.enclosure == GAUSSIAN:
+        cell.fall, cell.rise = trough(step, spread, network.rarity)
+    else:
+        dip = margin * math.sqrt(spread)
+        cell.fall, cell.rise = max(-step, 0.0) + dip, max(step, 0.0) + dip
+
+
+@hot
+def append_block(path: Path, network: Network, length: float) -> None:
+    """Let the path run on for `length`."""
+    book, size = path.book[0], len(path.faces)
+    last = path.spans.shape[1] - 1
+    if not _make_room(path, last + 1):
+        return
+    span = path.spans[book.side, last]
+    span.length, span.level, span.marks = length, ROOT_LEVEL, 0
+    correlated_noise(path.faces, network, path.stream)
+    for i in range(size):
+        station, cell = network.stations[i], path.cells[book.side, last, i]
+        step, spread = station.drift * length + math.sqrt(length) * path.faces[i].noise, station.sigma**2 * length
+        cell.shift = 0.0
+        if network.enclosure == MINIMA:
+            cell.kind = DRAWN
+            cell.fall, cell.rise = trough(step, spread, exponential(path.stream))
+        else:
+            enclose(cell, step, spread, remainder_bound(ROOT_LEVEL, size), network)
+    if network.enclosure == WAVELETS:
+        span.marks = poisson(MARKS_BELOW * math.exp(-ROOT_LEVEL), path.stream)
+        draw_marked(path, network, last)
+
+
+@hot
+def draw_marked(path: Path, network: Network, last: int) -> None:
+    """Halve the intervals up to `last` until none has a record-breaker under it; only then do their bounds hold."""
+    book = path.book[0]
+    cells, spans, k = path.cells[book.side], path.spans[book.side], last
+    while k >= book.first:
+        if not spans[k].marks:
+            k -= 1
+        elif _make_room(path, k):
+            cut(path, network, cells, spans, k, 0.5)
+        else:
+            return
+
+
+@hot
+def _make_room(path: Path, before: int) -> bool:
+    """Free the slot just before interval `before`."""
+    book = path.book[0]
+    if book.first == 0:
+        book.limited = 1
+        return False
+    book.first -= 1
+    book.cuts += 1
+    cells, spans = path.cells[book.side], path.spans[book.side]
+    for k in range(book.first, before - 1):
+        spans[k] = spans[k + 1]
+        for i in range(len(path.faces)):
+            cells[k, i] = cells[k + 1, i]
+    return True
+
+
+@inlined
+def cut(path: Path, network: Network, cells: Records, spans: Records, k: int, share: float) -> None:
+    """Cut interval k after `share` of its length (a half, for wavelets), and put the earlier part in slot k - 1."""
+    faces, stream, size = path.faces, path.stream, len(path.faces)
+    length, level, margin = spans[k].length, spans[k].level, 0.0
+    spans[k - 1].length, spans[k].length = share * length, (1 - share) * length
+    spans[k - 1].level = spans[k].level = level + LEVEL_STEP
+    spans[k - 1].marks = 0
+    if network.enclosure == WAVELETS:
+        own, spans[k - 1].marks, spans[k].marks = share_marks(spans[k].marks, stream)
+        _coefficient(faces, network, level, own > 0, stream)
+        margin = remainder_bound(level + LEVEL_STEP, size)
+    for i in range(size):
+        if network.enclosure == GAUSSIAN:
+            faces[i].noise = math.nan  # an independent normal, drawn when a bounded cell first needs it
+        left, right = cells[k - 1, i], cells[k, i]
+        left.kind, left.shift = right.kind, 0.0
+        fall, rise, spread = right.fall, right.rise, network.stations[i].sigma ** 2 * length
+        if right.kind == DRAWN:
+            height, earlier = cut_at_minimum(fall, rise, spread, share, stream)
+            if earlier:
+                left.fall, left.rise = fall, height
+                right.fall, right.rise = trough_above(height, rise, (1 - share) * spread, stream)
+            else:
+                left.fall, left.rise = trough_above(fall, height, share * spread, stream)
+                right.fall = height
+        elif right.kind == BOUNDED:
+            noise = faces[i].noise
+            if network.enclosure == GAUSSIAN:
+                noise = 0.0
+                for j in range(network.stations[i].first_column, i + 1):
+                    if math.isnan(faces[j].noise):
+                        faces[j].noise = normal(stream)
+                    noise += network.factor[i, j] * faces[j].noise
+            offset = math.sqrt(share * (1 - share) * length) * noise
+            enclose(left, share * (rise - fall) + offset, share * spread, margin, network)
+            enclose(right, (1 - share) * (rise - fall) - offset, (1 - share) * spread, margin, network)
+
+
+@hot
+def _coefficient(faces: Records, network: Network, level: float, marked: bool, stream: Stream) -> None:
+    """Set `noise` to a wavelet coefficient. It breaks the record if any coordinate is below its -threshold."""
+    size = len(faces)
+    limit = threshold(level, size)
+    if marked and mark_is_real(level, size, stream):
+        # Force one coordinate down; thinning by the number that are down gives the law on their union.
+        chosen = int(uniform(stream) * size)
+        sigma = network.stations[chosen].sigma
+        correlated_noise(faces, network, stream)
+        change = (-sigma * normal_above(limit, stream) - faces[chosen].noise) / sigma**2
+        for i in range(size):
+            faces[i].noise += network.covariance[i, chosen] * change
+        if uniform(stream) * _count_below(faces, network, limit) < 1:
+            return
+    correlated_noise(faces, network, stream)
+    while _count_below(faces, network, limit):
+        correlated_noise(faces, network, stream)
+
+
+@inlined
+def _count_below(faces: Records, network: Network, limit: float) -> int:
+    count = 0
+    for i in range(len(faces)):
+        count += faces[i].noise < -limit * network.stations[i].sigma
+    return count

@@ -1,0 +1,127 @@
+"""The backward pass: forget what cannot matter, and cut the intervals that keep the bounds apart.
+
+L_i at the end is a supremum, and a cell matters if its upper bound could attain it. The faces that feed it are then
+needed at that time, and so on back. For each face, `behind` is how much the lower bound rises from here to where the
+face is next needed, and `allowance` is how far the upper bound may pass the lower one here without harm.
+"""
+
+from mcpde.plugin import exponential, hot, inlined
+from mcpde_rbm.bracket.network import GAUSSIAN, MAX_CUTS, WAVELETS, Network, Records
+from mcpde_rbm.bracket.past import Past, extend
+from mcpde_rbm.bracket.path import BOUNDED, DRAWN, IDLE, Path, cut
+from mcpde_rbm.bracket.sweep import sweep
+from mcpde_rbm.bridges import trough
+
+_AIM = 0.125  # each pass aims at this share of the present width
+_FIRST_SHARE = 0.125  # pushes crowd towards a start in a corner, so the first interval is cut early
+
+
+@hot
+def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
+    """Refine until the bracket is within `tolerance` of each station's scale, or else set `limited`."""
+    book = path.book[0]
+    while True:
+        width = sweep(path, network)
+        if width <= tolerance or book.limited:
+            return
+        intervals = path.spans.shape[1] - book.first
+        if intervals > book.first or book.cuts + intervals > MAX_CUTS:
+            book.limited = 1
+            return
+        progress = _refine(path, network, max(_AIM * width, tolerance))
+        for i in range(len(path.faces)):
+            if path.faces[i].start_gap > path.faces[i].allowance:
+                extend(path, network, past)
+                progress = True
+                break
+        if not progress:  # only rounding can do this
+            book.limited = 1
+
+
+@hot
+def _refine(path: Path, network: Network, aim: float) -> bool:
+    book, faces, size = path.book[0], path.faces, len(path.faces)
+    old, cells = path.cells[book.side], path.cells[1 - book.side]
+    old_spans, spans = path.spans[book.side], path.spans[1 - book.side]
+    for i in range(size):
+        faces[i].behind, faces[i].allowance, faces[i].carry = 0.0, aim * network.stations[i].allowance, 0.0
+    progress, slot = False, len(cells)
+    for k in range(len(cells) - 1, book.first - 1, -1):
+        matters, too_wide = _judge(old, k, faces, network)
+        if matters:
+            slot -= 1
+            spans[slot] = old_spans[k]
+        for i in range(size):
+            face, cell = faces[i], old[k, i]
+            face.behind += cell.push
+            face.allowance += cell.push
+            face.carry += cell.shift
+            if cell.kind != IDLE and not face.matters:
+                face.carry += cell.rise - cell.fall
+            if matters:
+                kept = cells[slot, i]
+                kept.kind = cell.kind if face.matters else IDLE
+                kept.fall, kept.rise, kept.shift = cell.fall, cell.rise, face.carry
+                face.carry = 0.0
+        if matters and network.enclosure == GAUSSIAN and _draw_minima(path, network, cells, slot, spans[slot].length):
+            progress = True
+        elif too_wide:
+            early = k == book.first and not book.blocks and network.enclosure != WAVELETS
+            cut(path, network, cells, spans, slot, _FIRST_SHARE if early else 0.5)
+            book.cuts += 1
+            progress, slot = True, slot - 1
+    for i in range(size):
+        faces[i].start += faces[i].carry
+    book.side, book.first = 1 - book.side, slot
+    return progress
+
+
+@inlined
+def _judge(cells: Records, k: int, faces: Records, network: Network) -> tuple[bool, bool]:
+    """Set each face's `matters`. Returns whether any does, and whether interval k should be cut."""
+    for i in range(len(faces)):
+        faces[i].matters = faces[i].offends = 0
+    matters, too_wide, again = False, False, True
+    while again:
+        again = False
+        for i in range(len(faces) - 1, -1, -1):
+            face, cell, station = faces[i], cells[k, i], network.stations[i]
+            # The lower bound's own record always matters, whatever rounding has done to its excess.
+            if not face.matters and (cell.excess >= face.behind or (cell.push > 0 and face.behind <= 0)):
+                face.matters, matters = 1, True
+                for entry in range(station.first_feed, station.last_feed):
+                    j = network.feeds[entry].source
+                    faces[j].behind = -cells[k, j].push
+                again = not network.acyclic
+            if face.matters and not face.offends and cell.excess > face.allowance:
+                face.offends = 1
+                # Either the cell is cut, or a face that feeds it is left too small an allowance: so every pass gains.
+                guilty = cell.local > 0.5 * face.allowance
+                too_wide |= guilty
+                passed = (face.allowance if guilty else face.allowance - cell.local) * station.onward
+                for entry in range(station.first_feed, station.last_feed):
+                    j = network.feeds[entry].source
+                    faces[j].allowance = min(faces[j].allowance, passed * network.stations[j].weight)
+                again = not network.acyclic
+    return matters, too_wide
+
+
+@inlined
+def _draw_minima(path: Path, network: Network, cells: Records, k: int, length: float) -> bool:
+    """Draw the minimum of each bounded cell that is independent of the others that matter in interval k.
+
+    An idle cell stays idle, so nothing correlated with such a minimum is ever drawn there again.
+    """
+    drew = False
+    for i in range(len(path.faces)):
+        cell = cells[k, i]
+        if cell.kind != BOUNDED:
+            continue
+        for j in range(len(path.faces)):
+            if j != i and cells[k, j].kind == BOUNDED and network.covariance[i, j] != 0:
+                break
+        else:
+            spread = network.stations[i].sigma ** 2 * length
+            cell.fall, cell.rise = trough(cell.rise - cell.fall, spread, exponential(path.stream))
+            cell.kind, drew = DRAWN, True
+    return drew

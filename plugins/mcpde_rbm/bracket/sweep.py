@@ -1,0 +1,77 @@
+"""The forward pass: bounds on the regulator from what is known of the path.
+
+If X_i has the least value m_i over [a, b], then L_i(b) is at least L_i(a), -m_i + Σ_j Q_ji L_j(a) and
+-X_i(b) + Σ_j Q_ji L_j(b), and at most the larger of L_i(a) and -m_i + Σ_j Q_ji L_j(b). The pass carries Y under the
+lower bound, and the gap up to the upper one: unlike X and L, these do not grow with time.
+"""
+
+import math
+
+from mcpde.plugin import Floats, hot, inlined
+from mcpde_rbm.bracket.network import Network
+from mcpde_rbm.bracket.path import DRAWN, IDLE, Path
+from mcpde_rbm.skorokhod import project
+
+
+@inlined
+def fed(network: Network, i: int, pushes: Floats) -> float:
+    """Σ_j Q_ji pushes_j."""
+    total = 0.0
+    for entry in range(network.stations[i].first_feed, network.stations[i].last_feed):
+        total += network.feeds[entry].share * pushes[network.feeds[entry].source]
+    return total
+
+
+@inlined
+def _settle(pushes: Floats, need: Floats, network: Network, workspace: Floats) -> None:
+    """Raise `pushes` by the least that makes pushes_i ≥ need_i + Σ_j Q_ji pushes_j. Overwrites `need`."""
+    if network.acyclic:
+        for i in range(len(need)):
+            if need[i] > -math.inf:
+                pushes[i] = max(pushes[i], need[i] + fed(network, i, pushes))
+        return
+    short = False
+    for i in range(len(need)):
+        need[i] = pushes[i] - need[i] - fed(network, i, pushes) if need[i] > -math.inf else math.inf
+        short |= need[i] < 0
+    if short:
+        project(need, pushes, network.reflection, workspace)
+
+
+@hot
+def sweep(path: Path, network: Network) -> float:
+    """Set `low` and `gap`, and return the widest bracket on Y, relative to its station's scale."""
+    book, size = path.book[0], len(path.faces)
+    cells, low, gap, push, need = path.cells[book.side], path.low, path.gap, path.push, path.need
+    for i in range(size):
+        low[i], gap[i] = path.faces[i].start, path.faces[i].start_gap
+    for k in range(book.first, len(cells)):
+        for i in range(size):
+            cell = cells[k, i]
+            push[i] = max(cell.fall - low[i], 0.0) if cell.kind == DRAWN else 0.0
+            need[i] = -math.inf if cell.kind == IDLE else (cell.fall - low[i]) - cell.rise
+        _settle(push, need, network, path.workspace)
+        for i in range(size):
+            cell = cells[k, i]
+            if cell.kind == IDLE:
+                low[i] += cell.shift - fed(network, i, push)
+                cell.local = -math.inf
+            else:
+                # How far the upper bound's demand passes the lower bound, if the other faces had no gap.
+                cell.local = ((cell.fall - low[i]) - push[i]) + fed(network, i, push)
+                low[i] = (cell.rise - cell.local) + cell.shift
+            cell.push, need[i], gap[i] = push[i], cell.local, max(gap[i] - push[i], 0.0)
+        _settle(gap, need, network, path.workspace)
+        for i in range(size):
+            cell = cells[k, i]
+            cell.excess = -math.inf if cell.kind == IDLE else cell.local + fed(network, i, gap)
+    widest = 0.0
+    for i in range(size):
+        widest = max(widest, (gap[i] + fed(network, i, gap)) / network.stations[i].scale)
+    return widest
+
+
+@inlined
+def bounds(path: Path, network: Network, i: int) -> tuple[float, float]:
+    """The bracket on Y_i at the end, as the last sweep left it."""
+    return max(path.low[i] - fed(network, i, path.gap), 0.0), max(path.low[i] + path.gap[i], 0.0)

@@ -1,0 +1,80 @@
+"""Laws of the Brownian bridge. A bridge's `spread` is its variance rate times its length.
+
+A minimum is held as the `fall` from the bridge's start down to it, and the `rise` from it up to the end. Both keep
+their precision however far the bridge lies from the origin, and however steep it is.
+"""
+
+import math
+
+from mcpde.plugin import Stream, exponential, hot, inlined, normal_pair, uniform
+
+
+@inlined
+def trough(step: float, spread: float, rarity: float) -> tuple[float, float]:
+    """The (fall, rise) of the level that a bridge passes with probability exp(-rarity).
+
+    With an exponential `rarity`, this is the bridge's minimum.
+    """
+    product = 0.5 * spread * rarity
+    larger = 0.5 * (abs(step) + math.sqrt(step * step + 4 * product))
+    return (product / larger, larger) if step > 0 else (larger, product / larger)
+
+
+@inlined
+def exponential_below(limit: float, stream: Stream) -> float:
+    value = exponential(stream)
+    return value if value < limit else -math.log1p(uniform(stream) * math.expm1(-limit))
+
+
+@hot
+def normal_above(limit: float, stream: Stream) -> float:
+    """A standard normal given that it exceeds `limit` > 0 (Marsaglia, 1964)."""
+    while True:
+        value = math.sqrt(limit * limit + 2 * exponential(stream))
+        if uniform(stream) * value < limit:
+            return value
+
+
+@inlined
+def cut_at_minimum(fall: float, rise: float, spread: float, share: float, stream: Stream) -> tuple[float, bool]:
+    """A bridge's height above its known minimum after `share` of its length, and whether the minimum comes earlier."""
+    first, second = normal_pair(stream)
+    # With s² = (time after the minimum) / (time before), fall·s - rise/s is normal but for a weight on its sign.
+    distance = abs(first) * math.sqrt(spread)
+    root = (0.5 * (distance + math.sqrt(distance * distance + 4 * fall * rise))) ** 2
+    after, before = root, fall * fall
+    if uniform(stream) * (fall * after + rise * before) * (fall + rise) > (after + before) * fall * rise:
+        after, before = rise * rise, root
+    total = after + before
+    earlier = before < share * total
+    # From its minimum to either end the path is a Bessel bridge: the length of a bridge in three dimensions.
+    if earlier:
+        end, rest, way = rise, 1 - share, max(1 - (1 - share) * total / after, 0.0)
+    else:
+        end, rest, way = fall, share, max(1 - share * total / before, 0.0)
+    variance = spread * way * rest
+    along = end * way + math.sqrt(variance) * second
+    return math.sqrt(along * along + 2 * variance * exponential(stream)), earlier
+
+
+@inlined
+def trough_above(start: float, end: float, spread: float, stream: Stream) -> tuple[float, float]:
+    """The (fall, rise) of the minimum of a bridge that is known to stay positive."""
+    return trough(end - start, spread, exponential_below(2 * start * end / spread, stream))
+
+
+@hot
+def stay_probability(low: float, high: float, start: float, end: float, spread: float) -> float:
+    """The chance that a bridge stays between `low` and `high`, by images, to rounding."""
+    width, a, b = high - low, start - low, end - low
+    if min(a, b) <= 0 or max(a, b) >= width or width * width < 0.02 * spread:  # the last is below 1e-100
+        return 0.0
+    rate = -2 / spread
+    total, reach = -math.expm1(rate * a * b), 0.0
+    while True:
+        reach += width
+        leading = math.exp(rate * (reach - a) * (reach - b))
+        total += math.exp(rate * reach * (reach + a - b)) + math.exp(rate * reach * (reach - a + b))
+        total -= leading + math.exp(rate * (reach + a) * (reach + b))
+        if leading < 1e-6 and rate * reach * reach < -42:
+            return max(total, 0.0)
