@@ -1,15 +1,17 @@
 """The functions that programs call."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from mcpde import kernels
 from mcpde.compiled import watch_compiling
+from mcpde.engine.model_file import ModelFile
 from mcpde.engine.report import Report
 from mcpde.engine.runner import Runner
+from mcpde.engine.sampling import sample_posed
 from mcpde.engine.solving import solve_posed
 from mcpde.geometry.readers import BUILT_IN_READERS
 from mcpde.output.result import Result
@@ -50,6 +52,11 @@ def solve(problem: Problem | str | Path, **settings: Any) -> Result:
     return finished(run_problem(problem, settings, Observer()))
 
 
+def sample(model: Mapping[str, Any] | str | Path, *, draws: bool = False, **settings: Any) -> Result:
+    """Draw from a model file, or from its tables as a dict. With `draws`, the result keeps the raw draws."""
+    return finished(run_model(model, settings, Observer(), draws))
+
+
 def finished(result: Result) -> Result:
     """Ctrl-C stops a program as usual; the exception carries the estimate so far as `result`."""
     if result.interrupted:
@@ -73,6 +80,19 @@ def run_problem(given: Problem | str | Path, flags: dict[str, Any], observer: Ob
             return Result(**vars(solve_posed(posed, registry(), runner)), _posed=posed)
 
     return observed(work, problem.solver.overridden(flags), observer)
+
+
+def run_model(
+    given: Mapping[str, Any] | str | Path, flags: dict[str, Any], observer: Observer, draws: bool, plot: bool = False
+) -> Result:
+    model = ModelFile.read(given)
+
+    def work(runner: Runner) -> Result:
+        with naming(model.file):
+            report, sampled = sample_posed(model.pose(runner.settings, registry()), runner, draws, plot)
+        return Result(**vars(report), _sampled=sampled)
+
+    return observed(work, model.tables.solver.overridden(flags), observer)
 
 
 def observed(work: Callable[[Runner], Report], settings: Settings, observer: Observer) -> Result:

@@ -8,13 +8,14 @@ import typer
 
 from mcpde.cli.inspect import inspect
 from mcpde.cli.plugins import plugins
+from mcpde.cli.sample import sample
 from mcpde.cli.solve import solve
 from mcpde.cli.terminal import tell
 from mcpde.errors import InputError, McpdeError
 from mcpde.version import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (solve, inspect, plugins):
+for command in (solve, sample, inspect, plugins):
     app.command()(command)
 
 

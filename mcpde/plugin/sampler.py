@@ -53,7 +53,9 @@ class Sampler(ABC):
     bias: float = 0.0
     notes: tuple[str, ...] = ()
     details: Mapping[str, Any] = {}  # JSON values that go into the result
-    chunk_size: int = 1024
+    chunk_size: int = 1024  # the most draws asked for at once; they should take under a second
+    default_rtol: float = 1e-2  # for a run that is given no accuracy
+    weighted: bool = False  # whether draws come with `weights`
 
     def __init__(self, request: Request) -> None:
         self.request = request

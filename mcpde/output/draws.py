@@ -1,0 +1,97 @@
+"""Raw draws as files, and pictures of a model's results."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.atomic import replacing
+from mcpde.engine.report import Estimate
+from mcpde.engine.sampling import Sampled
+from mcpde.output.canvas import figure_file, literal
+from mcpde.output.tables import FORMAT_VERSION, csv_line
+
+DRAW_SUFFIXES = (".csv", ".npy", ".npz")
+MOST_PANELS = 12
+_BINS = 60
+_ROWS_AT_ONCE = 2**14
+
+
+def write_draws(path: Path, sampled: Sampled) -> None:
+    """One row for each draw. A profile has one for each draw and moment in .csv, and a middle axis in .npy."""
+    assert sampled.kept
+    state, profile = sampled.kept.state, sampled.posed.sampler.moments or {}
+    with replacing(path) as draft, draft.open("wb") as file:
+        if path.suffix.lower() == ".npz":
+            arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, **profile, **state}
+            np.savez(file, **arrays)
+        elif path.suffix.lower() == ".npy":
+            np.save(file, np.stack(list(state.values()), axis=-1))
+        else:
+            shape = next(iter(state.values())).shape
+            labels: dict[str, Any] = {"draw": np.arange(1, shape[0] + 1)[:, None], **profile} if profile else {}
+            columns = [np.broadcast_to(column, shape).ravel() for column in (*labels.values(), *state.values())]
+            file.write((csv_line([*labels, *state]) + "\n").encode())
+            for first in range(0, math.prod(shape), _ROWS_AT_ONCE):
+                rows = zip(*(column[first : first + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
+                file.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
+
+
+def plot_sampled(path: Path, sampled: Sampled, estimates: Sequence[Estimate]) -> None:
+    """A panel for each of the first expressions: its histogram, or its profile if the sampler has moments."""
+    posed = sampled.posed
+    questions, moments, levels = posed.questions[:MOST_PANELS], len(posed.moments), len(posed.quantiles)
+    across = math.ceil(math.sqrt(len(questions)))
+    down = math.ceil(len(questions) / across)
+    means, quantiles = estimates[: len(posed.abouts)], estimates[len(posed.abouts) :]
+    with figure_file(path, (3 + 3.2 * across, 1.2 + 2.6 * down)) as figure:
+        if len(posed.questions) > MOST_PANELS:
+            figure.suptitle(f"the first {MOST_PANELS} of {len(posed.questions)} expressions")
+        for number, question in enumerate(questions):
+            axis = figure.add_subplot(down, across, number + 1)
+            own_means = means[number * moments : (number + 1) * moments]
+            own_quantiles = quantiles[number * moments * levels : (number + 1) * moments * levels]
+            if posed.sampler.moments:
+                key = next(iter(posed.sampler.moments))
+                for line in (own_means, *(own_quantiles[level::levels] for level in range(levels))):
+                    _draw_profile(axis, key, line)
+                axis.set(xlabel=literal(key), ylabel=literal(question.text))
+            elif sampled.kept:
+                _draw_histogram(axis, sampled.kept.values[number], [*own_means, *own_quantiles])
+                axis.set(xlabel=literal(question.text))
+            if axis.lines:
+                axis.legend(frameon=False, fontsize=8)
+
+
+def _title(estimate: Estimate) -> str:
+    return f"quantile {estimate.about['quantile']:g}" if "quantile" in estimate.about else "mean"
+
+
+def _draw_profile(axis: Any, key: str, line: Sequence[Estimate]) -> None:
+    if line:
+        places, values, low, high = np.array(sorted((e.about[key], e.value, *e.ci) for e in line)).T
+        [drawn] = axis.plot(places, values, marker=".", label=f"{_title(line[0])}, with its 95% interval")
+        axis.fill_between(places, low, high, color=drawn.get_color(), alpha=0.25, linewidth=0)
+
+
+def _draw_histogram(axis: Any, values: Floats, marks: Sequence[Estimate]) -> None:
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) <= _BINS and len(distinct) < len(values) / 2:
+        axis.vlines(distinct, 0, counts / len(values), linewidth=6)
+        axis.set(ylabel="probability", ylim=(0, None))
+    else:
+        # An atom, such as an empty queue, has no density; and a long tail would squeeze the rest into one bin.
+        atoms = counts > max(0.01 * len(values), 3)
+        rest = values[~np.isin(values, distinct[atoms])]
+        ends = np.quantile(rest, [0.0005, 0.9995]) if len(rest) else (0, 1)
+        heights, edges = np.histogram(rest, _BINS, (ends[0], ends[1]))
+        axis.stairs(heights / len(values) / np.diff(edges), edges, fill=True, alpha=0.6)
+        axis.set(ylabel="density")
+        for place, count in zip(distinct[atoms], counts[atoms], strict=True):
+            axis.axvline(place, color="k", linewidth=3, label=f"probability {count / len(values):.3g} at {place:.4g}")
+    for number, mark in enumerate(marks):
+        label = f"{_title(mark)}: {mark.value:.4g} ± {mark.stderr:.1g}"
+        axis.axvline(mark.value, color=f"C{number + 1}", linestyle="--" if number else "-", label=label)
