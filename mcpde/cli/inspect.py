@@ -10,6 +10,7 @@ from mcpde.api import pose_problem, registry
 from mcpde.cli import options
 from mcpde.cli.terminal import announce_compiling, tell
 from mcpde.compiled import watch_compiling
+from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.readers import ReadOptions, read_region
 from mcpde.geometry.region import Region
 from mcpde.output.canvas import check_picture_path, picture
@@ -56,7 +57,10 @@ def _text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _region_facts(region: Region) -> dict[str, Any]:
+def _region_facts(region: Region | BoxUnion) -> dict[str, Any]:
+    if isinstance(region, BoxUnion):
+        sizes = {"dimension": region.dimension, "volume": region.volume, "parts": region.parts}
+        return sizes | {"bounds": region.bounds.ravel().tolist(), "faces": len(region.faces.axis), "labels": []}
     return {
         "area": region.area,
         "parts": region.parts,

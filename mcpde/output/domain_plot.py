@@ -56,7 +56,7 @@ def draw_region(axis: Any, region: Region, labels: bool = True) -> None:
 def draw_conditions(axis: Any, posed: Posed) -> None:
     """Absorbing walls are thick, and the others thin."""
     space = posed.process.space
-    if not isinstance(space, Outline):
+    if not (isinstance(space, Outline) and isinstance(posed.region, Region)):
         raise InputError(
             f"only plane domains can be drawn, and this one has {space.dimension} dimension(s); drop --plot"
         )

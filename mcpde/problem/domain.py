@@ -8,13 +8,14 @@ import shapely
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
+from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.readers import Reader, read_region
 from mcpde.geometry.region import Region
 from mcpde.problem.files import naming
 from mcpde.problem.spec import Problem
 
 
-def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> Region:
+def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> Region | BoxUnion:
     domain = problem.domain
     if domain.file is not None:
         with naming("domain.file"):
@@ -29,7 +30,7 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> Region:
     with naming("domain.box" if domain.boxes is None else "domain.boxes"):
         boxes = _boxes([domain.box] if domain.boxes is None else domain.boxes)
         if boxes.shape[1] != 2:
-            raise InputError("boxes must have two dimensions")
+            return BoxUnion.of(boxes.transpose(0, 2, 1))
         return Region.from_shapely(shapely.union_all(shapely.box(*boxes[:, :, 0].T, *boxes[:, :, 1].T)))
 
 

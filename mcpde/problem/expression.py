@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -117,6 +118,17 @@ class Expression:
             result = result[0]
         return np.asarray(result) if np.shape(result) == shape else np.full(shape, result)
 
+    def comparisons(self) -> list[tuple[str, Callable[[Floats], Floats]]]:
+        """Each comparison in it that has one variable: its name, and the difference of the sides as a function."""
+        return [
+            (name, functools.partial(_difference, name, sides))
+            for node in _nodes(self._tree)
+            if isinstance(node, tuple) and isinstance(node[0], tuple)
+            for sides in itertools.pairwise(node[1:])
+            if len(names := {leaf for side in sides for leaf in _nodes(side) if isinstance(leaf, str)}) == 1
+            for name in names
+        ]
+
     def _fault(self, cause: str) -> InputError:
         return InputError(f"in the expression {self!r}: {cause}")
 
@@ -186,6 +198,15 @@ class Expression:
         if not math.isfinite(value):
             raise self._fault("a part of it is not a finite number (too large, or undefined); correct it")
         return value
+
+
+def _nodes(tree: Tree) -> list[Tree]:
+    return [tree, *(node for operand in tree[1:] for node in _nodes(operand))] if isinstance(tree, tuple) else [tree]
+
+
+def _difference(name: str, sides: tuple[Tree, Tree], values: Floats) -> Any:
+    with np.errstate(all="ignore"):
+        return _evaluate(("Sub", *sides), {name: values}, None)
 
 
 def _evaluate(tree: Tree, values: Mapping[str, Any], stacked_rank: int | None) -> Any:

@@ -74,7 +74,7 @@ class Selector:
 
 def split_edges(edges: Floats, select: Selector) -> tuple[Floats, Ints]:
     """The edges, cut wherever the governing entry changes, and that entry for each piece."""
-    edge, cut = _find_cuts(edges, select) if any(select.conditions) else (np.empty(0, int), np.empty(0))
+    edge, cut = find_cuts(edges, select) if any(select.conditions) else (np.empty(0, int), np.empty(0))
     edge, cut = np.r_[np.arange(len(edges)), edge], np.r_[np.zeros(len(edges)), cut]
     order = np.lexsort((cut, edge))
     edge, cut = edge[order], cut[order]
@@ -90,8 +90,9 @@ def _along(edges: Floats, edge: Ints, share: Floats) -> Floats:
     return edges[edge, 0] + share[:, None] * (edges[edge, 1] - edges[edge, 0])
 
 
-def _find_cuts(edges: Floats, select: Selector) -> tuple[Ints, Floats]:
-    tolerances = np.hypot(*((edges[:, 1] - edges[:, 0]) / select.tolerance).T)  # each edge's length, in tolerances
+def find_cuts(edges: Floats, select: Selector) -> tuple[Ints, Floats]:
+    """Where the governing entry changes: on which edge, and at what share of its length."""
+    tolerances = np.linalg.norm((edges[:, 1] - edges[:, 0]) / select.tolerance, axis=1)  # lengths, in tolerances
     density = min(RESOLUTION * TOLERANCE, MAX_PROBES / tolerances.sum())
     counts = np.ceil(tolerances * density).astype(int) + 1
     edge = np.repeat(np.arange(len(edges)), counts)

@@ -1,0 +1,95 @@
+"""A union of boxes as a space. Its frame only shifts and scales the axes, so the boxes stay boxes."""
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.compiled import hot
+from mcpde.geometry.boxes import BoxUnion, Faces, meets
+from mcpde.problem.frame import Frame
+from mcpde.problem.space import TOUCHING, Nearest, Space
+
+
+class BoxSpace(Space):
+    """`boxes` and `faces.corners` have the shape (count, 2, d). Each face is one piece of the boundary."""
+
+    feature = "boxes"
+
+    def __init__(self, faces: Faces, condition: Ints, region: BoxUnion, frame: Frame) -> None:
+        scale = np.diag(frame.matrix)
+        self._region, self._rounding = region, TOUCHING + scale * frame.rounding
+        self.dimension, self.condition = region.dimension, condition
+        self.boxes, self.bounds = (region.boxes - frame.centre) * scale, (region.bounds - frame.centre) * scale
+        self.faces = faces._replace(corners=(faces.corners - frame.centre) * scale)
+        self.normal = np.zeros((len(condition), self.dimension))
+        self.normal[np.arange(len(condition)), faces.axis] = faces.inward
+
+    def nearest(self, places: Floats) -> Nearest:
+        places = np.require(places, float, ["C", "W"])
+        found = Nearest(np.empty(len(places)), np.empty(len(places), np.int64), np.empty(places.shape))
+        _find_nearest(self.faces.corners, self.faces.axis, places, *found)
+        return found
+
+    def contains(self, places: Floats) -> Bools:
+        inside = np.empty(len(places), bool)
+        _find_inside(self.boxes + self._rounding * [[-1], [1]], np.require(places, float, ["C", "W"]), inside)
+        return inside
+
+    def touching(self, place: Floats) -> Ints:
+        return np.flatnonzero(meets(self.faces.corners, _around(place)))
+
+    def inward(self, place: Floats) -> Floats | None:
+        near = self.boxes[meets(self.boxes, _around(place))]
+        # Seen from the place, each box goes on to one side of it along an axis, or to both.
+        cones = np.stack([near[:, 0] < place - TOUCHING, near[:, 1] > place + TOUCHING], axis=1) * [[-1.0], [1.0]]
+        seen = BoxUnion(cones)
+        if seen.parts != 1:
+            return None
+        for direction in (np.sign(self.normal[self.touching(place)].sum(axis=0)), *cones.sum(axis=1)):
+            if direction.any() and seen.contains(direction[None])[0]:
+                return np.asarray(direction / np.linalg.norm(direction))
+        return np.zeros(self.dimension)
+
+    def boundary_samples(self) -> tuple[Floats, Ints]:
+        piece = np.arange(max(2048, len(self.condition))) % len(self.condition)
+        low, high = self.faces.corners[piece].transpose(1, 0, 2)
+        return low + (high - low) * np.random.default_rng(0).random(low.shape), piece
+
+    def stranded(self, absorbs: Bools) -> Floats | None:
+        part_of, doors = self._region.part_of, self.faces.corners[absorbs].mean(axis=1)
+        for part in np.unique(part_of):
+            if not BoxUnion(self.boxes[part_of == part]).contains(doors).any():
+                return np.asarray(self.boxes[part].mean(axis=0))
+        return None
+
+
+def _around(place: Floats) -> Floats:
+    return np.array([place - TOUCHING, place + TOUCHING])
+
+
+@hot
+def _find_nearest(corners: Floats, axes: Ints, places: Floats, distance: Floats, piece: Ints, foot: Floats) -> None:
+    for row in range(len(places)):
+        best, nearest = np.inf, 0
+        for face in range(len(axes)):
+            if (places[row, axes[face]] - corners[face, 0, axes[face]]) ** 2 < best:
+                square = 0.0
+                for axis in range(places.shape[1]):
+                    value = places[row, axis]
+                    square += max(corners[face, 0, axis] - value, value - corners[face, 1, axis], 0.0) ** 2
+                if square < best:
+                    best, nearest = square, face
+        distance[row], piece[row] = np.sqrt(best), nearest
+        for axis in range(places.shape[1]):
+            foot[row, axis] = min(max(places[row, axis], corners[nearest, 0, axis]), corners[nearest, 1, axis])
+
+
+@hot
+def _find_inside(boxes: Floats, places: Floats, inside: Bools) -> None:
+    for row in range(len(places)):
+        box, axis = 0, 0
+        while box < len(boxes) and axis < places.shape[1]:
+            if boxes[box, 0, axis] <= places[row, axis] <= boxes[box, 1, axis]:
+                axis += 1
+            else:
+                box, axis = box + 1, 0
+        inside[row] = box < len(boxes)
