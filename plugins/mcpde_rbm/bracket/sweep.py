@@ -25,14 +25,21 @@ def fed(network: Network, i: int, pushes: Floats) -> float:
 @inlined
 def _settle(pushes: Floats, need: Floats, network: Network, workspace: Floats) -> None:
     """Raise `pushes` by the least that makes pushes_i ≥ need_i + Σ_j Q_ji pushes_j. Overwrites `need`."""
+    if len(need) == 2:
+        onto_first, onto_second = -network.reflection[0, 1], -network.reflection[1, 0]
+        first = max(pushes[0], need[0] + onto_first * pushes[1])
+        if need[0] > -math.inf and need[1] + onto_second * first > pushes[1]:
+            first = max(first, (need[0] + onto_first * need[1]) / (1 - onto_first * onto_second))
+        pushes[0], pushes[1] = first, max(pushes[1], need[1] + onto_second * first)
+        return
+    for i in range(len(need)):
+        if need[i] > -math.inf:
+            pushes[i] = max(pushes[i], need[i] + fed(network, i, pushes))
     if network.acyclic:
-        for i in range(len(need)):
-            if need[i] > -math.inf:
-                pushes[i] = max(pushes[i], need[i] + fed(network, i, pushes))
         return
     short = False
     for i in range(len(need)):
-        need[i] = pushes[i] - need[i] - fed(network, i, pushes) if need[i] > -math.inf else math.inf
+        need[i] = pushes[i] - (need[i] + fed(network, i, pushes)) if need[i] > -math.inf else math.inf
         short |= need[i] < 0
     if short:
         project(need, pushes, network.reflection, workspace)
