@@ -36,8 +36,8 @@ def normal_above(limit: float, stream: Stream) -> float:
 
 
 @inlined
-def cut_at_minimum(fall: float, rise: float, spread: float, share: float, stream: Stream) -> tuple[float, bool]:
-    """A bridge's height above its known minimum after `share` of its length, and whether the minimum comes earlier."""
+def halve_at_minimum(fall: float, rise: float, spread: float, stream: Stream) -> tuple[float, bool]:
+    """A bridge's height above its known minimum at half its length, and whether the minimum comes earlier."""
     first, second = normal_pair(stream)
     # With s² = (time after the minimum) / (time before), fall·s - rise/s is normal but for a weight on its sign.
     distance = abs(first) * math.sqrt(spread)
@@ -45,15 +45,11 @@ def cut_at_minimum(fall: float, rise: float, spread: float, share: float, stream
     after, before = root, fall * fall
     if uniform(stream) * (fall * after + rise * before) * (fall + rise) > (after + before) * fall * rise:
         after, before = rise * rise, root
-    total = after + before
-    earlier = before < share * total
+    earlier = before < after
     # From its minimum to either end the path is a Bessel bridge: the length of a bridge in three dimensions.
-    if earlier:
-        end, rest, way = rise, 1 - share, max(1 - (1 - share) * total / after, 0.0)
-    else:
-        end, rest, way = fall, share, max(1 - share * total / before, 0.0)
-    variance = spread * way * rest
-    along = end * way + math.sqrt(variance) * second
+    way = 0.5 * abs(after - before) / max(after, before)  # the share of that bridge that is behind the middle
+    variance = 0.5 * spread * way
+    along = (rise if earlier else fall) * way + math.sqrt(variance) * second
     return math.sqrt(along * along + 2 * variance * exponential(stream)), earlier
 
 

@@ -22,7 +22,7 @@ MAX_CUTS = 2**24  # intervals made for one draw
 FAILURE = 1e-12  # bounds the chance that any Gaussian bound of a draw fails
 
 _STATION = np.dtype(
-    [(name, float) for name in ("drift", "sigma", "start", "scale", "allowance", "weight", "onward")]
+    [(name, float) for name in ("drift", "sigma", "start", "scale", "allowance", "weight", "onward", "own")]
     + [(name, np.uint64) for name in ("first_feed", "last_feed")]
     + [("first_column", np.int64)]
 )
@@ -74,6 +74,7 @@ def build_network(model: RBM, time: float, certain: bool) -> Network:
     # Qᵀ·weight < weight, so an allowance passed on in proportion to `weight` grows along every chain of pushes.
     stations["weight"] = weight = np.linalg.solve(reflection, scale)
     stations["onward"] = 1 / np.maximum(shares @ weight, 1e-200)
+    stations["own"] = 0.5 * scale / weight  # the share of an allowance that a cell may use, and still pass on more
     stations["first_feed"] = np.searchsorted(targets, np.arange(size))
     stations["last_feed"] = np.searchsorted(targets, np.arange(size), side="right")
     stations["first_column"] = (factor != 0).argmax(axis=1)

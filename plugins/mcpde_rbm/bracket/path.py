@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpde.plugin import Floats, Stream, exponential, hot, inlined, normal, uniform
+from mcpde.plugin import Floats, Stream, exponential, hot, inlined, normal, normal_pair, uniform
 from mcpde_rbm.bracket.network import GAUSSIAN, MAX_CELLS, MINIMA, WAVELETS, Network, Records
-from mcpde_rbm.bridges import cut_at_minimum, normal_above, trough, trough_above
+from mcpde_rbm.bridges import halve_at_minimum, normal_above, trough, trough_above
 from mcpde_rbm.records import (
     LEVEL_STEP,
     MARKS_BELOW,
@@ -131,7 +131,7 @@ def draw_marked(path: Path, network: Network, last: int) -> None:
         if not spans[k].marks:
             k -= 1
         elif _make_room(path, k):
-            cut(path, network, cells, spans, k, 0.5)
+            cut(path, network, cells, spans, k)
         else:
             return
 
@@ -154,42 +154,54 @@ def _make_room(path: Path, before: int) -> bool:
 
 
 @inlined
-def cut(path: Path, network: Network, cells: Records, spans: Records, k: int, share: float) -> None:
-    """Cut interval k after `share` of its length (a half, for wavelets), and put the earlier part in slot k - 1."""
+def cut(path: Path, network: Network, cells: Records, spans: Records, k: int) -> None:
+    """Halve interval k, and put the earlier half in slot k - 1."""
     faces, stream, size = path.faces, path.stream, len(path.faces)
-    length, level, margin = spans[k].length, spans[k].level, 0.0
-    spans[k - 1].length, spans[k].length = share * length, (1 - share) * length
+    half, level, margin = 0.5 * spans[k].length, spans[k].level, 0.0
+    spans[k - 1].length = spans[k].length = half
     spans[k - 1].level = spans[k].level = level + LEVEL_STEP
     spans[k - 1].marks = 0
     if network.enclosure == WAVELETS:
         own, spans[k - 1].marks, spans[k].marks = share_marks(spans[k].marks, stream)
         _coefficient(faces, network, level, own > 0, stream)
         margin = remainder_bound(level + LEVEL_STEP, size)
+    elif network.enclosure == GAUSSIAN:
+        _noise_where_bounded(faces, network, cells, k, stream)
     for i in range(size):
-        if network.enclosure == GAUSSIAN:
-            faces[i].noise = math.nan  # an independent normal, drawn when a bounded cell first needs it
         left, right = cells[k - 1, i], cells[k, i]
         left.kind, left.shift = right.kind, 0.0
-        fall, rise, spread = right.fall, right.rise, network.stations[i].sigma ** 2 * length
+        fall, rise, spread = right.fall, right.rise, network.stations[i].sigma ** 2 * half
         if right.kind == DRAWN:
-            height, earlier = cut_at_minimum(fall, rise, spread, share, stream)
+            height, earlier = halve_at_minimum(fall, rise, 2 * spread, stream)
             if earlier:
                 left.fall, left.rise = fall, height
-                right.fall, right.rise = trough_above(height, rise, (1 - share) * spread, stream)
+                right.fall, right.rise = trough_above(height, rise, spread, stream)
             else:
-                left.fall, left.rise = trough_above(fall, height, share * spread, stream)
+                left.fall, left.rise = trough_above(fall, height, spread, stream)
                 right.fall = height
         elif right.kind == BOUNDED:
-            noise = faces[i].noise
-            if network.enclosure == GAUSSIAN:
-                noise = 0.0
-                for j in range(network.stations[i].first_column, i + 1):
-                    if math.isnan(faces[j].noise):
-                        faces[j].noise = normal(stream)
-                    noise += network.factor[i, j] * faces[j].noise
-            offset = math.sqrt(share * (1 - share) * length) * noise
-            enclose(left, share * (rise - fall) + offset, share * spread, margin, network)
-            enclose(right, (1 - share) * (rise - fall) - offset, (1 - share) * spread, margin, network)
+            offset = math.sqrt(0.5 * half) * faces[i].noise
+            enclose(left, 0.5 * (rise - fall) + offset, spread, margin, network)
+            enclose(right, 0.5 * (rise - fall) - offset, spread, margin, network)
+
+
+@inlined
+def _noise_where_bounded(faces: Records, network: Network, cells: Records, k: int, stream: Stream) -> None:
+    """Like `correlated_noise`, but it draws only the normals that the bounded cells of interval k depend on."""
+    lowest, spare = len(faces), math.nan
+    for i in range(len(faces) - 1, -1, -1):
+        if cells[k, i].kind != BOUNDED:
+            continue
+        first = network.stations[i].first_column
+        for j in range(first, min(lowest, i + 1)):
+            if math.isnan(spare):
+                faces[j].noise, spare = normal_pair(stream)
+            else:
+                faces[j].noise, spare = spare, math.nan
+        lowest, total = min(lowest, first), 0.0
+        for j in range(first, i + 1):
+            total += network.factor[i, j] * faces[j].noise
+        faces[i].noise = total
 
 
 @hot

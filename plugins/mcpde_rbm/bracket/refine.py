@@ -6,14 +6,11 @@ face is next needed, and `allowance` is how far the upper bound may pass the low
 """
 
 from mcpde.plugin import exponential, hot, inlined
-from mcpde_rbm.bracket.network import GAUSSIAN, MAX_CUTS, WAVELETS, Network, Records
+from mcpde_rbm.bracket.network import GAUSSIAN, MAX_CUTS, Network, Records
 from mcpde_rbm.bracket.past import Past, extend
 from mcpde_rbm.bracket.path import BOUNDED, DRAWN, IDLE, Path, cut
 from mcpde_rbm.bracket.sweep import sweep
 from mcpde_rbm.bridges import trough
-
-_AIM = 0.125  # each pass aims at this share of the present width
-_FIRST_SHARE = 0.125  # pushes crowd towards a start in a corner, so the first interval is cut early
 
 
 @hot
@@ -21,14 +18,13 @@ def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
     """Refine until the bracket is within `tolerance` of each station's scale, or else set `limited`."""
     book = path.book[0]
     while True:
-        width = sweep(path, network)
-        if width <= tolerance or book.limited:
+        if sweep(path, network) <= tolerance or book.limited:
             return
         intervals = path.spans.shape[1] - book.first
         if intervals > book.first or book.cuts + intervals > MAX_CUTS:
             book.limited = 1
             return
-        progress = _refine(path, network, max(_AIM * width, tolerance))
+        progress = _refine(path, network, tolerance)
         for i in range(len(path.faces)):
             if path.faces[i].start_gap > path.faces[i].allowance:
                 extend(path, network, past)
@@ -39,12 +35,12 @@ def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
 
 
 @hot
-def _refine(path: Path, network: Network, aim: float) -> bool:
+def _refine(path: Path, network: Network, tolerance: float) -> bool:
     book, faces, size = path.book[0], path.faces, len(path.faces)
     old, cells = path.cells[book.side], path.cells[1 - book.side]
     old_spans, spans = path.spans[book.side], path.spans[1 - book.side]
     for i in range(size):
-        faces[i].behind, faces[i].allowance, faces[i].carry = 0.0, aim * network.stations[i].allowance, 0.0
+        faces[i].behind, faces[i].allowance, faces[i].carry = 0.0, tolerance * network.stations[i].allowance, 0.0
     progress, slot = False, len(cells)
     for k in range(len(cells) - 1, book.first - 1, -1):
         matters, too_wide = _judge(old, k, faces, network)
@@ -66,8 +62,7 @@ def _refine(path: Path, network: Network, aim: float) -> bool:
         if matters and network.enclosure == GAUSSIAN and _draw_minima(path, network, cells, slot, spans[slot].length):
             progress = True
         elif too_wide:
-            early = k == book.first and not book.blocks and network.enclosure != WAVELETS
-            cut(path, network, cells, spans, slot, _FIRST_SHARE if early else 0.5)
+            cut(path, network, cells, spans, slot)
             book.cuts += 1
             progress, slot = True, slot - 1
     for i in range(size):
@@ -96,7 +91,7 @@ def _judge(cells: Records, k: int, faces: Records, network: Network) -> tuple[bo
             if face.matters and not face.offends and cell.excess > face.allowance:
                 face.offends = 1
                 # Either the cell is cut, or a face that feeds it is left too small an allowance: so every pass gains.
-                guilty = cell.local > 0.5 * face.allowance
+                guilty = cell.local > station.own * face.allowance
                 too_wide |= guilty
                 passed = (face.allowance if guilty else face.allowance - cell.local) * station.onward
                 for entry in range(station.first_feed, station.last_feed):
