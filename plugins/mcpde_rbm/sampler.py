@@ -36,7 +36,7 @@ class Options(Table):
 
 DEFAULT_TOLERANCE = 1e-9
 # The unbiased estimator reaches level n with chance 2⁻ⁿ. The last level is as fine as rounding allows.
-LEVELS = 2.0**-8 * 16.0 ** -np.arange(10)
+LEVELS = 16.0 ** -np.arange(1, 12)
 LIMITED = "the bracket met its limit of work or of precision, so the draw is the middle of a wider one than asked for"
 
 
