@@ -60,6 +60,7 @@ class Kernel(ABC):
     supports: ClassVar[frozenset[str]] = frozenset({"polygon"})  # of Process.features
     priority: ClassVar[int | None] = None  # `auto` takes the highest that can serve; None is only used by name
     balances: ClassVar[bool] = False
+    weighted: ClassVar[bool] = False  # whether it samples by importance; results then carry diagnostics
     Options: ClassVar[type[Table]] = Table  # keys of [solver.options]
 
     # A kernel that is not exact has a bias about proportional to coarseness ** order.

@@ -17,7 +17,8 @@ class Settings(Table):
     max_seconds: float | None = Field(None, gt=0)
     kernel: str = "auto"
     method: str | None = None
-    sampling: Literal["auto", "independent", "balanced"] = "auto"
+    sampling: Literal["auto", "independent", "balanced", "guided", "splitting"] = "auto"
+    guide: Any = None  # an expression or a function, about proportional to the answer
     options: dict[str, Any] = Field(default_factory=dict)
 
     def overridden(self, flags: Mapping[str, Any]) -> "Settings":

@@ -1,0 +1,101 @@
+"""Estimates from plain and weighted stages, gathered with what the user should know of them."""
+
+import math
+import sys
+from dataclasses import replace
+
+from mcpde.arrays import Ints
+from mcpde.engine.rare.diagnostics import diagnostics, summary
+from mcpde.engine.rare.guided import GuidedWalks
+from mcpde.engine.report import Estimate, estimates_of, warnings_of
+from mcpde.engine.runner import Outcome, Task
+from mcpde.errors import format_point
+from mcpde.plugin.kernel import Kernel
+from mcpde.problem.posed import Posed
+from mcpde.problem.starts import Starts
+
+NOTHING_FOUND = "no walk earned anything, guided or not, so the interval is the upper bound that the plain walks give"
+MISSED = (
+    "a plain walk earned far more than the weighted estimate can explain, so the guide has missed something and the "
+    "error bar cannot be trusted; give a better guide, or use --sampling independent"
+)
+
+
+class Answers:
+    """Estimates by row, and what is to be said of them. The first estimate for a row stands."""
+
+    def __init__(self, posed: Posed, starts: Starts) -> None:
+        self.posed, self.points = posed, starts.points.tolist()
+        self.estimates: dict[int, Estimate] = {}
+        self.warnings: list[str] = []
+        self.notes: list[str] = []
+
+    def add_zeros(self, rows: Ints) -> None:
+        for row in rows.tolist():
+            self.estimates[row] = replace(
+                Estimate.known({"point": self.points[row]}, 0.0), details={"reachable": False}
+            )
+        query = self.posed.problem.query
+        if query.hit is not None:
+            self._say(self.warnings, rows, f"{query.hit!r} cannot be reached from there, so the chance is exactly 0")
+        else:
+            self._say(self.notes, rows, "no data but 0 can be reached from there, so the value is exactly 0")
+
+    def add_plain(self, outcome: Outcome, rows: Ints, kernel: Kernel) -> None:
+        tasks = {row: outcome.tasks[row] for row in rows.tolist() if row not in self.estimates}
+        is_weighted = kernel.weighted or "robin" in self.posed.process.features
+        self._add(outcome, tasks, {} if is_weighted or self.posed.payoff.absorption.constant != 0 else None)
+
+    def add_weighted(self, outcome: Outcome, rows: Ints, pilot: Outcome) -> None:
+        job, sampled = outcome.job, dict(zip(rows.tolist(), outcome.tasks, strict=True))
+        tasks = {row: task for row, task in sampled.items() if task.tally and task.tally.nonzero[0]}
+        sampling = "guided" if isinstance(job, GuidedWalks) else "splitting"
+        self._add(outcome, tasks, {"sampling": sampling})
+        for index, row in enumerate(sampled):
+            if row in tasks and isinstance(job, GuidedWalks) and job.log_units[index]:
+                self._rescale(row, float(job.log_units[index]))
+        if tasks:
+            how = "guided walks" if sampling == "guided" else "multilevel splitting"
+            self._say(self.notes, list(tasks), f"by {how}; {summary([self.estimates[row] for row in tasks])}")
+        self._say(self.warnings, [row for row in tasks if self._is_belied(row, pilot.tasks[row])], MISSED)
+        empty = [row for row, task in sampled.items() if task.tally and row not in tasks]
+        self._say(self.warnings, [row for row in empty if not _largest(pilot.tasks[row])], NOTHING_FOUND)
+        self._say(self.warnings, [row for row in empty if _largest(pilot.tasks[row])], MISSED)
+        late = [row for row, task in sampled.items() if task.tally is None and task.ended == "time"]
+        self._say(self.warnings, late, "the value is small, and time ran out before guided walks could find it")
+
+    def _add(self, outcome: Outcome, tasks: dict[int, Task], details: dict[str, str] | None) -> None:
+        for row, task in tasks.items():
+            [estimate] = estimates_of(outcome, task, [{"point": self.points[row]}], self.posed.payoff.is_probability)
+            if details is not None and task.tally:
+                estimate = replace(estimate, details={**estimate.details, **details, **diagnostics(task.tally)})
+            self.estimates[row] = estimate
+        names = [format_point(self.points[row]) for row in tasks]
+        self.warnings += warnings_of(replace(outcome, tasks=list(tasks.values())), names)
+
+    def _rescale(self, row: int, log_unit: float) -> None:
+        estimate, unit = self.estimates[row], math.exp(log_unit)
+        exponent = (math.log(abs(estimate.value) or math.ulp(0)) + log_unit) / math.log(10)
+        value, stderr, low, high = (unit * number for number in (estimate.value, estimate.stderr, *estimate.ci))
+        if abs(value) < sys.float_info.min:
+            stderr, low, high = sys.float_info.min, -sys.float_info.min * (estimate.ci[0] < 0), sys.float_info.min
+            size = f"{10 ** (exponent % 1):.3f}e{math.floor(exponent)}"
+            within = f"{estimate.stderr / (abs(estimate.value) or 1):.1%}"
+            self._say(self.warnings, [row], f"too small for floating point; its size is {size}, to within {within}")
+        details = {**estimate.details, "log10": exponent}
+        self.estimates[row] = replace(estimate, value=value, stderr=stderr, ci=(low, high), details=details)
+
+    def _is_belied(self, row: int, plain: Task) -> bool:
+        """By Markov's inequality, which a right estimate fails once in 10,000 runs at most."""
+        estimate = self.estimates[row]
+        size = abs(estimate.value) + estimate.stderr * estimate.samples**0.5
+        return plain.tally is not None and _largest(plain) > 1e4 * plain.tally.count * size
+
+    def _say(self, messages: list[str], rows: Ints | list[int], text: str) -> None:
+        if len(rows):
+            named = ", ".join(format_point(self.points[row]) for row in rows[:3])
+            messages.append(f"{named}{f' and {len(rows) - 3:,} more' * (len(rows) > 3)}: {text}")
+
+
+def _largest(task: Task) -> float:
+    return float(task.tally.largest[0]) if task.tally else 0.0

@@ -1,0 +1,82 @@
+"""The guide that a problem gets by itself: a mesh that is fine where that matters, and a rough solve on it."""
+
+import functools
+import math
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.engine.rare.data import may_pay
+from mcpde.engine.rare.guide.chain import Chain, build_chain, node_means
+from mcpde.engine.rare.guide.field import MeshGuide
+from mcpde.engine.rare.guide.grid import grid_mesh
+from mcpde.engine.rare.guide.mesh import Mesh, TooFine, Wishes
+from mcpde.engine.rare.guide.necks import necks
+from mcpde.engine.rare.guide.solver import ladder, solve_steady, solve_timed
+from mcpde.engine.rare.guide.triangles import triangulate
+from mcpde.engine.rare.guide.wishes import data_wishes, horizon_wishes
+from mcpde.problem.box_space import BoxSpace
+from mcpde.problem.outline import Outline
+from mcpde.problem.posed import Posed
+
+MOST_DIMENSIONS = 3
+MOST_PIECES = 200_000
+PLANE_CELLS = 900  # in a roomy polygon
+MOST_NODES = {"steady": 60_000, "timed": 16_000}
+
+
+def automatic_guide(posed: Posed, starts: Floats) -> MeshGuide | None:
+    """None if no mesh fits the domain."""
+    payoff, horizon = posed.payoff, posed.process.horizon
+    if posed.process.dimension > MOST_DIMENSIONS or len(posed.process.space.condition) > MOST_PIECES:
+        return None
+    wishes = data_wishes(posed)
+    if math.isfinite(horizon):
+        wishes = Wishes.joined(wishes, horizon_wishes(posed, starts))
+    mesh = build_mesh(posed, wishes)
+    if mesh is None:
+        return None
+    deadly = np.zeros(len(mesh.points), bool)
+    deadly[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = True
+    if math.isinf(horizon):
+        chain = build_chain(mesh, payoff, float(posed.clocks.mean()))
+        return MeshGuide(mesh, solve_steady(mesh, chain)[None], chain.fixed, deadly, np.ones(1), horizon)
+
+    changing = _changes_with_time(posed)
+    chain_for = functools.lru_cache(1)(lambda clock: build_chain(mesh, payoff, clock))
+
+    def chain_at(left: float) -> Chain:
+        return chain_for(max(horizon - left, 0.0) if changing else 0.0)
+
+    first = max(min(horizon / 128, float(np.quantile(mesh.spacing, 0.1)) ** 2), horizon * 1e-9)
+    times = ladder(horizon, first, horizon / (32 if changing else 4))
+    logs = solve_timed(mesh, chain_at, node_means(mesh, lambda place: payoff.final(place, horizon)), times)
+    return MeshGuide(mesh, logs, chain_at(horizon).fixed, deadly, times, horizon)
+
+
+def build_mesh(posed: Posed, wishes: Wishes) -> Mesh | None:
+    """Coarser than wished for, if it would have too many nodes."""
+    space = posed.process.space
+    most = MOST_NODES["timed" if math.isfinite(posed.process.horizon) else "steady"]
+    if isinstance(space, Outline):
+        coarsest = math.sqrt(np.linalg.det(space.edges).sum() / 2 / PLANE_CELLS)
+        wishes = Wishes.joined(wishes, necks(space, coarsest))
+    else:
+        coarsest, most = (1 / 400, most) if space.dimension == 1 else (1 / 16, most // 4)
+    for stretch in 2 ** (np.arange(24) / 3):
+        try:
+            if isinstance(space, BoxSpace):
+                return grid_mesh(space, coarsest, wishes, stretch, most)
+            assert isinstance(space, Outline)
+            return triangulate(space, coarsest * stretch, Wishes(wishes.place, wishes.size * stretch), most)
+        except TooFine:
+            continue
+    return None
+
+
+def _changes_with_time(posed: Posed) -> bool:
+    payoff, process = posed.payoff, posed.process
+    data = [*payoff.values, *payoff.fluxes, *payoff.ambients, payoff.source, payoff.absorption]
+    formulas = [datum.formula for datum in (*data, *(wall.leak for wall in process.walls)) if datum]
+    formulas += [*process.diffusion.formulas.values(), *process.advection.formulas]
+    return any(formula.uses_time for formula in formulas)

@@ -1,0 +1,166 @@
+"""A guide from values at the nodes of a mesh."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.compiled import hot, inlined, unsigned
+from mcpde.engine.rare.guide import Guide
+from mcpde.engine.rare.guide.locator import Locator, build_locator, locate, share_of
+from mcpde.engine.rare.guide.mesh import Mesh
+from mcpde.engine.rare.guide.solver import NOTHING
+
+AT_WALL = 0.01  # the wall's factor where it is not certain that the wall pays nothing
+WALL_CELLS = 3.0
+
+
+class Field(NamedTuple):
+    """The guide is wall * exp(logs), each interpolated: it falls linearly to a wall, and exponentially along it."""
+
+    simplices: Ints
+    wall: Floats  # (nodes,)
+    logs: Floats  # (levels, nodes)
+    times: Floats  # the time left at each level
+    horizon: float
+    lowest: float  # for a place that the mesh misses
+
+
+class MeshGuide(Guide):
+    """`logs` has a row for each of `times`. Of the nodes that absorb, the `deadly` ones are known to pay nothing."""
+
+    def __init__(self, mesh: Mesh, logs: Floats, absorbs: Bools, deadly: Bools, times: Floats, horizon: float) -> None:
+        wall, smooth = _separate_walls(mesh, logs, absorbs)
+        wall[deadly & (wall <= AT_WALL)] = 0.0
+        self.points = mesh.points
+        self.locator, self.axes = build_locator(mesh), (0,) * mesh.points.shape[1]
+        lowest = float(smooth[-1].min(where=smooth[-1] > NOTHING / 2, initial=0.0))
+        self.field = Field(mesh.simplices.astype(np.int32), wall, smooth, times, horizon, lowest)
+
+    def log_at(self, place: Floats, clock: Floats, wanted: Bools | None = None) -> Floats:
+        wall, logs = np.ones(len(place)), np.zeros(len(place))
+        wanted = np.ones(len(place), bool) if wanted is None else wanted
+        _evaluate(self.locator, self.axes, self.field, _plain(place), _plain(clock), wanted, wall, logs)
+        return logs + np.log(wall)
+
+    def slopes(self, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
+        in_space, in_time = np.zeros(len(place)), np.zeros(len(place))
+        _differentiate(self.locator, self.axes, self.field, _plain(place), _plain(clock), in_space, in_time)
+        return in_space, in_time
+
+
+def _plain(values: Floats) -> Floats:
+    return np.require(values, float, ["C", "W"])
+
+
+def _separate_walls(mesh: Mesh, logs: Floats, absorbs: Bools) -> tuple[Floats, Floats]:
+    """A node that pays far less than its neighbours are worth takes their value, times a small factor."""
+    tail, head = mesh.links
+    outward = absorbs[tail] & ~absorbs[head]
+    tail, head = tail[outward], head[outward]
+    count = np.bincount(tail, minlength=len(absorbs))
+
+    def around(values: Floats) -> Floats:
+        return np.bincount(tail, values[head], len(absorbs)) / np.maximum(count, 1)
+
+    barren = absorbs & ((logs[-1] <= NOTHING) | (count > 0) & (logs[-1] < around(logs[-1]) - 4))
+    distance = np.minimum(mesh.nearest_of(np.flatnonzero(barren))[0], 1e3)
+    wall = np.maximum(distance / np.hypot(distance, WALL_CELLS * mesh.spacing), AT_WALL)
+    lonely = barren & (count == 0)
+    gap, nearest = mesh.nearest_of(np.flatnonzero(~lonely))
+    lonely &= np.isfinite(gap)
+    smooth = logs - np.log(wall)
+    for level in smooth:
+        floor = around(level)
+        floor = np.where(barren, floor, np.minimum(floor, level[absorbs].max(initial=NOTHING)) - 3)
+        level[count > 0] = np.maximum(level, floor)[count > 0]
+        level[lonely] = level[nearest[lonely]] - np.log1p(gap / mesh.spacing)[lonely]
+    return wall, smooth
+
+
+@inlined
+def _bracket(field: Field, clock: float) -> tuple[int, float]:
+    """The last level with less time left, though never the very last; and the time left."""
+    left, low, high = max(field.horizon - clock, field.times[0]), 0, len(field.times) - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if field.times[unsigned(middle)] <= left else (low, middle)
+    return low, left
+
+
+@inlined
+def _between(times: Floats, level: int, left: float, before: float, after: float, third: float, other: int) -> float:
+    """Time left times the logarithm is taken as a parabola through two levels and an `other`."""
+    a, b, c = times[unsigned(level)], times[unsigned(level + 1)], times[unsigned(other)]
+    slope = (b * after - a * before) / (b - a)
+    bend = ((c * third - a * before) / (c - a) - slope) / (c - b)
+    value = (a * before + (left - a) * (slope + (left - b) * bend)) / left
+    return min(max(value, min(before, after)), max(before, after))
+
+
+@hot
+def _evaluate(
+    locator: Locator,
+    axes: tuple[int, ...],
+    field: Field,
+    place: Floats,
+    clock: Floats,
+    wanted: Bools,
+    wall: Floats,
+    logs: Floats,
+) -> None:
+    timed = len(field.times) > 1
+    for row in range(len(place)):
+        if not wanted[row]:
+            continue
+        simplex = locate(locator, axes, place, row)
+        if simplex < 0:
+            logs[row] = field.lowest
+            continue
+        level, left = _bracket(field, clock[row]) if timed else (0, 0.0)
+        other = level + 2 if level + 2 < len(field.times) else level - 1
+        total, factor, before, after, third = 0.0, 0.0, 0.0, 0.0, 0.0
+        for corner in range(len(axes) + 1):
+            share = max(share_of(locator, axes, unsigned(simplex), corner, place, row), 0.0)
+            node = unsigned(field.simplices[unsigned(simplex), corner])
+            total += share
+            factor += share * field.wall[node]
+            before += share * field.logs[unsigned(level), node]
+            if timed:
+                after += share * field.logs[unsigned(level + 1), node]
+                third += share * field.logs[unsigned(other), node]
+        value = _between(field.times, level, left, before, after, third, other) if timed else before
+        # A simplex with all its corners on such walls lies in a nook that the mesh does not resolve.
+        wall[row], logs[row] = factor / total if factor > 0 else AT_WALL, value / total
+
+
+@hot
+def _differentiate(
+    locator: Locator,
+    axes: tuple[int, ...],
+    field: Field,
+    place: Floats,
+    clock: Floats,
+    in_space: Floats,
+    in_time: Floats,
+) -> None:
+    timed = len(field.times) > 1
+    for row in range(len(place)):
+        simplex = locate(locator, axes, place, row)
+        if simplex < 0:
+            continue
+        level = _bracket(field, clock[row])[0] if timed else 0
+        for axis in range(len(axes)):
+            slope = 0.0
+            for corner in range(len(axes) + 1):
+                node = field.simplices[simplex, corner]
+                slope += locator.planes[simplex, corner, axis] * field.logs[level + timed, node]
+            in_space[row] += slope * slope
+        in_space[row] = np.sqrt(in_space[row])
+        if timed:
+            change = 0.0
+            for corner in range(len(axes) + 1):
+                node = field.simplices[simplex, corner]
+                share = share_of(locator, axes, simplex, corner, place, row)
+                change += share * (field.logs[level + 1, node] - field.logs[level, node])
+            in_time[row] = abs(change) / (field.times[level + 1] - field.times[level])
