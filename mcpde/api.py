@@ -1,6 +1,7 @@
 """The functions that programs call."""
 
 import functools
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,20 +9,26 @@ from typing import Any
 
 from mcpde import kernels
 from mcpde.compiled import watch_compiling
+from mcpde.engine.answering import answer
+from mcpde.engine.choice import choose_kernel
+from mcpde.engine.launch import launched
 from mcpde.engine.model_file import ModelFile
-from mcpde.engine.report import Report
 from mcpde.engine.runner import Runner
 from mcpde.engine.sampling import sample_posed
-from mcpde.engine.solving import solve_posed
 from mcpde.geometry.readers import BUILT_IN_READERS
 from mcpde.output.result import Result
+from mcpde.output.sketch import Sketch
+from mcpde.output.stored import read_result
+from mcpde.output.tables import named_traces
 from mcpde.plugin.hooks import hookimpl
+from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
 from mcpde.problem.domain import build_region
 from mcpde.problem.files import naming
 from mcpde.problem.posed import Posed, pose
-from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem, load
+from mcpde.problem.statement import Statement, restated
+from mcpde.schema import check
 
 
 class _BuiltIn:
@@ -45,6 +52,7 @@ class Observer:
 
     on_progress: Callable[[float], None] = lambda _: None
     on_compile: Callable[[], None] = lambda: None
+    on_note: Callable[[str], None] = logging.getLogger("mcpde").warning
 
 
 def solve(problem: Problem | str | Path, **settings: Any) -> Result:
@@ -71,15 +79,28 @@ def pose_problem(problem: Problem) -> Posed:
         return pose(problem, build_region(problem, registry().all("reader")))
 
 
+def load_result(path: str | Path) -> Result:
+    """Read back a result that `-o` or `Result.save` wrote."""
+    return replace(read_result(Path(path)), _replay=functools.partial(_replay, None))
+
+
+def _replay(problem: Problem | None, result: Result) -> tuple[Posed, Kernel]:
+    """A result's problem and a kernel for it, to draw walks with."""
+    posed = pose_problem(problem or restated(result.problem or {}, result.file))
+    solver = (result.problem or {}).get("solver", {})
+    kind = choose_kernel(solver.get("kernel", "auto"), posed.process, registry())
+    return posed, kind(posed.process, check(kind.Options, solver.get("options", {}), "solver.options"))
+
+
 def run_problem(given: Problem | str | Path, flags: dict[str, Any], observer: Observer) -> Result:
     problem = given if isinstance(given, Problem) else load(given)
 
     def work(runner: Runner) -> Result:
-        posed = pose_problem(problem)
         with naming(problem.file):
-            return Result(**vars(solve_posed(posed, registry(), runner)), _posed=posed)
+            report, posed = answer(problem, pose_problem, registry(), runner)
+        return Result(**vars(report), _sketch=Sketch.of(posed), _replay=functools.partial(_replay, problem))
 
-    return observed(work, problem.solver.overridden(flags), observer)
+    return observed(work, Statement(problem, problem.solver.overridden(flags), problem.file), observer)
 
 
 def run_model(
@@ -92,16 +113,27 @@ def run_model(
             report, sampled = sample_posed(model.pose(runner.settings, registry()), runner, draws, plot)
         return Result(**vars(report), _sampled=sampled)
 
-    return observed(work, model.tables.solver.overridden(flags), observer)
+    return observed(work, Statement(model.tables, model.tables.solver.overridden(flags), model.file), observer)
 
 
-def observed(work: Callable[[Runner], Report], settings: Settings, observer: Observer) -> Result:
-    """Runs `work` on a new runner, and adds the times and the plugins' warnings to its report."""
-    with watch_compiling(observer.on_compile) as compiling:
-        runner = Runner.of(settings)
-        runner.on_progress, runner.compile_seconds = observer.on_progress, lambda: compiling.seconds
-        report = work(runner)
-    setup = max(runner.seconds - runner.sampling_seconds, 0.0)
-    seconds = {"compile": compiling.seconds, "setup": setup, "sampling": runner.sampling_seconds}
-    warnings = (*registry().warnings, *report.warnings)
-    return replace(Result(**vars(report)), seconds=seconds, warnings=warnings, interrupted=runner.interrupted)
+def observed(work: Callable[[Runner], Result], statement: Statement, observer: Observer) -> Result:
+    """Runs `work` on a new runner, and adds to its result what is known of the run as a whole."""
+    with (
+        watch_compiling(observer.on_compile) as compiling,
+        launched(statement.settings, statement.identity, observer.on_note) as runner,
+    ):
+        runner.on_progress = observer.on_progress
+        runner.compile_seconds = lambda: compiling.seconds + runner.executor.compile_seconds
+        result = work(runner)
+        setup = max(runner.seconds - runner.sampling_seconds, 0.0)
+    saved = runner.checkpoint
+    return replace(
+        result,
+        seconds={"compile": runner.compile_seconds(), "setup": setup, "sampling": runner.sampling_seconds},
+        warnings=(*registry().warnings, *result.warnings, *(saved.warnings if saved else ())),
+        notes=(*result.notes, *(saved.notes if saved else ())),
+        interrupted=runner.interrupted,
+        convergence=result.convergence or named_traces(result.estimates, runner.traces),
+        problem=statement.stated(),
+        file=statement.file and statement.file.absolute(),
+    )

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from mcpde.cli.inspect import inspect
+from mcpde.cli.plot import plot
 from mcpde.cli.plugins import plugins
 from mcpde.cli.sample import sample
 from mcpde.cli.solve import solve
@@ -15,7 +16,7 @@ from mcpde.errors import InputError, McpdeError
 from mcpde.version import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (solve, sample, inspect, plugins):
+for command in (solve, sample, plot, inspect, plugins):
     app.command()(command)
 
 
@@ -36,8 +37,11 @@ def main() -> None:
     except McpdeError as error:
         tell("error", str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except KeyboardInterrupt:
-        sys.exit(130)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if getattr(stop, "code", 130) != 130:
+            raise
+        sys.stdout.flush()
+        os._exit(130)  # a usual exit would wait for a thread that is compiling, or is in a long step
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

@@ -14,7 +14,8 @@ from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.readers import ReadOptions, read_region
 from mcpde.geometry.region import Region
 from mcpde.output.canvas import check_picture_path, picture
-from mcpde.output.domain_plot import describe_entry, draw_conditions, draw_region, draw_tiles
+from mcpde.output.domain_plot import draw_conditions, draw_region, draw_tiles
+from mcpde.output.sketch import describe_entry
 from mcpde.output.tables import aligned, csv_line, to_json
 from mcpde.problem.outline import Outline
 from mcpde.problem.posed import Posed

@@ -21,11 +21,20 @@ Samples = Annotated[
 Rtol = Annotated[float | None, typer.Option(help="Stop when each standard error is below this share of its value.")]
 Atol = Annotated[float | None, typer.Option(help="Stop when each standard error is below this.")]
 Seed = Annotated[int | None, typer.Option(help="The same seed gives the same bits. By default a new one is drawn.")]
-Threads = Annotated[int | None, typer.Option(help="By default, one for each core.")]
+Threads = Annotated[int | None, typer.Option(help="By default, one for each core; workers, with --scheduler local.")]
 MaxSeconds = Annotated[float | None, typer.Option(help="Stop after this long, with the results so far.")]
 FormatFlag = Annotated[Format, typer.Option("--format", help="Of standard output.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="Also write the result to this file.")]
+Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="Also write the result here (.json, .csv, .nc, .vtu or .vtk).")
+]
 Plot = Annotated[Path | None, typer.Option(help="Draw a picture into this file (.png, .svg or .pdf).")]
+Show = Annotated[
+    list[str] | None, typer.Option(help="What to draw: value, error, convergence, walks, exit-times; or several.")
+]
+Checkpoint = Annotated[Path | None, typer.Option(help="Save the run here as it goes, and go on from what is here.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster; with 'local', on one started here.")
+]
 
 
 def sample_count(text: str | None) -> int | None:
@@ -37,3 +46,7 @@ def sample_count(text: str | None) -> int | None:
     except ValueError:
         pass
     raise InputError(f"--samples: {text!r} is not a whole number; write it like 100000 or 1e5")
+
+
+def pictures(given: list[str] | None) -> list[str]:
+    return [name.strip() for names in given or () for name in names.split(",")]

@@ -8,13 +8,13 @@ import typer
 from mcpde.api import run_model
 from mcpde.atomic import check_writable
 from mcpde.cli import options
-from mcpde.cli.delivery import Delivery
+from mcpde.cli.delivery import Delivery, check_apart
 from mcpde.cli.terminal import tell, watching
 from mcpde.errors import InputError
 from mcpde.output.canvas import check_picture_path
 from mcpde.output.draws import DRAW_SUFFIXES, plot_sampled, write_draws
 
-_OUTPUT_HELP = "Also write the raw draws (.csv, .npy, .npz) or the result (.json) to this file."
+_OUTPUT_HELP = "Also write the raw draws (.csv, .npy, .npz) or the result (.json, .nc) to this file."
 
 
 def sample(
@@ -30,20 +30,24 @@ def sample(
     format: options.FormatFlag = options.Format.table,
     output: Annotated[Path | None, typer.Option("--output", "-o", help=_OUTPUT_HELP)] = None,
     plot: options.Plot = None,
+    checkpoint: options.Checkpoint = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Draw from a model, and estimate the query's expectations and quantiles."""
-    draws = output if output and output.suffix.lower() != ".json" else None
+    draws = output if output and output.suffix.lower() not in (".json", ".nc") else None
     if draws:
         if draws.suffix.lower() not in DRAW_SUFFIXES:
-            raise InputError(f"{draws}: the name must end in {', '.join(DRAW_SUFFIXES)} for draws, or in .json")
+            raise InputError(f"{draws}: the name must end in {', '.join(DRAW_SUFFIXES)} for draws, or in .json or .nc")
         check_writable(draws)
     if plot:
         check_picture_path(plot)
     delivery = Delivery(format, None if draws else output, None)
+    check_apart([output, plot, checkpoint], [model])
     flags = {"samples": options.sample_count(samples), "rtol": rtol, "atol": atol, "seed": seed, "threads": threads}
     flags |= {"max_seconds": max_seconds}
+    named = {"method": method, "kernel": kernel, "checkpoint": checkpoint, "scheduler": scheduler}
     with watching() as observer:
-        result = run_model(model, {**flags, "method": method, "kernel": kernel}, observer, bool(draws), bool(plot))
+        result = run_model(model, {**flags, **named}, observer, bool(draws), bool(plot))
     try:
         delivery.deliver(result)
     finally:  # an interrupted run leaves its draws so far

@@ -7,8 +7,10 @@ import typer
 
 from mcpde.api import run_problem
 from mcpde.cli import options
-from mcpde.cli.delivery import Delivery
+from mcpde.cli.delivery import Delivery, check_apart
 from mcpde.cli.terminal import watching
+from mcpde.problem.spec import load
+from mcpde.problem.statement import Statement
 
 
 def solve(
@@ -24,11 +26,16 @@ def solve(
     format: options.FormatFlag = options.Format.table,
     output: options.Output = None,
     plot: options.Plot = None,
+    show: options.Show = None,
+    checkpoint: options.Checkpoint = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
-    """Solve a PDE, or estimate a probability or an expectation, at the query's points."""
-    delivery = Delivery(format, output, plot)
+    """Solve a PDE, or estimate a probability or an expectation, at the query's points or on its grid."""
+    delivery, stated = Delivery(format, output, plot, options.pictures(show)), load(problem)
+    check_apart([*delivery.files, checkpoint], [problem, *Statement(stated, stated.solver, problem).inputs().values()])
     flags = {"samples": options.sample_count(samples), "rtol": rtol, "atol": atol, "seed": seed, "threads": threads}
     flags |= {"max_seconds": max_seconds}
+    named = {"kernel": kernel, "sampling": sampling, "checkpoint": checkpoint, "scheduler": scheduler}
     with watching() as observer:
-        result = run_problem(problem, {**flags, "kernel": kernel, "sampling": sampling}, observer)
+        result = run_problem(stated, {**flags, **named}, observer)
     delivery.deliver(result)

@@ -1,7 +1,9 @@
 """The unit of work. A chunk's size and random stream depend on its number alone, never on who runs it, or when."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,6 +25,11 @@ class Schedule:
         return min(self.first << min(number // self.per_size, 40), self.largest)
 
 
+def is_milestone(chunks: int) -> bool:
+    """True at eight counts in each doubling. It keeps no state, so a resumed run meets the same ones."""
+    return chunks % (1 << max(chunks.bit_length() - 4, 0)) == 0
+
+
 class Job(ABC):
     """Samples for some `tasks`, such as query points, each of which stops by itself. It must pickle."""
 
@@ -35,6 +42,10 @@ class Job(ABC):
     @abstractmethod
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         """`count` samples. Call `check_cancelled` every fraction of a second."""
+
+    def readings(self, tally: Tally) -> list[list[float]]:
+        """Samples, value and standard error of the first few columns, for pictures of convergence."""
+        return [[tally.count, *pair] for pair in zip(tally.mean[:8].tolist(), tally.stderr[:8].tolist(), strict=True)]
 
 
 class Chunk(NamedTuple):
@@ -67,3 +78,22 @@ def run_chunk(job: Job, chunk: Chunk, cancel: threading.Event | None = None) -> 
         return job.run(chunk.task, chunk.size, chunk.generator())
     finally:
         _cancel.reset(token)
+
+
+class Done(NamedTuple):
+    """A batch of chunks. A fault stays with its chunk, since one that turns out not to be needed must not count."""
+
+    tallies: list[Tally | Exception]
+    seconds: float
+
+
+def run_batch(job: Job, chunks: Sequence[Chunk], cancel: threading.Event) -> Done:
+    started, tallies = time.perf_counter(), list[Tally | Exception]()
+    for chunk in chunks:
+        if cancel.is_set():
+            raise Cancelled
+        try:
+            tallies.append(run_chunk(job, chunk, cancel))
+        except Exception as fault:
+            tallies.append(fault)
+    return Done(tallies, time.perf_counter() - started)

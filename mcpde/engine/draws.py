@@ -28,7 +28,6 @@ class DrawTally(Tally):
 
     room: int = 0
     parts: list[Kept] = field(default_factory=list)
-    next_look: int = 0  # the count at which the quantiles are next worth computing
 
     def add(self, other: Tally) -> None:
         if self.count < self.room and isinstance(other, DrawTally):

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcpde.engine.runner import Outcome, Task
 from mcpde.engine.stopping import all_alike, honest_stderr, trusted
@@ -30,9 +30,16 @@ class Estimate:
         return cls(about, value, 0.0, (value, value), 0)
 
 
+class Trace(NamedTuple):
+    """How an estimate came about: rows of samples, value and standard error."""
+
+    label: str
+    rows: list[list[float]]
+
+
 @dataclass(frozen=True)
 class Report:
-    estimates: tuple[Estimate, ...]
+    estimates: Sequence[Estimate]
     exact: bool
     seed: int
     method: str  # the kernel's name, or the sampler's method
@@ -41,6 +48,7 @@ class Report:
     seconds: Mapping[str, float] = field(default_factory=dict)
     details: Mapping[str, Any] = field(default_factory=dict)  # JSON values
     interrupted: bool = False
+    convergence: tuple[Trace, ...] = ()
 
 
 def student_975(degrees: float) -> float:

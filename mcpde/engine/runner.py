@@ -1,38 +1,32 @@
 """Runs a job's chunks until each task meets its goal. Chunks merge in order, so the executor changes no bit."""
 
+import copy
 import secrets
+import signal
+import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from mcpde.engine.chunks import Chunk, Job
-from mcpde.engine.executors import Executor, Threads
+from mcpde.engine.checkpoint import Checkpoint
+from mcpde.engine.chunks import Chunk, Done, Job
+from mcpde.engine.executors import Executor, Submit, Threads
+from mcpde.engine.stage import Outcome, Task
 from mcpde.engine.stopping import Goal
 from mcpde.engine.tally import Tally
 from mcpde.errors import InputError
 from mcpde.problem.settings import Settings
 
+__all__ = ["Outcome", "Runner", "Task"]
+
 POLL_SECONDS = 0.1
-
-
-@dataclass
-class Task:
-    tally: Tally | None = None
-    progress: float = 0.0
-    ended: str | None = None  # 'goal', 'time', 'hopeless' or 'interrupt'
-    submitted_chunks: int = 0
-    submitted_samples: int = 0
-
-
-@dataclass(frozen=True)
-class Outcome:
-    job: Job
-    goal: Goal
-    tasks: list[Task]
+MOST_COLUMNS_IN_A_BATCH = 2**18
 
 
 @dataclass
@@ -42,17 +36,20 @@ class Runner:
     settings: Settings
     seed: int
     executor: Executor
+    checkpoint: Checkpoint | None = None
     on_progress: Callable[[float], None] = lambda _: None
     compile_seconds: Callable[[], float] = lambda: 0.0
     interrupted: bool = False
     stages: int = 0
     sampling_seconds: float = 0.0
+    part: tuple[int, int] = (0, 1)  # an answer in several parts shares the time limit and the progress bar
+    traces: list[list[list[float]]] = field(default_factory=list)  # see Task.traces
     _started: float = field(default_factory=time.perf_counter)
 
     @classmethod
-    def of(cls, settings: Settings) -> "Runner":
-        seed = secrets.randbits(32) if settings.seed is None else settings.seed
-        return cls(settings, seed, Threads(settings.threads))
+    def of(cls, settings: Settings, executor: Executor | None = None, checkpoint: Checkpoint | None = None) -> "Runner":
+        seed = checkpoint.seed if checkpoint else secrets.randbits(32) if settings.seed is None else settings.seed
+        return cls(settings, seed, executor or Threads(settings.threads), checkpoint)
 
     @property
     def seconds(self) -> float:
@@ -64,68 +61,128 @@ class Runner:
         outcome = Outcome(job, goal or Goal.of(self.settings, job), [Task() for _ in range(job.tasks)])
         self.stages += 1
         started = self.seconds
-        try:
-            if not self.interrupted:
-                self._drive(outcome)
-        except KeyboardInterrupt:
-            self.interrupted = True
+        if job.tasks and not self.interrupted:
+            with self._deferring_interrupts(), self.executor.serve(job) as submit:
+                try:
+                    if self.checkpoint:
+                        self.checkpoint.enter(self.stages, outcome, lambda chunks: self._wait(submit(chunks)))
+                    self._drive(outcome, submit)
+                except KeyboardInterrupt:
+                    self.interrupted = True
+                finally:
+                    if self.checkpoint:
+                        self.checkpoint.leave()
         for task in outcome.tasks:
             task.ended = task.ended or ("interrupt" if self.interrupted else "time")
+            self.traces += task.traces(job)
         self.sampling_seconds += max(self.seconds - started, 0.0)
         return outcome
 
-    def _drive(self, outcome: Outcome) -> None:
-        job, goal, tasks = outcome.job, outcome.goal, outcome.tasks
-        turns = deque(range(len(tasks)))
-        flying: deque[tuple[Task, Future[Tally]]] = deque()
-        total_progress, unsampled = 0.0, len(tasks)
-        with self.executor.serve(job) as submit:
-            while turns or flying:
-                while turns and len(flying) < self.executor.in_flight:
-                    index = turns.popleft()
-                    if chunk := self._next_chunk(outcome, index):
-                        flying.append((tasks[index], submit(chunk)))
-                        turns.append(index)
-                # Only the user's own limit may leave a point with no samples.
-                if not flying or (
-                    goal.seconds and self.seconds > goal.seconds and (goal.seconds_given or not unsampled)
-                ):
-                    return
-                task, future = flying[0]
-                if task.ended:
-                    flying.popleft()[1].cancel()
-                    continue
-                try:
-                    future.exception(POLL_SECONDS)
-                except TimeoutError:
-                    continue
-                unsampled -= task.tally is None
-                total_progress -= task.progress
-                self._merge(outcome, task, flying.popleft()[1].result())
-                total_progress += task.progress
-                self.on_progress(total_progress / len(tasks))
+    @contextmanager
+    def _deferring_interrupts(self) -> Iterator[None]:
+        """Ctrl-C is noted, and acted on between merges, so that no tally is ever left half merged."""
+        is_main = threading.current_thread() is threading.main_thread()
+        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
 
-    def _next_chunk(self, outcome: Outcome, index: int) -> Chunk | None:
-        task, limit = outcome.tasks[index], outcome.goal.samples
-        size = outcome.job.schedule.size(task.submitted_chunks)
-        size = size if limit is None else min(size, limit - task.submitted_samples)
-        if task.ended or not size:
-            return None
-        task.submitted_chunks += 1
-        task.submitted_samples += size
-        return Chunk(self.seed, self.stages, index, task.submitted_chunks - 1, size)
+        def note(*_: Any) -> None:
+            self.interrupted = True
 
-    def _merge(self, outcome: Outcome, task: Task, tally: Tally) -> None:
+        signal.signal(signal.SIGINT, note)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _is_done(self, future: Future[Done]) -> bool:
+        """Waits a moment at most."""
+        if self.interrupted:
+            raise KeyboardInterrupt
+        try:
+            future.exception(POLL_SECONDS)
+        except TimeoutError:
+            return False
+        return True
+
+    def _wait(self, future: Future[Done]) -> Done:
+        while not self._is_done(future):
+            pass
+        return future.result()
+
+    def _drive(self, outcome: Outcome, submit: Submit) -> None:
+        goal, tasks, (part, parts) = outcome.goal, outcome.tasks, self.part
+        limit = goal.seconds and goal.seconds * (part + 1) / parts
+        turns, pace = deque(range(len(tasks))), _Pace(self.executor)
+        flying: deque[tuple[list[Chunk], Future[Done]]] = deque()
+        progress, unsampled = sum(task.progress for task in tasks), sum(task.tally is None for task in tasks)
+        while True:
+            while len(flying) < self.executor.in_flight and (batch := self._next_batch(outcome, turns, pace)):
+                flying.append((batch, submit(batch)))
+            # Only the user's own limit may leave a point with no samples.
+            if not flying or (limit and self.seconds > limit and (goal.seconds_given or not unsampled)):
+                return
+            batch, future = flying[0]
+            if all(tasks[chunk.task].ended for chunk in batch):
+                flying.popleft()[1].cancel()
+            elif self._is_done(future):
+                done = flying.popleft()[1].result()
+                pace.measure(batch, done)
+                for chunk, tally in zip(batch, done.tallies, strict=True):
+                    if not (task := tasks[chunk.task]).ended:
+                        unsampled -= task.tally is None
+                        progress -= task.progress
+                        self._merge(outcome, chunk, tally)
+                        progress += task.progress
+                self.on_progress((part + progress / len(tasks)) / parts)
+            if self.checkpoint:
+                self.checkpoint.save_if_due()
+
+    def _next_batch(self, outcome: Outcome, turns: deque[int], pace: "_Pace") -> list[Chunk]:
+        batch: list[Chunk] = []
+        samples, limit = 0, outcome.goal.samples
+        while turns and (not batch or (samples < pace.samples and len(batch) < pace.chunks)):
+            task = outcome.tasks[index := turns.popleft()]
+            size = outcome.job.schedule.size(task.submitted_chunks)
+            size = size if limit is None else min(size, limit - task.submitted_samples)
+            if size > 0 and not task.ended:
+                batch.append(Chunk(self.seed, self.stages, index, task.submitted_chunks, size))
+                task.submitted_chunks += 1
+                task.submitted_samples += size
+                samples += size
+                turns.append(index)
+        return batch
+
+    def _merge(self, outcome: Outcome, chunk: Chunk, tally: Tally | Exception) -> None:
+        if isinstance(tally, Exception):
+            raise tally
         if not np.isfinite(tally.moments).all():
             raise InputError(
                 "a sample is infinite or not a number; rescale the data, or check that the answer is finite"
             )
-        if task.tally is None:
-            task.tally = tally
-        else:
-            task.tally.add(tally)
-        task.progress = outcome.goal.progress(task.tally, outcome.job)
+        task, job, goal = outcome.tasks[chunk.task], outcome.job, outcome.goal
+        if self.checkpoint:
+            if chunk.size < job.schedule.size(chunk.number):
+                task.before_short_chunk = copy.deepcopy(task)
+            self.checkpoint.witness(chunk, tally)
+        whole = task.add(tally, job, is_traced=chunk.task < Task.MOST_TRACED)
+        task.progress = goal.progress(whole, job)
         if task.progress >= 1:
             task.ended = "goal"
-        elif outcome.goal.is_hopeless(task.tally, outcome.job, self.seconds):
+        elif goal.is_hopeless(whole, job, self.seconds):
             task.ended = "hopeless"
+
+
+class _Pace:
+    """How much goes into a batch: enough to be worth sending, yet little that may turn out not to be needed."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor, self._done = executor, 0
+        self.samples, self.chunks = 0.0, 1
+
+    def measure(self, batch: list[Chunk], done: Done) -> None:
+        samples, first = sum(chunk.size for chunk in batch), done.tallies[0]
+        self._done += samples
+        worthwhile = samples * self._executor.batch_seconds / max(done.seconds, 1e-6)
+        self.samples = min(worthwhile, self._done / (4 * self._executor.in_flight))
+        self.chunks = MOST_COLUMNS_IN_A_BATCH // first.moments.shape[1] if isinstance(first, Tally) else 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.chunks import Job, Schedule
+from mcpde.engine.chunks import Job, Schedule, is_milestone
 from mcpde.engine.draws import FEWEST_BEYOND, MOST_KEPT, DrawTally, Kept, Quantile, quantile_of
 from mcpde.engine.model_file import PosedModel
 from mcpde.engine.report import Estimate, Report, estimates_of, warnings_of
@@ -75,11 +75,10 @@ class _GoalWithQuantiles(Goal):
             or tally.count >= min(tally.room, self.samples or tally.room)
         ):
             return progress
-        if tally.count >= tally.next_look:  # sorting after every chunk would cost more than the draws
-            tally.next_look = int(1.1 * tally.count)
-            if all(self.is_met(found) for row in _quantiles(tally.kept(), self.levels) for found in row):
-                return 1.0
-        return 0.99
+        if not is_milestone(tally.chunks):  # sorting after every chunk would cost more than the draws
+            return 0.99
+        met = all(self.is_met(found) for row in _quantiles(tally.kept(), self.levels) for found in row)
+        return 1.0 if met else 0.99
 
     def is_met(self, quantile: Quantile) -> bool:
         return quantile.trusted and quantile.stderr <= max(self.atol, self.rtol * abs(quantile.value))

@@ -10,18 +10,10 @@ from mcpde.engine.report import Estimate
 from mcpde.errors import InputError
 from mcpde.geometry.region import Region
 from mcpde.output.canvas import literal
-from mcpde.problem.outline import Outline
+from mcpde.output.sketch import Sketch
 from mcpde.problem.posed import Posed
-from mcpde.problem.spec import Boundary
 
 MOST_LABELS = 12
-
-
-def describe_entry(entry: Boundary) -> str:
-    [key] = [key for key in ("dirichlet", "neumann", "robin", "reflect", "kind") if getattr(entry, key) is not None]
-    value = getattr(entry, key)
-    text = {"kind": value, "robin": "robin"}.get(key) or f"{key} = {getattr(value, '__name__', value)}"
-    return f"{entry.name}: {text}" if entry.name else text
 
 
 def _lines(axis: Any, edges: Floats, **style: Any) -> Any:
@@ -35,40 +27,45 @@ def _legend(axis: Any, lines: list[Any], labels: list[str]) -> None:
         axis.legend(lines[:MOST_LABELS], labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
 
 
-def region_path(region: Region) -> Any:
+def rings_path(rings: Sequence[Floats]) -> Any:
     from matplotlib.path import Path
 
-    return Path.make_compound_path(*(Path(np.vstack([ring, ring[:1]]), closed=True) for ring in region.rings))
+    return Path.make_compound_path(*(Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings))
 
 
-def draw_region(axis: Any, region: Region, labels: bool = True) -> None:
+def draw_outline(axis: Any, rings: Sequence[Floats], filled: bool = False) -> None:
     from matplotlib.patches import PathPatch
 
-    axis.add_artist(PathPatch(region_path(region), facecolor="0.94", edgecolor="none", zorder=0))
-    _lines(axis, region.edges, color="0.3", linewidth=0.8)
+    if filled:
+        axis.add_artist(PathPatch(rings_path(rings), facecolor="0.94", edgecolor="none", zorder=0))
+    line = np.concatenate([part for ring in rings for part in (ring, ring[:1], [[np.nan, np.nan]])])
+    axis.plot(*line.T, color="0.3", linewidth=0.8)
     axis.set(aspect="equal", xlabel="x", ylabel="y")
-    if labels:
-        masks = region.labels.values()
-        lines = [_lines(axis, region.edges[mask], color=f"C{i}", linewidth=2.5) for i, mask in enumerate(masks)]
-        _legend(axis, lines, list(region.labels))
+
+
+def draw_region(axis: Any, region: Region) -> None:
+    draw_outline(axis, region.rings, filled=True)
+    masks = region.labels.values()
+    lines = [_lines(axis, region.edges[mask], color=f"C{i}", linewidth=2.5) for i, mask in enumerate(masks)]
+    _legend(axis, lines, list(region.labels))
 
 
 def draw_conditions(axis: Any, posed: Posed) -> None:
-    """Absorbing walls are thick, and the others thin."""
-    space = posed.process.space
-    if not (isinstance(space, Outline) and isinstance(posed.region, Region)):
+    if not (sketch := Sketch.of(posed)):
         raise InputError(
-            f"only plane domains can be drawn, and this one has {space.dimension} dimension(s); drop --plot"
+            f"only plane domains can be drawn, and this one has {posed.process.dimension} dimension(s); drop --plot"
         )
-    draw_region(axis, posed.region, labels=False)
-    edges = posed.process.frame.to_user(space.edges)
+    draw_walls(axis, sketch)
+
+
+def draw_walls(axis: Any, sketch: Sketch) -> None:
+    """Absorbing walls are thick, and the others thin."""
+    draw_outline(axis, sketch.rings, filled=True)
     lines = [
-        _lines(
-            axis, edges[space.condition == index], color=f"C{index}", linewidth=3.5 if wall.kind == "absorbing" else 1.6
-        )
-        for index, wall in enumerate(posed.process.walls)
+        _lines(axis, wall.edges, color=f"C{index}", linewidth=3.5 if wall.absorbs else 1.6)
+        for index, wall in enumerate(sketch.walls)
     ]
-    _legend(axis, lines, [describe_entry(entry) for entry in posed.problem.boundary])
+    _legend(axis, lines, [wall.label for wall in sketch.walls])
 
 
 def draw_tiles(axis: Any, rectangles: Sequence[Floats], sectors: Sequence[Floats]) -> None:
@@ -78,8 +75,8 @@ def draw_tiles(axis: Any, rectangles: Sequence[Floats], sectors: Sequence[Floats
         axis.add_collection(PolyCollection(shapes, facecolor=(colour, 0.05), edgecolor=(colour, 0.6), linewidth=0.5))
 
 
-def draw_estimates(axis: Any, posed: Posed, estimates: Sequence[Estimate]) -> None:
-    draw_conditions(axis, posed)
+def draw_estimates(axis: Any, sketch: Sketch, estimates: Sequence[Estimate]) -> None:
+    draw_walls(axis, sketch)
     estimates = [estimate for estimate in estimates if set(estimate.about) == {"point"}]
     points = np.array([estimate.about["point"] for estimate in estimates]).reshape(-1, 2)
     if len(estimates) > MOST_LABELS:

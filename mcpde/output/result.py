@@ -1,42 +1,99 @@
 """What `solve` and `sample` return."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mcpde.arrays import Floats
+from mcpde.engine.field.values import Field, columns_of
 from mcpde.engine.report import Report
 from mcpde.engine.sampling import Sampled
+from mcpde.output.sketch import Sketch
+from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
+from mcpde.version import VERSION
+
+Replay = Callable[["Result"], tuple[Posed, Kernel]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False, eq=False)
 class Result(Report):
-    """`estimates` are in the query's order; `values`, `stderrs` and `intervals` hold the same as arrays."""
+    """`estimates` are in the query's order; `values`, `stderrs` and `intervals` hold the same as arrays.
 
-    _posed: Posed | None = None
+    For a grid those have the shape ([times,] ny, nx), with NaN outside the domain.
+    """
+
+    problem: Mapping[str, Any] | None = None  # its tables, as JSON values
+    file: Path | None = None  # that the problem came from
+    version: str = VERSION
+    _sketch: Sketch | None = None
     _sampled: Sampled | None = None
+    _replay: Replay | None = None  # poses the problem again, for pictures of walks
+
+    @property
+    def _field(self) -> Field | None:
+        return self.estimates if isinstance(self.estimates, Field) else None
+
+    def _array(self, name: str) -> Floats:
+        return self._field.array(name) if self._field else columns_of(self.estimates)[name]
 
     @property
     def values(self) -> Floats:
-        return np.array([estimate.value for estimate in self.estimates])
+        return self._array("value")
 
     @property
     def stderrs(self) -> Floats:
-        return np.array([estimate.stderr for estimate in self.estimates])
+        return self._array("stderr")
 
     @property
     def intervals(self) -> Floats:
-        """Shape (estimates, 2), at 95% confidence."""
-        return np.array([estimate.ci for estimate in self.estimates])
+        """At 95% confidence, with the two ends along a last axis."""
+        return np.stack([self._array("ci_low"), self._array("ci_high")], axis=-1)
+
+    @property
+    def grid(self) -> Mapping[str, Floats] | None:
+        """A field's axes by name, in the order of the axes of `values`."""
+        if not (field := self._field):
+            return None
+        return ({"time": np.array(field.times)} if field.times else {}) | dict(reversed(field.grid.free.items()))
 
     @property
     def draws(self) -> Mapping[str, Floats] | None:
         """From `sample(..., draws=True)`: each variable's draws, of shape (samples,) or (samples, moments)."""
         return self._sampled.kept.state if self._sampled and self._sampled.kept else None
 
-    def __str__(self) -> str:
+    def to_xarray(self) -> Any:
+        """A Dataset of value, stderr, ci_low, ci_high and samples, over the grid or over `result`."""
+        from mcpde.output.stored.netcdf import as_dataset
+
+        return as_dataset(self)
+
+    def save(self, path: str | Path) -> None:
+        """As .json, .csv, .nc, .vtu or .vtk, all of which `mcpde.load_result` reads back."""
+        from mcpde.output.stored import write_result
+
+        write_result(Path(path), self)
+
+    def plot(self, show: str = "value", ax: Any = None, *, time: float | None = None, log: bool | None = None) -> Any:
+        """Draws 'value', 'error', 'convergence', 'walks' or 'exit-times' onto a Matplotlib axis, and returns that."""
+        from mcpde.output.pictures import draw
+
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(layout="constrained")[1]
+        draw(ax, self, show, time, log)
+        return ax
+
+    def __repr__(self) -> str:
         from mcpde.output.tables import as_text
 
         return "\n".join([as_text(self), *(f"warning: {warning}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        from mcpde.output.notebook import as_html
+
+        return as_html(self)

@@ -4,13 +4,23 @@ import csv
 import io
 import json
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from mcpde.engine.report import Estimate, Report
+import numpy as np
+
+from mcpde.engine.field.values import Field
+from mcpde.engine.report import Estimate, Report, Trace
 from mcpde.errors import format_point
+from mcpde.problem.grid import coordinate_names
+
+if TYPE_CHECKING:
+    from mcpde.output.result import Result
 
 FORMAT_VERSION = 1
+LONGEST_FIELD_TABLE = 40
+MOST_TRACES = 8
+_ROWS_AT_ONCE = 2**14
 
 
 def printable(text: str) -> str:
@@ -36,20 +46,65 @@ def _label(value: Any) -> str:
     return format_point(value) if isinstance(value, list | tuple) else "" if value is None else str(value)
 
 
+def name_of(about: Mapping[str, Any]) -> str:
+    """An estimate in a few words."""
+    bare = ("point", "expect")
+    return ", ".join(_label(value) if key in bare else f"{key} {_label(value)}" for key, value in about.items())
+
+
+def named_traces(estimates: Sequence[Estimate], traces: Sequence[list[list[float]]]) -> tuple[Trace, ...]:
+    """Of all stages' traces, those that ended in an estimate; failing that, the longest."""
+    names = {estimate.value: name_of(estimate.about) for estimate in reversed(estimates[:1000])}
+    found = [Trace(names[rows[-1][1]], rows) for rows in traces if rows[-1][1] in names]
+    longest = sorted(traces, key=lambda rows: rows[-1][0])[-1:]
+    return tuple(found[:MOST_TRACES] or [Trace("the longest stage", rows) for rows in longest])
+
+
 def _about_keys(report: Report) -> list[str]:
-    return list(dict.fromkeys(key for estimate in report.estimates for key in estimate.about))
+    estimates = report.estimates[:1] if isinstance(report.estimates, Field) else report.estimates
+    return list(dict.fromkeys(key for estimate in estimates for key in estimate.about))
 
 
-def as_text(report: Report) -> str:
+def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
+    """The header first. A large field is summed up."""
+    if isinstance(report.estimates, Field) and len(report.estimates) > LONGEST_FIELD_TABLE:
+        return _summary_rows(report.estimates)
     keys, biased = _about_keys(report), any(estimate.bias is not None for estimate in report.estimates)
     rows = [[*keys, "value", "stderr", "95% interval", *["bias"] * biased, "samples"]]
-    for estimate in report.estimates:
+    for estimate in report.estimates[:most]:
         value, low, high = (_to_precision(number, estimate.stderr) for number in (estimate.value, *estimate.ci))
         labels = [_label(estimate.about.get(key)) for key in keys]
         bias = [f"{estimate.bias or 0:.2g}"] * biased
         rows.append([*labels, value, f"{estimate.stderr:.2g}", f"[{low}, {high}]", *bias, f"{estimate.samples:,}"])
-    verdict = "exact" if report.exact else "approximate"
-    return f"{aligned(rows)}\n{printable(report.method)} ({verdict}), seed {report.seed}"
+    if left := len(report.estimates) - (len(rows) - 1):
+        rows.append([f"and {left:,} more", *[""] * (len(rows[0]) - 1)])
+    return rows
+
+
+def _summary_rows(field: Field) -> list[list[str]]:
+    rows = []
+    for moment, time in enumerate(field.times or [0.0]):
+        part = {name: column.reshape(-1, len(field.points))[moment] for name, column in field.columns.items()}
+        value, stderr = part["value"], part["stderr"]
+        row = {"time": f"{time:g}"} if field.times else {}
+        row |= {"grid": " × ".join(map(str, field.grid.shape[::-1])), "inside": f"{len(value):,}"}
+        for name, pick in (("lowest", value.argmin()), ("highest", value.argmax())):
+            row[name] = _to_precision(value[pick], stderr[pick])
+        row |= {
+            "rms stderr": f"{math.hypot(*stderr) / len(stderr) ** 0.5:.2g}",
+            "largest stderr": f"{stderr.max():.2g}",
+        }
+        row |= {"bias": f"{np.abs(part['bias']).max():.2g}"} if "bias" in part else {}
+        rows.append(row | {"samples": f"{part['samples'].max():,.0f}"})
+    return [list(rows[0]), *(list(row.values()) for row in rows)]
+
+
+def closing_line(report: Report) -> str:
+    return f"{printable(report.method)} ({'exact' if report.exact else 'approximate'}), seed {report.seed}"
+
+
+def as_text(report: Report) -> str:
+    return f"{aligned(table_rows(report))}\n{closing_line(report)}"
 
 
 def _record(estimate: Estimate) -> dict[str, Any]:
@@ -62,20 +117,59 @@ def _record(estimate: Estimate) -> dict[str, Any]:
     }
 
 
-def as_dict(report: Report) -> dict[str, Any]:
-    biases = [abs(estimate.bias) for estimate in report.estimates if estimate.bias is not None]
+def as_dict(result: "Result") -> dict[str, Any]:
+    """A field's `results` are left out: `as_json` writes them faster."""
+    if field := result._field:
+        biases, body = np.abs(field.columns.get("bias", [])).tolist(), {"grid": _grid_record(field)}
+    else:
+        biases = [abs(estimate.bias) for estimate in result.estimates if estimate.bias is not None]
+        body = {"results": [_record(estimate) for estimate in result.estimates]}  # type: ignore[dict-item]
     return {
         "format_version": FORMAT_VERSION,
-        "results": [_record(estimate) for estimate in report.estimates],
-        "exact": report.exact,
+        **body,
+        "about": _about_keys(result),
+        "exact": result.exact,
         **({"bias": max(biases)} if biases else {}),
-        "method": report.method,
-        "seed": report.seed,
-        "warnings": report.warnings,
-        "notes": report.notes,
-        "seconds": dict(report.seconds),
-        **report.details,
+        "method": result.method,
+        "seed": result.seed,
+        "warnings": result.warnings,
+        "notes": result.notes,
+        "interrupted": result.interrupted,
+        "seconds": dict(result.seconds),
+        **result.details,
+        "mcpde": result.version,
+        "problem": result.problem,
     }
+
+
+def _grid_record(field: Field) -> dict[str, Any]:
+    changes = np.flatnonzero(np.diff(field.inside.ravel(), prepend=False))
+    return {
+        "axes": [axis.tolist() for axis in field.grid.axes],
+        "times": field.times,
+        "outside_inside": np.diff(changes, prepend=0, append=field.inside.size).tolist(),  # lengths of runs, in turn
+        "probability": field.is_probability,
+    }
+
+
+def _field_lines(field: Field, pattern: str) -> Iterator[str]:
+    """`pattern` takes the coordinates, the time if there are several, and the columns."""
+    for moment, time in enumerate(field.times or [0.0]):
+        columns = [column.reshape(-1, len(field.points))[moment] for column in field.columns.values()]
+        table = np.column_stack([field.points, *[np.full(len(field.points), time)] * bool(field.times), *columns])
+        for first in range(0, len(table), _ROWS_AT_ONCE):
+            yield "".join(pattern % tuple(row) for row in table[first : first + _ROWS_AT_ONCE].tolist())
+
+
+def as_json(result: "Result", record: Mapping[str, Any] | None = None) -> str:
+    text = to_json(record or as_dict(result))
+    if not (field := result._field):
+        return text
+    pattern = '{"point": [' + ", ".join(["%r"] * len(field.grid.axes)) + "]" + ', "time": %r' * bool(field.times)
+    pattern += ', "value": %r, "stderr": %r, "ci": [%r, %r], "samples": %d' + ', "bias": %r' * ("bias" in field.columns)
+    rows = "".join(_field_lines(field, pattern + "}, ")).removesuffix(", ")
+    rows = rows.replace("nan", "null").replace("-inf", "null").replace("inf", "null")
+    return f'{text[:-1]}, "results": [{rows}]}}'
 
 
 def to_json(value: Any) -> str:
@@ -94,16 +188,22 @@ def csv_line(cells: Sequence[str]) -> str:
     return text.getvalue()
 
 
+def flat_about(estimate: Estimate) -> dict[str, Any]:
+    """With a key for each coordinate of its point."""
+    row: dict[str, Any] = {}
+    for key, value in estimate.about.items():
+        row |= dict(zip(coordinate_names(len(value)), value, strict=True)) if key == "point" else {key: value}
+    return row
+
+
 def as_csv(report: Report) -> str:
+    if isinstance(field := report.estimates, Field):
+        names = [*flat_about(field[0]), *field.columns]
+        pattern = "\n" + ",".join("%d" if name == "samples" else "%r" for name in names)
+        return ",".join(names) + "".join(_field_lines(field, pattern))
     rows = []
     for estimate in report.estimates:
-        row: dict[str, Any] = {}
-        for key, value in estimate.about.items():
-            if key == "point":
-                names = "xyz" if len(value) <= 3 else [f"x{axis + 1}" for axis in range(len(value))]
-                row |= dict(zip(names, value, strict=False))
-            else:
-                row[key] = csv_text(printable(value)) if isinstance(value, str) else value
+        row = {key: csv_text(printable(v)) if isinstance(v, str) else v for key, v in flat_about(estimate).items()}
         row |= {"value": estimate.value, "stderr": estimate.stderr, "ci_low": estimate.ci[0], "ci_high": estimate.ci[1]}
         rows.append(row | {"samples": estimate.samples} | ({} if estimate.bias is None else {"bias": estimate.bias}))
     text = io.StringIO()
@@ -113,4 +213,4 @@ def as_csv(report: Report) -> str:
     return text.getvalue().rstrip("\n")
 
 
-FORMATS = {"table": as_text, "json": lambda report: to_json(as_dict(report)), "csv": as_csv}
+FORMATS: dict[str, Any] = {"table": as_text, "json": as_json, "csv": as_csv}

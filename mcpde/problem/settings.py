@@ -1,6 +1,7 @@
 """The [solver] table, which is also the flags of a command."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import Field
@@ -20,6 +21,8 @@ class Settings(Table):
     sampling: Literal["auto", "independent", "balanced", "guided", "splitting"] = "auto"
     guide: Any = None  # an expression or a function, about proportional to the answer
     options: dict[str, Any] = Field(default_factory=dict)
+    checkpoint: Path | None = None
+    scheduler: Any = None  # an address, 'local', or a Dask Client
 
     def overridden(self, flags: Mapping[str, Any]) -> "Settings":
         """These settings, with every flag that is not None taking precedence."""
@@ -31,4 +34,7 @@ class Settings(Table):
 
 def read_settings(table: Any) -> Any:
     """Accepts the flags' own spelling, such as max-seconds, as keys."""
+    for key in ("checkpoint", "scheduler"):
+        if isinstance(table, dict) and key in table:  # a file from elsewhere must not write files or open connections
+            raise ValueError(f"{key} belongs to a run and not to its problem; give it as --{key}, or as {key}=")
     return {key.replace("-", "_"): value for key, value in table.items()} if isinstance(table, dict) else table

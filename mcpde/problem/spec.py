@@ -1,7 +1,8 @@
 """A problem as the user states it: the tables of a problem file, key for key."""
 
+from numbers import Real
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import shapely
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
@@ -83,15 +84,39 @@ class Boundary(Table):
 class Query(Table):
     points: Any = None
     grid: list[int] | None = None
-    time: float | None = Field(None, ge=0)
+    slice: dict[str, float] | None = None
+    window: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
+    time: float | None = Field(None, ge=0)  # of a list, the latest
+    times: list[Annotated[float, Field(ge=0)]] | None = Field(None, min_length=1, max_length=1000)
     hit: str | None = None
     survive: bool = False
     expect: Any = None
     gradient: bool = False
 
+    @model_validator(mode="before")
+    @classmethod
+    def _several_times(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        times = given.get("time") if given.get("times") is None else given["times"]
+        if not isinstance(times, list | tuple) and not getattr(times, "ndim", 0):
+            return given
+        times = list(times)  # type: ignore[arg-type]
+        if (
+            not times
+            or not all(isinstance(time, Real) and float(time) >= 0 for time in times)
+            or len(set(times)) < len(times)
+        ):
+            raise ValueError("time: give a number, or a list of different numbers, none below 0")
+        if given.get("times") is not None and given.get("time") not in (None, max(times)):
+            raise ValueError("time and times exclude each other; keep one")
+        return given | {"time": max(times), "times": times}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         _exactly_one(self, "points", "grid")
+        if self.grid is None and (keys := _given(self, "slice", "window")):
+            raise ValueError(f"{keys[0]} applies to a grid; give grid in place of points, or remove it")
         _exactly_one(self, "hit", "survive", "expect", or_none=True)
         if self.survive and self.time is None:
             raise ValueError("survive needs a horizon; add time")

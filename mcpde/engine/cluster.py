@@ -1,0 +1,167 @@
+"""Chunks on a Dask cluster. This module is imported only when one is asked for."""
+
+import logging
+import secrets
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, InvalidStateError
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import cloudpickle
+import distributed
+
+from mcpde.compiled import watch_compiling
+from mcpde.engine.chunks import Chunk, Done, Job, run_batch
+from mcpde.engine.executors import Submit, core_count
+from mcpde.errors import InputError, McpdeError
+from mcpde.version import VERSION
+
+CONNECT_SECONDS = 10
+RECOUNT_SECONDS = 1.0
+_RESUME = "with --checkpoint, the same command goes on from where it was"
+
+
+class _Resident(distributed.WorkerPlugin):
+    """A job, with its cover. The scheduler hands it once to each worker, also to one that joins later."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self.pickled, self.version = pickled, VERSION
+
+    def setup(self, worker: Any) -> None:
+        self.lock, self.cancel = threading.Lock(), threading.Event()
+        self.job: Job | None = None
+
+    def teardown(self, worker: Any) -> None:
+        self.cancel.set()
+
+    def run(self, chunks: Sequence[Chunk]) -> Done:
+        if self.version != VERSION:
+            raise McpdeError(f"a worker has mcpde {VERSION} and the client has {self.version}; install one on all")
+        with self.lock:  # unpickled here and not in `setup`, which would block the worker's event loop
+            self.job = self.job or cloudpickle.loads(self.pickled)
+        return run_batch(self.job, chunks, self.cancel)
+
+
+def _run_on_worker(name: str, chunks: Sequence[Chunk]) -> tuple[Done, str, float]:
+    worker: Any = distributed.get_worker()
+    with watch_compiling(lambda: None) as compiling:
+        done = worker.plugins[name].run(chunks)
+    return done, f"{worker.address} {threading.get_ident()}", compiling.seconds
+
+
+class Cluster:
+    batch_seconds = 0.25
+
+    def __init__(self, client: Any, tell: Callable[[str], None]) -> None:
+        self.client, self._tell = client, tell
+        self._compiling: dict[str, float] = {}
+        self.in_flight = 2
+
+    @property
+    def compile_seconds(self) -> float:
+        return max(self._compiling.copy().values(), default=0.0)
+
+    def _count_threads(self) -> int:
+        threads = sum(self.client.nthreads().values())
+        self.in_flight = 2 * threads + 2
+        return int(threads)
+
+    def _follow_size(self, over: threading.Event) -> None:
+        """Workers come and go. This asks in a thread of its own, so that a slow scheduler cannot hold up Ctrl-C."""
+        while not over.wait(RECOUNT_SECONDS):
+            with suppress(Exception):
+                self._count_threads()
+
+    @contextmanager
+    def serve(self, job: Job) -> Iterator[Submit]:
+        try:
+            resident = _Resident(cloudpickle.dumps(job))
+        except Exception as error:
+            raise InputError(
+                f"scheduler: the problem cannot be sent to the workers ({error}); "
+                "let its functions hold no open file, lock or connection"
+            ) from error
+        name, over = f"mcpde-{secrets.token_hex(8)}", threading.Event()
+        flying: dict[Any, Future[Done]] = {}
+        try:
+            self.client.register_plugin(resident, name=name)
+        except Exception as error:
+            raise McpdeError(
+                f"the cluster did not accept the job ({error!r}); check that it runs, and has mcpde {VERSION}"
+            ) from error
+        try:
+            if not self._count_threads():
+                self._tell("the cluster has no workers yet; waiting for `dask worker`")
+            threading.Thread(target=self._follow_size, args=(over,), daemon=True).start()
+            yield lambda chunks: self._submit(name, chunks, flying)
+        finally:
+            over.set()
+            if self.client.status == "running":
+                with suppress(Exception):  # the results are in hand, and worth more than a tidy cluster
+                    self.client.cancel(list(flying.copy()))
+                    self.client.unregister_worker_plugin(name)
+
+    def _submit(self, name: str, chunks: Sequence[Chunk], flying: dict[Any, Future[Done]]) -> Future[Done]:
+        try:
+            # In a closure, so that Dask does not search the chunks for keys of its own.
+            remote = self.client.submit(lambda: _run_on_worker(name, chunks), key=f"mcpde-{secrets.token_hex(12)}")
+        except Exception as error:
+            raise _lost(error) from error
+        local = flying[remote] = Future()
+
+        def deliver(remote: Any) -> None:
+            with suppress(InvalidStateError):  # nobody waits for it any more
+                try:
+                    done, thread, compiling = remote.result()
+                except BaseException as error:
+                    local.set_exception(error if isinstance(error, McpdeError) else _lost(error))
+                else:
+                    self._compiling[thread] = self._compiling.get(thread, 0.0) + compiling
+                    local.set_result(done)
+            del flying[remote]
+
+        remote.add_done_callback(deliver)
+        return local
+
+
+def _lost(error: BaseException) -> McpdeError:
+    return McpdeError(f"the cluster failed to run a chunk ({type(error).__name__}: {error}); {_RESUME}")
+
+
+@contextmanager
+def open_cluster(scheduler: Any, workers: int | None, tell: Callable[[str], None]) -> Iterator[Cluster]:
+    """A client that the caller made stays open."""
+    with ExitStack() as stack:
+        if isinstance(scheduler, distributed.Client):
+            if scheduler.status != "running" or scheduler.asynchronous:
+                raise InputError("scheduler: the Client is closed or asynchronous; give one that is open and blocks")
+            yield Cluster(scheduler, tell)
+            return
+        if not isinstance(scheduler, str) or not scheduler:
+            raise InputError(f"scheduler: give an address, 'local' or a distributed.Client, not {scheduler!r:.60}")
+        address = stack.enter_context(local_cluster(workers or core_count())) if scheduler == "local" else scheduler
+        try:
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"scheduler: cannot reach {scheduler!r} ({error}); start `dask scheduler` there, "
+                "and give its address like tcp://HOST:8786"
+            ) from None
+        yield Cluster(stack.enter_context(client), tell)
+
+
+def local_cluster(workers: int) -> Any:
+    """Processes of one thread each, on loopback alone. Dask's status pages cannot be turned off, only emptied."""
+    import dask
+
+    with dask.config.set({"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}):
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        )

@@ -1,0 +1,1 @@
+"""The solution on a whole grid, with work shared between its points."""

@@ -1,0 +1,26 @@
+"""From the settings to a runner, with its checkpoint and its executor."""
+
+import importlib.util
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+
+from mcpde.engine.checkpoint import Checkpoint
+from mcpde.engine.runner import Runner
+from mcpde.errors import InputError
+from mcpde.problem.settings import Settings
+
+
+@contextmanager
+def launched(
+    settings: Settings, identity: Callable[[], Mapping[str, str]], tell: Callable[[str], None]
+) -> Iterator[Runner]:
+    checkpoint = Checkpoint(settings.checkpoint, identity(), settings) if settings.checkpoint else None
+    with ExitStack() as stack:
+        executor = None
+        if settings.scheduler is not None:
+            if not importlib.util.find_spec("distributed"):
+                raise InputError("scheduler: Dask is not installed; add it with pip install 'mcpde[dask]'")
+            from mcpde.engine.cluster import open_cluster
+
+            executor = stack.enter_context(open_cluster(settings.scheduler, settings.threads, tell))
+        yield Runner.of(settings, executor, checkpoint)

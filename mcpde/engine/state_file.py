@@ -1,0 +1,104 @@
+"""A checkpoint's file: a line that names the format, a checksum, JSON, and the bytes of the arrays in it.
+
+Reading one builds numbers, arrays and tallies, and runs no code of the file's choosing.
+"""
+
+import dataclasses
+import hashlib
+import json
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+
+from mcpde.atomic import replacing
+from mcpde.engine.tally import Tally
+from mcpde.errors import InputError
+
+MAGIC = b"mcpde checkpoint "
+FORMAT_VERSION = 1
+_REMEDY = "it is left as it is; remove it, or name another file"
+
+
+def refusal(path: Path, cause: str) -> InputError:
+    return InputError(f"{path}: {cause}; {_REMEDY}")
+
+
+def write_state(path: Path, state: Any) -> None:
+    arrays: list[np.ndarray] = []
+    parts: list[Any] = [json.dumps(_encode(state, arrays)).encode() + b"\n", *(array.data for array in arrays)]
+    checksum = hashlib.sha256()
+    for part in parts:
+        checksum.update(part)
+    with replacing(path) as draft, draft.open("wb") as file:
+        file.writelines([b"%s%d\n%s\n" % (MAGIC, FORMAT_VERSION, checksum.hexdigest().encode()), *parts])
+
+
+def read_state(path: Path) -> Any:
+    try:
+        with path.open("rb") as file:
+            first = file.readline(100)
+            if not first.startswith(MAGIC):
+                raise refusal(path, "this is not a checkpoint of mcpde, or it is damaged")
+            checksum, body = file.readline(100).strip(), file.read()
+    except OSError as error:
+        raise refusal(path, f"the checkpoint cannot be read ({error.strerror})") from None
+    if (version := first.removeprefix(MAGIC).strip()).isdigit() and int(version) != FORMAT_VERSION:
+        raise refusal(path, f"the checkpoint has format {int(version)}, and this mcpde reads format {FORMAT_VERSION}")
+    if not version.isdigit() or hashlib.sha256(body).hexdigest().encode() != checksum:
+        raise refusal(path, "the checkpoint is damaged: its checksum does not match")
+    try:
+        end = body.index(b"\n")
+        return _Decoder(memoryview(body)[end + 1 :]).decode(json.loads(body[:end]))
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise refusal(path, "the checkpoint is damaged, or holds tallies that this mcpde does not know") from None
+
+
+def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        arrays.append(np.ascontiguousarray(value).ravel())
+        return {"array": [value.dtype.str, value.shape]}
+    if isinstance(value, Mapping):
+        kind = "counter" if isinstance(value, Counter) else "dict"
+        return {kind: {key: _encode(item, arrays) for key, item in value.items()}}
+    if isinstance(value, Tally) or hasattr(value, "_fields"):
+        names = [field.name for field in dataclasses.fields(value)] if isinstance(value, Tally) else value._fields
+        return {"record": [type(value).__name__, {name: _encode(getattr(value, name), arrays) for name in names}]}
+    return [_encode(item, arrays) for item in value]
+
+
+def _record_types(kind: Any = Tally) -> Iterator[type]:
+    """Every kind of tally, and the named tuples that they hold."""
+    yield kind
+    for hint in get_type_hints(kind).values():
+        yield from (part for part in (hint, *get_args(hint)) if hasattr(part, "_fields"))
+    for child in kind.__subclasses__():
+        yield from _record_types(child)
+
+
+class _Decoder:
+    """Arrays come in the order in which they were met."""
+
+    def __init__(self, blob: memoryview) -> None:
+        self._blob, self._offset = blob, 0
+        self._types = {kind.__name__: kind for kind in _record_types()}
+
+    def decode(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self.decode(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        [(kind, content)] = value.items()
+        if kind == "array":
+            array = np.frombuffer(self._blob, np.dtype(content[0]), math.prod(content[1]), self._offset)
+            self._offset += array.nbytes
+            return array.reshape(content[1]).copy()
+        items = {key: self.decode(item) for key, item in (content[1] if kind == "record" else content).items()}
+        return self._types[content[0]](**items) if kind == "record" else Counter(items) if kind == "counter" else items

@@ -1,0 +1,59 @@
+"""Results as files. Every format holds the same record, so that any of them reads back whole."""
+
+from pathlib import Path
+from typing import Any
+
+from mcpde.atomic import check_writable
+from mcpde.errors import InputError
+from mcpde.output.result import Result
+from mcpde.output.stored import netcdf, text, vtk
+from mcpde.output.stored.record import from_record
+from mcpde.problem.files import naming
+
+_FORMATS: dict[str, tuple[Any, Any]] = {
+    ".json": (text.write_json, text.read_json),
+    ".csv": (text.write_csv, text.read_csv),
+    ".nc": (netcdf.write, netcdf.read),
+    ".vtu": (vtk.write, vtk.read),
+    ".vtk": (vtk.write, vtk.read),
+}
+
+
+def _format_of(path: Path) -> tuple[Any, Any]:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a result's name must end in one of {', '.join(_FORMATS)}")
+    return _FORMATS[path.suffix.lower()]
+
+
+def files_of(path: Path) -> list[Path]:
+    """All that a result of this name is written to."""
+    return [path, text.companion(path)] if path.suffix.lower() == ".csv" else [path]
+
+
+def check_result_path(path: Path) -> None:
+    _format_of(path)
+    for file in files_of(path):
+        check_writable(file)
+
+
+def write_result(path: Path, result: Result) -> None:
+    with naming(path):
+        _format_of(path)[0](path, result)
+
+
+def read_result(path: Path) -> Result:
+    with naming(path):
+        read = _format_of(path)[1]
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(f"cannot be read ({error.strerror}); check the name") from None
+        try:
+            return from_record(*read(path))
+        except InputError:
+            raise
+        except Exception as error:  # each library has faults of its own for a damaged file
+            raise InputError(
+                f"this is not a result of mcpde, or it is damaged ({type(error).__name__}: {error!s:.100}); "
+                "write it again with -o"
+            ) from None

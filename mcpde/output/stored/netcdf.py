@@ -1,0 +1,64 @@
+"""A result as an xarray Dataset, and as netCDF. The record is the attribute `mcpde_record`."""
+
+import json
+import numbers
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcpde.atomic import replacing
+from mcpde.engine.field.values import columns_of
+from mcpde.output.result import Result
+from mcpde.output.stored.record import Columns, as_record
+from mcpde.output.tables import FORMAT_VERSION, flat_about, to_json
+
+_LONG_NAMES = {
+    "stderr": "standard error",
+    "ci_low": "lower end of the 95% confidence interval",
+    "ci_high": "upper end of the 95% confidence interval",
+    "bias": "estimated bias",
+}
+
+
+def as_dataset(result: Result) -> Any:
+    import xarray
+
+    columns, coordinates = columns_of(result.estimates), dict[str, Any]()
+    if field := result._field:
+        dimensions, coordinates = list(result.grid or ()), {**(result.grid or {}), **field.grid.fixed}
+        columns = {name: field.array(name) for name in columns}
+    else:
+        dimensions, rows = ["result"], [flat_about(estimate) for estimate in result.estimates]
+        for key in dict.fromkeys(key for row in rows for key in row):
+            if all(isinstance(row.get(key, 0), numbers.Real) for row in rows):
+                coordinates[key] = ("result", [float(row.get(key, np.nan)) for row in rows])
+            else:
+                coordinates[key] = ("result", [str(row.get(key, "")) for row in rows])
+    variables = {name: (dimensions, data, {"long_name": _LONG_NAMES.get(name, name)}) for name, data in columns.items()}
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "mcpde": result.version,
+        "seed": str(result.seed),  # it may be too large for netCDF's integers
+        "method": result.method,
+        "exact": int(result.exact),
+        "problem": to_json(result.problem),
+    }
+    return xarray.Dataset(variables, coordinates, attributes)
+
+
+def write(path: Path, result: Result) -> None:
+    dataset = as_dataset(result).assign_attrs(mcpde_record=to_json(as_record(result)))
+    with replacing(path) as draft:
+        dataset.to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT")
+
+
+def read(path: Path) -> tuple[dict[str, Any], Columns]:
+    import xarray
+
+    with xarray.open_dataset(path, engine="scipy", mmap=False) as dataset:
+        record = json.loads(dataset.attrs["mcpde_record"])
+        if "grid" not in record:
+            return record, None
+        inside = ~np.isnan(dataset["samples"].values)
+        return record, {str(name): variable.values[inside] for name, variable in dataset.data_vars.items()}

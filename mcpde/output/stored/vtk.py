@@ -1,0 +1,93 @@
+"""VTK, for ParaView: an unstructured grid of the cells that lie in the domain, with the record as field data."""
+
+import base64
+import itertools
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.atomic import replacing
+from mcpde.engine.field.values import COLUMNS, columns_of
+from mcpde.errors import InputError
+from mcpde.output.result import Result
+from mcpde.output.stored.record import Columns, as_record
+from mcpde.output.tables import to_json
+
+_SQUARE = [(0, 0), (0, 1), (1, 1), (1, 0)]
+_CELLS: dict[int, tuple[str, list[Any]]] = {
+    1: ("line", [(0,), (1,)]),
+    2: ("quad", _SQUARE),
+    3: ("hexahedron", [(level, *corner) for level in (0, 1) for corner in _SQUARE]),
+}
+# meshio writes no field data, so it is put in after these marks.
+_LEGACY_MARK, _XML_MARK = b"DATASET UNSTRUCTURED_GRID\n", b"<UnstructuredGrid>"
+_LEGACY_RECORD = re.compile(rb"FIELD FieldData 1\nmcpde_record 1 (\d+) unsigned_char\n")
+_XML_RECORD = re.compile(rb'<FieldData><DataArray [^>]*Name="mcpde_record"[^>]*>([^<]*)</DataArray></FieldData>')
+
+
+def write(path: Path, result: Result) -> None:
+    import meshio
+
+    columns = columns_of(result.estimates)
+    if field := result._field:
+        points, cells = field.points, _cells(field.inside)
+        if points.shape[1] > 3:
+            points = points[:, [len(axis) > 1 for axis in field.grid.axes]]
+        arrays = {
+            name + suffix: row
+            for name, column in columns.items()
+            for suffix, row in zip(_suffixes(field.times), column.reshape(-1, len(points)), strict=True)
+        }
+    elif all("point" in estimate.about for estimate in result.estimates):
+        points, arrays = np.array([estimate.about["point"][:3] for estimate in result.estimates], float), columns
+        cells = [("vertex", np.arange(len(points))[:, None])]
+    else:
+        raise InputError("VTK holds values at points, and a model's results have none; use .json, .csv or .nc")
+    mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), cells, point_data=arrays)
+    record, is_xml = to_json(as_record(result)).encode(), path.suffix.lower() == ".vtu"
+    with replacing(path) as draft:
+        if is_xml:
+            meshio.vtu.write(draft, mesh, compression=None, header_type="UInt32")
+            data = base64.b64encode(len(record).to_bytes(4, "little") + record)
+            head = b'type="UInt8" Name="mcpde_record" NumberOfTuples="%d" format="binary"' % len(record)
+            mark, extra = _XML_MARK, b"<FieldData><DataArray %s>%s</DataArray></FieldData>" % (head, data)
+        else:
+            meshio.write(draft, mesh, "vtk42")
+            head = b"FIELD FieldData 1\nmcpde_record 1 %d unsigned_char\n" % len(record)
+            mark, extra = _LEGACY_MARK, head + record + b"\n"
+        draft.write_bytes(draft.read_bytes().replace(mark, mark + extra, 1))
+
+
+def _suffixes(times: Any) -> list[str]:
+    return [f"_t{time!r}" for time in times] if times else [""]
+
+
+def _cells(inside: Bools) -> list[tuple[str, Ints]]:
+    """Cells whose corners are all inside, and a vertex for each point that is in none of them."""
+    number = np.where(inside, np.cumsum(inside).reshape(inside.shape) - 1, -1)
+    kind, corners = _CELLS[inside.ndim]
+    shifted = [number[tuple(slice(step, step - 1 or None) for step in corner)].ravel() for corner in corners]
+    cells = np.column_stack(shifted)
+    cells = cells[(cells >= 0).all(axis=1)]
+    lone = np.setdiff1d(number[inside], cells)
+    return [(name, block) for name, block in ((kind, cells), ("vertex", lone[:, None])) if len(block)]
+
+
+def read(path: Path) -> tuple[dict[str, Any], Columns]:
+    import meshio
+
+    content = path.read_bytes()
+    is_xml = path.suffix.lower() == ".vtu"
+    if not (found := (_XML_RECORD if is_xml else _LEGACY_RECORD).search(content)):
+        raise ValueError("it has no mcpde_record")
+    record = json.loads(base64.b64decode(found[1])[4:] if is_xml else content[found.end() :][: int(found[1])])
+    arrays: dict[str, Floats] = (meshio.vtu if is_xml else meshio.vtk).read(path).point_data
+    if "grid" not in record:
+        return record, None
+    names = itertools.chain(COLUMNS, ["bias"] * ("bias" in record))
+    suffixes = _suffixes(record["grid"]["times"])
+    return record, {name: np.concatenate([arrays[name + suffix].ravel() for suffix in suffixes]) for name in names}

@@ -1,0 +1,128 @@
+"""A problem or a model as plain JSON values: for stored results, and to tell whose a checkpoint is."""
+
+import functools
+import hashlib
+import json
+import types
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mcpde.errors import InputError
+from mcpde.geometry.region import Region
+from mcpde.problem.settings import Settings
+from mcpde.problem.spec import Problem
+from mcpde.schema import Table, check
+
+_OF_THE_RUN = ("checkpoint", "scheduler", "threads")
+_OF_THE_METHOD = ("kernel", "method", "sampling", "options")
+
+
+@dataclass(frozen=True)
+class Statement:
+    tables: Table
+    settings: Settings
+    file: Path | None
+
+    def stated(self) -> dict[str, Any]:
+        """The tables of a file that asks the same, with the settings that were in force."""
+        keys = [key for key in Settings.model_fields if key in self.settings.model_fields_set - set(_OF_THE_RUN)]
+        tables = plain(self.tables)
+        if getattr(getattr(self.tables, "query", None), "times", None):
+            tables["query"]["time"] = tables["query"].pop("times")
+        return tables | {"solver": {key: plain(getattr(self.settings, key)) for key in keys}}
+
+    def inputs(self) -> dict[str, Path]:
+        """The files that it names, by their keys."""
+        named = {
+            "domain.file": getattr(getattr(self.tables, "domain", None), "file", None),
+            "query.points": getattr(getattr(self.tables, "query", None), "points", None),
+        }
+        folder = self.file.parent if self.file else Path()
+        return {key: folder / name for key, name in named.items() if isinstance(name, str | Path)}
+
+    def identity(self) -> dict[str, str]:
+        """A digest of each key that bears on the samples. A file counts by what it holds, not by its name."""
+        parts = {f"solver.{key}": plain(getattr(self.settings, key)) for key in _OF_THE_METHOD}
+        for name, table in plain(self.tables).items():
+            if name != "solver":
+                parts |= {f"{name}.{k}": v for k, v in table.items()} if isinstance(table, dict) else {name: table}
+        found = {key: _digest([json.dumps(value, sort_keys=True)]) for key, value in parts.items()}
+        for key, path in self.inputs().items():
+            try:
+                with path.open("rb") as file:
+                    found[key] = hashlib.file_digest(file, "sha256").hexdigest()
+            except OSError:
+                pass  # its reader says what is wrong
+        return found
+
+
+def plain(value: Any) -> Any:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Table):
+        return {key: plain(item) for key, item in value if key in value.model_fields_set and item is not None}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf":
+        return value.tolist()
+    if isinstance(value, shapely.Geometry):
+        return {"wkt": shapely.to_wkt(value, rounding_precision=-1)}
+    if isinstance(value, Region):
+        return plain(value.shape) | {"rings": plain(value.rings)}
+    if callable(value):
+        return {"function": getattr(value, "__name__", type(value).__name__), "digest": _digest(_parts(value, 3))[:16]}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return plain(np.asarray(value).tolist()) if hasattr(value, "__array__") else str(value)
+
+
+def _digest(parts: Iterable[str | bytes]) -> str:
+    return hashlib.sha256(b"\0".join(p.encode() if isinstance(p, str) else p for p in parts)).hexdigest()
+
+
+def _parts(value: Any, depth: int) -> Iterable[str | bytes]:
+    """A function's code, and the plain values that it reaches. A checkpoint also tests it by its samples."""
+    inner: Iterable[Any] = ()
+    if isinstance(value, str | int | float):
+        yield repr(value)
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        yield value.tobytes()
+    elif isinstance(value, tuple):
+        inner = value
+    elif isinstance(value, functools.partial):
+        inner = (value.func, *value.args, *value.keywords.values())
+    elif isinstance(value, types.FunctionType):
+        code = value.__code__
+        yield code.co_code
+        yield from code.co_names
+        reached = [value.__globals__.get(name) for name in code.co_names]
+        cells = [_content(cell) for cell in value.__closure__ or ()]
+        inner = (*code.co_consts, *(value.__defaults__ or ()), *cells, *reached)
+    for part in inner if depth else ():
+        yield from _parts(part, depth - 1)
+
+
+def _content(cell: types.CellType) -> Any:
+    try:
+        return cell.cell_contents
+    except ValueError:  # not yet assigned
+        return None
+
+
+def restated(tables: Mapping[str, Any], file: Path | None) -> Problem:
+    """The problem that was stated so."""
+    if '{"function": ' in json.dumps(tables):
+        raise InputError("the problem has Python functions, which a file cannot hold; solve it again, and plot that")
+    tables, polygon = dict(tables), tables["domain"].get("polygon")
+    if isinstance(polygon, dict):
+        shape = shapely.from_wkt(polygon["wkt"])
+        rings = tuple(np.array(ring, float) for ring in polygon.get("rings", ()))
+        tables["domain"] = {"polygon": Region(rings, shape) if rings else shape}
+    problem = check(Problem, tables)
+    problem._file = file
+    return problem
