@@ -58,17 +58,17 @@ def first_visit(depth: float, limit: float, drift: float, drift_across: float, s
     before `limit` and before the exit from the square."""
     least = depth / math.sqrt(limit)
     while True:
-        time = (depth / _normal_beyond(least, stream)) ** 2
+        time = (depth / normal_beyond(least, stream)) ** 2
         across = math.sqrt(time) * normal(stream)
         if abs(across) >= 1 or time > 30:  # staying for so long has a chance of 1e-32
             continue
         girsanov = drift_across * across - abs(drift_across) - (drift * drift + drift_across * drift_across) * time / 2
-        if uniform(stream) < bridge_stays(time, across) * _misses_top(depth, time) * math.exp(girsanov):
+        if uniform(stream) < bridge_stays(time, across) * misses_top(depth, time) * math.exp(girsanov):
             return time, across
 
 
 @hot
-def _misses_top(depth: float, time: float) -> float:
+def misses_top(depth: float, time: float) -> float:
     """The chance of not having reached 1, given the first visit to -depth at `time`."""
     total, image = 1.0, 1
     while True:
@@ -82,7 +82,7 @@ def _misses_top(depth: float, time: float) -> float:
 
 
 @hot
-def _normal_beyond(least: float, stream: Stream) -> float:
+def normal_beyond(least: float, stream: Stream) -> float:
     while True:
         if least < 1:
             value = abs(normal(stream))

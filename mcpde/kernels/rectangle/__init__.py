@@ -1,4 +1,4 @@
-"""The `rectangle` kernel on polygons."""
+"""The `rectangle` kernel: here on polygons, and through boxes.py on unions of boxes."""
 
 import math
 from typing import Any
@@ -17,9 +17,11 @@ from mcpde.kernels.rectangle.batch import (
     Batch,
     hilbert_curve,
 )
+from mcpde.kernels.rectangle.boxes import BoxWalks, box_refusal
 from mcpde.laws.square import exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
+from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.cover import build_cover
@@ -31,16 +33,24 @@ class Rectangle(Kernel):
     """Exact exits from rectangles and corner sectors, for constant coefficients."""
 
     name = "rectangle"
-    supports = frozenset({"polygon", "time", "source", "drift", "reflecting", "flux", "robin"})
+    supports = frozenset({"polygon", "time", "source", "drift", "reflecting", "flux", "robin", "boxes", "correlated"})
     priority = 100
     balances = True
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
         super().__init__(process, options, coarseness)
+        self.boxes = BoxWalks(process, process.space) if isinstance(process.space, BoxSpace) else None
+        if self.boxes:
+            self.balances = False  # type: ignore[misc]
+            return
         assert isinstance(process.space, Outline)
         is_steady = not process.features & {"time", "drift", "robin"}
         self.cover = build_cover(process.space, process.absorbs, prefer_sectors=is_steady)
         self.motion = None if is_steady else self._motion()
+
+    @classmethod
+    def refusal(cls, process: Process) -> str | None:
+        return super().refusal(process) or box_refusal(process)
 
     def _motion(self) -> timed.Motion:
         process, corners = self.process, self.cover.corners
@@ -53,6 +63,8 @@ class Rectangle(Kernel):
         return timed.Motion(float(drift[0]), float(drift[1]), leak, process.has_flux, tip, exit_time_table())
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        if self.boxes:
+            return self.boxes.step(walkers, generator)
         process, features = self.process, self.process.features
         count, empty = len(walkers.place), np.empty(0)
         clocked = self.motion is not None

@@ -1,0 +1,157 @@
+"""Walks in a union of boxes.
+
+The motions along the axes are independent. Each has an interval of its own about the walker, and the step ends when
+the first of them leaves. The others are then drawn given only that they have not. A wall that is no mirror pushes:
+by Skorokhod's formula its local time is the depth that the free motion reaches beyond it.
+"""
+
+import math
+from typing import NamedTuple
+
+from mcpde.arrays import Floats, Ints
+from mcpde.compiled import hot, inlined
+from mcpde.kernels.rectangle.box_plan import (
+    DRIFT,
+    FACING,
+    GAP,
+    HALF,
+    LEAK,
+    MOVE,
+    MOVE_LOCAL,
+    PROBE,
+    PUSHING,
+    Motion,
+    kept,
+    land,
+    leave_corner,
+    plan_correlated,
+    plan_independent,
+)
+from mcpde.laws import centred
+from mcpde.laws.depth import depth_beyond
+from mcpde.laws.stream import Stream, uniform
+from mcpde.tiling.box_rooms import Rooms, fit_room
+
+LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
+OUT_OF_REACH = 45.0  # a wall that a bridge meets with a chance of exp(-45) is not met
+STEERED_AXES = 12
+
+# A probe's row starts with these, and ends with its place.
+TOTAL, FACTOR, CLOCK, PIECE, PLACE = range(5)
+
+
+class Batch(NamedTuple):
+    """Changed in place. An array that the problem does not need is empty."""
+
+    place: Floats
+    piece: Ints
+    clock: Floats
+    weight: Floats
+    deadline: Floats
+    reach: Floats
+    lead: Floats
+    source: Floats
+    flux: Floats
+    place_probes: bool  # False if the source is the same everywhere
+    stream: Stream
+
+
+@hot
+def walk(rooms: Rooms, motion: Motion, batch: Batch, most_steps: int, plan: Floats, walls: Ints) -> int:
+    """Takes up to `most_steps` for each walker, and returns how many it took in all."""
+    total = 0
+    for row in range(len(batch.place)):
+        place, steps = batch.place[row], 0
+        reach = batch.reach[row] if len(batch.reach) else math.inf
+        while True:
+            batch.piece[row] = fit_room(rooms, place, plan, walls)
+            if batch.piece[row] >= 0 or steps == most_steps:
+                break
+            if batch.clock[row] >= batch.deadline[row] or batch.weight[row] < LIGHT:
+                break
+            first = -1
+            if not len(motion.mix):
+                plan_independent(motion, place, plan, walls, reach)
+            elif leave_corner(place, plan, walls, rooms.tip):
+                continue
+            else:
+                first = plan_correlated(motion, place, plan, walls, reach)
+            _step(motion, batch, row, first, plan, walls)
+            steps += 1
+        total += steps
+    return total
+
+
+@inlined
+def _step(motion: Motion, batch: Batch, row: int, first: int, plan: Floats, walls: Ints) -> None:
+    place, stream, weight, clock = batch.place[row], batch.stream, batch.weight[row], batch.clock[row]
+    leaver, time, runner_up = -1, batch.deadline[row] - clock, math.inf
+    for axis in range(len(place)):
+        half = plan[HALF, axis]
+        own = half * half * centred.exit_time(motion.exit_times, plan[DRIFT, axis] * half, stream)
+        if own < time:
+            leaver, time, runner_up = axis, own, time
+        else:
+            runner_up = min(runner_up, own)
+    _draw_shifts(plan, MOVE, time, leaver, batch.lead[row] if len(batch.lead) else -1.0, stream)
+
+    # A probe is a fresh path, given only that it lasts until the time, or reaches the depth, that is drawn for it.
+    if len(batch.source) and not batch.place_probes:
+        batch.source[row, TOTAL] += time
+    elif len(batch.source) and _takes_probe(batch.source, row, weight * time, stream):
+        moment = time * uniform(stream)
+        _draw_shifts(plan, PROBE, moment, -1, -1.0, stream)
+        _set_probe(motion, first, place, plan, batch.source[row], clock + moment, -1)
+    for axis in range(len(place) if len(batch.flux) else 0):
+        local, leak, half = plan[MOVE_LOCAL, axis], plan[LEAK, axis], plan[HALF, axis]
+        if local > 0 and motion.has_flux[walls[PUSHING, axis]]:
+            mass = -math.expm1(-leak * local) / leak if leak else local
+            if _takes_probe(batch.flux, row, weight * mass, stream):
+                level = mass * uniform(stream)
+                depth = plan[GAP, axis] + (-math.log1p(-leak * level) / leak if leak else level)
+                limit = (runner_up if axis == leaver else time) / (half * half)  # when the others end the step
+                moment = half * half * centred.first_visit(depth / half, limit, plan[DRIFT, axis] * half, stream)
+                _draw_shifts(plan, PROBE, moment, axis, -1.0, stream)
+                plan[PROBE, axis], plan[PROBE + 1, axis] = plan[FACING, axis] * plan[GAP, axis], 0.0
+                _set_probe(motion, first, place, plan, batch.flux[row], clock + moment, walls[PUSHING, axis])
+
+    batch.weight[row] *= kept(plan, MOVE)
+    batch.clock[row] = batch.deadline[row] if leaver < 0 else min(clock + time, batch.deadline[row])
+    land(motion, first, place, plan, MOVE, place)
+
+
+@hot
+def _draw_shifts(plan: Floats, row: int, time: float, leaver: int, lead: float, stream: Stream) -> None:
+    """Each motion's shift at `time`, and in the next row its local time. Only `leaver` is at an end of its interval.
+
+    A `lead` that is not negative picks the orthant.
+    """
+    for axis in range(plan.shape[1]):
+        half, facing = plan[HALF, axis], plan[FACING, axis]
+        drift, own = plan[DRIFT, axis] * half, time / (half * half)
+        free = 1.0 if axis == leaver else centred.place_at(own, drift, stream)
+        if lead >= 0 and axis < STEERED_AXES:
+            chance = centred.chance_of_plus(abs(free), drift)
+            free = abs(free) if lead < chance else -abs(free)
+            lead = min(lead / chance if lead < chance else (lead - chance) / (1 - chance), 1 - 2.0**-53)
+        elif axis == leaver and uniform(stream) > centred.chance_of_plus(1.0, drift):
+            free = -1.0
+        local, wall = 0.0, plan[GAP, axis] / half
+        if facing and wall < 1 and 2 * wall * (wall - facing * free) < OUT_OF_REACH * own:
+            local = half * depth_beyond(wall, own, -facing * free, stream)
+        plan[row, axis], plan[row + 1, axis] = half * free - facing * local, local
+
+
+@inlined
+def _takes_probe(probes: Floats, row: int, mass: float, stream: Stream) -> bool:
+    """One step of all in a move holds the probe, chosen in proportion to its mass."""
+    probes[row, TOTAL] += mass
+    return uniform(stream) * probes[row, TOTAL] < mass
+
+
+@inlined
+def _set_probe(
+    motion: Motion, first: int, place: Floats, plan: Floats, probe: Floats, clock: float, piece: int
+) -> None:
+    probe[FACTOR], probe[CLOCK], probe[PIECE] = kept(plan, PROBE), clock, piece
+    land(motion, first, place, plan, PROBE, probe[PLACE:])

@@ -1,0 +1,84 @@
+"""The `rectangle` kernel on unions of boxes."""
+
+import math
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.kernels.rectangle.box_plan import PLAN_ROWS, PUSHING, Motion
+from mcpde.kernels.rectangle.box_walk import CLOCK, FACTOR, PIECE, PLACE, TOTAL, Batch, walk
+from mcpde.laws.centred import exit_time_table
+from mcpde.laws.stream import new_stream
+from mcpde.plugin.kernel import Moves, Probes, Walkers
+from mcpde.problem.box_space import BoxSpace
+from mcpde.problem.process import Process
+from mcpde.tiling.box_rooms import ON_CREASE, build_rooms
+
+TIP = 1e-10  # of the shortest length over which the solution changes
+DRAWS_PER_CALL = 6_000_000  # so that a run can be stopped promptly
+MAX_CORRELATED = 100  # dimensions: the tables grow with the cube
+
+
+def box_refusal(process: Process) -> str | None:
+    if "correlated" in process.features and process.dimension > MAX_CORRELATED:
+        return f"it takes a diffusivity that is not diagonal in at most {MAX_CORRELATED} dimensions"
+    return None
+
+
+class BoxWalks:
+    def __init__(self, process: Process, space: BoxSpace) -> None:
+        self.process, drift, leak = process, process.constant_drift, process.constant_leak
+        # Absorbing faces are all of one kind, and so are mirrors.
+        kind = np.where(process.absorbs, -2, np.where(process.has_flux | (leak > 0), space.condition, -1))
+        rate = max(float(np.abs(drift).max() + leak.max()), 1 / math.sqrt(min(process.horizon, 1.0) or 1.0))
+        self.rooms = build_rooms(space, kind, process.absorbs, max(TIP / rate, ON_CREASE))
+        if "correlated" in process.features:
+            mix = _mixes(process.covariance(np.zeros((1, process.dimension)), 0.0)[0])
+            spread, drifts = np.abs(mix).sum(axis=2) - np.abs(np.einsum("aia->ai", mix)), np.linalg.inv(mix) @ drift
+            np.fill_diagonal(drifts, drift)  # without the rounding that would turn a mirror into a wall that pushes
+        else:
+            mix, spread, drifts = np.empty((0, 0, 0)), np.empty((0, 0)), drift[None].copy()
+        self.motion = Motion(drifts, mix, spread, leak, process.has_flux, exit_time_table())
+
+    def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        features, (count, dimension) = self.process.features, walkers.place.shape
+        single = walkers.reach is not None
+        placed = not self.process.uniform_source or "robin" in features
+        batch = Batch(
+            np.array(walkers.place, float, order="C"),
+            np.empty(count, np.int64),
+            np.array(walkers.clock, float),
+            np.ones(count),
+            np.full(count, np.inf) if walkers.deadline is None else np.array(walkers.deadline, float),
+            np.array(walkers.reach if single else (), float),
+            np.array(walkers.lead if single and walkers.lead is not None else (), float),
+            np.zeros((count * ("source" in features), PLACE + dimension)),
+            np.zeros((count * ("flux" in features), PLACE + dimension)),
+            placed,
+            new_stream(generator),
+        )
+        most_steps = 1 if single else max(DRAWS_PER_CALL // max(count * dimension, 1), 1)
+        plan, walls = np.zeros((PLAN_ROWS, dimension)), np.zeros((PUSHING + 1, dimension), np.int64)
+        walk(self.rooms, self.motion, batch, most_steps, plan, walls)
+        return Moves(
+            batch.place,
+            batch.piece,
+            batch.clock,
+            batch.weight if "robin" in features else None,
+            _probes(batch.source, placed) if "source" in features else None,
+            _probes(batch.flux, placed=True) if "flux" in features else None,
+        )
+
+
+def _mixes(correlation: Floats) -> Floats:
+    """For each axis, the Cholesky factor with that axis taken first."""
+    axes, mix = np.arange(len(correlation)), np.empty((len(correlation),) * 3)
+    for axis in axes:
+        order = np.ix_(*[np.roll(axes, -axis)] * 2)
+        mix[axis][order] = np.linalg.cholesky(correlation[order])
+    return mix
+
+
+def _probes(table: Floats, placed: bool) -> Probes:
+    weight = table[:, TOTAL] * table[:, FACTOR] if placed else table[:, TOTAL]
+    return Probes(table[:, PLACE:], table[:, CLOCK], weight, table[:, PIECE].astype(np.int64))
