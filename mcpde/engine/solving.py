@@ -1,14 +1,13 @@
 """From a problem to its report."""
 
 from mcpde.engine.choice import choose_kernel
-from mcpde.engine.rare.switch import estimate_at
+from mcpde.engine.refinement import build_kernel, estimate_refined
 from mcpde.engine.report import Estimate, Report
 from mcpde.engine.runner import Runner
 from mcpde.errors import InputError
 from mcpde.plugin.registry import Registry
 from mcpde.problem.posed import Posed
 from mcpde.problem.starts import Starts, place_starts, query_points
-from mcpde.schema import check
 
 
 def solve_posed(posed: Posed, registry: Registry, runner: Runner) -> Report:
@@ -17,7 +16,7 @@ def solve_posed(posed: Posed, registry: Registry, runner: Runner) -> Report:
         raise InputError("method: only a model's sampler has methods; for a problem, choose a kernel")
     starts = place_starts(query_points(posed.problem, process.dimension), process)
     kind = choose_kernel(settings.kernel, process, registry)
-    kernel = kind(process, check(kind.Options, settings.options, "solver.options"))
+    kernel = build_kernel(kind, process, settings)
 
     abouts = [{"point": point} for point in starts.points.tolist()]
     estimates: dict[int, Estimate] = {}
@@ -28,7 +27,8 @@ def solve_posed(posed: Posed, registry: Registry, runner: Runner) -> Report:
             estimates[row] = Estimate.known(abouts[row], float(posed.payoff.final(place, 0.0)[0]))
     rows = [row for row in range(len(abouts)) if row not in estimates]
 
-    found = estimate_at(posed, kernel, Starts(starts.points[rows], starts.place[rows], starts.piece[rows]), runner)
+    walking = Starts(starts.points[rows], starts.place[rows], starts.piece[rows])
+    found = estimate_refined(posed, kernel, walking, runner)
     estimates |= zip(rows, found.estimates, strict=True)
     return Report(
         tuple(estimates[row] for row in range(len(abouts))),

@@ -1,5 +1,7 @@
 """The built-in kernels. They register through the same hook as anyone's."""
 
+from mcpde.kernels.euler import Euler
+from mcpde.kernels.frozen import Frozen
 from mcpde.kernels.rectangle import Rectangle
 
-BUILT_IN_KERNELS = (Rectangle,)
+BUILT_IN_KERNELS = (Rectangle, Frozen, Euler)

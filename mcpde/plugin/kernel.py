@@ -66,6 +66,7 @@ class Kernel(ABC):
     # A kernel that is not exact has a bias about proportional to coarseness ** order.
     exact: bool = True
     order: float = 1.0
+    time_step: float | None = None  # if it has one: in the user's units, and proportional to coarseness ** 2
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
         self.process, self.options, self.coarseness = process, options, coarseness

@@ -58,6 +58,11 @@ class Formula:
         return TIME in self._axes.values()
 
     @property
+    def axes(self) -> list[int]:
+        """The coordinates that it reads."""
+        return sorted(set(self._axes.values()) - {TIME})
+
+    @property
     def may_jump(self) -> bool:
         return self._function is not None or (self.expression is not None and self.expression.may_jump)
 

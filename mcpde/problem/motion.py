@@ -1,5 +1,6 @@
 """The diffusivity and the drift, in the user's units."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,18 @@ class Diffusion:
             entries = {(i, j): entry for i, row in enumerate(given) for j, entry in enumerate(row)}
         self.formulas = {place: Formula(self.key, entry, dimension, timed) for place, entry in entries.items()}
         self.varies = any(formula.constant is None for formula in self.formulas.values())
+        self.diagonal = self.columns == dimension and all(
+            row == column or formula.constant == 0 for (row, column), formula in self.formulas.items()
+        )
+
+    def covariance_of(self, values: Mapping[tuple[int, int], Floats], count: int) -> Floats:
+        """Unchecked, from the formulas' values, a point to a column: 1 row for a scalar, d for a diagonal, else d²."""
+        size = self.dimension
+        if self.diagonal:
+            table = np.array([values[axis, axis] for axis in range(1 if self.scalar else size)])
+            return 2 * table if self.divergence_form else table * table
+        table = np.array([[values[row, column] for column in range(self.columns)] for row in range(size)])
+        return (2 * table if self.divergence_form else np.einsum("ikn,jkn->ijn", table, table)).reshape(-1, count)
 
     def at(self, points: Floats, time: Floats | float, tolerance: Floats) -> Floats:
         """Shape (n, d, d), checked to be symmetric and positive definite."""

@@ -1,0 +1,207 @@
+"""Bias control for a kernel that is not exact: ever finer runs, until their differences show that the bias is small.
+
+A kernel's bias is about proportional to its `level`, coarseness ** order. Two runs give the constant, and a third
+at a finer level, which is the answer, checks it. Each query point stops at a level of its own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mcpde.engine.rare.switch import Found, estimate_at
+from mcpde.engine.report import Estimate
+from mcpde.engine.runner import Runner
+from mcpde.engine.stopping import Goal
+from mcpde.engine.walks import PlainWalks
+from mcpde.errors import InputError, format_point
+from mcpde.plugin.kernel import Kernel
+from mcpde.problem.posed import Posed
+from mcpde.problem.process import Process
+from mcpde.problem.settings import Settings
+from mcpde.problem.starts import Starts
+from mcpde.schema import Table, check
+
+RATIO, LARGEST_RATIO = 4.0, 10.0  # between levels; a larger ratio saves a run if the last is then in reach
+MOST_RUNS = 12
+AIM = 0.8  # of the tolerance
+DEFAULT_RTOL = 5e-3
+SHARE_OF_TIME = (1 / 12, 1 / 4)  # of what is left, for the first run and for any other that will not be the last
+
+TOO_BIASED = "the bias may exceed the standard error asked for"
+UNKNOWN_BIAS = "the run ended before the bias could be estimated; allow it more time"
+
+
+class FixedStep(Table):
+    """Keys of [solver.options] for every kernel that is not exact."""
+
+    step: float | None = Field(None, gt=0)  # the longest time step, in the user's units
+    coarseness: float | None = Field(None, gt=0, le=1e6)
+
+
+class Run(NamedTuple):
+    level: float
+    estimate: Estimate
+
+
+def build_kernel(kind: type[Kernel], process: Process, settings: Settings) -> Kernel:
+    """At the coarseness that the user has fixed, if any."""
+    shared = _shared_options(kind, settings)
+    options = {key: value for key, value in settings.options.items() if key not in shared}
+    kernel = kind(process, check(kind.Options, options, "solver.options"))
+    if not shared:
+        return kernel
+    fixed, key = check(FixedStep, shared, "solver.options"), f"solver.options.{next(iter(shared))}"
+    if kernel.exact:
+        raise InputError(f"{key}: the kernel {kind.name!r} is exact, so it has no step to fix; remove it")
+    if len(shared) > 1:
+        raise InputError(f"{key}: give step or coarseness, not both")
+    if fixed.step is None:
+        return kind(process, kernel.options, fixed.coarseness or 1.0)
+    if kernel.time_step is None:
+        raise InputError(f"{key}: the kernel {kind.name!r} has no time step; give coarseness instead")
+    return kind(process, kernel.options, min(math.sqrt(fixed.step / kernel.time_step), 1e6))
+
+
+def _shared_options(kind: type[Kernel], settings: Settings) -> dict[str, object]:
+    keys = FixedStep.model_fields.keys() - kind.Options.model_fields.keys()
+    return {key: value for key, value in settings.options.items() if key in keys}
+
+
+def estimate_refined(
+    posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, estimate: Callable[..., Found] = estimate_at
+) -> Found:
+    """Like `estimate`, and with a bias for each estimate if the kernel is not exact."""
+    if kernel.exact or not len(starts.place):
+        return estimate(posed, kernel, starts, runner)
+    ladder = _Ladder(posed, kernel, starts, runner, estimate)
+    return ladder.hold_step() if _shared_options(type(kernel), runner.settings) else ladder.descend()
+
+
+class _Ladder:
+    def __init__(
+        self, posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, estimate: Callable[..., Found]
+    ) -> None:
+        self.posed, self.kernel, self.starts, self.runner, self.estimate = posed, kernel, starts, runner, estimate
+        job = PlainWalks(posed, kernel, starts.place)
+        job.default_rtol = DEFAULT_RTOL
+        self.goal = Goal.of(runner.settings, job)
+        self.runs: list[list[Run]] = [[] for _ in starts.place]
+        # So many standard errors of a difference are put down to chance: more if there are many points.
+        self.chance = 1 + math.sqrt(2 * math.log(len(self.runs)))
+        # Strong absorption ends walks within a distance that the kernel does not know of.
+        rate = float(np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).mean())
+        self.top = min(1.0, 8 / math.sqrt(rate or 1.0)) ** kernel.order
+
+    def descend(self) -> Found:
+        rows, level, is_last = list(range(len(self.runs))), self.top, False
+        warnings: list[str] = []
+        notes: list[str] = []
+        for number in range(MOST_RUNS):
+            goal = self.goal if is_last else self._hurried(SHARE_OF_TIME[number > 0])
+            found = self._run(rows, level, goal)
+            open_rows = [row for row in rows if number < 2 or not self._is_settled(self.runs[row])]
+            stops = self._is_over() or number == MOST_RUNS - 1
+            if stops or len(open_rows) < len(rows):
+                warnings, notes = warnings + found.warnings, notes + found.notes
+            rows = open_rows
+            if stops or not rows:
+                break
+            needed = max(self._bias(self.runs[row]) / (AIM * self._tolerance(self.runs[row])) for row in rows)
+            was_hurried = goal.seconds is not None and self.runner.seconds > goal.seconds
+            is_last = number > 0 and (needed <= LARGEST_RATIO or was_hurried)
+            level /= needed if RATIO < needed <= LARGEST_RATIO and not was_hurried else RATIO
+        answers = [self._best(runs) for runs in self.runs]
+        return self._found(answers, warnings, notes, "allow more time, or ask for less accuracy")
+
+    def hold_step(self) -> Found:
+        """The bias comes from coarser runs where those are fine enough to tell, and else from a finer one."""
+        rows, level = list(range(len(self.runs))), self.kernel.coarseness**self.kernel.order
+        has_coarser = level * RATIO**2 <= self.top * (1 + 1e-9)
+        for factor, share in zip((RATIO**2, RATIO), SHARE_OF_TIME, strict=True) if has_coarser else ():
+            self._run(rows, level * factor, self._hurried(share))
+        found = self._run(rows, level, self.goal if has_coarser else self._hurried(SHARE_OF_TIME[1]))
+        if has_coarser:
+            biases = [self._bias(runs) for runs in self.runs]
+        else:
+            self._run(rows, level / RATIO, self.goal)
+            biases = [_slope(runs[0], runs[1], 1.0) * level if len(runs) == 2 else math.nan for runs in self.runs]
+        answers = [(Run(level, estimate), bias) for estimate, bias in zip(found.estimates, biases, strict=True)]
+        return self._found(answers, found.warnings, found.notes, None)
+
+    def _kernel_at(self, level: float) -> Kernel:
+        coarseness = level ** (1 / self.kernel.order)
+        if math.isclose(coarseness, self.kernel.coarseness):
+            return self.kernel
+        return type(self.kernel)(self.kernel.process, self.kernel.options, coarseness)
+
+    def _run(self, rows: list[int], level: float, goal: Goal) -> Found:
+        starts = Starts(self.starts.points[rows], self.starts.place[rows], self.starts.piece[rows])
+        found = self.estimate(self.posed, self._kernel_at(level), starts, self.runner, goal)
+        for row, estimate in zip(rows, found.estimates, strict=True):
+            if math.isfinite(estimate.value) or not self.runs[row]:
+                self.runs[row].append(Run(level, estimate))
+        return found
+
+    def _hurried(self, share: float) -> Goal:
+        if self.goal.seconds is None:
+            return self.goal
+        now = self.runner.seconds
+        return replace(self.goal, seconds=round(now + share * max(self.goal.seconds - now, 0.0), 2) or 0.01)
+
+    def _is_over(self) -> bool:
+        """Only the user's own limit may leave a bias unknown."""
+        late = self.goal.seconds is not None and self.runner.seconds > self.goal.seconds
+        return self.runner.interrupted or (late and (self.goal.seconds_given or min(map(len, self.runs)) > 1))
+
+    def _tolerance(self, runs: list[Run]) -> float:
+        estimate = runs[-1].estimate
+        return max(self.goal.atol, self.goal.rtol * abs(estimate.value), estimate.stderr, 1e-300)
+
+    def _bias(self, runs: list[Run]) -> float:
+        """Of the last run: what the two before it predict, unless its own difference from them shows more."""
+        runs = [run for run in runs if math.isfinite(run.estimate.value)]
+        if len(runs) < 3:
+            return _slope(runs[0], runs[1], 1.0) * runs[1].level if len(runs) == 2 else math.nan
+        return max(_slope(runs[-3], runs[-2], 1.0), _slope(runs[-2], runs[-1], -self.chance)) * runs[-1].level
+
+    def _is_settled(self, runs: list[Run]) -> bool:
+        return self._bias(runs) <= self._tolerance(runs)
+
+    def _best(self, runs: list[Run]) -> tuple[Run, float]:
+        """The last run, unless it was cut so short that the one before is better."""
+        last, bias = runs[-1], self._bias(runs)
+        if len(runs) > 2 and self._is_over():
+            before, its_bias = runs[-2], self._bias(runs[:-1])
+            if math.hypot(before.estimate.stderr, its_bias) < last.estimate.stderr / 2:
+                return before, its_bias
+        return last, bias
+
+    def _found(
+        self, answers: list[tuple[Run, float]], warnings: list[str], notes: list[str], remedy: str | None
+    ) -> Found:
+        estimates, kernel = [], self.kernel
+        troubled: dict[str, list[str]] = {}
+        for (run, bias), point in zip(answers, self.starts.points, strict=True):
+            coarseness = run.level ** (1 / kernel.order)
+            details = {**run.estimate.details, "coarseness": coarseness}
+            if kernel.time_step is not None:
+                details["step"] = kernel.time_step * (coarseness / kernel.coarseness) ** 2
+            estimates.append(replace(run.estimate, bias=bias, details=details))
+            # From one finer run, chance alone makes up a bias of several standard errors.
+            if not bias <= self._tolerance([run]) * (1 if remedy else 2 * (1 + self.chance)):
+                advice = remedy or "shorten the step in [solver.options], or leave it to the run"
+                trouble = UNKNOWN_BIAS if math.isnan(bias) else f"{TOO_BIASED}; {advice}"
+                troubled.setdefault(trouble, []).append(format_point(point))
+        for trouble, names in troubled.items():
+            warnings = [*warnings, f"{', '.join(names[:3])}{' and others' * (len(names) > 3)}: {trouble}"]
+        return Found(estimates, list(dict.fromkeys(warnings)), list(dict.fromkeys(notes)))
+
+
+def _slope(coarse: Run, fine: Run, errors: float) -> float:
+    """The bias per unit of level, with some standard errors added."""
+    noise = math.hypot(coarse.estimate.stderr, fine.estimate.stderr)
+    return (abs(coarse.estimate.value - fine.estimate.value) + errors * noise) / (coarse.level - fine.level)

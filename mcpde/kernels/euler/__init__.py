@@ -1,0 +1,40 @@
+"""The `euler` kernel: Gaussian steps, with a bridge test at absorbing walls (Gobet, 2001) and mirrors at the rest."""
+
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.kernels.euler import boxes, polygon
+from mcpde.kernels.frozen import walls
+from mcpde.kernels.frozen.herd import Herd
+from mcpde.kernels.frozen.stepper import SUPPORTED, Stepper
+from mcpde.problem.process import Process
+
+
+class Euler(Stepper):
+    """Euler steps with a bridge test, for any coefficients in any dimension."""
+
+    name = "euler"
+    supports = SUPPORTED | {"polygon", "boxes", "correlated"}
+    priority = 10
+
+    def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
+        super().__init__(process, options, coarseness)
+        self.walls: walls.Walls | boxes.Faces
+        if "polygon" in process.features:
+            self.walls = walls.build_walls(process, self.sizes, self.survey.leak)
+        else:
+            self.walls = boxes.build_faces(process, self.sizes, self.survey.leak, self.coefficients.diagonal)
+
+    def propose(self, herd: Herd, rows: Ints, covariance: Floats, drift: Floats) -> int:
+        if isinstance(self.walls, boxes.Faces):
+            scratch = boxes.new_scratch(self.process.dimension, self.coefficients.diagonal)
+            return boxes.propose(self.walls, self.sizes, herd, rows, covariance, drift, scratch)
+        near = np.empty(len(self.walls.absorbs), np.int64)
+        return polygon.propose(self.walls, self.sizes, herd, rows, covariance, drift, walls.new_stack(), near)
+
+    def travel(self, herd: Herd, rows: Ints, stopped: Ints) -> int:
+        if isinstance(self.walls, boxes.Faces):
+            return boxes.travel(self.walls, herd, rows, stopped)
+        return walls.travel(self.walls, herd, rows, stopped, walls.new_stack())

@@ -1,0 +1,143 @@
+"""Euler steps in a polygon."""
+
+import math
+
+from mcpde.arrays import Floats, Ints
+from mcpde.compiled import hot, inlined
+from mcpde.geometry.edge_tree import edge_coordinates, gather_edges, nearest_edge, squared_distance
+from mcpde.kernels.euler.bridge import DEVIATION, RANGE, touches, touching_time
+from mcpde.kernels.frozen.herd import Herd, Sizes, advance_clock, step_size, takes_source
+from mcpde.kernels.frozen.walls import (
+    Local,
+    Walls,
+    absorb,
+    axes_along,
+    edge_within,
+    first_wall,
+    freeze,
+    probe_source,
+    variance_across,
+)
+from mcpde.laws import elementary
+from mcpde.laws.stream import Stream, exponential, normal, normal_pair, uniform
+
+SAME_WALL = 0.9  # edges whose directions have a larger cosine are taken for one curved wall
+
+
+@hot
+def propose(
+    walls: Walls, sizes: Sizes, herd: Herd, rows: Ints, covariance: Floats, drift: Floats, stack: Ints, near: Ints
+) -> int:
+    stream = herd.stream
+    for i in range(len(rows)):
+        row, local = rows[i], freeze(covariance, drift, i)
+        if not local.spread > 0:
+            return i
+        x, y, left = herd.place[row, 0], herd.place[row, 1], herd.deadline[row] - herd.clock[row]
+        root = min(DEVIATION * step_size(sizes, herd, row, local.spread, local.speed), math.sqrt(left))
+        radius, count = (RANGE + local.speed * root) * root * local.spread, 0
+        if edge_within(walls, herd, row, radius, stack) >= 0:
+            count = gather_edges(walls.tree, x, y, radius, stack, near)
+            for k in range(count):
+                root = min(root, _room(walls, near[k], x, y, local))
+
+        elapsed = root * root
+        u, v = _led_pair(herd.lead[row], stream) if len(herd.lead) else normal_pair(stream)
+        ux, uy, vx, vy = axes_along(local, 1.0, 0.0)
+        dx = root * (u * ux + v * vx) + elapsed * local.drift_x
+        dy = root * v * vy + elapsed * local.drift_y
+        hit, share = -1, 1.0
+        if count:
+            hit, share, dx, dy = _first_touch(walls, x, y, dx, dy, root, local, near[:count], stack, stream)
+        if takes_source(herd, row, share * elapsed):
+            moment = uniform(stream)
+            u, v = normal_pair(stream)
+            noise = root * math.sqrt(moment * (1 - moment)) if hit < 0 else 0.0
+            offset = moment * dx + noise * (u * ux + v * vx), moment * dy + noise * (u * uy + v * vy)
+            probe_source(walls, herd, row, *offset, moment * share * elapsed, stack)
+        advance_clock(herd, row, share * elapsed)
+        herd.rest[row, 0], herd.rest[row, 1] = dx, dy
+        if hit >= 0:
+            absorb(walls.tree.lines, herd, row, hit, x + dx, y + dy)
+    return -1
+
+
+@inlined
+def _led_pair(lead: float, stream: Stream) -> tuple[float, float]:
+    radius = math.sqrt(2 * exponential(stream))
+    sine, cosine = elementary.sin_cos(math.tau * lead)
+    return radius * cosine, radius * sine
+
+
+@inlined
+def _room(walls: Walls, edge: int, x: float, y: float, local: Local) -> float:
+    """The largest deviation that keeps a step clear of the edge's singular ends, and of a deep Robin overshoot."""
+    lines = walls.tree.lines
+    room, (along, height) = math.inf, edge_coordinates(lines, edge, x, y)
+    for end in range(2):
+        if walls.tip[edge, end] < math.inf:
+            distance = math.sqrt((along - end * lines[edge, 4]) ** 2 + height * height)
+            room = min(room, max(distance / RANGE, walls.tip[edge, end]) / local.spread)
+    if 0 < walls.give[edge] < math.inf and height > 0:
+        across = math.sqrt(variance_across(local, lines, edge))
+        gap = math.sqrt(squared_distance(lines, edge, x, y)) / local.spread
+        room = min(room, max(gap / RANGE, DEVIATION * walls.give[edge] * across))
+    return room
+
+
+@hot
+def _first_touch(
+    walls: Walls,
+    x: float,
+    y: float,
+    dx: float,
+    dy: float,
+    root: float,
+    local: Local,
+    near: Ints,
+    stack: Ints,
+    stream: Stream,
+) -> tuple[int, float, float, float]:
+    """The bridge test, against the two nearest absorbing walls as half planes.
+
+    Returns the edge that absorbs, the share of the step until then and the offset there; or -1 and the whole step.
+    """
+    lines, edge = walls.tree.lines, -1
+    found = (-1, 1.0, dx, dy)
+    for turn in range(2):
+        edge = _nearest_absorbing(walls, x, y, near, edge)
+        if edge < 0:
+            break
+        cos, sin = lines[edge, 2], lines[edge, 3]
+        across, height = math.sqrt(variance_across(local, lines, edge)), edge_coordinates(lines, edge, x, y)[1]
+        start, end = height / (across * root), (height + dy * cos - dx * sin) / (across * root)
+        if not touches(start, end, stream):
+            continue
+        share = touching_time(start, end, stream)
+        ux, uy, vx, vy = axes_along(local, cos, sin)
+        u = root * math.sqrt(share * (1 - share)) * normal(stream)
+        v = -root * (start + share * (end - start))
+        to_x, to_y = share * dx + u * ux + v * vx, share * dy + u * uy + v * vy
+        # The half plane is not the wall: another may stand in front of it, or a curved one fall away behind it.
+        met, free = first_wall(walls.tree, x, y, to_x, to_y, stack)
+        if met < 0 and turn == 0:
+            met, distance = nearest_edge(walls.tree, x + to_x, y + to_y, stack)
+            met = met if distance < root * across else -1
+        if met >= 0 and walls.absorbs[met] and share <= found[1]:
+            found = (met, share, free * to_x, free * to_y)
+    return found
+
+
+@inlined
+def _nearest_absorbing(walls: Walls, x: float, y: float, near: Ints, unlike: int) -> int:
+    lines, found, best = walls.tree.lines, -1, math.inf
+    for k in range(len(near)):
+        edge = near[k]
+        if not walls.absorbs[edge] or edge_coordinates(lines, edge, x, y)[1] <= 0:
+            continue
+        if unlike >= 0 and lines[edge, 2] * lines[unlike, 2] + lines[edge, 3] * lines[unlike, 3] > SAME_WALL:
+            continue
+        square = squared_distance(lines, edge, x, y)
+        if square < best:
+            found, best = edge, square
+    return found

@@ -1,0 +1,32 @@
+"""The `frozen` kernel: the walk on rectangles, with coefficients frozen in each tile (Deaconu and Lejay, 2010)."""
+
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.kernels.frozen import tiles, walls
+from mcpde.kernels.frozen.herd import Herd
+from mcpde.kernels.frozen.stepper import SUPPORTED, Stepper
+from mcpde.laws.square import exit_time_table
+from mcpde.problem.process import Process
+
+
+class Frozen(Stepper):
+    """Exits from tiles in which the coefficients are held constant, for polygons."""
+
+    name = "frozen"
+    supports = SUPPORTED | {"polygon"}
+    priority = 50
+
+    def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
+        super().__init__(process, options, coarseness)
+        self.walls = walls.build_walls(process, self.sizes, self.survey.leak)
+        self.exit_times = exit_time_table()
+
+    def propose(self, herd: Herd, rows: Ints, covariance: Floats, drift: Floats) -> int:
+        scratch = walls.new_stack(), np.empty(len(self.walls.absorbs), np.int64)
+        return tiles.propose(self.walls, self.sizes, self.exit_times, herd, rows, covariance, drift, *scratch)
+
+    def travel(self, herd: Herd, rows: Ints, stopped: Ints) -> int:
+        return walls.travel(self.walls, herd, rows, stopped, walls.new_stack())

@@ -1,0 +1,118 @@
+"""What the kernels that freeze their coefficients share: a step is drawn freely, then followed from wall to wall."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.errors import McpdeError, format_point
+from mcpde.kernels.frozen.coefficients import Coefficients
+from mcpde.kernels.frozen.herd import CLOCK, MASS, PIECE, PLACE, Herd, Sizes, keep_walking, mirror
+from mcpde.kernels.frozen.jumps import Watch
+from mcpde.kernels.frozen.survey import survey_of
+from mcpde.laws.square import MEAN_EXIT_TIME
+from mcpde.laws.stream import new_stream
+from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
+from mcpde.problem.process import Process
+
+STEPS_PER_MOVE = 32
+MOST_BOUNCES = 1_000_000
+SUPPORTED = frozenset(
+    {"time", "source", "drift", "reflecting", "flux", "robin", "varying diffusivity", "varying drift", "varying robin"}
+)
+
+
+class Stepper(Kernel):
+    """The coarseness scales the length of a step, so the bias is of first order in its duration."""
+
+    exact = False
+    order = 2.0
+
+    def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
+        super().__init__(process, options, coarseness)
+        self.coefficients = Coefficients(process)
+        self.survey = survey = survey_of(self.coefficients)
+        low, high = process.space.bounds
+        across, root_duration = len(survey.lengths), coarseness * math.sqrt(survey.duration)
+        lengths = coarseness * survey.lengths.ravel()
+        self.sizes = Sizes(lengths, across, low.copy(), across / (high - low), root_duration, coarseness)
+        self.time_step = MEAN_EXIT_TIME * min(float(lengths.max()), root_duration) ** 2 * process.frame.time_unit
+
+    @abstractmethod
+    def propose(self, herd: Herd, rows: Ints, covariance: Floats, drift: Floats) -> int:
+        """Draws a step into `rest` for each row, and advances its clock. Returns a faulty entry of `rows`, or -1."""
+
+    @abstractmethod
+    def travel(self, herd: Herd, rows: Ints, stopped: Ints) -> int:
+        """Moves each row by `rest` as far as a wall. Lists in `stopped` those at one that reflects, and counts them."""
+
+    def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        herd, features = self._herd(walkers, generator), self.process.features
+        watch = Watch(self.coefficients, self.survey.slope, self.survey.rate)
+        rows = np.arange(len(herd.place))
+        for _ in range(STEPS_PER_MOVE if walkers.reach is None else 1):
+            rows = rows[: keep_walking(herd, rows)]
+            if not len(rows):
+                break
+            place, clock = herd.place.take(rows, axis=0), herd.clock.take(rows)
+            covariance, drift = self.coefficients.at(place, clock)
+            if (faulty := self.propose(herd, rows, covariance, drift)) >= 0:
+                self.coefficients.refuse(place[faulty], clock[faulty])
+            if self.process.diffusion.varies and walkers.reach is None:
+                watch.see(rows, place, clock, covariance)
+            self._follow(herd, rows)
+        return Moves(
+            herd.place,
+            herd.piece,
+            herd.clock,
+            herd.weight if "robin" in features else None,
+            _probes(herd.source, on_wall=False) if "source" in features else None,
+            _probes(herd.flux, on_wall=True) if "flux" in features else None,
+        )
+
+    def _follow(self, herd: Herd, rows: Ints) -> None:
+        process, stopped = self.process, np.empty_like(rows)
+        for _ in range(MOST_BOUNCES):
+            rows = stopped[: self.travel(herd, rows, stopped)]
+            if not len(rows):
+                return
+            # The wall's own coefficients, not the walker's: those would cost an order.
+            place, clock, wall = herd.place.take(rows, axis=0), herd.clock.take(rows), herd.wall.take(rows)
+            varies = "varying robin" in process.features
+            leak = process.leak(place, clock, wall) if varies else process.constant_leak.take(wall)
+            covariance = self.coefficients.covariance(place, clock)
+            normals = np.ascontiguousarray(process.space.normal)
+            if (faulty := mirror(herd, rows, normals, process.has_flux, covariance, leak)) >= 0:
+                self.coefficients.refuse(place[faulty], clock[faulty])
+        where = format_point(process.frame.to_user(herd.place[rows[0]]))
+        raise McpdeError(f"a step near {where} met {MOST_BOUNCES:,} walls; widen the crack there, or close it")
+
+    def _herd(self, walkers: Walkers, generator: np.random.Generator) -> Herd:
+        (count, size), features = walkers.place.shape, self.process.features
+
+        def copied(values: Floats | None) -> Floats:
+            return np.empty(0) if values is None else np.array(values, dtype=float, order="C")
+
+        return Herd(
+            copied(walkers.place),
+            copied(walkers.clock),
+            np.full(count, np.inf) if walkers.deadline is None else copied(walkers.deadline),
+            copied(walkers.reach),
+            copied(None if walkers.reach is None else walkers.lead),
+            np.full(count, -1, np.int64),
+            np.ones(count),
+            np.empty((count, size)),
+            np.empty(count, np.int64),
+            np.zeros(count),
+            np.zeros((count * ("source" in features), PLACE + size)),
+            np.zeros((count * ("flux" in features), PLACE + size)),
+            not self.process.uniform_source,
+            new_stream(generator),
+        )
+
+
+def _probes(table: Floats, on_wall: bool) -> Probes:
+    piece = table[:, PIECE].astype(np.int64) if on_wall else None
+    return Probes(table[:, PLACE:], table[:, CLOCK], table[:, MASS], piece)
