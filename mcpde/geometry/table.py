@@ -1,16 +1,206 @@
-"""Tables of numbers."""
+"""Tables of numbers: vertex lists, query points and rates."""
 
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
+from mcpde.geometry.numerals import decimal_mark, is_number, tidy, to_float
 from mcpde.geometry.text import read_text
+
+MAX_ROWS = 10_000_000
+MAX_LINE = 100_000  # characters
+DELIMITERS = ";\t,| "  # in order of preference; a space stands for any run of blanks
+COMMENT = ("#", "%", "//", "!")
+EMPTY = re.compile(r"[\s,;|\"]*")
+MISSING = re.compile(r"(?i)|nan|n/?a|null|none|[-+]?inf(inity)?|#.*|[-+.]*\d.*|[-?.]+")
+SEPARATOR = re.compile(r"(?i)(nan[\s,;|]*){2,}")
+AXES = (
+    ("x", "lon", "long", "lng", "longitude", "easting", "east"),
+    ("y", "lat", "latitude", "northing", "north"),
+    ("z",),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class NumberTable:
+    """Columns of text are left out, and `notes` says so."""
+
+    values: Floats  # rows by columns
+    names: tuple[str, ...] | None  # from the header
+    lines: Ints  # where each row stands in the file, from 1
+    positions: tuple[int, ...]  # where each column stands in the file, from 1
+    notes: tuple[str, ...] = ()
+
+    def axes(self, dimension: int) -> list[int] | None:
+        """The columns that the header names as coordinates."""
+        words = [re.sub(r"[(\[].*|^point[ _]|[ _](coord\w*|[cmk]?m)$", "", n.lower()).strip() for n in self.names or ()]
+        for choices in ([(f"x{axis + 1}",) for axis in range(dimension)], AXES[:dimension]):
+            found = [next((words.index(word) for word in axis if word in words), -1) for axis in choices]
+            if len(found) == dimension and min(found) >= 0:
+                return found
+        return None
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the first column only counts the rows."""
+        first = self.values[:, 0]
+        return len(first) > 2 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
+
+
+def read_table(path: Path) -> NumberTable:
+    notes: list[str] = []
+    text = read_text(path, notes)
+    try:
+        return parse_table(text, notes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def read_points(path: Path, dimension: int) -> Floats:
+    table = read_table(path)
+    if axes := table.axes(dimension):
+        return table.values[:, axes]
+    if (count := table.values.shape[1]) != dimension:
+        names = ", ".join("xyz"[:dimension]) if dimension <= 3 else f"x1 ... x{dimension}"
+        commas = " (with decimal commas, separate columns by semicolons)" * (count == 2 * dimension)
+        raise InputError(
+            f"{path}: the table has {count} column(s) of numbers, but a point has {dimension}; "
+            f"give just those, or a header that names them {names}{commas}"
+        )
+    return table.values
+
+
+def parse_table(text: str, notes: list[str], separators: bool = False) -> NumberTable:
+    """With `separators`, rows of NaN count as empty."""
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(f"the table has more than {MAX_ROWS:,} lines; split it")
+    lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE:
+        raise InputError(f"a line has more than {MAX_LINE:,} characters; put each row on a line of its own")
+    used = [
+        index
+        for index, line in enumerate(lines)
+        if not (EMPTY.fullmatch(line) or _is_comment(line) or (separators and SEPARATOR.fullmatch(line.strip())))
+    ]
+    sample = [lines[index] for index in used[:: len(used) // 100 + 1]]
+    delimiter = max((d for d in DELIMITERS if d == " " or _common(d, sample)), key=lambda d: _digits_read(d, sample))
+    columns = _number_columns([_cells(line, delimiter) for line in sample])
+
+    def is_row(index: int) -> bool:
+        return _is_row(_cells(lines[index], delimiter), columns, delimiter)
+
+    first = next((at for at, index in enumerate(used) if is_row(index)), None)
+    if first is None:
+        raise InputError("the file holds no rows of numbers; give one row a line, such as 0.5, 1.25")
+    last = next(at for at in reversed(range(len(used))) if any(map(is_number, _cells(lines[used[at]], delimiter))))
+    body = used[first : last + 1]
+    if last + 1 < len(used):
+        notes.append(f"ignored the text from line {used[last + 1] + 1} on")
+    cells = _cells(lines[body[0]], delimiter)
+    header = _header(lines[: body[0]], delimiter, len(cells))
+    values = _plain_values(lines, body, delimiter, columns) if len(columns) == len(cells) else None
+    if values is None:
+        values = _values(lines, body, delimiter, columns, max(len(cells), len(header or ())))
+    for row in np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]:
+        raise InputError(f"line {body[row] + 1}: a number is not finite; correct or remove the row")
+    if words := [str(column + 1) for column, cell in enumerate(cells) if cell and column not in columns]:
+        notes.append(f"ignored the text in column {', '.join(words)}")
+    names = tuple(header[column] for column in columns) if header and len(header) > columns[-1] else None
+    return NumberTable(values, names, np.array(body) + 1, tuple(column + 1 for column in columns), tuple(notes))
+
+
+def _is_comment(line: str) -> bool:
+    """A spreadsheet's #N/A or #DIV/0! is a fault, not a comment."""
+    line = line.lstrip()
+    return line.startswith(COMMENT) and not re.match(r"#(N/A|NV|[A-Z/0]+[!?]|##+[,;\t])", line)
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        line = re.split(r"\s(?:#(?![A-Z#])|//)", line, maxsplit=1)[0]
+        if line.lstrip()[:1] in ("(", "["):
+            line = line.strip().rstrip(",").strip("()[]")
+        cells = line.split(None if delimiter == " " else delimiter)
+    else:
+        line = line.replace("\t", " ").strip() if delimiter == " " else line
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _common(delimiter: str, sample: list[str]) -> bool:
+    rows = [line for line in sample if re.search(r"\d", line)]
+    return 2 * sum(delimiter in line for line in rows) >= len(rows)
+
+
+def _digits_read(delimiter: str, sample: list[str]) -> tuple[int, bool]:
+    """The right delimiter leaves the most digits in cells that are numbers. Tabs that only align are blanks."""
+    rows = [_cells(line, delimiter) for line in sample]
+    numbers = [cell for row in rows for cell in row if is_number(cell) and not (delimiter == "," and " " in cell)]
+    ragged = delimiter == "\t" and len({len(row) for row in rows if any(map(is_number, row))}) > 1
+    return sum(character.isdigit() for cell in numbers for character in cell), not ragged
+
+
+def _number_columns(rows: list[list[str]]) -> list[int]:
+    """Those with numbers in at least half the rows, so that a bad cell is a fault and does not hide its column."""
+    found = [columns for row in rows if (columns := [at for at, cell in enumerate(row) if is_number(cell)])]
+    counts = Counter(column for columns in found for column in columns)
+    return sorted(column for column, count in counts.items() if 2 * count >= len(found))
+
+
+def _is_row(cells: list[str], columns: list[int], delimiter: str) -> bool:
+    """Whether a line is meant as data, even if faulty. A title such as 'NACA 2412' or '2024' is not."""
+    if not columns or (len(cells) <= columns[-1] and delimiter == " "):
+        return False
+    chosen = [cells[column] if column < len(cells) else "" for column in columns]
+    if delimiter != " " and len(cells) == columns[-1] + 1 and is_number(chosen[0]):
+        return True
+    return any(map(is_number, chosen)) and all(is_number(cell) or MISSING.fullmatch(cell) for cell in chosen)
+
+
+def _header(lines: list[str], delimiter: str, width: int) -> list[str] | None:
+    """The last line above the data with a name for each column. It may be a comment, or have a row of units below."""
+    found = []
+    for line in lines[-20:]:
+        line = line.strip(" ").lstrip("#%/!")
+        cells = _cells(re.sub(r"\s+(?=[(\[])", "", line) if delimiter == " " else line, delimiter)
+        if len(cells) == width or (len(cells) > width > 1 and delimiter != " "):
+            found.append(cells)
+    units = re.compile(r"|[(\[].*|[cmkuµ]?m|in|ft|deg|°|s|h|min|1/\w+|-")
+    return next((cells for cells in reversed(found) if not all(map(units.fullmatch, cells))), None)
+
+
+def _plain_values(lines: list[str], body: list[int], delimiter: str, columns: list[int]) -> Floats | None:
     try:
-        return np.loadtxt(read_text(path).splitlines(), delimiter=",", ndmin=2, usecols=range(dimension))
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+        rows = (lines[index] for index in body)
+        values = np.loadtxt(rows, delimiter=None if delimiter == " " else delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return values if values.shape == (len(body), len(columns)) else None
+
+
+def _values(lines: list[str], body: list[int], delimiter: str, columns: list[int], width: int) -> Floats:
+    found = []
+    for index in body:
+        cells = _cells(lines[index], delimiter)
+        if any(map(is_number, cells[width:])):
+            raise InputError(
+                f"line {index + 1} has {len(cells)} cells where the first row has {width}; correct it "
+                "(with decimal commas, separate columns by semicolons)"
+            )
+        for column in columns:
+            cell = cells[column] if column < len(cells) else ""
+            if not is_number(cell):
+                fault = f"{cell[:40]!r} is not a number" if cell else "the number is missing"
+                raise InputError(f"line {index + 1}, column {column + 1}: {fault}; correct or remove the row")
+            found.append(tidy(cell))
+    mark = decimal_mark(((body[at // len(columns)] + 1, cell) for at, cell in enumerate(found)), delimiter == ";")
+    return np.array([to_float(cell, mark) for cell in found]).reshape(len(body), len(columns))
