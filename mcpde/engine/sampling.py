@@ -15,7 +15,7 @@ from mcpde.engine.runner import Outcome, Runner, Task
 from mcpde.engine.stopping import Goal, honest_stderr
 from mcpde.engine.tally import Tally
 from mcpde.errors import InputError, McpdeError
-from mcpde.plugin.sampler import Draws
+from mcpde.plugin.sampler import Draws, Review
 
 MOST_IN_A_CHUNK = 2**22  # numbers
 KEPT_FOR_A_PLOT = 2**21
@@ -37,6 +37,7 @@ class Sampling(Job):
         self.posed, sampler = posed, posed.sampler
         width = (len(sampler.variables) + len(posed.questions)) * len(posed.moments)
         self.room = numbers_kept // width
+        self.fewest_samples = max(self.fewest_samples, min(sampler.draws_to_review, self.room))
         largest = max(min(sampler.chunk_size, MOST_IN_A_CHUNK // width), 1)
         self.schedule, self.default_rtol = Schedule(min(256, largest), largest), sampler.default_rtol
 
@@ -97,7 +98,7 @@ def sample_posed(posed: PosedModel, runner: Runner, draws: bool, plot: bool = Fa
             f"the method {sampler.request.method!r} gives signed sums and not draws, so it has no raw draws, "
             "quantiles or histograms; ask for expectations alone, or choose another method"
         )
-    job = Sampling(posed, MOST_KEPT if keeps_all else KEPT_FOR_A_PLOT * histograms)
+    job = Sampling(posed, MOST_KEPT if keeps_all or sampler.draws_to_review else KEPT_FOR_A_PLOT * histograms)
     if keeps_all and (runner.settings.samples or 0) > job.room:
         raise InputError(
             f"samples: raw draws and quantiles hold the draws in memory, at most {job.room:,} of this model; "
@@ -115,14 +116,15 @@ def sample_posed(posed: PosedModel, runner: Runner, draws: bool, plot: bool = Fa
     if kept and posed.quantiles:
         found, troubles = _quantile_estimates(posed, kept, goal)
         estimates, warnings = estimates + found, warnings + troubles
+    review = sampler.review(kept.state) if kept and sampler.draws_to_review else Review()
     report = Report(
         tuple(estimate if sampler.exact else replace(estimate, bias=sampler.bias) for estimate in estimates),
         sampler.exact,
         runner.seed,
         sampler.request.method,
-        tuple(warnings),
-        tuple(sampler.notes),
-        details=dict(sampler.details),
+        (*warnings, *review.warnings),
+        (*sampler.notes, *review.notes),
+        details={**sampler.details, **review.details},
     )
     return report, Sampled(posed, kept)
 

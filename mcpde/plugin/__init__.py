@@ -7,7 +7,7 @@ from mcpde.geometry.region import Region
 from mcpde.laws.stream import Stream, exponential, new_stream, normal, normal_pair, uniform
 from mcpde.plugin.hooks import hookimpl
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
-from mcpde.plugin.sampler import Draws, Request, Sampler
+from mcpde.plugin.sampler import Draws, Request, Review, Sampler
 from mcpde.problem.expression import Expression
 from mcpde.problem.process import Process
 from mcpde.schema import Table
@@ -25,6 +25,7 @@ __all__ = [
     "Process",
     "Region",
     "Request",
+    "Review",
     "Sampler",
     "Stream",
     "Table",

@@ -38,6 +38,15 @@ class Draws:
     incidents: Mapping[str, int] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Review:
+    """What a sampler concludes from a run's draws. It is added to the result."""
+
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # JSON values
+
+
 class Sampler(ABC):
     """Set `name`, `Model` and `variables`, and write `draw`. An instance must pickle, and serve several threads."""
 
@@ -56,6 +65,7 @@ class Sampler(ABC):
     chunk_size: int = 1024  # the most draws asked for at once; they should take under a second
     default_rtol: float = 1e-2  # for a run that is given no accuracy
     weighted: bool = False  # whether draws come with `weights`
+    draws_to_review: int = 0  # if not 0, a run that stops by accuracy takes at least as many, and calls `review`
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -63,3 +73,7 @@ class Sampler(ABC):
     @abstractmethod
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
         """`count` samples, with all their randomness from `generator`."""
+
+    def review(self, state: Mapping[str, Floats]) -> Review:
+        """Conclusions from the raw draws of a run. A run that is cut short gives fewer than `draws_to_review`."""
+        return Review()

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Bools, Floats
 from mcpde.errors import InputError, suggestion
+from mcpde.problem.discs import Disc, enclose
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 200
@@ -128,6 +129,19 @@ class Expression:
             if len(names := {leaf for side in sides for leaf in _nodes(side) if isinstance(leaf, str)}) == 1
             for name in names
         ]
+
+    def spread(self, discs: Mapping[str, tuple[Floats, Floats]]) -> tuple[Floats, Bools] | None:
+        """With each variable in a disc (centre, radius): how far the value can stray, and whether it is analytic there.
+
+        Where it is, the bound holds for complex arguments too. None if it uses a function that has no such bound.
+        """
+        shape = np.broadcast_shapes(*(np.shape(centre) for centre, _ in discs.values()))
+        try:
+            with np.errstate(all="ignore"):
+                found = enclose(self._tree, {name: Disc(*disc) for name, disc in discs.items()})
+        except NotImplementedError:
+            return None
+        return np.broadcast_to(found.radius, shape), np.broadcast_to(found.analytic, shape)
 
     def _fault(self, cause: str) -> InputError:
         return InputError(f"in the expression {self!r}: {cause}")
