@@ -25,6 +25,8 @@ class Walkers:
     lead: Floats | None = None
     # Set only for a kernel that `balances`: walkers may depend on each other, if each keeps its exact law.
     balanced: bool = False
+    # With `lead`: another, independent of it, for the step's duration. Drift may then be given as a weight.
+    time_lead: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from mcpde.errors import McpdeError, format_point
 from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
 
-TRIES = 13
+TRIES, SKIP = 13, 5
 HEAVY, LIGHT = 2.0, 0.05  # of the mark: a walker worth more is split, and one worth less plays roulette
 STEEPEST = 30.0  # e-folds of the guide that one step is believed to lose, at most
 SMALLEST = -700.0  # an answer whose logarithm is lower is sampled in larger units
@@ -118,11 +118,23 @@ class GuidedWalks(Job):
 
     def _try_steps(self, crowd: Crowd, generator: np.random.Generator) -> Tries:
         reach, clock = self.guide.reach(crowd.place, crowd.clock), crowd.clock.repeat(TRIES)
-        lead = (generator.random((len(reach), 1)) / TRIES + np.arange(TRIES) / TRIES).ravel()
+        lead, time_lead = np.empty((2, len(clock)))
+        _spread_leads(generator.random((len(reach), 2)), lead, time_lead)
         deadline = self.formula.deadlines(clock, generator)
-        walkers = Walkers(crowd.place.repeat(TRIES, axis=0), clock, deadline, reach.repeat(TRIES), lead)
+        place = crowd.place.repeat(TRIES, axis=0)
+        walkers = Walkers(place, clock, deadline, reach.repeat(TRIES), lead, time_lead=time_lead)
         moves = self.kernel.step(walkers, generator)
         return Tries(moves.place, clock if moves.clock is None else moves.clock, *self.formula.settle(walkers, moves))
+
+
+@hot
+def _spread_leads(shifts: Floats, lead: Floats, time_lead: Floats) -> None:
+    """A Fibonacci lattice for each walker, shifted at random. Durations do not wrap round, so theirs is folded."""
+    for walker in range(len(shifts)):
+        for turn in range(TRIES):
+            lead[walker * TRIES + turn] = min((turn + shifts[walker, 0]) / TRIES, 1 - 2.0**-53)
+            share = turn * SKIP % TRIES / TRIES + shifts[walker, 1]
+            time_lead[walker * TRIES + turn] = min(max(abs(2 * (share - (share >= 1)) - 1), 2.0**-53), 1 - 2.0**-53)
 
 
 @hot

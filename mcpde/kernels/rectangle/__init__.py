@@ -69,6 +69,7 @@ class Rectangle(Kernel):
         count, empty = len(walkers.place), np.empty(0)
         clocked = self.motion is not None
         deadline = np.full(count * clocked, np.inf) if walkers.deadline is None else walkers.deadline
+        weighs = "robin" in features or ("drift" in features and walkers.time_lead is not None)
         batch = Batch(
             np.array(walkers.place, dtype=float, order="C"),
             np.full(count, -1, np.int64),
@@ -77,9 +78,10 @@ class Rectangle(Kernel):
             _plain(deadline),
             empty if walkers.reach is None else _plain(walkers.reach),
             empty if walkers.lead is None or walkers.reach is None else _plain(walkers.lead),
+            empty if walkers.time_lead is None else _plain(walkers.time_lead),
             np.zeros((PROBE_WIDTH, count * ("source" in features))),
             np.zeros((PROBE_WIDTH, count * ("flux" in features))),
-            not process.uniform_source or "robin" in features,
+            not process.uniform_source or weighs,
             hilbert_curve() if walkers.balanced and walkers.reach is None else np.empty(0, np.int32),
             new_stream(generator),
         )
@@ -92,7 +94,7 @@ class Rectangle(Kernel):
             batch.place,
             batch.piece,
             batch.clock if clocked else None,
-            batch.weight if "robin" in features else None,
+            batch.weight if weighs else None,
             _probes(batch.source, batch.place_probes, on_wall=False) if "source" in features else None,
             _probes(batch.flux, placed=True, on_wall=True) if "flux" in features else None,
         )

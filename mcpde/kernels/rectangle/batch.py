@@ -31,6 +31,7 @@ class Batch(NamedTuple):
     deadline: Floats
     reach: Floats
     lead: Floats
+    time_lead: Floats
     source: Floats  # (PROBE_WIDTH, n)
     flux: Floats
     place_probes: bool  # False if the source is the same everywhere

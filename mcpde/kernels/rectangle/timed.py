@@ -143,7 +143,12 @@ def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, tim
     area = max(half * half, 1e-200)
     limit = (batch.deadline[row] - batch.clock[row]) / area
     drifts = (along.drift * half, across.drift * half)
-    time, free_u, free_v, side = square.timed_exit(motion.exit_times, limit, *drifts, lead, time_lead, stream)
+    # Rejection would undo the even spread of a guide's leads, so for those the drift is Girsanov's weight.
+    drawn, time_lead = ((0.0, 0.0), batch.time_lead[row]) if len(batch.time_lead) else (drifts, time_lead)
+    time, free_u, free_v, side = square.timed_exit(motion.exit_times, limit, *drawn, lead, time_lead, stream)
+    if len(batch.time_lead) and speed:
+        slowing = (drifts[0] * drifts[0] + drifts[1] * drifts[1]) * time / 2
+        batch.weight[row] *= math.exp(drifts[0] * free_u + drifts[1] * free_v - slowing)
     u, local_u = _reflect(along, half, time, free_u, stream)
     v, local_v = _reflect(across, half, time, free_v, stream)
 

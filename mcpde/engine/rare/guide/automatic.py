@@ -31,9 +31,9 @@ def automatic_guide(posed: Posed, starts: Floats) -> MeshGuide | None:
     if posed.process.dimension > MOST_DIMENSIONS or len(posed.process.space.condition) > MOST_PIECES:
         return None
     wishes = data_wishes(posed)
-    if math.isfinite(horizon):
-        wishes = Wishes.joined(wishes, horizon_wishes(posed, starts))
     mesh = build_mesh(posed, wishes)
+    if mesh and math.isfinite(horizon) and (more := horizon_wishes(posed, starts, mesh)):
+        mesh = build_mesh(posed, Wishes.joined(wishes, more))
     if mesh is None:
         return None
     deadly = np.zeros(len(mesh.points), bool)

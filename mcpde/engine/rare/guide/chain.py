@@ -21,6 +21,8 @@ class Chain(NamedTuple):
     income: Floats
     fixed: Bools  # the nodes that absorb
     value: Floats  # what they pay
+    covariance: Floats  # for each node
+    pull: Floats  # the drift, over the covariance
 
 
 def growth(rise: Floats) -> tuple[Floats, Floats]:
@@ -34,20 +36,17 @@ def growth(rise: Floats) -> tuple[Floats, Floats]:
 
 
 def build_chain(mesh: Mesh, payoff: Payoff, clock: float) -> Chain:
-    process, tail = payoff.process, mesh.links[0]
+    process, (tail, head) = payoff.process, mesh.links
     centres = mesh.points[mesh.simplices].mean(axis=1)
-    rate = _conductances(mesh, payoff, centres, clock)
+    inside = _just_inside(mesh)
+    covariance = process.covariance(inside, clock)
+    rate = _conductances(mesh, payoff, covariance, centres, clock)
     if "oblique" in process.features:
         rate = _with_pushes(mesh, payoff, rate, clock)
     rate = rate / mesh.mass[tail]
 
-    tilt = np.zeros(len(tail))
-    if "drift" in process.features:
-        pull = np.linalg.solve(process.covariance(centres, clock), process.drift(centres, clock)[:, :, None])[:, :, 0]
-        first, second = mesh.corner_pairs
-        steps = mesh.points[mesh.simplices[:, second]] - mesh.points[mesh.simplices[:, first]]
-        links = mesh.link_of_pair.ravel()
-        tilt = np.bincount(links, np.einsum("spd,sd->sp", steps, pull).ravel()) / np.bincount(links)
+    pull = np.linalg.solve(covariance, process.drift(inside, clock)[:, :, None])[:, :, 0]
+    tilt = ((mesh.points[head] - mesh.points[tail]) * (pull[head] + pull[tail])).sum(axis=1) / 2
 
     loss = mesh.share_out(mesh.simplices, mesh.volume * payoff.absorption(centres, clock)) / mesh.mass
     income = node_means(mesh, lambda place: payoff.source(place, clock))
@@ -65,10 +64,10 @@ def build_chain(mesh: Mesh, payoff: Payoff, clock: float) -> Chain:
         # The step down to a leaky wall is linear, not exponential; this undoes what `growth` would make of it.
         undo = np.divide(growth(np.log1p(ratio))[0], ratio, out=np.ones(len(ratio)), where=ratio > 1e-6)
         loss, income = loss + undo * leak, income + undo * inflow
-    return Chain(rate, tilt, loss, np.where(fixed, 0.0, income), fixed, value)
+    return Chain(rate, tilt, loss, np.where(fixed, 0.0, income), fixed, value, covariance, pull)
 
 
-def _conductances(mesh: Mesh, payoff: Payoff, centres: Floats, clock: float) -> Floats:
+def _conductances(mesh: Mesh, payoff: Payoff, covariance: Floats, centres: Floats, clock: float) -> Floats:
     """Linear finite elements, less the negative couplings that obtuse angles give."""
     process, gradients, (first, second) = payoff.process, mesh.gradients, mesh.corner_pairs
     fluxes = gradients
@@ -76,8 +75,7 @@ def _conductances(mesh: Mesh, payoff: Payoff, centres: Floats, clock: float) -> 
         if process.diffusion.divergence_form:
             fluxes = gradients @ process.covariance(centres, clock)
         else:
-            covariance = process.covariance(_just_inside(mesh), clock)[mesh.simplices]
-            fluxes = np.einsum("sci,scij->scj", gradients, covariance)
+            fluxes = np.einsum("sci,scij->scj", gradients, covariance[mesh.simplices])
     couplings = -mesh.volume[:, None] / 2 * (fluxes[:, first] * gradients[:, second]).sum(axis=2)
     return np.maximum(np.bincount(mesh.link_of_pair.ravel(), couplings.ravel()), 0)
 

@@ -6,13 +6,15 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.engine.rare.guide import Guide
+from mcpde.engine.rare.guide import Guide, reach_for
 from mcpde.engine.rare.guide.locator import Locator, build_locator, locate, share_of
 from mcpde.engine.rare.guide.mesh import Mesh
 from mcpde.engine.rare.guide.solver import NOTHING
 
 AT_WALL = 0.01  # the wall's factor where it is not certain that the wall pays nothing
 WALL_CELLS = 3.0
+CLEARANCE = 0.4  # how fast steps may grow with the distance from where they must be short
+SHORTEST_STEP = 50  # to a cell
 
 
 class Field(NamedTuple):
@@ -21,6 +23,7 @@ class Field(NamedTuple):
     simplices: Ints
     wall: Floats  # (nodes,)
     logs: Floats  # (levels, nodes)
+    reach: Floats
     times: Floats  # the time left at each level
     horizon: float
     lowest: float  # for a place that the mesh misses
@@ -35,7 +38,8 @@ class MeshGuide(Guide):
         self.points = mesh.points
         self.locator, self.axes = build_locator(mesh), (0,) * mesh.points.shape[1]
         lowest = float(smooth[-1].min(where=smooth[-1] > NOTHING / 2, initial=0.0))
-        self.field = Field(mesh.simplices.astype(np.int32), wall, smooth, times, horizon, lowest)
+        reach = _reaches(mesh, smooth, times)
+        self.field = Field(mesh.simplices.astype(np.int32), wall, smooth, reach, times, horizon, lowest)
 
     def log_at(self, place: Floats, clock: Floats, wanted: Bools | None = None) -> Floats:
         wall, logs = np.ones(len(place)), np.zeros(len(place))
@@ -43,10 +47,22 @@ class MeshGuide(Guide):
         _evaluate(self.locator, self.axes, self.field, _plain(place), _plain(clock), wanted, wall, logs)
         return logs + np.log(wall)
 
-    def slopes(self, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
-        in_space, in_time = np.zeros(len(place)), np.zeros(len(place))
-        _differentiate(self.locator, self.axes, self.field, _plain(place), _plain(clock), in_space, in_time)
-        return in_space, in_time
+    def reach(self, place: Floats, clock: Floats) -> Floats:
+        reach = np.empty(len(place))
+        _find_reach(self.locator, self.axes, self.field, _plain(place), _plain(clock), reach)
+        return reach
+
+
+def _reaches(mesh: Mesh, logs: Floats, times: Floats) -> Floats:
+    """For each span between levels. A step must also keep well clear of places where the guide is much steeper,
+    such as a narrow door: else the rare try that lands there would carry much of the answer."""
+    rates = -np.diff(logs, axis=0) / np.diff(times)[:, None] if len(times) > 1 else np.zeros_like(logs)
+    found = []
+    for level, in_time in zip(logs[-len(rates) :], rates, strict=True):
+        slopes = np.linalg.norm(np.einsum("sc,scd->sd", level[mesh.simplices], mesh.gradients), axis=1)
+        reach = reach_for(mesh.share_out(mesh.simplices, slopes * mesh.volume) / mesh.mass, in_time)
+        found.append(mesh.lower_envelope(np.maximum(reach, mesh.spacing / SHORTEST_STEP), CLEARANCE))
+    return np.array(found)
 
 
 def _plain(values: Floats) -> Floats:
@@ -135,32 +151,15 @@ def _evaluate(
 
 
 @hot
-def _differentiate(
-    locator: Locator,
-    axes: tuple[int, ...],
-    field: Field,
-    place: Floats,
-    clock: Floats,
-    in_space: Floats,
-    in_time: Floats,
+def _find_reach(
+    locator: Locator, axes: tuple[int, ...], field: Field, place: Floats, clock: Floats, reach: Floats
 ) -> None:
-    timed = len(field.times) > 1
     for row in range(len(place)):
         simplex = locate(locator, axes, place, row)
-        if simplex < 0:
-            continue
-        level = _bracket(field, clock[row])[0] if timed else 0
-        for axis in range(len(axes)):
-            slope = 0.0
-            for corner in range(len(axes) + 1):
-                node = field.simplices[simplex, corner]
-                slope += locator.planes[simplex, corner, axis] * field.logs[level + timed, node]
-            in_space[row] += slope * slope
-        in_space[row] = np.sqrt(in_space[row])
-        if timed:
-            change = 0.0
-            for corner in range(len(axes) + 1):
-                node = field.simplices[simplex, corner]
-                share = share_of(locator, axes, simplex, corner, place, row)
-                change += share * (field.logs[level + 1, node] - field.logs[level, node])
-            in_time[row] = abs(change) / (field.times[level + 1] - field.times[level])
+        level = _bracket(field, clock[row])[0] if len(field.times) > 1 else 0
+        total, weighted = 0.0, 0.0
+        for corner in range(len(axes) + 1 if simplex >= 0 else 0):
+            share = max(share_of(locator, axes, simplex, corner, place, row), 0.0)
+            total += share
+            weighted += share * field.reach[level, field.simplices[simplex, corner]]
+        reach[row] = weighted / total if total else np.inf

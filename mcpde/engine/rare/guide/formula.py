@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats
 from mcpde.engine.rare.data import wall_data
-from mcpde.engine.rare.guide import Guide
+from mcpde.engine.rare.guide import Guide, reach_for
 from mcpde.errors import InputError, format_point
 from mcpde.problem.formula import Coefficient, Formula
 from mcpde.problem.posed import Posed
@@ -46,7 +46,7 @@ class FormulaGuide(Guide):
         logs[rows] = np.log(np.maximum(self.function(place[rows], clock[rows]), TINY)) + self.offset
         return logs
 
-    def slopes(self, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
+    def reach(self, place: Floats, clock: Floats) -> Floats:
         here, squares = self.log_at(place, clock), np.zeros(len(place))
         room = np.minimum(self.process.space.nearest(place).distance, SHIFT) / 2
         for step in np.eye(place.shape[1]):
@@ -54,5 +54,5 @@ class FormulaGuide(Guide):
         in_time = np.zeros(len(place))
         if self.function.formula.uses_time:
             pause = np.minimum(SHIFT * (self.process.horizon - clock), SHIFT**2)
-            in_time = np.abs(self.log_at(place, clock + pause) - here) / np.maximum(pause, 1e-300)
-        return np.minimum(np.sqrt(squares), STEEPEST), np.minimum(in_time, STEEPEST**2)
+            in_time = (self.log_at(place, clock + pause) - here) / np.maximum(pause, 1e-300)
+        return reach_for(np.minimum(np.sqrt(squares), STEEPEST), np.clip(in_time, -(STEEPEST**2), STEEPEST**2))

@@ -127,6 +127,16 @@ class Mesh:
         distance, _, source = dijkstra(self._lengths, indices=nodes, min_only=True, return_predecessors=True)
         return distance, np.maximum(source, 0)
 
+    def lower_envelope(self, values: Floats, slope: float) -> Floats:
+        """For each node: the least, over all nodes, of that one's positive value plus `slope` times the distance."""
+        from scipy.sparse import csr_matrix
+        from scipy.sparse.csgraph import dijkstra
+
+        links, count = self._lengths, len(values)
+        rows = np.r_[links.indptr, links.nnz + count]
+        graph = csr_matrix((np.r_[slope * links.data, values], np.r_[links.indices, :count], rows), (count + 1,) * 2)
+        return np.asarray(dijkstra(graph, indices=count)[:-1])
+
 
 def components(first: Ints, second: Ints, count: int) -> Ints:
     """A label for each of `count` things, equal for those that a chain of pairs joins."""

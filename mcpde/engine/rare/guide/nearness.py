@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats
 from mcpde.engine.rare.data import wall_data
-from mcpde.engine.rare.guide import Guide
+from mcpde.engine.rare.guide import Guide, reach_for
 from mcpde.geometry.boxes import meets
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.posed import Posed
@@ -38,11 +38,11 @@ class Nearness(Guide):
             return -distance
         return -(distance**2) / (2 * self._left(clock))
 
-    def slopes(self, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
+    def reach(self, place: Floats, clock: Floats) -> Floats:
         in_space = np.full(len(place), self.speed)
         if math.isfinite(self.horizon) and not self.by_clock:
             in_space += self._distance(place) / self._left(clock)
-        return in_space, np.zeros(len(place))
+        return reach_for(in_space)
 
     def _left(self, clock: Floats) -> Floats:
         return np.maximum(self.horizon - clock, 1e-3 * self.horizon)

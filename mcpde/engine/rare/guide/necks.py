@@ -37,8 +37,10 @@ def necks(space: Outline, coarsest: float) -> Wishes:
 def _wishes_at(space: Outline, point: Floats, direction: Floats, largest: float) -> tuple[Wishes, Floats, Ints]:
     """Also each disc's radius, which is `largest` if it is in no neck, and the other piece that it touches."""
     radius, contact, opposite = np.full(len(point), largest), point.copy(), np.zeros(len(point), int)
-    rows = np.arange(len(point))
-    for _ in range(8):
+    rows = np.flatnonzero(space.nearest(point + FINEST / 16 * direction).distance > 0.99 * FINEST / 16)
+    for _ in range(30):
+        if not len(rows):
+            break
         nearest = space.nearest(point[rows] + radius[rows, None] * direction[rows])
         cut = nearest.distance < 0.99 * radius[rows]
         rows = rows[cut]

@@ -9,7 +9,7 @@ from mcpde.arrays import Floats
 from mcpde.engine.rare.guide.chain import Chain, growth
 from mcpde.engine.rare.guide.mesh import Mesh
 
-NOTHING = -1e6  # the logarithm of 0
+NOTHING = -1e18  # the logarithm of 0
 HEADROOM = 1e290  # the linear solve starts this high, to have twice the range
 MOST_ITERATIONS = 12
 RUNG = 1.4  # the ratio of one time left to the last
@@ -47,6 +47,7 @@ def solve_timed(mesh: Mesh, chain_at: Callable[[float], Chain], final: Floats, t
     """Shape (times, nodes). `chain_at` takes the time left."""
     levels = np.full((len(times), len(final)), NOTHING)
     earlier, paying, steady_steps = logarithm(final), np.zeros(len(final), bool), 0
+    haste = np.ones(len(final))
     for level, (left, step) in enumerate(zip(times, np.diff(times, prepend=0.0), strict=True)):
         chain = chain_at(left)
         data = np.where(chain.fixed, chain.value, chain.income * step)
@@ -54,7 +55,8 @@ def solve_timed(mesh: Mesh, chain_at: Callable[[float], Chain], final: Floats, t
             # News spreads by one node an iteration, unless the first guess already has it.
             fresh = np.maximum(logarithm(data), np.where(chain.fixed | (level > 0), NOTHING, earlier))
             distance, nearest = mesh.nearest_of(np.flatnonzero(fresh > NOTHING))
-            spread = np.maximum(fresh[nearest] - distance**2 / (2 * step), NOTHING)
+            spread = np.maximum(fresh[nearest] - distance**2 / (2 * step), NOTHING / 4)
+            spread[np.isinf(distance)] = NOTHING
             earlier = np.maximum(earlier, spread)
             steady_steps = 0
         paying = data > 0
@@ -62,9 +64,27 @@ def solve_timed(mesh: Mesh, chain_at: Callable[[float], Chain], final: Floats, t
         guess, anchor, pull = earlier, earlier, 1 / step
         if steady_steps >= 2:
             guess, anchor, pull = _extrapolated(levels[level - 2], earlier, times[level - 2 : level + 1], top - 1)
+        haste = (haste + _haste(mesh, chain, earlier)) / 2 if steady_steps else np.ones(len(final))
+        chain = chain._replace(rate=chain.rate * haste[mesh.links[0]])
         earlier = levels[level] = _newton(mesh, chain, guess, anchor, pull, top)
         steady_steps += 1
     return levels
+
+
+def _haste(mesh: Mesh, chain: Chain, logs: Floats) -> Floats:
+    """A factor on each node's rates. Where the logarithm is steep, `growth` looks uphill only, which is accurate to
+    first order; this brings its result to that of central differences."""
+    (tail, head), count, known = mesh.links, len(logs), logs > NOTHING
+    rise = np.where(known[head] & known[tail], logs[head] - logs[tail], 0.0)
+    slopes = np.einsum("sc,scd->ds", (logs * known)[mesh.simplices], mesh.gradients) * mesh.volume
+    slope = np.column_stack([mesh.share_out(mesh.simplices, part) / mesh.mass for part in slopes])
+    shifted = slope + chain.pull
+    squares = [np.einsum("ni,nij,nj->n", vector, chain.covariance, vector) / 2 for vector in (shifted, chain.pull)]
+    central = np.bincount(tail, chain.rate * rise, count) + squares[0] - squares[1]
+    uphill = np.bincount(tail, chain.rate * (growth(rise + chain.tilt)[0] - growth(chain.tilt)[0]), count)
+    trust = np.clip(2 * np.linalg.norm(shifted, axis=1) * mesh.spacing - 1, 0, 1)
+    trust *= known & (np.bincount(tail, ~known[head], count) == 0) & (uphill > 0)
+    return 1 + trust * np.clip(central / np.maximum(uphill, 1e-9) - 1, -0.4, 1.0)
 
 
 def _extrapolated(older: Floats, newer: Floats, times: Floats, top: float) -> tuple[Floats, Floats, float]:
@@ -99,7 +119,7 @@ def _newton(mesh: Mesh, chain: Chain, logs: Floats, anchor: Floats, pull: float,
             break
         # Far from the solution the tangent can be nearly flat, and a full step would go astray.
         change = np.maximum(change, -3 - (top - logs) / 2)
-        logs = np.where(moving, np.clip(logs + change, NOTHING + 1, top), logs)
+        logs = np.where(moving, np.clip(logs + change, NOTHING / 4, top), logs)
         if (np.abs(change) < 0.3 + 0.02 * (top - logs))[logs > top - 2000].all():
             break
     return logs

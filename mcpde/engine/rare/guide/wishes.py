@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from mcpde.arrays import Floats
-from mcpde.engine.rare.data import wall_data
-from mcpde.engine.rare.guide.mesh import Wishes
+from mcpde.arrays import Floats, Ints
+from mcpde.engine.rare.guide.chain import build_chain, node_means
+from mcpde.engine.rare.guide.mesh import Mesh, Wishes
 from mcpde.problem.outline import Outline
 from mcpde.problem.posed import Posed
 
 PROBES = 200_000
 SMALL_SHARE = 0.02
-MOST_ROUTES = 64
+DETOUR = 1.2  # distances along a mesh's edges are too long by up to about this
 
 
 def data_wishes(posed: Posed) -> Wishes:
@@ -32,24 +32,44 @@ def data_wishes(posed: Posed) -> Wishes:
     return Wishes.joined(*found)
 
 
-def horizon_wishes(posed: Posed, starts: Floats) -> Wishes:
-    """In a short time, a walker runs straight to the nearest data, and the guide is steep there."""
+def horizon_wishes(posed: Posed, starts: Floats, mesh: Mesh) -> Wishes | None:
+    """In a short time, a walker takes one of the shortest ways to the data, and the guide is steep along them.
+
+    None if `mesh` is fine enough. All ways are refined alike, since a coarse one would look harder than it is.
+    """
     from scipy.spatial import KDTree
 
-    process, payoff = posed.process, posed.payoff
-    walls, (inner, size) = wall_data(posed), _inner_data(posed)
-    targets = np.concatenate([walls.place[walls.size > 0], inner[size > 1e-3 * size.max(initial=0.0)]])
-    stray = math.sqrt(process.horizon)
-    if not len(targets) or payoff.final.constant or payoff.source.constant:
-        return Wishes(starts, np.full(len(starts), stray / 2))
-    starts = starts[:: -(-len(starts) // MOST_ROUTES)]
-    distance, nearest = KDTree(targets).query(starts)
-    routes = starts + np.linspace(0, 1, 80)[:, None, None] * (targets[nearest] - starts)
-    gap, route = KDTree(starts).query(targets)
-    within = gap**2 < distance[route] ** 2 + 9 * process.horizon
-    fine = np.clip(1.5 * process.horizon / np.maximum(gap[within], stray), stray / 25, stray / 2)
-    along = routes.reshape(-1, process.dimension)
-    return Wishes.joined(Wishes(along, np.full(len(along), stray / 2)), Wishes(targets[within], fine))
+    payoff, horizon = posed.payoff, posed.process.horizon
+    stray = math.sqrt(horizon)
+    if stray > 6 * mesh.spacing.max():
+        return None
+    sizes = node_means(mesh, lambda place: payoff.final(place, horizon))
+    for clock in np.linspace(0.05, 0.95, 4) * horizon:
+        chain = build_chain(mesh, payoff, clock)
+        sizes += chain.value + chain.income * horizon
+    rich = sizes > 1e-3 * sizes.max()
+    ahead = mesh.nearest_of(np.flatnonzero(rich))[0]
+    first = KDTree(mesh.points).query(starts)[1]
+    behind, origin = mesh.nearest_of(np.unique(first))
+    shortest = ahead[origin]
+    on_way = np.isfinite(shortest + behind)
+    slack = DETOUR * shortest[on_way] + mesh.spacing[on_way]
+    on_way[on_way] = (ahead + behind)[on_way] ** 2 < slack**2 + 12 * horizon
+    fine = np.clip(horizon / np.maximum(shortest, stray), stray / 30, stray / 3)
+
+    generator = np.random.default_rng(0)
+
+    def scattered(cells: Ints, measure: Floats, size: Floats) -> Wishes:
+        counts = measure * (1.5 / size) ** (cells.shape[1] - 1)
+        rows = np.repeat(np.arange(len(cells)), np.ceil(counts * min(1, PROBES / (counts.sum() + 1))).astype(int))
+        shares = generator.dirichlet(np.ones(cells.shape[1]), len(rows))
+        return Wishes(np.einsum("nc,ncd->nd", shares, mesh.points[cells[rows]]), size[rows])
+
+    crossed, reached = on_way[mesh.simplices].any(axis=1), (on_way & rich & (shortest > 0))[mesh.facets].any(axis=1)
+    return Wishes.joined(
+        scattered(mesh.simplices[crossed], mesh.volume[crossed], np.full(crossed.sum(), stray / 3)),
+        scattered(mesh.facets[reached], mesh.facet_size[reached], fine[mesh.facets[reached]].min(axis=1)),
+    )
 
 
 def _inner_data(posed: Posed) -> tuple[Floats, Floats]:
