@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, unsigned
 
 LEAF = 4
 STACK = 64
@@ -50,20 +50,22 @@ def _morton(points: Floats) -> Ints:
 @inlined
 def edge_coordinates(lines: Floats, edge: int, x: float, y: float) -> tuple[float, float]:
     """Along the edge from its start, and to its left."""
-    dx, dy = x - lines[edge, 0], y - lines[edge, 1]
-    return dx * lines[edge, 2] + dy * lines[edge, 3], dy * lines[edge, 2] - dx * lines[edge, 3]
+    row = unsigned(edge)
+    dx, dy = x - lines[row, 0], y - lines[row, 1]
+    return dx * lines[row, 2] + dy * lines[row, 3], dy * lines[row, 2] - dx * lines[row, 3]
 
 
 @inlined
 def squared_distance(lines: Floats, edge: int, x: float, y: float) -> float:
     along, height = edge_coordinates(lines, edge, x, y)
-    beyond = max(-along, along - lines[edge, 4], 0.0)
+    beyond = max(-along, along - lines[unsigned(edge), 4], 0.0)
     return beyond * beyond + height * height
 
 
 @inlined
 def squared_gap(boxes: Floats, node: int, x: float, y: float) -> float:
-    dx, dy = max(boxes[node, 0] - x, x - boxes[node, 2], 0.0), max(boxes[node, 1] - y, y - boxes[node, 3], 0.0)
+    row = unsigned(node)
+    dx, dy = max(boxes[row, 0] - x, x - boxes[row, 2], 0.0), max(boxes[row, 1] - y, y - boxes[row, 3], 0.0)
     return dx * dx + dy * dy
 
 

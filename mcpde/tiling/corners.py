@@ -66,7 +66,7 @@ def in_opening(lines: Floats, corners: Corners, corner: int, x: float, y: float)
     return (first | second) if corners.opening[corner] > math.pi else (first & second)
 
 
-@hot
+@inlined
 def sector_room(lines: Floats, corners: Corners, corner: int, x: float, y: float) -> float:
     """From a point to the arc of the corner's sector; 0 or less if the point is not in the sector."""
     if corners.radius[corner] == 0 or not in_opening(lines, corners, corner, x, y):

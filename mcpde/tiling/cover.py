@@ -18,6 +18,7 @@ from mcpde.tiling.growth import outward
 from mcpde.tiling.tiles import COS, INTERIOR, SIDES, SIN, TILE_WIDTH, USABLE, grow_tile, largest_square, mirrored
 
 NOTHING = -1
+DEPTH = 36
 FINEST = 1 / 256  # of the nearest edge's length
 SECTOR_APPEAL = 1.0  # a sector is taken where it has this much more room than a square
 
@@ -64,14 +65,26 @@ def build_cover(outline: Outline, absorbs: Bools, prefer_sectors: bool) -> Cover
 
 
 @inlined
+def grid_position(cover: Cover, x: float, y: float) -> tuple[int, int, int]:
+    """The top cell of a point, and its column and row in fixed point, whose bits lead down from there."""
+    scale = cover.cells_per_unit * 2.0**DEPTH
+    column = min(max(int((x - cover.origin_x) * scale), 0), (cover.columns << DEPTH) - 1)
+    row = min(max(int((y - cover.origin_y) * scale), 0), (cover.rows << DEPTH) - 1)
+    return (row >> DEPTH) * cover.columns + (column >> DEPTH), column, row
+
+
+@inlined
+def descend(entry: int, column: int, row: int, bit: int) -> int:
+    return (column >> bit & 1) + 2 * (row >> bit & 1) - entry
+
+
+@inlined
 def locate(cover: Cover, x: float, y: float) -> int:
     """The cell of a point."""
-    across, up = (x - cover.origin_x) * cover.cells_per_unit, (y - cover.origin_y) * cover.cells_per_unit
-    column, row = int(across * 2.0**36), int(up * 2.0**36)
-    cell = min(max(row >> 36, 0), cover.rows - 1) * cover.columns + min(max(column >> 36, 0), cover.columns - 1)
-    bit = 35
+    cell, column, row = grid_position(cover, x, y)
+    bit = DEPTH - 1
     while cover.cell_tile[unsigned(cell)] < NOTHING:
-        cell = -cover.cell_tile[unsigned(cell)] + (column >> bit & 1) + 2 * (row >> bit & 1)
+        cell = descend(cover.cell_tile[unsigned(cell)], column, row, bit)
         bit -= 1
     return cell
 

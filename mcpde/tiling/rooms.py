@@ -17,7 +17,7 @@ ON_WALL = 1e-13  # nearer to an absorbing edge than rounding can tell
 INSCRIBED = math.sqrt(0.5)
 
 
-@hot
+@inlined
 def room_at(cover: Cover, x: float, y: float, stack: Ints) -> Room:
     cell = locate(cover, x, y)
     tile, tiles = cover.cell_tile[cell], cover.tiles

@@ -18,6 +18,7 @@ from mcpde.kernels.rectangle.batch import (
     hilbert_curve,
 )
 from mcpde.kernels.rectangle.boxes import BoxWalks, box_refusal
+from mcpde.kernels.rectangle.squares import plain_tiles
 from mcpde.laws.square import exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
@@ -46,7 +47,12 @@ class Rectangle(Kernel):
         assert isinstance(process.space, Outline)
         is_steady = not process.features & {"time", "drift", "robin"}
         self.cover = build_cover(process.space, process.absorbs, prefer_sectors=is_steady)
-        self.motion = None if is_steady else self._motion()
+        self.rules = self._ground() if is_steady else self._motion()
+
+    def _ground(self) -> steady.Ground:
+        has_flux, features = self.process.has_flux, self.process.features
+        tiles = plain_tiles(self.cover, has_flux)
+        return steady.Ground(tiles, has_flux if "flux" in features else np.empty(0, bool), "reflecting" in features)
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:
@@ -67,7 +73,7 @@ class Rectangle(Kernel):
             return self.boxes.step(walkers, generator)
         process, features = self.process, self.process.features
         count, empty = len(walkers.place), np.empty(0)
-        clocked = self.motion is not None
+        clocked = isinstance(self.rules, timed.Motion)
         deadline = np.full(count * clocked, np.inf) if walkers.deadline is None else walkers.deadline
         weighs = "robin" in features or ("drift" in features and walkers.time_lead is not None)
         batch = Batch(
@@ -85,11 +91,10 @@ class Rectangle(Kernel):
             hilbert_curve() if walkers.balanced and walkers.reach is None else np.empty(0, np.int32),
             new_stream(generator),
         )
-        if self.motion is None:
-            has_flux = process.has_flux if "flux" in features else np.empty(0, bool)
-            steady.walk(self.cover, has_flux, "reflecting" in features, batch, steady.new_scratch(batch))
+        if isinstance(self.rules, timed.Motion):
+            timed.walk(self.cover, self.rules, batch)
         else:
-            timed.walk(self.cover, self.motion, batch, steady.new_scratch(batch), np.empty(count))
+            steady.walk(self.cover, self.rules, batch)
         return Moves(
             batch.place,
             batch.piece,

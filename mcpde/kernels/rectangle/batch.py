@@ -39,6 +39,22 @@ class Batch(NamedTuple):
     stream: Stream
 
 
+class Order(NamedTuple):
+    """Who is still walking, and room to sort them."""
+
+    rows: Ints
+    leads: Floats
+    keys: Ints
+    starts: Ints
+
+
+def new_order(batch: Batch) -> Order:
+    count = len(batch.place)
+    keys = np.empty(2 * count if len(batch.curve) else 0, np.int32)
+    starts = np.empty(min(len(batch.curve), 2 * count) + 1, np.int32)
+    return Order(np.arange(count, dtype=np.int32), np.empty(count), keys, starts)
+
+
 @inlined
 def takes_probe(probes: Floats, row: int, mass: float, stream: Stream) -> bool:
     """One step of all in a move holds the probe, chosen in proportion to its mass."""
@@ -67,8 +83,8 @@ def is_balancing(batch: Batch, count: int) -> bool:
 
 
 @hot
-def sort_along_curve(cover: Cover, batch: Batch, rows: Ints, count: int, keys: Ints, starts: Ints, out: Ints) -> None:
-    """A counting sort of rows[:count] into `out`, so that neighbours in it are neighbours in the plane."""
+def _sort_along_curve(cover: Cover, batch: Batch, rows: Ints, count: int, keys: Ints, starts: Ints) -> None:
+    """A counting sort of rows[:count], so that neighbours in it are neighbours in the plane."""
     shift = 0
     while (len(batch.curve) >> shift) > 2 * count:
         shift += 1
@@ -81,15 +97,16 @@ def sort_along_curve(cover: Cover, batch: Batch, rows: Ints, count: int, keys: I
         row = unsigned(rows[i])
         x = int((batch.place[row, 0] - cover.origin_x) * scale_x) & last
         y = int((batch.place[row, 1] - cover.origin_y) * scale_y) & last
-        keys[i] = key = batch.curve[unsigned(y << CURVE_BITS | x)] >> shift
+        key = batch.curve[unsigned(y << CURVE_BITS | x)] >> shift
+        keys[2 * i], keys[2 * i + 1] = key, row
         starts[unsigned(key + 1)] += 1
     total = 0
     for bucket in range(buckets):
         total += starts[bucket]
         starts[bucket] = total
     for i in range(count):
-        key = unsigned(keys[i])
-        out[unsigned(starts[key])] = rows[i]
+        key = unsigned(keys[2 * i])
+        rows[unsigned(starts[key])] = keys[2 * i + 1]
         starts[key] += 1
 
 
@@ -109,11 +126,13 @@ def fill_uniform(leads: Floats, count: int, stream: Stream) -> None:
 
 
 @hot
-def fill_leads(batch: Batch, leads: Floats, count: int) -> None:
-    if len(batch.lead):
+def line_up(cover: Cover, batch: Batch, order: Order, count: int) -> None:
+    """Puts the first `count` of order.rows in the order of their turns, and fills order.leads to match."""
+    if is_balancing(batch, count):
+        _sort_along_curve(cover, batch, order.rows, count, order.keys, order.starts)
+        fill_lattice(order.leads, count, GOLDEN, batch.stream)
+    elif len(batch.lead):
         for i in range(count):
-            leads[i] = min(batch.lead[i], 1 - 2.0**-53)
-    elif is_balancing(batch, count):
-        fill_lattice(leads, count, GOLDEN, batch.stream)
+            order.leads[i] = min(batch.lead[i], 1 - 2.0**-53)
     else:
-        fill_uniform(leads, count, batch.stream)
+        fill_uniform(order.leads, count, batch.stream)

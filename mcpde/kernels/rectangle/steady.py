@@ -16,164 +16,129 @@ from mcpde.kernels.rectangle.batch import (
     STEPS_PER_CALL,
     TOTAL,
     Batch,
-    fill_leads,
-    is_balancing,
+    Order,
+    line_up,
+    new_order,
     set_probe,
-    sort_along_curve,
     takes_probe,
 )
 from mcpde.kernels.rectangle.sectors import from_edge, length, sector_offset
+from mcpde.kernels.rectangle.squares import (
+    BLOCK,
+    SET_ASIDE,
+    Block,
+    cross_squares,
+    locate_block,
+    new_block,
+)
 from mcpde.laws import square, wedge
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import uniform
 from mcpde.tiling.corners import sector_room
-from mcpde.tiling.cover import SECTOR_APPEAL, Cover, locate
+from mcpde.tiling.cover import SECTOR_APPEAL, Cover
 from mcpde.tiling.growth import SLACK, outward
-from mcpde.tiling.rooms import absorb, fold, keep_inside, room_at, settle_between
-from mcpde.tiling.tiles import COS, FAR, FOLD, INTERIOR, SIDES, SIN, STEP, is_usable, largest_square, mirrored
-
-BLOCK = 512  # walkers at a time, so that the lists stay in the fastest cache
-ALONG, HEIGHT, OPENING, RADIUS, LEAD = range(5)
+from mcpde.tiling.rooms import absorb, room_at, settle_between
+from mcpde.tiling.tiles import COS, FAR, INTERIOR, SIDES, SIN, mirrored
 
 
-class Scratch(NamedTuple):
-    rows: Ints
-    sorted_rows: Ints
-    keys: Ints
-    starts: Ints
-    leads: Floats
-    shifts: Floats  # (2, BLOCK)
-    aside: Ints  # (2, BLOCK): position in the block, and cell
-    landed: Ints  # (2, BLOCK): row, and edge
-    sectors: Floats  # (5, BLOCK)
-    in_sectors: Ints  # (2, BLOCK): row, and corner
-    stack: Ints
+class Ground(NamedTuple):
+    """What a steady walk needs beside the cover."""
+
+    tiles: Floats  # from `plain_tiles`
+    has_flux: Bools  # empty if no wall has any
+    has_mirrors: bool
 
 
-def new_scratch(batch: Batch) -> Scratch:
-    count = len(batch.place)
-    sorting = count if len(batch.curve) else 0
-    lists = np.empty((3, 2, BLOCK + 1), np.int32)
-    return Scratch(
-        np.arange(count + 1, dtype=np.int32),
-        np.empty(sorting, np.int32),
-        np.empty(sorting, np.int32),
-        np.empty(min(len(batch.curve), 2 * count) + 1, np.int32),
-        np.empty(count),
-        np.empty((2, BLOCK)),
-        lists[0],
-        lists[1],
-        np.empty((5, BLOCK)),
-        lists[2],
-        np.empty(STACK, np.int64),
-    )
+def walk(cover: Cover, ground: Ground, batch: Batch) -> int:
+    """Returns the number of steps taken."""
+    return _walk(cover, ground, batch, new_order(batch), new_block(), np.empty(STACK, np.int64))
 
 
 @hot
-def walk(cover: Cover, has_flux: Bools, has_mirrors: bool, batch: Batch, scratch: Scratch) -> int:
-    """Returns the number of steps taken."""
+def _walk(cover: Cover, ground: Ground, batch: Batch, order: Order, block: Block, stack: Ints) -> int:
     count, steps = len(batch.place), 0
+    place, piece, lines = batch.place, batch.piece, cover.tree.lines
     while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL):
-        rows = scratch.rows
-        if is_balancing(batch, count):
-            sort_along_curve(cover, batch, rows, count, scratch.keys, scratch.starts, scratch.sorted_rows)
-            rows = scratch.sorted_rows
-        fill_leads(batch, scratch.leads, count)
+        line_up(cover, batch, order, count)
         steps, alive = steps + count + 16, 0
         for start in range(0, count, BLOCK):
-            end = min(start + BLOCK, count)
-            _step_block(cover, has_flux, has_mirrors, batch, scratch, rows[start:end], scratch.leads[start:end])
-            for row in rows[start:end]:
-                scratch.rows[unsigned(alive)] = row
-                alive += batch.piece[unsigned(row)] < 0
+            size = min(BLOCK, count - start)
+            rows, leads = order.rows[start : start + size], order.leads[start : start + size]
+            for i in range(size):
+                row = unsigned(rows[i])
+                block.x[i], block.y[i], block.lead[i] = place[row, 0], place[row, 1], leads[i]
+                block.half[i] = batch.reach[row] if len(batch.reach) else FAR
+            locate_block(cover, block, size)
+            cross_squares(ground.tiles, cover.walls, ground.has_mirrors, block, size)
+            if batch.source.size:
+                _probe_squares(cover.tiles, batch, block, rows)
+
+            landed, aside = 0, 0
+            for i in range(size):
+                row, edge = unsigned(rows[i]), block.edge[i]
+                place[row, 0], place[row, 1] = block.new_x[i], block.new_y[i]
+                block.landed[unsigned(landed)] = block.aside[unsigned(aside)] = i
+                landed, aside = landed + (edge >= 0), aside + (edge == SET_ASIDE)
+            for k in range(landed):
+                j = unsigned(block.landed[k])
+                row, edge = unsigned(rows[j]), unsigned(block.edge[j])
+                if absorb(lines, edge, place, row):
+                    piece[row] = edge
+            if aside:
+                _step_aside(cover, ground.has_flux, batch, block, aside, rows, stack)
+            for i in range(size):
+                order.rows[unsigned(alive)] = row = unsigned(rows[i])
+                alive += piece[row] < 0
         count = alive
     return steps
 
 
 @hot
-def _step_block(
-    cover: Cover, has_flux: Bools, has_mirrors: bool, batch: Batch, scratch: Scratch, rows: Ints, leads: Floats
-) -> None:
-    shift_u, shift_v, lines = scratch.shifts[0], scratch.shifts[1], cover.tree.lines
-    for i in range(len(leads)):
-        shift_u[i], shift_v[i] = square.exit_place(leads[i])
-    aside, landed = _cross_tiles(cover, has_flux, has_mirrors, batch, scratch, rows, leads)
-    for i in range(landed):
-        row, edge = unsigned(scratch.landed[0, i]), unsigned(scratch.landed[1, i])
-        if absorb(lines, edge, batch.place, row):
-            batch.piece[row] = edge
+def _probe_squares(tiles: Floats, batch: Batch, block: Block, rows: Ints) -> None:
+    for i in range(len(rows)):
+        row, half = unsigned(rows[i]), block.half[i]
+        if _takes_source(batch, row, 0.0 if block.edge[i] == SET_ASIDE else MEAN_EXIT_TIME * half * half):
+            tile = tiles[block.tile[i]]
+            u, v, _, _ = outward(tile[COS], tile[SIN], block.x[i], block.y[i])
+            gaps = (tile[SIDES] - u, tile[SIDES + 1] - v, tile[SIDES + 2] + u, tile[SIDES + 3] + v)
+            _probe_square(batch, row + 0, tile[COS], tile[SIN], half, gaps)
 
-    waiting = 0
-    for k in range(aside):
-        i, corner = scratch.aside[0, k], cover.cell_corner[scratch.aside[1, k]]
-        row = rows[i]
-        x, y = batch.place[row, 0], batch.place[row, 1]
-        if corner < 0 or sector_room(lines, cover.corners, corner, x, y) < cover.corners.radius[corner] / 16:
-            corner = _cross_room(cover, has_flux, batch, row, leads[i], scratch.stack)
+
+@hot
+def _step_aside(cover: Cover, has_flux: Bools, batch: Batch, block: Block, count: int, rows: Ints, stack: Ints) -> None:
+    """Steps for the walkers that no tile served. Those in sectors cross them together."""
+    lines, corners, waiting = cover.tree.lines, cover.corners, 0
+    for k in range(count):
+        j = unsigned(block.aside[k])
+        row, corner = rows[j] + 0, cover.cell_corner[unsigned(block.cell[j])] + 0
+        x, y, lead = block.x[j], block.y[j], block.lead[j]
+        batch.place[unsigned(row), 0], batch.place[unsigned(row), 1] = x, y
+        if corner < 0 or sector_room(lines, corners, corner, x, y) < corners.radius[unsigned(corner)] / 16:
+            corner = _cross_room(cover, has_flux, batch, row, lead, stack)
         if corner >= 0:
-            along, height = edge_coordinates(lines, corner, x, y)
-            opening, radius = cover.corners.opening[corner], cover.corners.radius[corner]
+            along, height = edge_coordinates(lines, unsigned(corner), x, y)
+            opening, radius = corners.opening[unsigned(corner)], corners.radius[unsigned(corner)]
             if len(batch.reach):
                 radius = min(radius, length(along, height) + batch.reach[row])
             if len(has_flux) or batch.source.size:
-                edges = (corner + 0, cover.corners.before[corner])
+                edges = (corner, corners.before[corner])
                 _probe_sector(lines, has_flux, batch, row, edges, 0.0, along, height, opening, radius)
-            for column, value in enumerate((along, height, opening, radius, leads[i])):
-                scratch.sectors[column, waiting] = value
-            scratch.in_sectors[0, waiting], scratch.in_sectors[1, waiting] = row, corner
+            slot = unsigned(waiting)
+            block.along[slot], block.height[slot], block.sector_lead[slot] = along, height, lead
+            block.opening[slot], block.radius[slot] = opening, radius
+            block.sector_row[slot], block.corner[slot] = row, corner
             waiting += 1
-
-    _cross_sectors(scratch.sectors, waiting, shift_u, shift_v)
+    _cross_sectors(block, waiting)
     for i in range(waiting):
-        row, corner = unsigned(scratch.in_sectors[0, i]), unsigned(scratch.in_sectors[1, i])
-        batch.place[row, 0], batch.place[row, 1] = from_edge(lines, corner, shift_u[i], shift_v[i])
+        row, corner = unsigned(block.sector_row[i]), unsigned(block.corner[i])
+        batch.place[row, 0], batch.place[row, 1] = from_edge(lines, corner, block.new_x[i], block.new_y[i])
 
 
 @hot
-def _cross_tiles(
-    cover: Cover, has_flux: Bools, has_mirrors: bool, batch: Batch, scratch: Scratch, rows: Ints, leads: Floats
-) -> tuple[int, int]:
-    """One square for each walker whose cell has a tile. Lists those set aside, and those on an absorbing side."""
-    place, tiles, walls, aside, landed = batch.place, cover.tiles, cover.walls, 0, 0
-    for i in range(len(rows)):
-        row = unsigned(rows[i])
-        x, y = place[row, 0], place[row, 1]
-        cell = locate(cover, x, y)
-        entry = cover.cell_tile[unsigned(cell)]
-        tile = unsigned(max(entry, 0))
-        cos, sin = tiles[tile, COS], tiles[tile, SIN]
-        u, v, _, _ = outward(cos, sin, x, y)
-        if (entry < 0) | (not is_usable(tiles, tile, u, v)) or (len(has_flux) and _any_flux(walls[tile], has_flux)):
-            scratch.aside[0, aside], scratch.aside[1, aside] = i, cell
-            aside += 1
-            continue
-        half = largest_square(tiles, tile, u, v)
-        if len(batch.reach):
-            half = min(half, batch.reach[row])
-        if batch.source.size and _takes_source(batch, row, MEAN_EXIT_TIME * half * half):
-            sides = tiles[tile, SIDES:]
-            _probe_square(batch, row, cos, sin, half, (sides[0] - u, sides[1] - v, sides[2] + u, sides[3] + v))
-        shift_u, shift_v = scratch.shifts[0, i], scratch.shifts[1, i]
-        u, v, side = u + half * shift_u, v + half * shift_v, unsigned(4 * leads[i])
-        reached = u * np.trunc(shift_u) + v * np.trunc(shift_v)
-        scratch.landed[0, unsigned(landed)], scratch.landed[1, unsigned(landed)] = row, walls[tile, side]
-        landed += (walls[tile, side] >= 0) & (abs(reached - tiles[tile, STEP + side]) <= SLACK)
-        limits = STEP
-        if has_mirrors:
-            limits = SIDES
-            u = fold(u, -tiles[tile, SIDES + 2], tiles[tile, SIDES], tiles[tile, FOLD])
-            v = fold(v, -tiles[tile, SIDES + 3], tiles[tile, SIDES + 1], tiles[tile, FOLD + 1])
-        u = keep_inside(u, -tiles[tile, limits + 2], tiles[tile, limits])
-        v = keep_inside(v, -tiles[tile, limits + 3], tiles[tile, limits + 1])
-        place[row, 0], place[row, 1] = cos * u - sin * v, sin * u + cos * v
-    return aside, landed
-
-
-@hot
-def _cross_sectors(sectors: Floats, count: int, along: Floats, height: Floats) -> None:
+def _cross_sectors(block: Block, count: int) -> None:
     for i in range(count):
-        start = (sectors[ALONG, i], sectors[HEIGHT, i])
-        along[i], height[i] = _sector_exit(*start, sectors[OPENING, i], sectors[RADIUS, i], sectors[LEAD, i])
+        along, height, lead = block.along[i], block.height[i], block.sector_lead[i]
+        block.new_x[i], block.new_y[i] = _sector_exit(along, height, block.opening[i], block.radius[i], lead)
 
 
 @inlined
@@ -188,14 +153,6 @@ def _sector_exit(along: float, height: float, opening: float, radius: float, lea
 @inlined
 def _has_flux(wall: int, has_flux: Bools) -> bool:
     return wall < INTERIOR and len(has_flux) > 0 and has_flux[mirrored(wall)]
-
-
-@inlined
-def _any_flux(walls: Ints, has_flux: Bools) -> bool:
-    found = False
-    for side in range(4):
-        found |= _has_flux(walls[side], has_flux)
-    return found
 
 
 @hot

@@ -11,22 +11,22 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import edge_coordinates
+from mcpde.geometry.edge_tree import STACK, edge_coordinates
 from mcpde.kernels.rectangle.batch import (
     SILVER,
     STEPS_PER_CALL,
     TOTAL,
     Batch,
+    Order,
     fill_lattice,
-    fill_leads,
     fill_uniform,
     is_balancing,
+    line_up,
+    new_order,
     set_probe,
-    sort_along_curve,
     takes_probe,
 )
 from mcpde.kernels.rectangle.sectors import from_edge, length, sector_offset
-from mcpde.kernels.rectangle.steady import Scratch
 from mcpde.laws import depth, square, wedge
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import Stream, uniform
@@ -61,25 +61,26 @@ class Axis(NamedTuple):
     leak: float
 
 
-@hot
-def walk(cover: Cover, motion: Motion, batch: Batch, scratch: Scratch, time_leads: Floats) -> int:
+def walk(cover: Cover, motion: Motion, batch: Batch) -> int:
     """Returns the number of steps taken."""
+    return _walk(cover, motion, batch, new_order(batch), np.empty(len(batch.place)), np.empty(STACK, np.int64))
+
+
+@hot
+def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, time_leads: Floats, stack: Ints) -> int:
     count, steps = len(batch.place), 0
     while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL // 4):
-        rows = scratch.rows
+        line_up(cover, batch, order, count)
         if is_balancing(batch, count):
-            sort_along_curve(cover, batch, rows, count, scratch.keys, scratch.starts, scratch.sorted_rows)
-            rows = scratch.sorted_rows
             fill_lattice(time_leads, count, SILVER, batch.stream)
         else:
             fill_uniform(time_leads, count, batch.stream)
-        fill_leads(batch, scratch.leads, count)
         steps, alive = steps + count, 0
         for i in range(count):
-            row = rows[i] + 0
+            row = order.rows[i] + 0
             if batch.clock[row] < batch.deadline[row]:
-                _step(cover, motion, batch, row, scratch.leads[i], time_leads[i], scratch.stack)
-            scratch.rows[alive] = row
+                _step(cover, motion, batch, row, order.leads[i], time_leads[i], stack)
+            order.rows[alive] = row
             alive += batch.piece[row] < 0 and batch.clock[row] < batch.deadline[row] and batch.weight[row] >= LIGHT
         count = alive
     return steps
@@ -126,7 +127,7 @@ def _takes_source(batch: Batch, row: int, elapsed: float) -> bool:
     return False
 
 
-@hot
+@inlined
 def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, time_lead: float, stack: Ints) -> None:
     x, y, stream = batch.place[row, 0], batch.place[row, 1], batch.stream
     cos, sin, gaps, walls, corner = room_at(cover, x, y, stack)
