@@ -14,7 +14,7 @@ from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, nearest_edge
 from mcpde.problem.outline import Outline
 from mcpde.tiling.corners import Corners, best_corner, find_corners, in_opening, sector_room
-from mcpde.tiling.growth import outward
+from mcpde.tiling.growth import outward, room_to_grow
 from mcpde.tiling.tiles import COS, INTERIOR, SIDES, SIN, TILE_WIDTH, USABLE, grow_tile, largest_square, mirrored
 
 NOTHING = -1
@@ -104,10 +104,7 @@ def _fill(
             continue
         seed_x, seed_y, length = x, y, lines[edge, 4]
         if not inside or distance < size / 16:
-            lift = min(size, length) / 16
-            along = min(max(along, lift), length - lift)
-            seed_x = lines[edge, 0] + along * lines[edge, 2] - lift * lines[edge, 3]
-            seed_y = lines[edge, 1] + along * lines[edge, 3] + lift * lines[edge, 2]
+            seed_x, seed_y = _just_inside(cover.tree, edge, along, min(size, length) / 16, stack)
         tile, walls = cover.tiles[count], cover.walls[count]
         found = grow_tile(cover.tree, cover.absorbs, edge, seed_x, seed_y, size / 8, tile, walls, stack)
         good = found and _serves(cover, count, x, y, size, stack, near)
@@ -129,6 +126,17 @@ def _fill(
             cover.cell_tile[cell] = _twin(cover, count, recent)
             count += cover.cell_tile[cell] == count
     return cells, count
+
+
+@hot
+def _just_inside(tree: EdgeTree, edge: int, along: float, lift: float, stack: Ints) -> tuple[float, float]:
+    """A point up to `lift` from an edge, but not across a channel that is narrower than that."""
+    cos, sin = tree.lines[edge, 2], tree.lines[edge, 3]
+    along = min(max(along, lift), tree.lines[edge, 4] - lift)
+    x, y = tree.lines[edge, 0] + along * cos, tree.lines[edge, 1] + along * sin
+    foot = outward(cos, sin, x - 1e-12 * sin, y + 1e-12 * cos)
+    lift = room_to_grow(tree, cos, sin, foot, (0.0, 1.0, 0.0, 0.0), 2 * lift, stack)[0] / 2
+    return x - lift * sin, y + lift * cos
 
 
 @hot

@@ -36,7 +36,9 @@ def test_corner(opening, reflecting):
     def with_source(x, y):
         return truth(x, y) - np.hypot(x, y) ** 3
 
-    boundary = [{"label": reflecting, "neumann": 0}, {"dirichlet": with_source}]
+    # The two sides of a slit share their coordinates, so the last edge has a formula of its own.
+    last = [{"label": "last", "dirichlet": "2 - hypot(x, y)**3"}] * (len(reflecting) == 1)
+    boundary = [{"label": reflecting, "neumann": 0}, *last, {"dirichlet": with_source}]
     result = solve(fan(opening), boundary, points_in(opening), {"source": "9*hypot(x, y)"})
     assert_agrees(result, with_source(*points_in(opening).T))
 

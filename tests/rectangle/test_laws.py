@@ -26,7 +26,7 @@ def stays(time):
 def exit_share_below(along):
     """Of the exits through one side, by separating variables."""
     terms = 4 / (np.pi * ODD[:30]) / np.cosh(ODD[:30] * np.pi / 2)
-    return terms @ (np.sin(np.outer(ODD[:30], along) * np.pi / 2) + (-1.0) ** np.arange(30)[:, None]) / 2
+    return terms @ (np.sin(np.outer(ODD[:30], along) * np.pi / 2) + (-1.0) ** np.arange(30)[:, None])
 
 
 def test_elementary_functions():

@@ -36,7 +36,7 @@ from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import uniform
 from mcpde.tiling.corners import sector_room
 from mcpde.tiling.cover import SECTOR_APPEAL, Cover
-from mcpde.tiling.growth import SLACK, outward
+from mcpde.tiling.growth import MARGIN, SLACK, outward
 from mcpde.tiling.rooms import absorb, room_at, settle_between
 from mcpde.tiling.tiles import COS, FAR, INTERIOR, SIDES, SIN, mirrored
 
@@ -166,7 +166,7 @@ def _cross_room(cover: Cover, has_flux: Bools, batch: Batch, row: int, lead: flo
         if _has_flux(walls[side], has_flux):
             # A half disc on the wall has a Green function in closed form, which a mirrored square lacks.
             radius = min(gaps[(side + 1) % 4], gaps[(side + 3) % 4], gaps[side] + min(gaps[(side + 2) % 4], reach))
-            if radius - gaps[side] > disc:
+            if radius - gaps[side] > max(disc, gaps[side] / 2):
                 disc, disc_side = radius - gaps[side], side
         if walls[side] >= INTERIOR or _has_flux(walls[side], has_flux):
             half = min(half, gaps[side])
@@ -176,7 +176,7 @@ def _cross_room(cover: Cover, has_flux: Bools, batch: Batch, row: int, lead: flo
         return corner
 
     if disc > half / 2:
-        edge, radius = mirrored(walls[disc_side]), (disc + gaps[disc_side]) * (1 - 1e-9)
+        edge, radius = mirrored(walls[disc_side]), max(disc + gaps[disc_side] - MARGIN, MARGIN)
         foot, height = edge_coordinates(lines, edge, x, y)
         _probe_sector(lines, has_flux, batch, row, (edge, edge), foot, 0.0, height, math.pi, radius)
         along, height = _sector_exit(0.0, height, math.pi, radius, lead)
