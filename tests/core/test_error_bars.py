@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
-from shapes import L_SHAPE
 
 import mcpde
 from mcpde.engine import stopping
 from mcpde.engine.report import student_975
 from mcpde.engine.tally import Tally
+from shapes import L_SHAPE
 
 
 def l_shape(data="x**2", points=((0.5, 0.5),)):

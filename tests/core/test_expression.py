@@ -66,7 +66,28 @@ def test_refusals(text, words):
         Expression(text, "x")
 
 
-TOKENS = ["x", "1", "2.5", "1e400", "(", ")", "+", "-", "**", "/", "<", "==", ",", " if ", " else ", " and ", "not ", "sin", "max", "\0"]
+TOKENS = [
+    "x",
+    "1",
+    "2.5",
+    "1e400",
+    "(",
+    ")",
+    "+",
+    "-",
+    "**",
+    "/",
+    "<",
+    "==",
+    ",",
+    " if ",
+    " else ",
+    " and ",
+    "not ",
+    "sin",
+    "max",
+    "\0",
+]
 
 
 @settings(max_examples=500)

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import shapely
-from shapes import L_SHAPE, assert_agrees
 
 import mcpde
 from mcpde.api import pose_problem
+from shapes import L_SHAPE, assert_agrees
 
 SQUARE = {"domain": {"box": [[0, 1], [0, 1]]}, "boundary": [{"dirichlet": "x"}], "query": {"points": [[0.3, 0.5]]}}
 ENDS = [

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import shapely
 from scipy import special
-from shapes import L_SHAPE, assert_agrees, fan
 
 import mcpde
+from shapes import L_SHAPE, assert_agrees, fan
 
 OPENINGS = [0.02, 1.0, np.pi / 2, 2.5, np.pi, 1.5 * np.pi, 6.2, 2 * np.pi]
 
@@ -21,7 +21,9 @@ def points_in(opening):
 
 
 def solve(domain, boundary, points, equation=None, time=None, samples=60_000):
-    problem = mcpde.Problem(domain=domain, equation=equation or {}, boundary=boundary, query={"points": points, "time": time})
+    problem = mcpde.Problem(
+        domain=domain, equation=equation or {}, boundary=boundary, query={"points": points, "time": time}
+    )
     return mcpde.solve(problem, samples=samples, seed=1)
 
 
@@ -77,7 +79,9 @@ def test_a_hole_that_touches_the_outline():
     assert result.values[0] > 0.65  # and no walker slips through the pinch
 
 
-@pytest.mark.parametrize(("size", "x0", "y0"), [(1e-6, 0, 0), (1e-6, 0.25, -0.5), (30, 382_000, 6_354_000), (1e9, 0, 0)])
+@pytest.mark.parametrize(
+    ("size", "x0", "y0"), [(1e-6, 0, 0), (1e-6, 0.25, -0.5), (30, 382_000, 6_354_000), (1e9, 0, 0)]
+)
 def test_any_scale_and_offset(size, x0, y0):
     polygon = np.array(L_SHAPE) * size + [x0, y0]
     boundary = [{"where": f"y == {y0}", "neumann": 0}, {"dirichlet": f"((x - {x0})/{size})**2"}]
@@ -106,5 +110,9 @@ def test_strong_drift_against_a_wall():
 
 @pytest.mark.parametrize("h", [0.05, 1e4])
 def test_robin_walls_alone(h):
-    boundary = [{"where": "x == 0", "robin": {"h": h, "ambient": 20}}, {"where": "x == 1", "neumann": h}, {"neumann": 0}]
+    boundary = [
+        {"where": "x == 0", "robin": {"h": h, "ambient": 20}},
+        {"where": "x == 1", "neumann": h},
+        {"neumann": 0},
+    ]
     assert_agrees(solve({"box": [[0, 1], [0, 1]]}, boundary, [[0.5, 0.5]], samples=4000), [21 + h / 2])

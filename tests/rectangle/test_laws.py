@@ -20,7 +20,10 @@ def stream():
 
 
 def stays(time):
-    return mpmath.nsum(lambda k: 4 / mpmath.pi * (-1) ** k / (2 * k + 1) * mpmath.exp(-((2 * k + 1) * mpmath.pi) ** 2 * time / 8), [0, 200])
+    return mpmath.nsum(
+        lambda k: 4 / mpmath.pi * (-1) ** k / (2 * k + 1) * mpmath.exp(-(((2 * k + 1) * mpmath.pi) ** 2) * time / 8),
+        [0, 200],
+    )
 
 
 def exit_share_below(along):

@@ -6,13 +6,13 @@ import skfem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from shapes import assert_agrees, star
 from skfem.models import laplace, unit_load
 
 import mcpde
 from mcpde.api import pose_problem
 from mcpde.kernels.rectangle import Rectangle
 from mcpde.plugin import Walkers
+from shapes import assert_agrees, star
 
 seeds, sizes = st.integers(0, 10**6), st.integers(5, 24)
 EQUATIONS = [({}, {}), ({}, {"time": 50}), ({"drift": [2, -1], "diffusivity": [[2, 0.7], [0.7, 1]]}, {})]
@@ -108,7 +108,9 @@ def test_reflection_keeps_the_stationary_law(drift):
     problem = mcpde.Problem(domain=region, equation={"drift": drift}, boundary={"neumann": 0}, query=query)
     process, generator = pose_problem(problem).process, np.random.default_rng(2)
     points = generator.uniform(-1, 1, (600_000, 2))
-    points = points[region.contains(points) & (generator.random(len(points)) < np.exp(points @ drift - np.hypot(*drift)))]
+    points = points[
+        region.contains(points) & (generator.random(len(points)) < np.exp(points @ drift - np.hypot(*drift)))
+    ]
     place, others = np.split(process.frame.to_working(points[:20_000]), 2)
     kernel, clock, deadline = Rectangle(process, None), np.zeros(len(place)), np.full(len(place), process.horizon)
     while (clock < deadline).any():
