@@ -45,7 +45,7 @@ def build_chain(mesh: Mesh, payoff: Payoff, clock: float) -> Chain:
         rate = _with_pushes(mesh, payoff, rate, clock)
     rate = rate / mesh.mass[tail]
 
-    pull = np.linalg.solve(covariance, process.drift(inside, clock)[:, :, None])[:, :, 0]
+    pull = np.linalg.solve(covariance, process.drift(inside, clock)[:, :, None])[:, :, 0].astype(float)
     tilt = ((mesh.points[head] - mesh.points[tail]) * (pull[head] + pull[tail])).sum(axis=1) / 2
 
     loss = mesh.share_out(mesh.simplices, mesh.volume * payoff.absorption(centres, clock)) / mesh.mass
