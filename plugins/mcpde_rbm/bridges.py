@@ -60,6 +60,17 @@ def trough_above(start: float, end: float, spread: float, stream: Stream) -> tup
 
 
 @hot
+def passage_share(start: float, end: float, spread: float, stream: Stream) -> float:
+    """After what share of its length a bridge first reaches a level, given that it does; the ends are this far off."""
+    # (time before) / (time after) is inverse Gaussian, drawn as by Michael, Schucany and Haas (1976).
+    distance = abs(normal_pair(stream)[0]) * math.sqrt(spread)
+    root = (0.5 * (distance + math.sqrt(distance * distance + 4 * start * end))) ** 2
+    if uniform(stream) * (root + start * end) <= root:
+        return start * start / (start * start + root)
+    return root / (root + end * end)
+
+
+@hot
 def stay_probability(low: float, high: float, start: float, end: float, spread: float) -> float:
     """The chance that a bridge stays between `low` and `high`, by images, to rounding."""
     width, a, b = high - low, start - low, end - low

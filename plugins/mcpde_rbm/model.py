@@ -1,11 +1,15 @@
 """The parameters of a reflected Brownian motion in the orthant, and the checks on them."""
 
+import math
+from numbers import Real
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpde.plugin import Floats, InputError
 
 MAX_STATIONS = 500
+FINEST_TOLERANCE = 1e-13  # of a station's scale; rounding is not far below
 MAX_MAGNITUDE = 1e60  # fourth powers must stay finite
 
 
@@ -52,6 +56,18 @@ class RBM:
                 f"the model is not stable, so it has no stationary law: R⁻¹·drift is {0.0 - spare[station]:.6g} at "
                 f"station {station + 1}, and must be negative everywhere; lower the drift, or ask for a fixed time"
             )
+
+
+def horizon_of(model: RBM, time: object) -> float:
+    """The time of a query, which is infinite for the stationary state."""
+    if isinstance(time, str) and time == "stationary":
+        model.require_stable()
+        return math.inf
+    if isinstance(time, Real) and not isinstance(time, bool) and abs(time) <= MAX_MAGNITUDE:  # type: ignore[operator]
+        horizon = float(time)
+        if horizon == 0 or horizon >= 1 / MAX_MAGNITUDE:
+            return horizon
+    raise InputError(f'time: should be 0, a number from {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}, or "stationary"')
 
 
 def numbers(given: ArrayLike, key: str) -> Floats:

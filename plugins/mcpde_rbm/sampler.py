@@ -4,10 +4,10 @@ import math
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from mcpde.plugin import Draws, InputError, Request, Sampler, Table, new_stream
-from mcpde_rbm.model import MAX_MAGNITUDE, RBM
+from mcpde_rbm.model import FINEST_TOLERANCE, RBM, horizon_of
 
 
 class Model(Table):
@@ -18,19 +18,11 @@ class Model(Table):
 
 
 class Query(Table):
-    time: float | Literal["stationary"]
-
-    @field_validator("time", mode="before")
-    @classmethod
-    def _check_time(cls, time: Any) -> Any:
-        is_number = isinstance(time, int | float) and not isinstance(time, bool)
-        if time != "stationary" and not (is_number and (time == 0 or 1 / MAX_MAGNITUDE <= time <= MAX_MAGNITUDE)):
-            raise ValueError(f'should be a number from 0 to {MAX_MAGNITUDE:g}, or "stationary"')
-        return time
+    time: Any  # a number, or "stationary"
 
 
 class Options(Table):
-    tolerance: float | None = Field(None, ge=1e-13, le=1)
+    tolerance: float | None = Field(None, ge=FINEST_TOLERANCE, le=1)
     bounds: Literal["gaussian", "wavelets"] | None = None  # for correlated coordinates
 
 
@@ -63,9 +55,7 @@ class RBMSampler(Sampler):
         except InputError as error:
             raise InputError(f"model.{error}") from None
         self.variables = tuple(f"y{station + 1}" for station in range(model.dimension))
-        self.time = math.inf if request.query.time == "stationary" else request.query.time
-        if self.time == math.inf:
-            model.require_stable()
+        self.time = horizon_of(model, request.query.time)
         if options.tolerance and method != "bracket":
             raise InputError(f"solver.options.tolerance: the method {method} has no tolerance; remove it")
         self.tolerance = options.tolerance or DEFAULT_TOLERANCE
@@ -95,7 +85,7 @@ class RBMSampler(Sampler):
         if not self.time:
             return Draws(dict(zip(self.variables, self.model.start[:, None].repeat(count, axis=1), strict=True)))
         path, network, past = new_path(self.model.dimension, new_stream(generator)), self.network, self.past
-        time = 0.0 if past.length else float(self.time)
+        time = 0.0 if past.length else self.time
         levels, tolerances, weights, owner = np.ones(count, np.int64), np.array([self.tolerance]), None, None
         if self.weighted:
             # Rhee and Glynn's coupled sum f(Y₀) + Σ 2ⁿ (f(Yₙ) - f(Yₙ₋₁)), gathered by level.
