@@ -44,7 +44,8 @@ def build_walls(process: Process, accuracy: float, scale: float) -> Walls:
         if wall.push is not None:
             push[space.condition == index] = wall.push
     push /= (push * space.normal).sum(axis=1, keepdims=True)
-    edges["push_x"], edges["push_y"], edges["stretch"] = *push.T, np.hypot(*push.T)
+    edges["push_x"], edges["push_y"] = push.T
+    edges["stretch"] = np.hypot(*push.T)
 
     tree = shapely.STRtree(shapely.linestrings(space.edges))
     vertices, ends = np.unique(np.round(space.edges.reshape(-1, 2), 12) + 0.0, axis=0, return_inverse=True)

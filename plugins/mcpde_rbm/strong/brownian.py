@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mcpde.plugin import Bools, Floats, InputError, new_stream
+from mcpde.plugin import Bools, Floats, InputError, Stream, new_stream
 
 MAX_VALUES = 2**24  # intervals × dimension
 
@@ -26,7 +26,7 @@ class StrongBrownian(ABC):
         if not 1e-100 <= horizon <= 1e100:
             raise InputError(f"horizon: should be a positive, finite time, not {horizon!r}")
         generator = np.random.default_rng(seed)
-        self._stream = new_stream(generator)
+        self._stream: Stream = new_stream(generator)
         self.times: Floats = np.array([0.0, horizon])
         self.values: Floats = np.array([np.zeros(dimension), generator.normal(0, math.sqrt(horizon), dimension)])
         self._enclose_whole()

@@ -31,7 +31,7 @@ class WaveletBrownian(StrongBrownian):
         for cell, end in zip(self._cells[0], self.values[1], strict=True):
             marks = poisson(MARKS_BELOW * math.exp(-ROOT_LEVEL), self._stream)
             _enclose(cell, 0.0, end, self.times[1], ROOT_LEVEL, marks)
-        while (marked := self._cells[..., _MARKS].any(axis=1)).any():
+        while (marked := self._cells[..., _MARKS].sum(axis=1) > 0).any():
             self._halve(marked)
 
     def _errors(self) -> Floats:

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from mcpde.plugin import new_stream
+from mcpde_rbm import RBM, Bracket, skorokhod_map
+from mcpde_rbm.accept_reject import _leave_cube
+from mcpde_rbm.bracket.draws import begin
+from mcpde_rbm.bracket.network import MINIMA, build_network
+from mcpde_rbm.bracket.past import build_past, extend
+from mcpde_rbm.bracket.path import _coefficient, _make_room, cut, new_path
+from mcpde_rbm.bracket.sweep import bounds, sweep
+from mcpde_rbm.records import threshold
+
+
+def random_model(generator, correlated):
+    size = generator.integers(1, 5)
+    routing = generator.random((size, size)) * (generator.random((size, size)) < 0.6) * (1 - np.eye(size))
+    reflection = np.eye(size) - (routing * 0.6 / np.maximum(routing.sum(axis=1, keepdims=True), 0.6)).T
+    factor = np.diag(generator.uniform(0.3, 3, size)) + correlated * np.tril(generator.normal(0, 0.5, (size, size)), -1)
+    start = generator.exponential(1, size) * (generator.random(size) < 0.5)
+    return RBM(-reflection @ generator.uniform(0.2, 2, size), factor @ factor.T, reflection, start)
+
+
+@pytest.mark.parametrize("time", [0.3, 20, "stationary"])
+@pytest.mark.parametrize(
+    ("correlated", "certain", "finest", "models"), [(False, False, 12, 60), (True, False, 9, 15), (True, True, 3, 4)]
+)
+def test_a_bracket_holds_every_later_refinement(time, correlated, certain, finest, models):
+    generator = np.random.default_rng(1)
+    for _ in range(models):
+        bracket = Bracket(random_model(generator, correlated), time, generator, certain)
+        floor, ceiling, rounding = bracket.lower, bracket.upper, 1e-13 * (1 + bracket.scales)
+        for tolerance in 10.0 ** -np.arange(finest + 1):
+            bracket.refine(tolerance)
+            assert (bracket.upper - bracket.lower <= tolerance * bracket.scales + 4e-15).all()
+            floor, ceiling = np.maximum(floor, bracket.lower), np.minimum(ceiling, bracket.upper)
+            assert (floor <= ceiling + rounding).all()
+
+
+@pytest.mark.parametrize(("correlated", "certain"), [(False, False), (True, False), (True, True)])
+def test_the_sweep_brackets_the_skorokhod_map_of_a_finer_path(correlated, certain):
+    generator = np.random.default_rng(2)
+    for _ in range(10):
+        model = random_model(generator, correlated)
+        network = build_network(model, 2.0, certain)
+        path = new_path(model.dimension, new_stream(generator), 1024)
+        begin(path, network, build_past(network, False), 2.0)
+        book, brackets = path.book[0], []
+        for _ in range(6):
+            sweep(path, network)
+            brackets.append([bounds(path, network, i) for i in range(model.dimension)])
+            for k in range(book["first"], 1024):
+                _make_room(path, k)
+                cut(path, network, path.cells[0], path.spans[0], k)
+        cells = path.cells[0, book["first"] :]
+        start, steps = network.stations["start"], cells["rise"] - cells["fall"]
+        free = start + np.cumsum(np.vstack([0 * start, steps]), axis=0)
+        if network.enclosure == MINIMA:  # a path through the minima, which the bracket has to allow for
+            free = np.insert(free, np.arange(1, len(free)), free[:-1] - cells["fall"], axis=0)
+        end = skorokhod_map(np.arange(len(free)), free, network.reflection).path[-1]
+        lower, upper = np.moveaxis(brackets, 2, 0)
+        assert (lower - 1e-12 <= end).all()
+        assert (end <= upper + 1e-12).all()
+
+
+@pytest.mark.parametrize(("correlated", "certain"), [(False, False), (True, False), (True, True)])
+def test_the_past_is_a_plain_brownian_motion_however_it_is_extended(correlated, certain):
+    covariance = np.array([[1, -0.5 * correlated], [-0.5 * correlated, 1]])
+    network = build_network(RBM([-1, -0.8], covariance, [[1, -0.2], [-0.3, 1]]), np.inf, certain)
+    past, path, ends = build_past(network, True), new_path(2, new_stream(np.random.default_rng(3)), 4096), []
+    for _ in range(4000):
+        begin(path, network, past, 0.0)
+        for _ in range(2):
+            extend(path, network, past)
+        cells, spans = (part[0, path.book["first"][0] :][::-1] for part in (path.cells, path.spans))
+        recent = np.cumsum(spans["length"]) < 10.000001 * past.length
+        ends.append((cells["rise"] - cells["fall"])[recent].sum(axis=0))
+    noise = (np.array(ends) - 10 * past.length * network.stations["drift"]) / np.sqrt(10 * past.length)
+    for column in np.linalg.solve(network.factor, noise.T):
+        assert stats.kstest(column, "norm").pvalue > 1e-4
+
+
+def test_marked_and_unmarked_coefficients_together_are_normal():
+    network = build_network(RBM([0, 0], [[1, 0.9], [0.9, 1]], np.eye(2)), 1.0, True)
+    generator, level, found = np.random.default_rng(4), 0.01, []  # so low that record-breakers are common
+    path = new_path(2, new_stream(generator), 4)
+    for marked in generator.poisson(np.exp(-level), 20_000) > 0:
+        _coefficient(path.faces, network, level, bool(marked), path.stream)
+        found.append(path.faces["noise"].copy())
+    assert (np.array(found) < -threshold(level, 2)).mean() > 0.1
+    for column in np.linalg.solve(network.factor, np.transpose(found)):
+        assert stats.kstest(column, "norm").pvalue > 1e-4
+
+
+def test_a_motion_that_leaves_the_cube_and_goes_on_is_still_brownian():
+    generator, radius, place, ends, stayed = np.random.default_rng(5), 1.7, np.empty(2), [], 0
+    stream = new_stream(generator)
+    for _ in range(60_000):
+        time = _leave_cube(radius, place, stream)
+        stayed += time == 1
+        if time < 1:
+            ends.append(place + generator.normal(0, np.sqrt(1 - time), 2))
+    # Those that stay have the density of images; the rest must make up the normal law.
+    images = np.arange(-4, 5)
+
+    def staying(x):
+        shifts = 2 * radius * images
+        below = stats.norm.cdf(np.clip(x, -radius, radius)[..., None] - shifts) - stats.norm.cdf(-radius - shifts)
+        return below @ (-1.0) ** images
+
+    each = staying(np.array(radius))
+    assert stats.binomtest(stayed, 60_000, each**2).pvalue > 1e-4
+    law = lambda x: (stats.norm.cdf(x) - each * staying(x)) / (1 - each**2)  # noqa: E731
+    assert stats.kstest(np.array(ends)[:, 0], law).pvalue > 1e-4
