@@ -11,7 +11,8 @@ from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
 
 INDEPENDENT = Schedule(first=512, largest=32768)
-STEPPED = Schedule(first=4096, largest=32768, per_size=1)  # many short steps, each with a fixed cost for the chunk
+# A kernel that is not exact takes many steps, each with a fixed cost for the chunk, so small chunks do not pay.
+STEPPED = Schedule(first=2048, largest=32768, per_size=12)
 # Each chunk is one replicate. Larger ones balance better, and there are always dozens of nearly the latest size.
 BALANCED = Schedule(first=256, largest=65536, per_size=32)
 FEWEST_BALANCED = 48 * BALANCED.first
@@ -25,8 +26,8 @@ class PlainWalks(Job):
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool = False) -> None:
         self.formula, self.kernel, self.starts, self.balanced = FeynmanKac(posed), kernel, starts, balanced
         self.tasks, self.span = len(starts), posed.span
-        self.schedule = BALANCED if balanced else INDEPENDENT if kernel.exact else STEPPED
-        self.fewest_samples = FEWEST_BALANCED if balanced else 1000
+        self.schedule = STEPPED if not kernel.exact else BALANCED if balanced else INDEPENDENT
+        self.fewest_samples = FEWEST_BALANCED if balanced and kernel.exact else 1000
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         place = self.starts[task : task + 1].repeat(count, axis=0)

@@ -19,7 +19,7 @@ from mcpde.kernels.frozen.walls import (
     variance_across,
 )
 from mcpde.laws import elementary
-from mcpde.laws.stream import Stream, exponential, normal, normal_pair, uniform
+from mcpde.laws.stream import Stream, normal, normal_pair, uniform
 
 SAME_WALL = 0.9  # edges whose directions have a larger cosine are taken for one curved wall
 
@@ -42,7 +42,7 @@ def propose(
                 root = min(root, _room(walls, near[k], x, y, local))
 
         elapsed = root * root
-        u, v = _led_pair(herd.lead[row], stream) if len(herd.lead) else normal_pair(stream)
+        u, v = _led_pair(herd.leads[0, i], herd.leads[1, i])
         ux, uy, vx, vy = axes_along(local, 1.0, 0.0)
         dx = root * (u * ux + v * vx) + elapsed * local.drift_x
         dy = root * v * vy + elapsed * local.drift_y
@@ -63,8 +63,8 @@ def propose(
 
 
 @inlined
-def _led_pair(lead: float, stream: Stream) -> tuple[float, float]:
-    radius = math.sqrt(2 * exponential(stream))
+def _led_pair(lead: float, size_lead: float) -> tuple[float, float]:
+    radius = math.sqrt(-2 * elementary.log(1 - size_lead))
     sine, cosine = elementary.sin_cos(math.tau * lead)
     return radius * cosine, radius * sine
 

@@ -27,7 +27,7 @@ class Herd(NamedTuple):
     clock: Floats
     deadline: Floats
     reach: Floats
-    lead: Floats
+    leads: Floats  # (2, n), by position among the rows: uniform numbers for a step's direction, and its size
     piece: Ints  # that absorbed the walker
     weight: Floats
     rest: Floats  # what is left of its step

@@ -11,6 +11,7 @@ from mcpde.errors import McpdeError, format_point
 from mcpde.kernels.frozen.coefficients import Coefficients
 from mcpde.kernels.frozen.herd import CLOCK, MASS, PIECE, PLACE, Herd, Sizes, keep_walking, mirror
 from mcpde.kernels.frozen.jumps import Watch
+from mcpde.kernels.frozen.leads import deal_leads
 from mcpde.kernels.frozen.survey import survey_of
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import new_stream
@@ -27,6 +28,7 @@ SUPPORTED = frozenset(
 class Stepper(Kernel):
     """The coarseness scales the length of a step, so the bias is of first order in its duration."""
 
+    balances = True
     exact = False
     order = 2.0
 
@@ -56,6 +58,8 @@ class Stepper(Kernel):
             rows = rows[: keep_walking(herd, rows)]
             if not len(rows):
                 break
+            if "polygon" in features:
+                rows = deal_leads(herd, rows, walkers, self.process.space.bounds)
             place, clock = herd.place.take(rows, axis=0), herd.clock.take(rows)
             covariance, drift = self.coefficients.at(place, clock)
             if (faulty := self.propose(herd, rows, covariance, drift)) >= 0:
@@ -100,7 +104,7 @@ class Stepper(Kernel):
             copied(walkers.clock),
             np.full(count, np.inf) if walkers.deadline is None else copied(walkers.deadline),
             copied(walkers.reach),
-            copied(None if walkers.reach is None else walkers.lead),
+            np.empty((2, count)),
             np.full(count, -1, np.int64),
             np.ones(count),
             np.empty((count, size)),

@@ -49,9 +49,10 @@ def propose(
 
         area = half * half
         drift_u, drift_v = _in_tile(dual, half * local.drift_x, half * local.drift_y)
-        lead = min(herd.lead[row], 1 - 2.0**-53) if len(herd.lead) else uniform(stream)
         limit = (herd.deadline[row] - herd.clock[row]) / area
-        time, u, v, _ = square.timed_exit(exit_times, limit, drift_u, drift_v, lead, uniform(stream), stream)
+        time, u, v, _ = square.timed_exit(
+            exit_times, limit, drift_u, drift_v, herd.leads[0, i], herd.leads[1, i], stream
+        )
         herd.rest[row, 0], herd.rest[row, 1] = half * (u * ux + v * vx), half * (u * uy + v * vy)
         if takes_source(herd, row, time * area):
             moment = time * uniform(stream)
