@@ -1,6 +1,8 @@
 """Mesh-free Monte Carlo for diffusion problems."""
 
-from mcpde.api import load_result, sample, solve
+from mcpde import laws
+from mcpde.api import exits, load_result, sample, solve
+from mcpde.engine.exits import Exits
 from mcpde.engine.report import Estimate
 from mcpde.errors import InputError, McpdeError
 from mcpde.output.result import Result
@@ -9,11 +11,14 @@ from mcpde.version import VERSION as __version__
 
 __all__ = [
     "Estimate",
+    "Exits",
     "InputError",
     "McpdeError",
     "Problem",
     "Result",
     "__version__",
+    "exits",
+    "laws",
     "load",
     "load_result",
     "sample",

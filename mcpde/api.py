@@ -11,10 +11,12 @@ from mcpde import kernels
 from mcpde.compiled import watch_compiling
 from mcpde.engine.answering import answer
 from mcpde.engine.choice import choose_kernel
+from mcpde.engine.exits import EXIT_SETTINGS, Exits, as_exit_problem, draw_exits
 from mcpde.engine.launch import launched
 from mcpde.engine.model_file import ModelFile
 from mcpde.engine.runner import Runner
 from mcpde.engine.sampling import sample_posed
+from mcpde.errors import InputError, suggestion
 from mcpde.geometry.readers import BUILT_IN_READERS
 from mcpde.output.result import Result
 from mcpde.output.sketch import Sketch
@@ -63,6 +65,17 @@ def solve(problem: Problem | str | Path, **settings: Any) -> Result:
 def sample(model: Mapping[str, Any] | str | Path, *, draws: bool = False, **settings: Any) -> Result:
     """Draw from a model file, or from its tables as a dict. With `draws`, the result keeps the raw draws."""
     return finished(run_model(model, settings, Observer(), draws))
+
+
+def exits(problem: Problem | str | Path, samples: int = 10_000, **settings: Any) -> Exits:
+    """When and where `samples` independent walks from each of the query's points end, by its time if it has one."""
+    for key in sorted(settings.keys() - EXIT_SETTINGS):
+        raise InputError(f"{key}: it is no setting of exits; {suggestion(key, EXIT_SETTINGS)}")
+    given = problem if isinstance(problem, Problem) else load(problem)
+    posed = pose_problem(as_exit_problem(given))
+    flags = given.solver.overridden({"samples": samples, **settings})
+    with naming(given.file), launched(flags, dict, Observer().on_note) as runner:
+        return draw_exits(posed, registry(), runner)
 
 
 def finished(result: Result) -> Result:

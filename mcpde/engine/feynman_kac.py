@@ -63,10 +63,10 @@ class FeynmanKac:
             )
         for probes in (moves.source, moves.flux):
             if probes is not None:
-                gain = gain + self._earned(probes, walkers.clock, probes is moves.flux)
+                gain = gain + self.earned(probes, walkers.clock, probes is moves.flux)
         return Settled(gain, factor, alive)
 
-    def _earned(self, probes: Probes, start: Floats, on_wall: bool) -> Floats:
+    def earned(self, probes: Probes, start: Floats, on_wall: bool) -> Floats:
         if not on_wall and self.process.uniform_source:
             return probes.weight * (self.payoff.source.constant or 0.0)
         rows = np.flatnonzero(probes.weight)

@@ -1,10 +1,12 @@
 """From a problem to its report."""
 
 from mcpde.engine.choice import choose_kernel
+from mcpde.engine.gradient import check_gradient, half_the_time, with_gradients
 from mcpde.engine.refinement import build_kernel, estimate_refined
 from mcpde.engine.report import Estimate, Report
 from mcpde.engine.runner import Runner
 from mcpde.errors import InputError
+from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
 from mcpde.problem.posed import Posed
 from mcpde.problem.starts import Starts, place_starts, query_points
@@ -17,7 +19,17 @@ def solve_posed(posed: Posed, registry: Registry, runner: Runner) -> Report:
     starts = place_starts(query_points(posed.problem, process.dimension), process)
     kind = choose_kernel(settings.kernel, process, registry)
     kernel = build_kernel(kind, process, settings)
+    if not posed.problem.query.gradient:
+        return _values(posed, kernel, starts, runner)
+    check_gradient(posed, kernel, starts)
+    with half_the_time(runner, 0):
+        report = _values(posed, kernel, starts, runner)
+    with half_the_time(runner, 1):
+        return with_gradients(report, posed, kernel, starts, runner)
 
+
+def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:
+    process = posed.process
     abouts = [{"point": point} for point in starts.points.tolist()]
     estimates: dict[int, Estimate] = {}
     for row, (place, piece) in enumerate(zip(starts.place[:, None], starts.piece[:, None], strict=True)):

@@ -11,6 +11,7 @@ from mcpde.arrays import Floats
 from mcpde.engine.field.values import Field, columns_of
 from mcpde.engine.report import Report
 from mcpde.engine.sampling import Sampled
+from mcpde.output.gradients import gradient_array
 from mcpde.output.sketch import Sketch
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
@@ -52,6 +53,15 @@ class Result(Report):
     def intervals(self) -> Floats:
         """At 95% confidence, with the two ends along a last axis."""
         return np.stack([self._array("ci_low"), self._array("ci_high")], axis=-1)
+
+    @property
+    def gradients(self) -> Floats | None:
+        """Shape (estimates, d), if the query asked for them."""
+        return gradient_array(self.estimates, "gradient")
+
+    @property
+    def gradient_stderrs(self) -> Floats | None:
+        return gradient_array(self.estimates, "gradient_stderr")
 
     @property
     def grid(self) -> Mapping[str, Floats] | None:

@@ -12,6 +12,7 @@ import numpy as np
 from mcpde.engine.field.values import Field
 from mcpde.engine.report import Estimate, Report, Trace
 from mcpde.errors import format_point
+from mcpde.output.gradients import gradient_columns, gradient_parts
 from mcpde.problem.grid import coordinate_names
 
 if TYPE_CHECKING:
@@ -71,11 +72,13 @@ def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
         return _summary_rows(report.estimates)
     keys, biased = _about_keys(report), any(estimate.bias is not None for estimate in report.estimates)
     rows = [[*keys, "value", "stderr", "95% interval", *["bias"] * biased, "samples"]]
+    rows[0] += [f"du/d{name}" for estimate in report.estimates[:1] for name, _, _ in gradient_parts(estimate)]
     for estimate in report.estimates[:most]:
         value, low, high = (_to_precision(number, estimate.stderr) for number in (estimate.value, *estimate.ci))
         labels = [_label(estimate.about.get(key)) for key in keys]
         bias = [f"{estimate.bias or 0:.2g}"] * biased
         rows.append([*labels, value, f"{estimate.stderr:.2g}", f"[{low}, {high}]", *bias, f"{estimate.samples:,}"])
+        rows[-1] += [f"{_to_precision(slope, error)} ± {error:.2g}" for _, slope, error in gradient_parts(estimate)]
     if left := len(report.estimates) - (len(rows) - 1):
         rows.append([f"and {left:,} more", *[""] * (len(rows[0]) - 1)])
     return rows
@@ -206,6 +209,7 @@ def as_csv(report: Report) -> str:
         row = {key: csv_text(printable(v)) if isinstance(v, str) else v for key, v in flat_about(estimate).items()}
         row |= {"value": estimate.value, "stderr": estimate.stderr, "ci_low": estimate.ci[0], "ci_high": estimate.ci[1]}
         rows.append(row | {"samples": estimate.samples} | ({} if estimate.bias is None else {"bias": estimate.bias}))
+        rows[-1] |= gradient_columns(estimate)
     text = io.StringIO()
     writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)), lineterminator="\n")
     writer.writeheader()

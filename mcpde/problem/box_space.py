@@ -29,6 +29,11 @@ class BoxSpace(Space):
         _find_nearest(self.faces.corners, self.faces.axis, places, *found)
         return found
 
+    def clearance(self, places: Floats) -> Floats:
+        """Half the side of the largest cube about each place that crosses no face."""
+        low, high = self.faces.corners.transpose(1, 0, 2)
+        return np.array([np.maximum(low - place, place - high).max(axis=1).min() for place in places])
+
     def contains(self, places: Floats) -> Bools:
         inside = np.empty(len(places), bool)
         _find_inside(self.boxes + self._rounding * [[-1], [1]], np.require(places, float, ["C", "W"]), inside)

@@ -117,6 +117,8 @@ class Query(Table):
         _exactly_one(self, "points", "grid")
         if self.grid is None and (keys := _given(self, "slice", "window")):
             raise ValueError(f"{keys[0]} applies to a grid; give grid in place of points, or remove it")
+        if self.grid is not None and self.gradient:
+            raise ValueError("the gradient is offered at points, and not on a grid; give points, or remove gradient")
         _exactly_one(self, "hit", "survive", "expect", or_none=True)
         if self.survive and self.time is None:
             raise ValueError("survive needs a horizon; add time")

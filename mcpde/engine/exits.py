@@ -1,0 +1,154 @@
+"""Raw exits: when and where each walk ends."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.engine.choice import choose_kernel
+from mcpde.engine.chunks import check_cancelled
+from mcpde.engine.draws import DrawTally, Kept
+from mcpde.engine.refinement import build_kernel
+from mcpde.engine.runner import Runner
+from mcpde.engine.stopping import Goal
+from mcpde.engine.tally import Tally
+from mcpde.engine.walks import MAX_ROUNDS, PlainWalks
+from mcpde.errors import InputError, McpdeError
+from mcpde.plugin.kernel import Walkers
+from mcpde.plugin.registry import Registry
+from mcpde.problem.box_space import BoxSpace
+from mcpde.problem.outline import Outline
+from mcpde.problem.posed import Posed
+from mcpde.problem.spec import Problem
+from mcpde.problem.starts import place_starts, query_points
+
+EXIT_SETTINGS = ("samples", "seed", "threads", "kernel", "options", "scheduler")
+MOST_NUMBERS = 2**28
+NEGLIGIBLE = 2.0**-20  # a lighter walk plays roulette
+COARSENESS = 0.125  # of a kernel that is not exact, unless the options fix its step
+
+
+@dataclass(frozen=True, eq=False)
+class Exits:
+    """One row for each walk, in the user's units: all walks from the query's first point, then from its second.
+
+    The mean of weight * g(place, time) over a point's rows estimates what `expect = g` does.
+    """
+
+    time: Floats
+    place: Floats  # (rows, d)
+    piece: Ints  # the row of `pieces` on which the walk ended; -1 if on none, as at the horizon
+    entry: Ints  # the [[boundary]] entry of that piece, from 0; or -1
+    name: Any  # that entry's name, or ""
+    weight: Floats  # 1, but for absorption, Robin walls and importance sampling
+    start: Ints  # the row of `points` that the walk started from
+    points: Floats
+    pieces: Floats = field(repr=False)  # (count, 2, d): the two ends of an edge, or opposite corners of a face
+    exact: bool
+    method: str
+    seed: int
+    warnings: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def absorbed(self) -> Bools:
+        return self.piece >= 0
+
+
+def as_exit_problem(problem: Problem) -> Problem:
+    """Every end of a walk earns 1. That depends on t in form only, so that kernels keep the clock."""
+    if problem.query.points is None:
+        raise InputError("query.grid: exits start from points; give points")
+    query = {"hit": None, "survive": False, "gradient": False, "times": None, "expect": "1 + 0*t"}
+    return problem.model_copy(update={"query": problem.query.model_copy(update=query)})
+
+
+class _Ends:
+    """A walk loses weight on Robin walls before it ends. One of those events stands for all, in proportion to mass."""
+
+    def __init__(self, place: Floats) -> None:
+        self.place, self.piece = place.copy(), np.full(len(place), -1)
+        self.clock, self.weight = np.zeros(len(place)), np.zeros(len(place))
+
+    def offer(self, owner: Ints, mass: Floats, where: Any, generator: np.random.Generator) -> None:
+        total = np.abs(self.weight[owner]) + np.abs(mass)
+        rows = np.flatnonzero((generator.random(len(owner)) * total < np.abs(mass)) | (total == 0))
+        self.weight[owner] = np.copysign(total, self.weight[owner])
+        taken = owner[rows]
+        self.place[taken], self.clock[taken] = where.place[rows], where.clock[rows]
+        self.piece[taken] = np.where(total[rows] > 0, where.piece[rows], -1)
+        self.weight[taken] = np.copysign(total[rows], mass[rows])
+
+
+class ExitWalks(PlainWalks):
+    def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
+        place, clock = self.starts[task : task + 1].repeat(count, axis=0), np.zeros(count)
+        ends, owner, weight = _Ends(place), np.arange(count), np.ones(count)
+        for _ in range(MAX_ROUNDS):
+            check_cancelled()
+            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator))
+            moves = self.kernel.step(walkers, generator)
+            gain, factor, alive = self.formula.settle(walkers, replace(moves, flux=None))
+            if moves.flux is not None:
+                ends.offer(owner, weight * self.formula.earned(moves.flux, clock, on_wall=True), moves.flux, generator)
+            ends.offer(owner, weight * gain, moves, generator)
+            weight = weight if factor is None else weight * factor
+            alive &= generator.random(len(alive)) * NEGLIGIBLE < np.abs(weight)
+            if not alive.any():
+                tally = DrawTally(**vars(Tally.of(ends.weight)), room=MOST_NUMBERS)
+                tally.parts.append(Kept(vars(ends), np.empty((0, count))))
+                return tally
+            assert moves.clock is not None
+            place, clock, owner = moves.place[alive], moves.clock[alive], owner[alive]
+            weight = np.copysign(np.maximum(np.abs(weight[alive]), NEGLIGIBLE), weight[alive])
+        raise McpdeError(f"a walk has not ended after {MAX_ROUNDS:,} moves; add time to [query]")
+
+
+def draw_exits(posed: Posed, registry: Registry, runner: Runner) -> Exits:
+    process, settings, count = posed.process, runner.settings, runner.settings.samples or 0
+    starts = place_starts(query_points(posed.problem, process.dimension), process)
+    if count * len(starts.piece) * (process.dimension + 6) > MOST_NUMBERS:
+        raise InputError(f"samples: the exits would hold over {MOST_NUMBERS:,} numbers; draw them with several seeds")
+    kind = choose_kernel(settings.kernel, process, registry)
+    kernel, warnings = build_kernel(kind, process, settings), posed.region.warnings
+    if not kernel.exact:
+        if not settings.options.keys() & {"step", "coarseness"}:
+            kernel = kind(process, kernel.options, COARSENESS)
+        warnings += (
+            f"the kernel {kernel.name!r} is not exact, and raw exits have no bias control; compare them with those "
+            f'from options={{"coarseness": {kernel.coarseness / 2:g}}}',
+        )
+
+    goal = Goal(rtol=0.0, atol=0.0, samples=count, seconds=None, accuracy_given=False, seconds_given=False)
+    tasks = iter(runner.run(ExitWalks(posed, kernel, starts.place[starts.piece < 0]), goal).tasks)
+    if runner.interrupted:
+        raise KeyboardInterrupt
+    parts = []
+    for place, piece in zip(starts.place, starts.piece, strict=True):
+        tally = next(tasks).tally if piece < 0 else None
+        at_once = {"place": place[None], "piece": piece, "clock": 0.0, "weight": 1.0}
+        kept = tally.kept().state if isinstance(tally, DrawTally) else None
+        parts.append(kept or {key: np.repeat(value, count, axis=0) for key, value in at_once.items()})
+    ends: dict[str, Any] = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+    space, horizon = process.space, posed.problem.query.time
+    assert isinstance(space, Outline | BoxSpace)
+    entry = np.r_[space.condition, -1][ends["piece"]]
+    return Exits(
+        np.where(ends["clock"] < process.horizon, ends["clock"] * process.frame.time_unit, horizon or 0.0),
+        process.frame.to_user(ends["place"]),
+        ends["piece"],
+        entry,
+        np.array([*(wall.name or "" for wall in process.walls), ""], object)[entry],
+        ends["weight"],
+        np.arange(len(parts)).repeat(count),
+        starts.points,
+        process.frame.to_user(space.edges if isinstance(space, Outline) else space.faces.corners),
+        kernel.exact,
+        kernel.name,
+        runner.seed,
+        warnings,
+    )

@@ -1,0 +1,140 @@
+"""The gradient of the answer, for a constant diffusivity and drift.
+
+The first step leaves a cube about the point, and what the walk earns from there on is weighted by the score of that
+step. Its mirror image has the opposite score, so the two together cancel whatever they have in common.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.engine.chunks import Job
+from mcpde.engine.rare.switch import is_balanced
+from mcpde.engine.report import Estimate, Report, estimates_of, warnings_of
+from mcpde.engine.runner import Runner
+from mcpde.engine.stopping import Goal, honest_stderr
+from mcpde.engine.tally import Tally
+from mcpde.engine.walks import PlainWalks
+from mcpde.errors import InputError, format_point
+from mcpde.laws.scores import Scored, scored_exits, scored_survivors
+from mcpde.plugin.kernel import Kernel
+from mcpde.problem.box_space import BoxSpace
+from mcpde.problem.posed import Posed
+from mcpde.problem.process import FEATURES
+from mcpde.problem.selection import TOLERANCE
+from mcpde.problem.starts import Starts
+
+
+class GradientWalks(PlainWalks):
+    """A task has a column for each of the user's axes."""
+
+    default_rtol = 1e-2
+
+    def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool) -> None:
+        super().__init__(posed, kernel, starts, balanced)
+        process, space = posed.process, posed.process.space
+        self.mix = np.linalg.cholesky(process.covariance(starts[:1], 0.0)[0])  # from a standard motion
+        self.drift = np.linalg.solve(self.mix, process.constant_drift)
+        self.to_user = np.linalg.solve(self.mix, process.frame.matrix)
+        if isinstance(space, BoxSpace):
+            room = space.clearance(starts) / np.abs(self.mix).sum(axis=1).max()
+        else:
+            room = space.nearest(starts).distance / np.sqrt(process.dimension)
+        # Drift and absorption are weights within the cube, and would be uneven ones in a larger cube.
+        rate = np.abs(self.drift).sum() + np.sqrt(
+            np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).max() / 4
+        )
+        self.half = 0.999 * np.minimum(room, 1 / max(rate, 1e-9))
+        self.span *= float(np.abs(self.to_user).max() / min(self.half.min(), process.horizon**0.5))
+
+    def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
+        payoff, process, rate = self.formula.payoff, self.formula.process, self.formula.discount_rate
+        start, half, limit = self.starts[task], self.half[task], process.horizon / self.half[task] ** 2
+        # A drift weights the two images differently, so a constant no longer cancels unless it is taken out.
+        level = self.scores(np.tile(start, (count, 1)), np.zeros(count), generator) if self.drift.any() else 0.0
+
+        def images(step: Scored) -> tuple[Floats, Floats, Floats]:
+            """Places, clocks and weights: of the step, and then of its mirror image."""
+            shift, time = half * np.concatenate([step.place, -step.place]), np.tile(step.time, 2)
+            clock = np.where(time < limit, np.minimum(time * half**2, process.horizon), process.horizon)
+            weight = np.exp(shift @ self.drift - (self.drift @ self.drift / 2 + rate) * clock)
+            return start + shift @ self.mix.T, clock, weight.reshape(2, -1) * [[0.5], [-0.5]]
+
+        step = scored_exits(count, process.dimension, limit, generator)
+        place, clock, weight = images(step)
+        gradient = step.score.T * (weight * (self.scores(place, clock, generator).reshape(2, -1) - level)).sum(axis=0)
+
+        if "source" in process.features or payoff.absorption.constant is None or (rate and self.drift.any()):
+            share = 1 - generator.random(count)  # squared, since early moments have large scores
+            probe = scored_survivors(step.time * share**2, process.dimension, generator)
+            place, clock, weight = images(probe)
+            source = payoff.source(place, clock)
+            if payoff.absorption.constant is None:
+                source = source - (payoff.absorption(place, clock) - rate) * self.scores(place, clock, generator)
+            earned = (weight * (source.reshape(2, -1) - rate * level)).sum(axis=0)
+            gradient += probe.score.T * (earned * 2 * share * step.time * half**2)
+        return Tally.of(self.to_user.T @ gradient / half, self.balanced)
+
+
+class _VectorGoal(Goal):
+    """A relative accuracy is relative to the gradient's length, since a component may well be 0."""
+
+    def tolerance(self, mean: Floats) -> Floats:
+        return super().tolerance(np.full(len(mean), np.hypot.reduce(np.abs(mean))))
+
+    def is_hopeless(self, tally: Tally, job: Job, seconds: float) -> bool:
+        return super().is_hopeless(tally, job, seconds) and bool(
+            (abs(tally.mean) < 4 * honest_stderr(tally, job)).all()
+        )
+
+
+def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
+    process = posed.process
+    for feature in sorted(process.features & {"varying diffusivity", "varying drift"}):
+        raise InputError(f"query.gradient: it is not offered for {FEATURES[feature]}; make that constant, or remove it")
+    if not kernel.exact:
+        raise InputError(
+            f"query.gradient: it needs an exact kernel, and {kernel.name!r} is not; remove it, or use the kernel "
+            "'rectangle' (`mcpde inspect` lists the kernels that serve a problem)"
+        )
+    if process.horizon == 0:
+        raise InputError("query.gradient: it is not offered at time 0; give a later time")
+    for row in np.flatnonzero(process.space.nearest(starts.place).distance < TOLERANCE / 1000)[:1]:
+        raise InputError(
+            f"query.gradient: {format_point(starts.points[row])} is on the boundary, where the gradient is not "
+            "offered; move the point inside, by a hundredth of the domain's width if you can"
+        )
+
+
+@contextmanager
+def half_the_time(runner: Runner, which: int) -> Iterator[None]:
+    """The values get the first half of a time limit, and the gradients the rest."""
+    part, parts = runner.part
+    runner.part = (2 * part + which, 2 * parts)
+    try:
+        yield
+    finally:
+        runner.part = (part, parts)
+
+
+def with_gradients(report: Report, posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:
+    job = GradientWalks(posed, kernel, starts.place, is_balanced(kernel, runner.settings))
+    outcome = runner.run(job, _VectorGoal(**asdict(Goal.of(runner.settings, job))))
+    estimates = [
+        replace(estimate, details={**estimate.details, **_details(estimates_of(outcome, task, [{}] * len(point)))})
+        for estimate, task, point in zip(report.estimates, outcome.tasks, starts.points, strict=True)
+    ]
+    warnings = warnings_of(outcome, [f"the gradient at {format_point(point)}" for point in starts.points])
+    return replace(report, estimates=tuple(estimates), warnings=(*report.warnings, *warnings))
+
+
+def _details(components: list[Estimate]) -> dict[str, object]:
+    return {
+        "gradient": [component.value for component in components],
+        "gradient_stderr": [component.stderr for component in components],
+        "gradient_ci": [list(component.ci) for component in components],
+        "gradient_samples": components[0].samples,
+    }

@@ -1,0 +1,28 @@
+"""The gradients that estimates carry in their details, as arrays and as columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.engine.report import Estimate
+from mcpde.problem.grid import coordinate_names
+
+
+def gradient_array(estimates: Sequence[Estimate], key: str) -> Floats | None:
+    if not len(estimates) or key not in estimates[0].details:
+        return None
+    return np.array([estimate.details[key] for estimate in estimates], float)
+
+
+def gradient_parts(estimate: Estimate) -> list[tuple[str, float, float]]:
+    """For each axis: its name, the derivative along it, and the standard error of that."""
+    values, stderrs = (np.array(estimate.details.get(key, ()), float) for key in ("gradient", "gradient_stderr"))
+    return list(zip(coordinate_names(len(values)), values.tolist(), stderrs.tolist(), strict=True))
+
+
+def gradient_columns(estimate: Estimate) -> dict[str, float]:
+    columns: dict[str, float] = {}
+    for name, value, stderr in gradient_parts(estimate):
+        columns |= {f"du_d{name}": value, f"du_d{name}_stderr": stderr}
+    return columns
