@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -54,6 +54,22 @@ class Region:
         rings = tuple(ring for part in oriented for ring in part)
         return cls(rings, shape if shape.is_valid else _without_slits(shape, rings))
 
+    def scaled(self, x: float, y: float) -> "Region":
+        """A negative factor mirrors it."""
+        factors = np.array([x, y])
+        if not ((np.abs(self.bounds * factors) < 1e100).all() and abs(self.area * x * y) > 1e-200):
+            raise InputError("scale: the scaled region is too large or too small to compute with; correct it")
+        rings, labels = [ring * factors + 0.0 for ring in self.rings], self.labels
+        if x * y < 0:  # each ring is reversed about its first vertex, and so its edges come in reverse order
+            rings = [np.roll(ring[::-1], 1, axis=0) for ring in rings]
+            order = np.concatenate(
+                [own[::-1] for own in np.split(np.arange(len(self.edges)), np.cumsum([len(ring) for ring in rings]))]
+            )
+            labels = {name: mask[order] for name, mask in labels.items()}
+        shape = shapely.transform(self.shape, lambda points: points * factors + 0.0)
+        error = self.flattening_error * max(abs(x), abs(y))
+        return replace(self, rings=tuple(rings), shape=shape, labels=labels, flattening_error=error)
+
     @cached_property
     def edges(self) -> Floats:
         """Shape (edges, 2, 2): the start and the end of each."""
@@ -94,7 +110,7 @@ def _closed(ring: Floats) -> Floats:
     return np.concatenate([ring, ring[:1], ring[:1]] if len(ring) == 2 else [ring, ring[:1]])
 
 
-def _signed_area(ring: Floats) -> float:
+def signed_area(ring: Floats) -> float:
     x, y = (ring - ring[0]).T
     return float(x[:-1] @ y[1:] - y[:-1] @ x[1:]) / 2
 
@@ -111,17 +127,29 @@ def _clean(vertices: Any, hole: bool) -> Floats:
     ring = ring[(ring != np.roll(ring, 1, axis=0)).any(axis=1)]
     if len(ring) < (2 if hole else 3):
         raise InputError("an outline needs at least three distinct vertices, and a hole at least two")
-    return ring[::-1].copy() if (_signed_area(ring) > 0) == hole else ring
+    return ring[::-1].copy() if (signed_area(ring) > 0) == hole else ring
+
+
+def first_crossing(edges: Floats) -> Floats | None:
+    """A point where two edges pass through each other, by more than rounding."""
+    lines = shapely.linestrings(edges)
+    tree = shapely.STRtree(lines)
+    rounding = 16 * np.spacing(np.abs(edges).max())
+    for start in range(0, len(lines), 500):  # in blocks, as a scribble has crossings by the million
+        first, second = tree.query(lines[start : start + 500], predicate="crosses")
+        one, other = lines[start + first], lines[second]
+        clear = np.minimum(
+            shapely.distance(shapely.boundary(one), other), shapely.distance(one, shapely.boundary(other))
+        )
+        for pair in np.flatnonzero(clear > rounding)[:1]:
+            return np.asarray(shapely.get_coordinates(shapely.intersection(one[pair], other[pair]))[0])
+    return None
 
 
 def _without_slits(shape: Any, rings: tuple[Floats, ...]) -> Any:
     """The valid shape of rings that only touch themselves or run back along themselves. Refuses any other."""
     edges = _edges(rings)
-    lines = shapely.linestrings(edges)
-    tree = shapely.STRtree(lines)
-    first, second = tree.query(lines, predicate="crosses")
-    if len(first):
-        place = shapely.get_coordinates(shapely.intersection(lines[first[0]], lines[second[0]]))[0]
+    if (place := first_crossing(edges)) is not None:
         raise InputError(f"the boundary intersects itself at {format_point(place)}; reorder or move the vertices there")
     pieces = shapely.get_parts(shapely.get_parts(shapely.make_valid(shape)))
     valid = shapely.union_all(pieces[shapely.get_dimensions(pieces) == 2])
@@ -131,7 +159,7 @@ def _without_slits(shape: Any, rings: tuple[Floats, ...]) -> Any:
     # Just left of every edge there must be region: not so for a spike that points outward, or a hole outside.
     along = edges[:, 1] - edges[:, 0]
     beside = edges.mean(axis=1) + 1e-6 * along[:, ::-1] * [-1, 1]
-    enclosed = sum(_signed_area(ring) for ring in rings)
+    enclosed = sum(signed_area(ring) for ring in rings)
     if abs(enclosed - valid.area) > 1e-9 * valid.area or not shapely.intersects_xy(valid, *beside.T).all():
         reason = re.sub(r"\[(\S+) (\S+)\]", r" at (\1, \2)", shapely.is_valid_reason(shape)).lower()
         raise InputError(

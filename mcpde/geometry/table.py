@@ -172,7 +172,7 @@ def _header(lines: list[str], delimiter: str, width: int) -> list[str] | None:
     for line in lines[-20:]:
         line = line.strip(" ").lstrip("#%/!")
         cells = _cells(re.sub(r"\s+(?=[(\[])", "", line) if delimiter == " " else line, delimiter)
-        if len(cells) == width or (len(cells) > width > 1 and delimiter != " "):
+        if (len(cells) == width or (len(cells) > width > 1 and delimiter != " ")) and not any(map(is_number, cells)):
             found.append(cells)
     units = re.compile(r"|[(\[].*|[cmkuµ]?m|in|ft|deg|°|s|h|min|1/\w+|-")
     return next((cells for cells in reversed(found) if not all(map(units.fullmatch, cells))), None)

@@ -1,0 +1,61 @@
+"""What a reader is, and how a file finds its reader."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import shapely
+
+from mcpde.errors import InputError, McpdeError
+from mcpde.geometry.reading import ReadOptions
+from mcpde.geometry.region import Region
+
+EXPORTS = {
+    ".dwg": "save the drawing as DXF",
+    ".geo": "mesh it with `gmsh -2`, and give the .msh file",
+    **dict.fromkeys((".dbf", ".shx", ".prj"), "give the .shp file that goes with it"),
+    **dict.fromkeys((".xls", ".xlsx", ".ods"), "export the sheet as CSV"),
+    **dict.fromkeys((".gpkg", ".kml", ".kmz", ".gml", ".topojson"), "export the layer as GeoJSON"),
+    **dict.fromkeys((".step", ".stp", ".iges", ".igs", ".stl"), "export a face or a section as DXF"),
+}
+
+
+class Reader(ABC):
+    """A format of geometry files. `scale` and `flip_y` are applied to what it returns."""
+
+    name: ClassVar[str]
+    suffixes: ClassVar[tuple[str, ...]]  # in lower case, with the dot
+
+    @abstractmethod
+    def read(self, path: Path, options: ReadOptions) -> Any:
+        """A Region, or a Shapely Polygon or MultiPolygon. Raises InputError if the file is at fault."""
+
+
+def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]]) -> Region:
+    try:
+        found = _reader_for(path, list(readers))().read(path, options)
+        if not isinstance(found, Region | shapely.Geometry):
+            raise McpdeError(f"the reader of {path} returned a {type(found).__name__}, not a Shapely geometry")
+        region = found if isinstance(found, Region) else Region.from_shapely(found)
+        x, y = options.scale
+        if (x, y) != (1, 1) or options.flip_y:
+            region = region.scaled(x, -y if options.flip_y else y)
+    except InputError as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+    if region.flattening_error:
+        note = f"curves were flattened to within {region.flattening_error:.2g}; for less, set curve_tolerance"
+        return replace(region, notes=(*region.notes, note))
+    return region
+
+
+def _reader_for(path: Path, readers: list[type[Reader]]) -> type[Reader]:
+    """The longest suffix wins, and then the last reader, so that a plugin can take a suffix over."""
+    name = path.name.lower()
+    matches = [(len(s), at) for at, reader in enumerate(readers) for s in reader.suffixes if name.endswith(s.lower())]
+    if matches:
+        return readers[max(matches)[1]]
+    known = " ".join(sorted({suffix for reader in readers for suffix in reader.suffixes}))
+    remedy = EXPORTS.get(path.suffix.lower(), f"use one of {known}")
+    raise InputError(f"no reader knows the suffix {path.suffix!r}; {remedy}")

@@ -1,0 +1,84 @@
+"""The built-in readers. A format's module, and its library, are imported when a file of it is read."""
+
+import importlib
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import shapely
+
+from mcpde.errors import InputError
+from mcpde.geometry.readers.base import Reader
+from mcpde.geometry.reading import Reading, ReadOptions
+from mcpde.geometry.region import Region
+
+COMMON_KEYS = ("scale", "flip_y", "curve_tolerance", "gap", "open_lines", "crossings")
+
+
+class _BuiltIn(Reader):
+    keys: ClassVar[tuple[str, ...]] = ()  # the options that it takes besides the common ones
+
+    def read(self, path: Path, options: ReadOptions) -> Region:
+        for key in ReadOptions.model_fields.keys() - {*COMMON_KEYS, *self.keys}:
+            if getattr(options, key) is not None:
+                raise InputError(f"{key} does not apply to the {self.name} format; remove it")
+        reading = Reading(options)
+        try:
+            with np.errstate(all="ignore"):  # what overflows is refused as not finite
+                region = importlib.import_module(f"{__package__}.{self.name}").read(path, reading)
+        except shapely.errors.GEOSException as error:
+            raise InputError(f"the geometry is degenerate ({str(error).strip()}); correct it there") from None
+        notes, warnings = (tuple(dict.fromkeys(said)) for said in (reading.notes, reading.warnings))
+        return replace(region, notes=notes, warnings=warnings, flattening_error=reading.flattening_error)
+
+
+class Dxf(_BuiltIn):
+    """CAD drawings, with layers as labels."""
+
+    name, suffixes, keys = "dxf", (".dxf",), ("layers",)
+
+
+class Svg(_BuiltIn):
+    """Vector drawings, with layers and ids as labels."""
+
+    name, suffixes, keys = "svg", (".svg", ".svgz"), ("layers",)
+
+
+class GeoJson(_BuiltIn):
+    """GeoJSON geometries, features and sequences."""
+
+    name, suffixes = "geojson", (".geojson", ".json", ".geojsonl", ".geojsons", ".ndjson", ".jsonl")
+
+
+class Wkt(_BuiltIn):
+    """Well-known text."""
+
+    name, suffixes = "wkt", (".wkt", ".ewkt")
+
+
+class Shapefile(_BuiltIn):
+    """Esri shapefiles, plain or zipped."""
+
+    name, suffixes = "shapefile", (".shp", ".zip")
+
+
+class Gmsh(_BuiltIn):
+    """Gmsh meshes, with physical curves as labels."""
+
+    name, suffixes = "gmsh", (".msh",)
+
+
+class Poly(_BuiltIn):
+    """Triangle's .poly files, with markers as labels."""
+
+    name, suffixes = "poly", (".poly",)
+
+
+class Vertices(_BuiltIn):
+    """Tables of vertices, and airfoils."""
+
+    name, suffixes, keys = "vertices", (".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz"), ("columns",)
+
+
+BUILT_IN_READERS = (Dxf, Svg, GeoJson, Wkt, Shapefile, Gmsh, Poly, Vertices)

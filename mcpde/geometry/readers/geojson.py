@@ -1,0 +1,135 @@
+"""GeoJSON: a geometry, a feature, a collection, or a sequence of them."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mcpde.arrays import Floats
+from mcpde.errors import InputError
+from mcpde.geometry.areas import region_of_features
+from mcpde.geometry.curves import Line
+from mcpde.geometry.degrees import warn_of_degrees
+from mcpde.geometry.reading import Reading, check_vertex_count
+from mcpde.geometry.region import Region
+from mcpde.geometry.segments import as_complex
+from mcpde.geometry.text import read_text
+
+MAX_DEPTH = 100
+BETWEEN = re.compile(r"[\s\x1e]*")
+GEOGRAPHIC = re.compile(r"CRS:?(84|83|27)|\b4[0-9]{3}\b")
+
+
+def read(path: Path, reading: Reading) -> Region:
+    text = read_text(path, reading.notes)
+    check_vertex_count(text.count("[") / 2)
+    features = _Features(reading)
+    for document in _documents(text):
+        features.add(document, "", (), 0)
+    if features.empty:
+        reading.notes.append(f"ignored {features.empty} feature(s) without geometry")
+    region = region_of_features(features.geometries, reading, features.lines)
+    warn_of_degrees(region, reading, features.geographic)
+    return region
+
+
+def _documents(text: str) -> Iterator[Any]:
+    decoder, at = json.JSONDecoder(strict=False), 0
+    while (at := BETWEEN.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        try:
+            document, at = decoder.raw_decode(text, at)
+        except ValueError as error:
+            raise InputError(f"not valid JSON: {error}; correct it") from None
+        except RecursionError:
+            raise _too_deep() from None
+        yield document
+
+
+def _too_deep() -> InputError:
+    return InputError(f"lists or collections are nested more than {MAX_DEPTH} deep; flatten them")
+
+
+class _Features:
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self.geometries: list[Any] = []
+        self.lines: list[Line] = []
+        self.geographic: bool | None = None
+        self.empty = 0
+
+    def add(self, item: Any, where: str, labels: tuple[str, ...], depth: int) -> None:
+        if depth > MAX_DEPTH:
+            raise _too_deep()
+        if item is None:
+            self.empty += 1
+            return
+        if isinstance(item, list):
+            if item and isinstance(item[0], list) and item[0] and isinstance(item[0][0], int | float):
+                self._add_polygon([item], where)
+                return
+            for index, member in enumerate(item):
+                self.add(member, where or f"feature {index + 1}: ", labels, depth + 1)
+            return
+        kind = str(item.get("type")).lower() if isinstance(item, dict) else None
+        if kind and item.get("crs"):
+            self.geographic = bool(GEOGRAPHIC.search(str(item["crs"])))
+        if kind in ("featurecollection", "geometrycollection"):
+            self.add(item.get("features", item.get("geometries")), where, labels, depth + 1)
+        elif kind == "feature":
+            properties = item["properties"] if isinstance(item.get("properties"), dict) else {}
+            names = [v for k, v in properties.items() if k.lower() in ("label", "name") and isinstance(v, str | int)]
+            self.add(item.get("geometry"), where, tuple(map(str, names)), depth + 1)
+        elif kind and kind.removeprefix("multi") in ("polygon", "linestring", "point"):
+            coordinates = _list(item.get("coordinates"), where)
+            for part in coordinates if kind.startswith("multi") else [coordinates]:
+                self._add_part(kind.removeprefix("multi"), _list(part, where), where, labels)
+        elif kind == "topology":
+            raise InputError("this is TopoJSON; export it as GeoJSON")
+        else:
+            raise InputError(f'{where}not GeoJSON; give an object whose "type" is Polygon, Feature or the like')
+
+    def _add_part(self, kind: str, coordinates: list[Any], where: str, labels: tuple[str, ...]) -> None:
+        if not coordinates or coordinates == [[]]:
+            self.empty += 1
+        elif kind == "polygon":
+            self._add_polygon(coordinates, where)
+        elif kind == "linestring":
+            self.lines.append(Line(as_complex(self._positions(coordinates, where)), labels))
+        else:
+            self.geometries.append(shapely.Point(self._positions([coordinates], where)[0]))
+
+    def _add_polygon(self, coordinates: list[Any], where: str) -> None:
+        rings = [self._positions(ring, where) for ring in coordinates]
+        if any(len(ring) < 3 for ring in rings):
+            raise InputError(f"{where}a ring has fewer than three positions; correct or remove it")
+        if any((ring[0] != ring[-1]).any() for ring in rings):
+            self.reading.notes.append("rings that do not end at their first position were closed by a straight edge")
+        self.geometries.append(shapely.Polygon(rings[0], rings[1:]))
+
+    def _positions(self, given: Any, where: str) -> Floats:
+        try:
+            points = np.array([position[:2] for position in given], dtype=float)
+        except (TypeError, ValueError, KeyError, OverflowError):
+            points = np.empty(0)
+        if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
+            raise _bad_coordinates(where)
+        if len(given[0]) > 2:
+            self.reading.notes.append("z coordinates were dropped")
+        return points
+
+
+def _list(given: Any, where: str) -> list[Any]:
+    if not isinstance(given, list):
+        raise _bad_coordinates(where)
+    return given
+
+
+def _bad_coordinates(where: str) -> InputError:
+    return InputError(
+        f'{where}"coordinates" must be finite [x, y] positions, in lists nested as the type asks; '
+        "a Polygon has [[[x, y], ...]]"
+    )
