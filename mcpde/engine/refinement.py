@@ -25,7 +25,8 @@ from mcpde.problem.settings import Settings
 from mcpde.problem.starts import Starts
 from mcpde.schema import Table, check
 
-RATIO, LARGEST_RATIO = 4.0, 10.0  # between levels; a larger ratio saves a run if the last is then in reach
+RATIO = 4.0  # between levels
+LEAST_RATIO, LARGEST_RATIO = 2.5, 10.0  # for the run that should be the last, which goes no finer than it must
 MOST_RUNS = 12
 AIM = 0.8  # of the tolerance
 DEFAULT_RTOL = 5e-3
@@ -113,7 +114,7 @@ class _Ladder:
             needed = max(self._bias(self.runs[row]) / (AIM * self._tolerance(self.runs[row])) for row in rows)
             was_hurried = goal.seconds is not None and self.runner.seconds > goal.seconds
             is_last = number > 0 and (needed <= LARGEST_RATIO or was_hurried)
-            level /= needed if RATIO < needed <= LARGEST_RATIO and not was_hurried else RATIO
+            level /= max(needed, LEAST_RATIO) if is_last and needed <= LARGEST_RATIO else RATIO
         answers = [self._best(runs) for runs in self.runs]
         return self._found(answers, warnings, notes, "allow more time, or ask for less accuracy")
 

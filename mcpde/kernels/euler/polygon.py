@@ -4,7 +4,7 @@ import math
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import edge_coordinates, gather_edges, nearest_edge, squared_distance
+from mcpde.geometry.edge_tree import edge_coordinates, nearest_edge, squared_distance
 from mcpde.kernels.euler.bridge import DEVIATION, RANGE, touches, touching_time
 from mcpde.kernels.frozen.herd import Herd, Sizes, advance_clock, step_size, takes_source
 from mcpde.kernels.frozen.walls import (
@@ -13,6 +13,7 @@ from mcpde.kernels.frozen.walls import (
     absorb,
     axes_along,
     edge_within,
+    edges_within,
     first_wall,
     freeze,
     probe_source,
@@ -37,7 +38,7 @@ def propose(
         root = min(DEVIATION * step_size(sizes, herd, row, local.spread, local.speed), math.sqrt(left))
         radius, count = (RANGE + local.speed * root) * root * local.spread, 0
         if edge_within(walls, herd, row, radius, stack) >= 0:
-            count = gather_edges(walls.tree, x, y, radius, stack, near)
+            count = edges_within(walls, x, y, radius, stack, near)
             for k in range(count):
                 root = min(root, _room(walls, near[k], x, y, local))
 
@@ -85,7 +86,7 @@ def _room(walls: Walls, edge: int, x: float, y: float, local: Local) -> float:
     return room
 
 
-@hot
+@inlined
 def _first_touch(
     walls: Walls,
     x: float,

@@ -82,9 +82,7 @@ class Watch:
     def see(self, rows: Ints, place: Floats, clock: Floats, covariance: Floats) -> None:
         size = place.shape[1]
         if not self.last.size:
-            self.last = np.empty((rows.max() + 1, size + 1 + len(covariance)))
-            self.last[rows] = np.column_stack([place, clock, covariance.T])
-            return
+            self.last = np.full((rows.max() + 1, size + 1 + len(covariance)), np.nan)  # which nothing exceeds
         found, before = np.empty(MOST_SUSPECTS, np.int64), np.empty((MOST_SUSPECTS, size))
         if count := _suspects(self.last, rows, place, clock, covariance, self.slope, self.rate, found, before):
             steepest_points(self.coefficients, before[:count], place[found[:count]], clock[found[:count]])

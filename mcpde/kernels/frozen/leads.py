@@ -1,6 +1,7 @@
 """The uniform numbers that steer a round of steps in the plane."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot
@@ -32,7 +33,7 @@ def _balance(herd: Herd, rows: Ints, bounds: Floats) -> Ints:
 
 
 @hot
-def _rank(place: Floats, rows: Ints, bounds: Floats, curve: Ints, keys: Ints) -> None:
+def _rank(place: Floats, rows: Ints, bounds: Floats, curve: Ints, keys: NDArray[np.uint16]) -> None:
     last = 2**CURVE_BITS - 1
     scale_x, scale_y = last / (bounds[1, 0] - bounds[0, 0]), last / (bounds[1, 1] - bounds[0, 1])
     for i in range(len(rows)):

@@ -19,6 +19,7 @@ from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.problem.process import Process
 
 STEPS_PER_MOVE = 32
+WATCHED_IF_SMOOTH = 4  # steps of each move, for a formula that is continuous but may hide a steep layer
 MOST_BOUNCES = 1_000_000
 SUPPORTED = frozenset(
     {"time", "source", "drift", "reflecting", "flux", "robin", "varying diffusivity", "varying drift", "varying robin"}
@@ -40,6 +41,9 @@ class Stepper(Kernel):
         across, root_duration = len(survey.lengths), coarseness * math.sqrt(survey.duration)
         lengths = coarseness * survey.lengths.ravel()
         self.sizes = Sizes(lengths, across, low.copy(), across / (high - low), root_duration, coarseness)
+        formulas = process.diffusion.formulas.values()
+        may_jump = any(formula.may_jump for formula in formulas)
+        self.watched = STEPS_PER_MOVE if may_jump else WATCHED_IF_SMOOTH * process.diffusion.varies
         self.time_step = MEAN_EXIT_TIME * min(float(lengths.max()), root_duration) ** 2 * process.frame.time_unit
 
     @abstractmethod
@@ -54,7 +58,7 @@ class Stepper(Kernel):
         herd, features = self._herd(walkers, generator), self.process.features
         watch = Watch(self.coefficients, self.survey.slope, self.survey.rate)
         rows = np.arange(len(herd.place))
-        for _ in range(STEPS_PER_MOVE if walkers.reach is None else 1):
+        for number in range(STEPS_PER_MOVE if walkers.reach is None else 1):
             rows = rows[: keep_walking(herd, rows)]
             if not len(rows):
                 break
@@ -64,7 +68,7 @@ class Stepper(Kernel):
             covariance, drift = self.coefficients.at(place, clock)
             if (faulty := self.propose(herd, rows, covariance, drift)) >= 0:
                 self.coefficients.refuse(place[faulty], clock[faulty])
-            if self.process.diffusion.varies and walkers.reach is None:
+            if number < self.watched and walkers.reach is None:
                 watch.see(rows, place, clock, covariance)
             self._follow(herd, rows)
         return Moves(

@@ -7,9 +7,18 @@ import math
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import edge_coordinates, gather_edges
+from mcpde.geometry.edge_tree import edge_coordinates
 from mcpde.kernels.frozen.herd import PECLET, Herd, Sizes, advance_clock, step_size, takes_source
-from mcpde.kernels.frozen.walls import Local, Walls, axes_along, edge_within, freeze, probe_source, variance_across
+from mcpde.kernels.frozen.walls import (
+    Local,
+    Walls,
+    axes_along,
+    edge_within,
+    edges_within,
+    freeze,
+    probe_source,
+    variance_across,
+)
 from mcpde.laws import square
 from mcpde.laws.stream import uniform
 
@@ -42,7 +51,7 @@ def propose(
         if edge >= 0:
             x, y = herd.place[row, 0], herd.place[row, 1]
             half = min(half, _room(walls, edge, x, y, local, dual))
-            for k in range(gather_edges(walls.tree, x, y, DIAGONAL * half * local.spread, stack, near)):
+            for k in range(edges_within(walls, x, y, DIAGONAL * half * local.spread, stack, near)):
                 if near[k] != edge:
                     half = min(half, _room(walls, near[k], x, y, local, dual))
             half += 1e-13 * local.spread * abs(scale)  # so that an exit on an edge is sure to meet it

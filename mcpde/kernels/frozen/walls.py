@@ -7,12 +7,21 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, leaf_range, nearest_edge
+from mcpde.geometry.edge_tree import (
+    STACK,
+    EdgeTree,
+    edge_coordinates,
+    gather_edges,
+    leaf_range,
+    nearest_edge,
+    squared_distance,
+)
 from mcpde.kernels.frozen.herd import CLOCK, OVERLAP, PLACE, SINGULAR, SKIN, Herd, Sizes, column, overshoots, tips
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.corners import find_corners
 
+FEW = 16  # so many edges are quicker to scan than to search
 BLUNT = 1.1 * math.pi  # at a corner that opens no wider, the solution is all but smooth
 
 
@@ -81,8 +90,28 @@ def edge_within(walls: Walls, herd: Herd, row: int, radius: float, stack: Ints) 
     """The walker's nearest edge, or -1 if that is beyond `radius`."""
     if herd.clearance[row] > radius:
         return -1
-    edge, herd.clearance[row] = nearest_edge(walls.tree, herd.place[row, 0], herd.place[row, 1], stack)
+    lines, x, y = walls.tree.lines, herd.place[row, 0], herd.place[row, 1]
+    if len(lines) > FEW:
+        edge, herd.clearance[row] = nearest_edge(walls.tree, x, y, stack)
+    else:
+        edge, best = 0, math.inf
+        for other in range(len(lines)):
+            square = squared_distance(lines, other, x, y)
+            edge, best = other if square < best else edge, min(square, best)
+        herd.clearance[row] = math.sqrt(best)
     return -1 if herd.clearance[row] > radius else edge
+
+
+@inlined
+def edges_within(walls: Walls, x: float, y: float, radius: float, stack: Ints, near: Ints) -> int:
+    """Puts them into `near`, which has room for all, and counts them."""
+    lines, count = walls.tree.lines, 0
+    if len(lines) > FEW:
+        return gather_edges(walls.tree, x, y, radius, stack, near)
+    for edge in range(len(lines)):
+        near[count] = edge
+        count += squared_distance(lines, edge, x, y) <= radius * radius
+    return count
 
 
 @hot
