@@ -29,7 +29,8 @@ Output = Annotated[
 ]
 Plot = Annotated[Path | None, typer.Option(help="Draw a picture into this file (.png, .svg or .pdf).")]
 Show = Annotated[
-    list[str] | None, typer.Option(help="What to draw: value, error, convergence, walks, exit-times; or several.")
+    list[str] | None,
+    typer.Option(help="What to draw: value, error, convergence, walks, exit-times, guide; or several."),
 ]
 Checkpoint = Annotated[Path | None, typer.Option(help="Save the run here as it goes, and go on from what is here.")]
 Scheduler = Annotated[

@@ -2,6 +2,7 @@
 
 from mcpde.kernels.euler import Euler
 from mcpde.kernels.frozen import Frozen
+from mcpde.kernels.importance import Importance
 from mcpde.kernels.rectangle import Rectangle
 
-BUILT_IN_KERNELS = (Rectangle, Frozen, Euler)
+BUILT_IN_KERNELS = (Rectangle, Frozen, Euler, Importance)

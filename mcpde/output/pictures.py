@@ -11,11 +11,12 @@ from mcpde.errors import InputError, suggestion
 from mcpde.output.canvas import figure_file, literal
 from mcpde.output.domain_plot import draw_estimates
 from mcpde.output.field_plot import draw_field
+from mcpde.output.guide_plot import draw_guide
 from mcpde.output.result import Result
 from mcpde.output.tables import name_of
 from mcpde.output.walk_plot import draw_exit_times, draw_walks
 
-PICTURES = ("value", "error", "convergence", "walks", "exit-times")
+PICTURES = ("value", "error", "convergence", "walks", "exit-times", "guide")
 MOST_TIMES = 4
 MOST_NAMED = 30
 
@@ -32,6 +33,8 @@ def draw(axis: Any, result: Result, show: str, time: float | None = None, log: b
         draw_walks(axis, result)
     elif show == "exit-times":
         draw_exit_times(axis, result)
+    elif show == "guide":
+        draw_guide(axis, result)
     elif show == "convergence":
         _draw_convergence(axis, result)
     elif result._field:

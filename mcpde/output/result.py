@@ -88,7 +88,7 @@ class Result(Report):
         write_result(Path(path), self)
 
     def plot(self, show: str = "value", ax: Any = None, *, time: float | None = None, log: bool | None = None) -> Any:
-        """Draws 'value', 'error', 'convergence', 'walks' or 'exit-times' onto a Matplotlib axis, and returns that."""
+        """Draws 'value', 'error', 'convergence', 'walks', 'exit-times' or 'guide' onto an axis, and returns that."""
         from mcpde.output.pictures import draw
 
         if ax is None:

@@ -21,7 +21,7 @@ WALKS, WALKS_FOR_TIMES = 6, 20_000
 REACH = 1 / 200
 
 
-def _replayed(result: Result) -> tuple[Posed, Kernel, Floats]:
+def replayed(result: Result) -> tuple[Posed, Kernel, Floats]:
     """The starts are the first of the query's points, or the point of a grid that is deepest inside."""
     if result._replay is None or "point" not in result.estimates[0].about:
         raise InputError("show: a model has no walks to draw; show value, error or convergence")
@@ -39,7 +39,7 @@ def _replayed(result: Result) -> tuple[Posed, Kernel, Floats]:
 def draw_walks(axis: Any, result: Result) -> None:
     from matplotlib import colormaps
 
-    _, kernel, places = _replayed(result)
+    _, kernel, places = replayed(result)
     if places.shape[1] < 2:
         raise InputError("show: walks are drawn in a plane, and this problem has one dimension; show exit-times")
     places = places[np.arange(WALKS) % len(places)]
@@ -56,7 +56,7 @@ def draw_walks(axis: Any, result: Result) -> None:
 
 def draw_exit_times(axis: Any, result: Result) -> None:
     """The density of the time at which an absorbing wall is reached, stacked by wall."""
-    posed, kernel, places = _replayed(result)
+    posed, kernel, places = replayed(result)
     process = replace(posed.process, features=posed.process.features | {"time"})
     if reason := kernel.refusal(process):
         raise InputError(f"show: the kernel {kernel.name!r} gives no exit times ({reason}); choose another kernel")

@@ -65,6 +65,7 @@ class Kernel(ABC):
     weighted: ClassVar[bool] = False  # whether it samples by importance; results then carry diagnostics
     Options: ClassVar[type[Table]] = Table  # keys of [solver.options]
 
+    steered: bool = False  # whether its weights are meant to become small, so that light walkers must be kept
     # A kernel that is not exact has a bias about proportional to coarseness ** order.
     exact: bool = True
     order: float = 1.0

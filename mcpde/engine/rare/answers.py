@@ -14,7 +14,7 @@ from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.problem.starts import Starts
 
-NOTHING_FOUND = "no walk earned anything, guided or not, so the interval is the upper bound that the plain walks give"
+TOO_SMALL = "a rough solve puts the value below 1e-650, which is not sampled; the interval is what plain walks can tell"
 MISSED = (
     "a plain walk earned far more than the weighted estimate can explain, so the guide has missed something and the "
     "error bar cannot be trusted; give a better guide, or use --sampling independent"
@@ -24,8 +24,8 @@ MISSED = (
 class Answers:
     """Estimates by row, and what is to be said of them. The first estimate for a row stands."""
 
-    def __init__(self, posed: Posed, starts: Starts) -> None:
-        self.posed, self.points = posed, starts.points.tolist()
+    def __init__(self, posed: Posed, kernel: Kernel, starts: Starts) -> None:
+        self.posed, self.kernel, self.points = posed, kernel, starts.points.tolist()
         self.estimates: dict[int, Estimate] = {}
         self.warnings: list[str] = []
         self.notes: list[str] = []
@@ -41,28 +41,37 @@ class Answers:
         else:
             self._say(self.notes, rows, "no data but 0 can be reached from there, so the value is exactly 0")
 
-    def add_plain(self, outcome: Outcome, rows: Ints, kernel: Kernel) -> None:
-        tasks = {row: outcome.tasks[row] for row in rows.tolist() if row not in self.estimates}
-        is_weighted = kernel.weighted or "robin" in self.posed.process.features
-        self._add(outcome, tasks, {} if is_weighted or self.posed.payoff.absorption.constant != 0 else None)
+    def missing(self, rows: Ints) -> Ints:
+        return rows[[row not in self.estimates for row in rows.tolist()]]
 
-    def add_weighted(self, outcome: Outcome, rows: Ints, pilot: Outcome) -> None:
+    def say_too_small(self, rows: Ints) -> None:
+        self._say(self.warnings, rows, TOO_SMALL)
+
+    def add_plain(self, outcome: Outcome, tasks: dict[int, Task]) -> None:
+        has_weights = "robin" in self.posed.process.features or self.posed.payoff.absorption.constant != 0
+        self._add(outcome, tasks, {} if has_weights or self.kernel.weighted else None)
+        if self.kernel.weighted and (rows := [row for row, task in tasks.items() if task.tally]):
+            self._say(self.notes, rows, f"by importance sampling; {summary([self.estimates[row] for row in rows])}")
+
+    def add_weighted(self, outcome: Outcome, rows: Ints, pilot: Outcome, doubt: str | None) -> list[int]:
+        """Returns the rows where every sample was 0. Weighted samples give no bound there, so they are left open."""
         job, sampled = outcome.job, dict(zip(rows.tolist(), outcome.tasks, strict=True))
         tasks = {row: task for row, task in sampled.items() if task.tally and task.tally.nonzero[0]}
-        sampling = "guided" if isinstance(job, GuidedWalks) else "splitting"
-        self._add(outcome, tasks, {"sampling": sampling})
+        self._add(outcome, tasks, {"sampling": "guided" if isinstance(job, GuidedWalks) else "splitting"})
         for index, row in enumerate(sampled):
             if row in tasks and isinstance(job, GuidedWalks) and job.log_units[index]:
                 self._rescale(row, float(job.log_units[index]))
         if tasks:
-            how = "guided walks" if sampling == "guided" else "multilevel splitting"
+            how = "guided walks" if isinstance(job, GuidedWalks) else "multilevel splitting"
             self._say(self.notes, list(tasks), f"by {how}; {summary([self.estimates[row] for row in tasks])}")
+        if doubt:
+            self._say(self.warnings, list(tasks), f"{doubt}, so a route may be missing from the value and its error")
         self._say(self.warnings, [row for row in tasks if self._is_belied(row, pilot.tasks[row])], MISSED)
-        empty = [row for row, task in sampled.items() if task.tally and row not in tasks]
-        self._say(self.warnings, [row for row in empty if not _largest(pilot.tasks[row])], NOTHING_FOUND)
-        self._say(self.warnings, [row for row in empty if _largest(pilot.tasks[row])], MISSED)
         late = [row for row, task in sampled.items() if task.tally is None and task.ended == "time"]
-        self._say(self.warnings, late, "the value is small, and time ran out before guided walks could find it")
+        self._say(self.warnings, late, "the value is small, and time ran out before weighted walks could find it")
+        empty = [row for row, task in sampled.items() if task.tally and row not in tasks]
+        self._say(self.notes, empty, "weighted walks found nothing, so this result is from plain ones")
+        return empty
 
     def _add(self, outcome: Outcome, tasks: dict[int, Task], details: dict[str, str] | None) -> None:
         for row, task in tasks.items():
@@ -89,13 +98,9 @@ class Answers:
         """By Markov's inequality, which a right estimate fails once in 10,000 runs at most."""
         estimate = self.estimates[row]
         size = abs(estimate.value) + estimate.stderr * estimate.samples**0.5
-        return plain.tally is not None and _largest(plain) > 1e4 * plain.tally.count * size
+        return plain.tally is not None and plain.tally.largest[0] > 1e4 * plain.tally.count * size
 
     def _say(self, messages: list[str], rows: Ints | list[int], text: str) -> None:
         if len(rows):
             named = ", ".join(format_point(self.points[row]) for row in rows[:3])
             messages.append(f"{named}{f' and {len(rows) - 3:,} more' * (len(rows) > 3)}: {text}")
-
-
-def _largest(task: Task) -> float:
-    return float(task.tally.largest[0]) if task.tally else 0.0

@@ -25,6 +25,7 @@ TRIES, SKIP = 13, 5
 HEAVY, LIGHT = 2.0, 0.05  # of the mark: a walker worth more is split, and one worth less plays roulette
 STEEPEST = 30.0  # e-folds of the guide that one step is believed to lose, at most
 SMALLEST = -700.0  # an answer whose logarithm is lower is sampled in larger units
+HOPELESS = -1500.0  # and one this low is not sampled: it is far below floating point, and the walks are long
 
 
 class Crowd(NamedTuple):
@@ -63,6 +64,7 @@ class GuidedWalks(Job):
     fewest_samples = 256
     default_rtol = 1e-2
     span = 0.0
+    longest_step = math.inf
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, guide: Guide) -> None:
         self.formula, self.kernel, self.starts, self.guide = FeynmanKac(posed), kernel, starts, guide
@@ -117,7 +119,8 @@ class GuidedWalks(Job):
         )
 
     def _try_steps(self, crowd: Crowd, generator: np.random.Generator) -> Tries:
-        reach, clock = self.guide.reach(crowd.place, crowd.clock), crowd.clock.repeat(TRIES)
+        reach = np.minimum(self.guide.reach(crowd.place, crowd.clock), self.longest_step)
+        clock = crowd.clock.repeat(TRIES)
         lead, time_lead = np.empty((2, len(clock)))
         _spread_leads(generator.random((len(reach), 2)), lead, time_lead)
         deadline = self.formula.deadlines(clock, generator)

@@ -2,11 +2,17 @@
 
 from dataclasses import dataclass
 
-from mcpde.engine.chunks import Job
+import numpy as np
+
+from mcpde.arrays import Ints
+from mcpde.engine.chunks import Job, Schedule
+from mcpde.engine.runner import Outcome, Runner
 from mcpde.engine.stopping import Goal, honest_stderr
 from mcpde.engine.tally import Tally
+from mcpde.engine.walks import PlainWalks
 
 PILOT = 4096  # walks before any verdict
+LATE = 2**17  # after so many, a long tail is no reason to start again
 ONE_IN = 200  # an outcome less likely than this is rare
 AFFORDABLE = 2e6  # walks
 TINY = 1e-4  # if no walk earned this share of the largest prize, the walks that win it may be all that matters
@@ -21,12 +27,17 @@ class Watchful(Goal):
     def progress(self, tally: Tally, job: Job) -> float:
         return 1.0 if self.is_rare(tally, job) else super().progress(tally, job)
 
+    def is_tiny(self, tally: Tally) -> bool:
+        return bool(0 < tally.largest[0] < TINY * self.prize and self.prize / tally.count > self.atol)
+
     def is_rare(self, tally: Tally, job: Job) -> bool:
         count, largest = tally.count, float(tally.largest[0])
         if count < min(PILOT, self.samples or PILOT):
             return False
-        if 0 < largest < TINY * self.prize and self.prize / count > self.atol:
+        if self.is_tiny(tally):
             return True
+        if count > LATE and tally.nonzero[0] * ONE_IN > count:
+            return False
         if not (self.rtol or self.atol):
             # A guided walk costs far more, so a count that plain walks can do something with is left to them.
             return _one_in(tally) > max((self.samples or 0) / 30, 50)
@@ -35,6 +46,31 @@ class Watchful(Goal):
         error, wanted = float(honest_stderr(tally, job)[0]), float(self.tolerance(tally.mean)[0])
         budget = min(AFFORDABLE, self.samples or AFFORDABLE) / count
         return error >= wanted * (budget**0.5 if largest else budget)
+
+
+def false_alarms(pilot: Outcome, rows: Ints, runner: Runner) -> Ints:
+    """A mean can also be small because signs cancel, which no guide helps. The scores' sizes tell the two apart."""
+    watch, job = pilot.goal, pilot.job
+    assert isinstance(job, PlainWalks)
+    if not isinstance(watch, Watchful) or job.formula.payoff.is_probability:
+        return rows[:0]
+    tallies = [pilot.tasks[row].tally for row in rows]
+    rows = rows[[bool(t and t.nonzero[0] * ONE_IN > t.count and not watch.is_tiny(t)) for t in tallies]]
+    if not len(rows):
+        return rows
+    sizes = runner.run(_Sizes(job, rows), Goal(0.0, 0.0, PILOT, watch.seconds, False, watch.seconds_given))
+    return rows[[task.tally is not None and _one_in(task.tally) < ONE_IN / 8 for task in sizes.tasks]]
+
+
+class _Sizes(Job):
+    schedule = Schedule(first=PILOT, largest=PILOT)
+
+    def __init__(self, walks: PlainWalks, rows: Ints) -> None:
+        self.walks, self.starts, self.tasks = walks, walks.starts[rows], len(rows)
+
+    def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
+        place = self.starts[task : task + 1].repeat(count, axis=0)
+        return Tally.of(np.abs(self.walks.scores(place, np.zeros(count), generator)))
 
 
 def _one_in(tally: Tally) -> float:

@@ -2,21 +2,24 @@
 
 import math
 from dataclasses import asdict, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Floats, Ints
+from mcpde.engine.chunks import Job
 from mcpde.engine.rare.answers import Answers
 from mcpde.engine.rare.data import cut_off, largest_prize
 from mcpde.engine.rare.guide import Guide
 from mcpde.engine.rare.guide.formula import FormulaGuide
 from mcpde.engine.rare.guide.nearness import Nearness
-from mcpde.engine.rare.guided import GuidedWalks
-from mcpde.engine.rare.rarity import PILOT, Watchful
+from mcpde.engine.rare.guided import HOPELESS, GuidedWalks
+from mcpde.engine.rare.rarity import PILOT, Watchful, false_alarms
 from mcpde.engine.rare.splitting import Splitting
+from mcpde.engine.rare.weighted import WeightedWalks
 from mcpde.engine.report import Estimate
-from mcpde.engine.runner import Runner
+from mcpde.engine.runner import Outcome, Runner
 from mcpde.engine.stopping import Goal
 from mcpde.engine.walks import FEWEST_BALANCED, PlainWalks
 from mcpde.errors import InputError
@@ -24,6 +27,10 @@ from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.problem.settings import Settings
 from mcpde.problem.starts import Starts
+
+UNSEEN = -1e15  # a guide with a logarithm below this has seen no data at all
+
+_GUIDES: WeakKeyDictionary[Posed, tuple[set[bytes], Guide | None]] = WeakKeyDictionary()
 
 
 class Found(NamedTuple):
@@ -34,51 +41,82 @@ class Found(NamedTuple):
 
 def estimate_at(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, goal: Goal | None = None) -> Found:
     """The answer at each of `starts`, none of which is absorbed at once. Without a `goal`, the settings give it."""
-    settings, answers = runner.settings, Answers(posed, starts)
+    settings, answers, rows = runner.settings, Answers(posed, kernel, starts), np.arange(len(starts.place))
     if settings.guide is not None and settings.sampling in ("independent", "balanced"):
         raise InputError(f"solver.guide: {settings.sampling} sampling takes no guide; remove one of the two")
-    given = None if settings.guide is None else FormulaGuide(posed, settings.guide)
-    rows, plain = np.arange(len(starts.place)), PlainWalks(posed, kernel, starts.place, is_balanced(kernel, settings))
-    wanted = goal or Goal.of(settings, plain)
-    if given or settings.sampling in ("guided", "splitting"):
-        pilot = runner.run(plain, replace(wanted, rtol=0.0, atol=0.0, samples=PILOT // 4, accuracy_given=False))
-        rare = np.ones(len(rows), bool)
+    plain = _plain_job(posed, kernel, starts.place, settings)
+    wanted, rare = goal or Goal.of(settings, plain), np.zeros(len(rows), bool)
+    if settings.guide is not None or settings.sampling in ("guided", "splitting"):
+        pilot = runner.run(plain, replace(wanted, rtol=0.0, atol=0.0, samples=PILOT // 4))
+        rare[:] = True
     elif settings.sampling == "auto":
-        watch = Watchful(**asdict(wanted), prize=largest_prize(posed))
+        watch = Watchful(**asdict(wanted), prize=0.0 if kernel.steered else largest_prize(posed))
         pilot = runner.run(plain, watch)
-        rare = np.array([task.tally is not None and watch.is_rare(task.tally, plain) for task in pilot.tasks], bool)
+        rare[:] = [task.tally is not None and watch.is_rare(task.tally, plain) for task in pilot.tasks]
     else:
-        pilot, rare = runner.run(plain, wanted), np.zeros(len(rows), bool)
+        pilot = runner.run(plain, wanted)
 
-    idle = rows[[task.tally is not None and not task.tally.nonzero[0] for task in pilot.tasks]]
-    hopeless = idle[cut_off(posed, starts.place[idle])] if len(idle) else idle
-    answers.add_zeros(hopeless)
-    rare[hopeless] = False
-    if rare.any() and not runner.interrupted:
-        job = rare_job(posed, kernel, starts.place[rare], settings, given)
-        wanted = goal or Goal.of(settings, job)
-        if wanted.seconds and not wanted.seconds_given and runner.seconds > wanted.seconds / 2:
-            wanted = replace(wanted, seconds=wanted.seconds + math.ceil(runner.seconds))
-        answers.add_weighted(runner.run(job, wanted), rows[rare], pilot)
+    if len(idle := rows[[task.tally is not None and not task.tally.nonzero[0] for task in pilot.tasks]]):
+        answers.add_zeros(idle[cut_off(posed, starts.place[idle])])
+    chosen = answers.missing(rows[rare])
+    common = false_alarms(pilot, chosen, runner)
+    chosen = np.setdiff1d(chosen, common)
+    # Points that were not rare may have used up a limit that the user never set.
+    extra = math.ceil(runner.seconds) * any(task.ended == "time" for task in pilot.tasks)
+    if len(chosen) and not runner.interrupted:
+        common = np.r_[common, _weigh(answers, chosen, starts.place[chosen], runner, goal, extra, pilot)]
+    if len(common):
+        again = runner.run(_plain_job(posed, kernel, starts.place[common], settings), _extended(wanted, extra))
+        answers.add_plain(again, {row: task for row, task in zip(common, again.tasks, strict=True) if task.tally})
     # Walks that were stopped for being rare did not run out of samples.
-    answers.add_plain(replace(pilot, goal=replace(pilot.goal, accuracy_given=False)), rows[rare], kernel)
-    answers.add_plain(pilot, rows, kernel)
+    stopped = replace(pilot, goal=replace(pilot.goal, accuracy_given=False))
+    answers.add_plain(stopped, {row: pilot.tasks[row] for row in answers.missing(rows[rare])})
+    answers.add_plain(pilot, {row: pilot.tasks[row] for row in answers.missing(rows)})
     return Found([answers.estimates[row] for row in rows.tolist()], answers.warnings, answers.notes)
 
 
-def rare_job(
-    posed: Posed, kernel: Kernel, starts: Floats, settings: Settings, guide: Guide | None
-) -> GuidedWalks | Splitting:
+def guide_for(posed: Posed, starts: Floats, given: Any) -> Guide | None:
+    """The user's, or else the automatic one if a mesh fits. That is kept for later runs on the same problem."""
     from mcpde.engine.rare.guide.automatic import automatic_guide
 
-    guide = guide or automatic_guide(posed, starts)
-    if guide and settings.sampling != "splitting":
-        return GuidedWalks(posed, kernel, starts, guide)
-    if settings.sampling == "guided":
+    if given is not None:
+        return FormulaGuide(posed, given)
+    known, guide = _GUIDES.get(posed, (set(), None))
+    if not (places := {place.tobytes() for place in starts}) <= known:
+        guide = automatic_guide(posed, starts)
+        _GUIDES[posed] = places, guide
+    return guide
+
+
+def _weigh(
+    answers: Answers, rows: Ints, places: Floats, runner: Runner, goal: Goal | None, extra: int, pilot: Outcome
+) -> Ints:
+    """Adds the estimates of guided walks or of splitting. Returns the rows for which those found nothing."""
+    posed, kernel, settings = answers.posed, answers.kernel, runner.settings
+    guide = guide_for(posed, places, settings.guide)
+    if guide is None and settings.sampling == "guided":
         raise InputError(
             "sampling: no mesh fits this domain, so there is no automatic guide; give solver.guide, or use splitting"
         )
-    return Splitting(posed, kernel, starts, guide or Nearness(posed))
+    logs = guide.log_at(places, np.zeros(len(places))) if guide else np.zeros(len(places))
+    blind, hopeless = logs < UNSEEN, logs < HOPELESS
+    answers.say_too_small(rows[hopeless & ~blind])
+    job: Job
+    if guide and settings.sampling != "splitting":
+        job = GuidedWalks(posed, kernel, places[~hopeless], guide)
+    else:
+        job = Splitting(posed, kernel, places[~hopeless], guide or Nearness(posed))
+    outcome = runner.run(job, _extended(goal or Goal.of(settings, job), extra))
+    empty = answers.add_weighted(outcome, rows[~hopeless], pilot, guide.doubt if guide else None)
+    return np.array([*rows[blind], *empty], int)
+
+
+def _extended(goal: Goal, extra: int) -> Goal:
+    return replace(goal, seconds=goal.seconds + extra) if goal.seconds and not goal.seconds_given else goal
+
+
+def _plain_job(posed: Posed, kernel: Kernel, places: Floats, settings: Settings) -> PlainWalks:
+    return (WeightedWalks if kernel.weighted else PlainWalks)(posed, kernel, places, is_balanced(kernel, settings))
 
 
 def is_balanced(kernel: Kernel, settings: Settings) -> bool:

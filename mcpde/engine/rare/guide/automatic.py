@@ -11,7 +11,7 @@ from mcpde.engine.rare.guide.chain import Chain, build_chain, node_means
 from mcpde.engine.rare.guide.field import MeshGuide
 from mcpde.engine.rare.guide.grid import grid_mesh
 from mcpde.engine.rare.guide.mesh import Mesh, TooFine, Wishes
-from mcpde.engine.rare.guide.necks import necks
+from mcpde.engine.rare.guide.necks import FINEST, necks
 from mcpde.engine.rare.guide.solver import ladder, solve_steady, solve_timed
 from mcpde.engine.rare.guide.triangles import triangulate
 from mcpde.engine.rare.guide.wishes import data_wishes, horizon_wishes
@@ -23,19 +23,27 @@ MOST_DIMENSIONS = 3
 MOST_PIECES = 200_000
 PLANE_CELLS = 900  # in a roomy polygon
 MOST_NODES = {"steady": 60_000, "timed": 16_000}
+MOST_STRETCH = 5  # beyond it, a corridor has fewer than two cells across
+UNRESOLVED = "the domain has finer detail than the guide's mesh can hold"
 
 
 def automatic_guide(posed: Posed, starts: Floats) -> MeshGuide | None:
     """None if no mesh fits the domain."""
-    payoff, horizon = posed.payoff, posed.process.horizon
     if posed.process.dimension > MOST_DIMENSIONS or len(posed.process.space.condition) > MOST_PIECES:
         return None
     wishes = data_wishes(posed)
-    mesh = build_mesh(posed, wishes)
-    if mesh and math.isfinite(horizon) and (more := horizon_wishes(posed, starts, mesh)):
-        mesh = build_mesh(posed, Wishes.joined(wishes, more))
+    mesh, doubt = build_mesh(posed, wishes)
+    if mesh and math.isfinite(posed.process.horizon) and (more := horizon_wishes(posed, starts, mesh)):
+        mesh, doubt = build_mesh(posed, Wishes.joined(wishes, more))
     if mesh is None:
         return None
+    guide = _solve(posed, mesh)
+    guide.doubt = doubt
+    return guide
+
+
+def _solve(posed: Posed, mesh: Mesh) -> MeshGuide:
+    payoff, horizon = posed.payoff, posed.process.horizon
     deadly = np.zeros(len(mesh.points), bool)
     deadly[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = True
     if math.isinf(horizon):
@@ -54,8 +62,8 @@ def automatic_guide(posed: Posed, starts: Floats) -> MeshGuide | None:
     return MeshGuide(mesh, logs, chain_at(horizon).fixed, deadly, times, horizon)
 
 
-def build_mesh(posed: Posed, wishes: Wishes) -> Mesh | None:
-    """Coarser than wished for, if it would have too many nodes."""
+def build_mesh(posed: Posed, wishes: Wishes) -> tuple[Mesh | None, str | None]:
+    """Coarser than wished for, if it would have too many nodes. The text says what it may have missed."""
     space = posed.process.space
     most = MOST_NODES["timed" if math.isfinite(posed.process.horizon) else "steady"]
     if isinstance(space, Outline):
@@ -64,14 +72,15 @@ def build_mesh(posed: Posed, wishes: Wishes) -> Mesh | None:
     else:
         coarsest, most = (1 / 400, most) if space.dimension == 1 else (1 / 16, most // 4)
     for stretch in 2 ** (np.arange(24) / 3):
+        doubt = UNRESOLVED if stretch > MOST_STRETCH or (wishes.size <= FINEST).any() else None
         try:
             if isinstance(space, BoxSpace):
-                return grid_mesh(space, coarsest, wishes, stretch, most)
+                return grid_mesh(space, coarsest, wishes, stretch, most), doubt
             assert isinstance(space, Outline)
-            return triangulate(space, coarsest * stretch, Wishes(wishes.place, wishes.size * stretch), most)
+            return triangulate(space, coarsest * stretch, Wishes(wishes.place, wishes.size * stretch), most), doubt
         except TooFine:
             continue
-    return None
+    return None, None
 
 
 def _changes_with_time(posed: Posed) -> bool:

@@ -1,12 +1,14 @@
 """Where the data and the horizon need a fine mesh."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.engine.rare.guide.chain import build_chain, node_means
 from mcpde.engine.rare.guide.mesh import Mesh, Wishes
+from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.outline import Outline
 from mcpde.problem.posed import Posed
 
@@ -16,7 +18,7 @@ DETOUR = 1.2  # distances along a mesh's edges are too long by up to about this
 
 
 def data_wishes(posed: Posed) -> Wishes:
-    """Around the ends of short targets, and around data that are large in only a small part of the domain."""
+    """Around the ends of short targets, and around data that are large in only a small place."""
     space = posed.process.space
     found = [Wishes(np.empty((0, space.dimension)), np.empty(0))]
     if isinstance(space, Outline) and len(np.unique(space.condition)) > 1:
@@ -24,11 +26,11 @@ def data_wishes(posed: Posed) -> Wishes:
         apart = np.abs(space.edges[1:, 0] - space.edges[:-1, 1]).sum(axis=1) > 1e-9
         run = np.cumsum(np.r_[0, apart | (np.diff(space.condition) != 0)])
         found.append(Wishes(space.edges.reshape(-1, 2), np.repeat(np.bincount(run, space.length)[run] / 8, 2)))
-    place, size = _inner_data(posed)
-    large = size > 1e-3 * size.max(initial=0.0)
-    if 0 < large.sum() < SMALL_SHARE * len(size):
-        width = (np.ptp(space.bounds, axis=0).prod() * large.sum() / PROBES) ** (1 / space.dimension)
-        found.append(Wishes(place[large], np.full(large.sum(), width / 5)))
+    for place, size, measure, dimension in (_inner_data(posed), _wall_data(posed)):
+        large = size > 1e-3 * size.max(initial=0.0)
+        if dimension and 0 < large.sum() < SMALL_SHARE * len(size):
+            width = (measure * large.sum() / PROBES) ** (1 / dimension)
+            found.append(Wishes(place[large], np.full(large.sum(), width / 8)))
     return Wishes.joined(*found)
 
 
@@ -72,13 +74,39 @@ def horizon_wishes(posed: Posed, starts: Floats, mesh: Mesh) -> Wishes | None:
     )
 
 
-def _inner_data(posed: Posed) -> tuple[Floats, Floats]:
-    """Places inside, and the size there of the source and the final data, if those vary."""
+class Probed(NamedTuple):
+    """The size of some data at random places, of which PROBES fell on a set with this measure and dimension."""
+
+    place: Floats = np.empty(0)
+    size: Floats = np.empty(0)
+    measure: float = 0.0
+    dimension: int = 0
+
+
+def _inner_data(posed: Posed) -> Probed:
     payoff, space, horizon = posed.payoff, posed.process.space, posed.process.horizon
     with_final = math.isfinite(horizon) and payoff.final.constant is None
     if not with_final and payoff.source.constant is not None:
-        return np.empty((0, space.dimension)), np.empty(0)
+        return Probed()
     place = np.random.default_rng(0).uniform(space.bounds[0], space.bounds[1], (PROBES, space.dimension))
     place = place[space.contains(place)]
     size = np.abs(payoff.source(place, posed.spread_clocks(len(place)))) * min(horizon, 1.0)
-    return place, size + np.abs(payoff.final(place, horizon)) if with_final else size
+    if with_final:
+        size += np.abs(payoff.final(place, horizon))
+    return Probed(place, size, float(np.ptp(space.bounds, axis=0).prod()), space.dimension)
+
+
+def _wall_data(posed: Posed) -> Probed:
+    payoff, space, generator = posed.payoff, posed.process.space, np.random.default_rng(0)
+    if all(not datum or datum.constant is not None for datum in (*payoff.values, *payoff.fluxes, *payoff.ambients)):
+        return Probed()
+    if isinstance(space, Outline):
+        ends, areas, shares = space.edges, space.length, generator.random((PROBES, 1))
+    else:
+        assert isinstance(space, BoxSpace)
+        ends, shares = space.faces.corners, generator.random((PROBES, space.dimension))
+        areas = np.ptp(ends, axis=1).prod(axis=1, where=np.ptp(ends, axis=1) > 0)
+    piece, clock = generator.choice(len(areas), PROBES, p=areas / areas.sum()), posed.spread_clocks(PROBES)
+    place = ends[piece, 0] + shares * (ends[piece, 1] - ends[piece, 0])
+    size = np.abs(payoff.at_wall(place, clock, piece)) + np.abs(payoff.inflow(place, clock, piece))
+    return Probed(place, size, float(areas.sum()), space.dimension - 1)

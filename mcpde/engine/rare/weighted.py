@@ -1,0 +1,36 @@
+"""Plain sampling for a kernel whose steps carry importance weights."""
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.engine.chunks import check_cancelled
+from mcpde.engine.walks import LIGHT, MAX_ROUNDS, PlainWalks
+from mcpde.errors import McpdeError
+from mcpde.plugin.kernel import Walkers
+
+HEAVY = 2.0
+MOST_COPIES = 64
+LIGHTEST_STEERED = 1e-300  # a user who steers towards a rare event means the weights to become small
+
+
+class WeightedWalks(PlainWalks):
+    """A product of many weights soon has no variance to speak of, so heavy walkers are split."""
+
+    def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
+        scores, root, weight = np.zeros(len(place)), np.arange(len(place)), np.ones(len(place))
+        least = LIGHTEST_STEERED if self.kernel.steered else 4 * LIGHT
+        for _ in range(MAX_ROUNDS):
+            check_cancelled()
+            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator))
+            moves = self.kernel.step(walkers, generator)
+            gain, factor, alive = self.formula.settle(walkers, moves)
+            scores += np.bincount(root, weight * gain, len(scores))
+            weight = weight * alive * (1.0 if factor is None else factor)
+            size = np.abs(weight)
+            copies = np.where(size > HEAVY, np.minimum(size, MOST_COPIES), generator.random(len(size)) * least < size)
+            rows = np.repeat(np.arange(len(size)), copies := copies.astype(int))
+            if not len(rows):
+                return scores
+            weight = np.copysign(np.maximum(size[rows] / copies[rows], least), weight[rows])
+            place, clock, root = moves.place[rows], (clock if moves.clock is None else moves.clock)[rows], root[rows]
+        raise McpdeError(f"a walk has not ended after {MAX_ROUNDS:,} moves; make the proposal less one-sided")

@@ -1,0 +1,88 @@
+"""The `importance` kernel: Algorithm 2 of Deaconu and Lejay (2010), which crosses each room in one weighted step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.errors import InputError
+from mcpde.kernels.importance.densities import ProposalOptions, Sides, place_histogram, time_histogram
+from mcpde.kernels.importance.proposal import Proposal, triangular_exits
+from mcpde.kernels.importance.rooms import BoxRooms, PlaneRooms, Rooms
+from mcpde.kernels.rectangle import Rectangle
+from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
+from mcpde.problem.process import Process
+
+PECLET = 1.0  # the most drift across a gap, so that Girsanov's weight stays tame
+
+
+class Importance(Kernel):
+    """Exits from rectangles by importance sampling, with your own side probabilities and densities if you wish."""
+
+    name = "importance"
+    supports = frozenset({"polygon", "boxes", "time", "source", "drift", "reflecting"})
+    weighted = True
+    Options = ProposalOptions
+
+    def __init__(self, process: Process, options: ProposalOptions, coarseness: float = 1.0) -> None:
+        super().__init__(process, options, coarseness)
+        self.steered = any(given is not None for given in (options.sides, options.time_density, options.place_density))
+        if self.steered and options.proposal == "triangular":
+            raise InputError("solver.options.proposal: the triangular one takes no sides or densities; remove one")
+        self.sides = None if options.sides is None else Sides(options.sides, process)
+        self.proposal = Proposal(
+            None if options.time_density is None else time_histogram(options.time_density),
+            None if options.place_density is None else place_histogram(options.place_density),
+        )
+        self.rectangle = Rectangle(process, Rectangle.Options())
+
+    def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        count = len(walkers.place)
+        deadline = np.full(count, np.inf) if walkers.deadline is None else walkers.deadline
+        reach = np.full(count, np.inf) if walkers.reach is None else walkers.reach
+        tiles = (BoxRooms if self.rectangle.boxes else PlaneRooms)(self.rectangle, walkers.place)
+        rooms = _shrunk(tiles.rooms, reach)
+        usable = rooms.usable & (walkers.clock < deadline)
+
+        place, piece = np.array(walkers.place, float), np.full(count, -1)
+        clock, weight = np.array(walkers.clock, float), np.ones(count)
+        source = Probes(place.copy(), clock.copy(), np.zeros(count)) if "source" in self.process.features else None
+        if len(rows := np.flatnonzero(usable)):
+            rooms, limit = Rooms._make(column[rows] for column in rooms), deadline[rows] - clock[rows]
+            if source:
+                probes = Proposal().probes(rooms, limit, generator)
+                _put(source, rows, Probes(tiles.land(rows, probes.shift)[0], clock[rows] + probes.time, probes.weight))
+            if self.options.proposal == "triangular":
+                exits = triangular_exits(rooms, limit, generator)
+            else:
+                odds = self.sides.at(place[rows], clock[rows]) if self.sides else None
+                exits = self.proposal.exits(rooms, limit, odds, generator)
+            place[rows], piece[rows] = tiles.land(rows, exits.shift)
+            clock[rows] = np.where(
+                exits.time < limit, np.minimum(clock[rows] + exits.time, deadline[rows]), deadline[rows]
+            )
+            weight[rows] = exits.weight
+        if len(rows := np.flatnonzero(~usable)):
+            # A corner's sector, and a drift against a mirror, have no product law: the step there is the exact one.
+            rest = Walkers(place[rows], clock[rows], None, reach[rows])
+            moves = self.rectangle.step(
+                rest if walkers.deadline is None else replace(rest, deadline=deadline[rows]), generator
+            )
+            place[rows], piece[rows] = moves.place, moves.piece
+            clock[rows] = clock[rows] if moves.clock is None else moves.clock
+            if source and moves.source:
+                _put(source, rows, moves.source)
+        return Moves(place, piece, clock, weight, source)
+
+
+def _shrunk(rooms: Rooms, reach: Floats) -> Rooms:
+    speed = np.abs(rooms.drift)
+    drift = np.where(speed > 1e-13 * speed.max(axis=1, keepdims=True), rooms.drift, 0.0)
+    most = np.minimum(reach[:, None], PECLET / np.maximum(np.abs(drift), 1e-300))[:, None]
+    ends = np.where(rooms.gaps > most, -1.0, rooms.ends)
+    pushed = ((ends > 0).any(axis=1) & (drift != 0)).any(axis=1)
+    return Rooms(np.minimum(rooms.gaps, most), ends, drift, rooms.usable & ~pushed)
+
+
+def _put(probes: Probes, rows: Ints, found: Probes) -> None:
+    probes.place[rows], probes.clock[rows], probes.weight[rows] = found.place, found.clock, found.weight

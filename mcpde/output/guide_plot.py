@@ -1,0 +1,68 @@
+"""A picture of the guide to a rare event, and of typical paths that succeed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.engine.rare.guide import Guide
+from mcpde.engine.rare.guided import GuidedWalks
+from mcpde.engine.rare.retrace import successful_paths
+from mcpde.engine.rare.switch import guide_for
+from mcpde.errors import InputError
+from mcpde.output.domain_plot import draw_walls
+from mcpde.output.result import Result
+from mcpde.output.walk_plot import replayed
+from mcpde.problem.grid import coordinate_names
+from mcpde.problem.posed import Posed
+
+PATHS = 5
+PIXELS = 500
+
+
+def draw_guide(axis: Any, result: Result) -> None:
+    """At the start of the clock. In three or more dimensions, the guide's slice through the first point."""
+    from matplotlib import colormaps
+
+    posed, kernel, starts = replayed(result)
+    given = posed.problem.solver.guide
+    guide = guide_for(posed, starts, (result.problem or {}).get("solver", {}).get("guide") if given is None else given)
+    if guide is None:
+        raise InputError("show: no mesh fits this domain, so there is no guide to draw; show convergence")
+    frame, names = posed.process.frame, coordinate_names(starts.shape[1])
+    label = "log₁₀ of the guide"
+    if starts.shape[1] == 1:
+        place = np.linspace(posed.process.space.bounds[0], posed.process.space.bounds[1], PIXELS)
+        axis.plot(frame.to_user(place)[:, 0], _decades(posed, guide, place))
+        axis.set(xlabel=names[0], ylabel=label)
+        return
+    if result._sketch:
+        draw_walls(axis, result._sketch)
+    low, high = posed.region.bounds
+    across, up = np.linspace(low[:2], high[:2], PIXELS).T
+    points = np.tile(frame.to_user(starts[0]), (PIXELS, PIXELS, 1))
+    points[..., 0], points[..., 1] = np.meshgrid(across, up)
+    decades = _decades(posed, guide, frame.to_working(points.reshape(PIXELS**2, -1))).reshape(PIXELS, PIXELS)
+    at_start = float(guide.log_at(starts[:1], np.zeros(1))[0]) / math.log(10)
+    shown = decades[np.isfinite(decades)]
+    bottom = max(float(np.quantile(shown, 0.02)), at_start - 3 - abs(at_start) / 4) if len(shown) else None
+    extent = (low[0], high[0], low[1], high[1])
+    image = axis.imshow(decades, origin="lower", extent=extent, vmin=bottom, cmap="viridis", alpha=0.75, zorder=0.5)
+    axis.figure.colorbar(image, ax=axis, location="bottom", shrink=0.7, label=label)
+
+    job = GuidedWalks(posed, kernel, starts[:1], guide)
+    for number, path in enumerate(successful_paths(job, PATHS, np.random.default_rng(result.seed))):
+        line, colour = frame.to_user(path)[:, :2], colormaps["hot"](0.14 * number)
+        axis.plot(*line.T, color=colour, linewidth=0.6)
+        axis.plot(*line[-1], "o", color=colour, markeredgecolor="w", markersize=5, zorder=4)
+    axis.plot(*frame.to_user(starts[0])[:2], "k*", markersize=11, markeredgecolor="w", zorder=5)
+    axis.use_sticky_edges = False
+    axis.autoscale()
+    axis.set(xlabel=names[0], ylabel=names[1], aspect="equal")
+
+
+def _decades(posed: Posed, guide: Guide, place: Floats) -> Floats:
+    inside = posed.process.space.contains(place)
+    decades = guide.log_at(place, np.zeros(len(place)), inside) / math.log(10)
+    return np.where(inside & (decades > -1e6), decades, np.nan)
