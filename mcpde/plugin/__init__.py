@@ -4,13 +4,14 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, jit
 from mcpde.errors import InputError
 from mcpde.geometry.region import Region
+from mcpde.geometry.table import read_table
 from mcpde.laws.stream import Stream, exponential, new_stream, normal, normal_pair, uniform
 from mcpde.plugin.hooks import hookimpl
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.plugin.sampler import Draws, Request, Review, Sampler
 from mcpde.problem.expression import Expression
 from mcpde.problem.process import Process
-from mcpde.schema import Table
+from mcpde.schema import Table, check
 
 __all__ = [
     "Bools",
@@ -30,6 +31,7 @@ __all__ = [
     "Stream",
     "Table",
     "Walkers",
+    "check",
     "exponential",
     "hookimpl",
     "hot",
@@ -38,5 +40,6 @@ __all__ = [
     "new_stream",
     "normal",
     "normal_pair",
+    "read_table",
     "uniform",
 ]

@@ -1,0 +1,1 @@
+"""Stochastic fluid networks (Blanchet and Chen)."""

@@ -1,0 +1,54 @@
+"""`kind = "fluid-network"`: exact draws of the workloads, in the steady state or along a path."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mcpde.plugin import Draws, Request, Sampler, Table
+from mcpde_queueing.fluid.network import Model, Network
+from mcpde_queueing.keys import is_list, query_times
+from mcpde_queueing.routing import load_report
+
+WORK_IN_A_CHUNK = 2**22  # events times stations
+
+
+class Query(Table):
+    time: Any
+
+
+class FluidNetwork(Sampler):
+    """A network of stations that work arrives at in lumps and flows through as a fluid."""
+
+    name = "fluid-network"
+    methods = ("coupling",)
+    Model = Model
+    Query = Query
+
+    def __init__(self, request: Request) -> None:
+        from mcpde_queueing.fluid.draws import Forward, Stationary
+
+        super().__init__(request)
+        self.network = network = Network(request.model, request.folder)
+        self.variables = (*(f"y{station + 1}" for station in range(network.size)), *["state"] * network.modulated)
+        self.notes = tuple(dict.fromkeys(network.notes))
+        times = query_times(request.query.time)
+        self.stationary = Stationary(network) if times[0] == math.inf or network.starts_stationary else None
+        self.forward = Forward(network, times) if times[0] < math.inf else None
+        if self.stationary:
+            self.details = {"utilisation": load_report(*network.loads())[0]}
+        if is_list(request.query.time):
+            self.moments = {"time": tuple(times.tolist())}
+        events = sum(stage.events for stage in (self.stationary, self.forward) if stage)
+        self.chunk_size = int(np.clip(WORK_IN_A_CHUNK / events / (network.size + 4), 1, 2**14))
+
+    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+        if self.stationary:
+            ys, states = self.stationary.draw(count, generator)
+        else:
+            ys, states = np.tile(self.network.start, (count, 1)), np.full(count, self.network.start_state)
+        if self.forward:
+            ys, states = self.forward.draw(ys, states, generator)
+            if not self.moments:
+                ys, states = ys[:, 0], states[:, 0]
+        return Draws(dict(zip(self.variables, [*np.moveaxis(ys, -1, 0), (states + 1).astype(float)], strict=False)))

@@ -1,0 +1,1 @@
+"""One queue whose drift and volatility vary with time (Mousavi and Glynn)."""
