@@ -75,10 +75,18 @@ def integrals(clock: Clock, places: Floats) -> Floats:
 
 
 @inlined
+def lap_of(clock: Clock, piece: int) -> tuple[int, int]:
+    """The period that a piece is in, and its number there. Most draws end in the first, which needs no division."""
+    count = len(clock.knots) - 1
+    lap = 0 if piece < count else int(np.int64(np.uint64(piece) // np.uint64(count)))
+    return lap, piece - lap * count
+
+
+@inlined
 def knot(clock: Clock, piece: int) -> tuple[float, float, float]:
     """The place, A and V at the start of a piece."""
     count = len(clock.knots) - 1
-    laps, own = divmod(piece, count)
+    laps, own = lap_of(clock, piece)
     return (
         laps * clock.knots[count] + clock.knots[own],
         laps * clock.totals[DRIFT, count] + clock.totals[DRIFT, own],

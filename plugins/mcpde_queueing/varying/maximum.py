@@ -10,10 +10,11 @@ bend is below `STRAIGHT` of the span's noise, the bridge's own maximum is drawn.
 import math
 from typing import NamedTuple
 
-from mcpde.plugin import Floats, Stream, exponential, hot, inlined, normal, uniform
-from mcpde_queueing.varying.clock import DRIFT, VARIANCE, Clock, gain, knot, solve_variance
+from mcpde.plugin import Floats, Stream, exponential, hot, inlined, normal, normal_pair, uniform
+from mcpde_queueing.varying.clock import DRIFT, VARIANCE, Clock, gain, knot, lap_of, solve_variance
 
-STRAIGHT = 1e-9
+STRAIGHT = 1e-8
+CUT = 0.25  # of a span, from its higher end
 SPAN_NUMBERS = 10
 
 
@@ -47,22 +48,21 @@ def draw_states(
             near, far = _load(spans, head & ring, 0), _load(spans, head & ring, 5)
             head += 1
             bend, length = _bend(clock, near, far), max(far.variance - near.variance, 0.0)
-            straight = _is_straight(clock, near, far, bend, length)
             near_gap, far_gap = best - bend - near.z, best - bend - far.z
-            if straight:
+            if _is_straight(clock, near, far, bend, length):
                 top, share = _bridge_maximum(near.z, far.z, length, stream)
                 if top > best:
-                    best, age = top, _place(clock, _at_share(clock, near, far, share)) - origin
+                    best, age = top, _place_at_share(clock, near, far, share) - origin
                 continue
-            if near_gap > 0:
-                if far_gap > 0 and 2 * near_gap * far_gap >= length * exponential(stream):
-                    continue
-                if length > 0:
-                    share = _passage(near_gap, abs(far_gap), length, stream)
-                    hit = _at_share(clock, near, far, share)
-                    z = best - bend + hit.drift - near.drift - share * (far.drift - near.drift)
-                    near = Point(hit.piece, hit.x, hit.drift, hit.variance, z)
-            middle = _cut(clock, near, far, bend, stream)
+            if near_gap > 0 and far_gap > 0 and 2 * near_gap * far_gap >= length * exponential(stream):
+                continue
+            passage_noise, cut_noise = normal_pair(stream)
+            if near_gap > 0 and length > 0:
+                share = _passage(near_gap, abs(far_gap), length, passage_noise, stream)
+                hit = _at_share(clock, near, far, share)
+                z = best - bend + hit.drift - near.drift - share * (far.drift - near.drift)
+                near = Point(hit.piece, hit.x, hit.drift, hit.variance, z)
+            middle = _cut(clock, near, far, bend, cut_noise)
             if middle.z > best:
                 best, age = middle.z, _place(clock, middle) - origin
             if tail + 2 - head > ring:
@@ -91,19 +91,24 @@ def _load(spans: Floats, row: int, at: int) -> Point:
 @inlined
 def _point(clock: Clock, piece: int, x: float) -> Point:
     _, drift, variance = knot(clock, piece)
-    own = piece % (len(clock.knots) - 1)
+    own = lap_of(clock, piece)[1]
     return Point(piece, x, drift + gain(clock, DRIFT, own, x)[0], variance + gain(clock, VARIANCE, own, x)[0], 0.0)
 
 
 @inlined
 def _width(clock: Clock, piece: int) -> float:
-    own = piece % (len(clock.knots) - 1)
+    own = lap_of(clock, piece)[1]
     return float(clock.knots[own + 1] - clock.knots[own])
 
 
-@hot
+@inlined
 def _place(clock: Clock, point: Point) -> float:
     return knot(clock, point.piece)[0] + (point.x + 1) / 2 * _width(clock, point.piece)
+
+
+@hot
+def _place_at_share(clock: Clock, near: Point, far: Point, share: float) -> float:
+    return _place(clock, _at_share(clock, near, far, share))
 
 
 @hot
@@ -132,7 +137,7 @@ def _level(first: int, last: int) -> int:
 def _bend(clock: Clock, near: Point, far: Point) -> float:
     """A bound on how far A strays from its chord against V."""
     count = len(clock.knots) - 1
-    own = near.piece % count
+    own = lap_of(clock, near.piece)[1]
     if near.piece == far.piece:
         square = ((far.x - near.x) * _width(clock, own)) ** 2 / 32
         drift, variance = clock.curvature[DRIFT, own] * square, clock.curvature[VARIANCE, own] * square
@@ -152,12 +157,12 @@ def _is_straight(clock: Clock, near: Point, far: Point, bend: float, length: flo
     if near.piece != far.piece:
         return False
     noise = min(math.sqrt(length), length / abs(far.z - near.z)) if length > 0 else 0.0
-    own = near.piece % (len(clock.knots) - 1)
+    own = lap_of(clock, near.piece)[1]
     rounding = 1e-16 * (abs(near.drift) + abs(clock.powers[DRIFT, own, 0]) + abs(clock.powers[DRIFT, own, 1]))
     return bool(bend <= max(STRAIGHT * noise, rounding) or far.x - near.x < 1e-14)
 
 
-@hot
+@inlined
 def _at_share(clock: Clock, near: Point, far: Point, share: float) -> Point:
     """The point at which V has made `share` of its way across a span."""
     wanted = near.variance + share * (far.variance - near.variance)
@@ -170,23 +175,23 @@ def _at_share(clock: Clock, near: Point, far: Point, share: float) -> Point:
         piece, last = (middle, last) if knot(clock, middle)[2] <= wanted else (piece, middle - 1)
     low, high = (near.x if piece == near.piece else -1.0), (far.x if piece == far.piece else 1.0)
     _, drift, variance = knot(clock, piece)
-    own, x = piece % count, low + share * (high - low)
+    own, x = lap_of(clock, piece)[1], low + share * (high - low)
     if far.variance > near.variance:
         x = solve_variance(clock, own, wanted - variance, low, high, x)
     return Point(piece, x, drift + gain(clock, DRIFT, own, x)[0], wanted, 0.0)
 
 
 @inlined
-def _cut(clock: Clock, near: Point, far: Point, bend: float, stream: Stream) -> Point:
-    """Z at a point within a span: its middle, or the knot at which the tree parts it, or the start of a period."""
+def _cut(clock: Clock, near: Point, far: Point, bend: float, noise: float) -> Point:
+    """Z at a point within a span. A span of several pieces is cut where the tree parts it, or between periods."""
     count, length = len(clock.knots) - 1, far.variance - near.variance
     if near.piece == far.piece:
-        point = _point(clock, near.piece, (near.x + far.x) / 2)
+        point = _point(clock, near.piece, near.x + (far.x - near.x) * (CUT if near.z >= far.z else 1 - CUT))
     else:
-        lap, last_lap = near.piece // count, far.piece // count
+        (lap, own), (last_lap, last) = lap_of(clock, near.piece), lap_of(clock, far.piece)
         if lap == last_lap:
-            level = _level(near.piece % count, far.piece % count) - 1
-            piece = lap * count + (far.piece % count >> level << level)
+            level = _level(own, last) - 1
+            piece = lap * count + (last >> level << level)
         else:
             # Cut where Z should have fallen well below the higher end. Halving would cost the log of the horizon.
             fall = abs(far.z - near.z)
@@ -200,17 +205,17 @@ def _cut(clock: Clock, near: Point, far: Point, bend: float, stream: Stream) -> 
     if length > 0:
         share = (variance - near.variance) / length
         z += share * (far.z - near.z - far.drift + near.drift)
-        z += math.sqrt(share * (far.variance - variance)) * normal(stream)
+        z += math.sqrt(share * (far.variance - variance)) * noise
     return Point(point.piece, point.x, point.drift, variance, z)
 
 
-@hot
-def _passage(near_gap: float, far_gap: float, length: float, stream: Stream) -> float:
+@inlined
+def _passage(near_gap: float, far_gap: float, length: float, noise: float, stream: Stream) -> float:
     """The share of its length at which a bridge first meets a level, given that it does. The gaps are from its ends.
 
     share / (1 - share) is inverse Gaussian, drawn as by Michael, Schucany and Haas in a form that nothing overflows.
     """
-    spread = length * normal(stream) ** 2 / (2 * near_gap)
+    spread = length * noise * noise / (2 * near_gap)
     root = far_gap + spread + math.sqrt(spread * (spread + 2 * far_gap))
     if uniform(stream) * (root + far_gap) <= root:
         return near_gap / (near_gap + root)
@@ -227,5 +232,5 @@ def _bridge_maximum(near: float, far: float, length: float, stream: Stream) -> t
     near_gap, far_gap = over + max(far - near, 0.0), over + max(near - far, 0.0)
     # The place's density is a mixture of those of the first passage from either end.
     if uniform(stream) * (near_gap + far_gap) < far_gap:
-        return near + near_gap, _passage(near_gap, far_gap, length, stream)
-    return near + near_gap, 1 - _passage(far_gap, near_gap, length, stream)
+        return near + near_gap, _passage(near_gap, far_gap, length, normal(stream), stream)
+    return near + near_gap, 1 - _passage(far_gap, near_gap, length, normal(stream), stream)

@@ -17,6 +17,7 @@ TERMS = 16
 NODES = chebyshev.chebpts1(TERMS)
 REACH = 4
 MAX_PIECES = 2**20
+FEWEST_PIECES = 64  # short pieces need few terms
 SAMPLED_PIECES = 2**12  # to start from, where there are no bounds
 
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1)).T
@@ -38,8 +39,9 @@ def cut(coefficients: tuple[Coefficient, Coefficient], end: float, remedy: str) 
     probes = end * ((np.arange(1, 4097) * 0.6180339887498949) % 1)
     typical = [float(np.median(np.abs(coefficient(probes)))) for coefficient in coefficients]
     proved = all(coefficient.spread(probes[:1], np.zeros(1)) is not None for coefficient in coefficients)
+    fewest = 1 if all(coefficient.repeats for coefficient in coefficients) else FEWEST_PIECES
     given = [end - coefficient.knots(end) for coefficient in coefficients]
-    knots = np.unique(np.concatenate([np.linspace(0, end, 2 if proved else SAMPLED_PIECES + 1), *given]))
+    knots = np.unique(np.concatenate([np.linspace(0, end, 1 + (fewest if proved else SAMPLED_PIECES)), *given]))
     waiting, starts, kept, count = np.stack([knots[:-1], knots[1:]], axis=1), [], [], 0
     while len(waiting):
         if count + len(waiting) > MAX_PIECES:
