@@ -6,6 +6,7 @@ from mcpde.engine.exits import Exits
 from mcpde.engine.report import Estimate
 from mcpde.errors import InputError, McpdeError
 from mcpde.output.result import Result
+from mcpde.plugin.registry import register
 from mcpde.problem.spec import Problem, load
 from mcpde.version import VERSION as __version__
 
@@ -21,6 +22,7 @@ __all__ = [
     "laws",
     "load",
     "load_result",
+    "register",
     "sample",
     "solve",
 ]

@@ -44,8 +44,12 @@ class _BuiltIn:
 
 
 @functools.cache
-def registry() -> Registry:
+def _installed() -> Registry:
     return Registry.discover({"mcpde": _BuiltIn()})
+
+
+def registry() -> Registry:
+    return _installed().updated()
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from mcpde.output.canvas import check_picture_path, picture
 from mcpde.output.domain_plot import draw_conditions, draw_region, draw_tiles
 from mcpde.output.sketch import describe_entry
 from mcpde.output.tables import aligned, csv_line, to_json
+from mcpde.plugin.guards import refusal_of
 from mcpde.problem.outline import Outline
 from mcpde.problem.posed import Posed
 from mcpde.problem.spec import load
@@ -28,6 +29,7 @@ def inspect(
     file: Annotated[Path, typer.Argument(help="A geometry file, or a problem file (.toml).")],
     format: options.FormatFlag = options.Format.table,
     plot: options.Plot = None,
+    plugin: options.Plugin = None,
 ) -> None:
     """Describe a geometry or a problem. The picture shows labels, or boundary conditions and tiles."""
     if plot:
@@ -80,7 +82,7 @@ def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
         "boundary": [
             f"{describe_entry(e)} ({n} piece(s))" for e, n in zip(posed.problem.boundary, pieces, strict=True)
         ],
-        "kernels": [kernel.name for kernel in registry().all("kernel") if kernel.refusal(process) is None],
+        "kernels": [kernel.name for kernel in registry().all("kernel") if refusal_of(kernel, process) is None],
     }
     cover = build_cover(space, process.absorbs, prefer_sectors=True) if isinstance(space, Outline) else None
     if cover:

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from mcpde.api import registry
 from mcpde.errors import InputError
 
 
@@ -35,6 +36,19 @@ Show = Annotated[
 Checkpoint = Annotated[Path | None, typer.Option(help="Save the run here as it goes, and go on from what is here.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster; with 'local', on one started here.")
+]
+
+
+def _load_plugins(paths: list[Path] | None) -> list[Path] | None:
+    for path in dict.fromkeys(paths or ()):
+        registry().add_file(path)
+    return paths
+
+
+# The flag does its work as it is read, so a command only has to declare it.
+Plugin = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE.py", callback=_load_plugins, help="Load kernels, samplers and readers from this."),
 ]
 
 

@@ -20,6 +20,7 @@ def plot(
     show: options.Show = None,
     time: Annotated[float | None, typer.Option(help="One of a field's times; by default several.")] = None,
     log: Annotated[bool | None, typer.Option("--log/--linear", help="By default, log for small probabilities.")] = None,
+    plugin: options.Plugin = None,
 ) -> None:
     """Draw a stored result."""
     shown = options.pictures(show)

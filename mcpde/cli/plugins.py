@@ -1,21 +1,66 @@
 """`mcpde plugins`"""
 
+from typing import Annotated, Any
+
+import typer
+
 from mcpde.api import registry
 from mcpde.cli import options
 from mcpde.cli.terminal import tell
-from mcpde.output.tables import aligned, to_json
+from mcpde.errors import InputError, suggestion
+from mcpde.output.tables import aligned, csv_line, to_json
+from mcpde.plugin.declarations import keys_of
+from mcpde.plugin.registry import Entry
+
+COLUMNS = ["role", "name", "package", "options", "about"]
+_LISTED = {"kernel": "supports", "sampler": "methods", "reader": "suffixes"}
 
 
-def plugins(format: options.FormatFlag = options.Format.table) -> None:
+def plugins(
+    name: Annotated[str | None, typer.Argument(help="Describe this one, with its keys and their defaults.")] = None,
+    format: options.FormatFlag = options.Format.table,
+    plugin: options.Plugin = None,
+) -> None:
     """List kernels, samplers and readers, with the package that each comes from."""
-    header = ["role", "name", "package", "about"]
-    rows = [
-        [entry.role, entry.name, entry.package, (entry.implementation.__doc__ or "").strip().partition("\n")[0]]
-        for entry in sorted(registry().entries.values(), key=lambda entry: entry.role)
-    ]
-    if format == options.Format.json:
-        print(to_json([dict(zip(header, row, strict=True)) for row in rows]))
-    else:
-        print(aligned([header, *rows]))
     for warning in registry().warnings:
         tell("warning", warning)
+    facts = [_facts(entry) for entry in _named(name)]
+    if format == options.Format.json:
+        print(to_json(facts))
+    elif name is None or format == options.Format.csv:
+        _print_table([COLUMNS, *([_text(fact[column]) for column in COLUMNS] for fact in facts)], format)
+    else:
+        for fact in facts:
+            print(aligned([[key, _text(value)] for key, value in fact.items() if key not in ("options", "keys")]))
+            if keys := fact["keys"]:
+                print(f"\n{aligned([list(keys[0]), *(list(key.values()) for key in keys)])}")
+
+
+def _named(name: str | None) -> list[Entry]:
+    entries = sorted(registry().entries.values(), key=lambda entry: entry.role)
+    if found := [entry for entry in entries if name in (None, entry.name)]:
+        return found
+    raise InputError(f"there is no plugin named {name!r}; {suggestion(str(name), {entry.name for entry in entries})}")
+
+
+def _facts(entry: Entry) -> dict[str, Any]:
+    kind, listed = entry.implementation, _LISTED[entry.role]
+    keys, words = keys_of(kind), getattr(kind, listed)
+    return {
+        "role": entry.role,
+        "name": entry.name,
+        "package": entry.package,
+        "about": (kind.__doc__ or "").strip().partition("\n")[0],
+        listed: sorted(words) if entry.role == "kernel" else list(words),
+        **({"exact": bool(kind.exact), "priority": kind.priority} if entry.role == "kernel" else {}),
+        "options": [key["key"] for key in keys if key["table"] == "solver.options"],
+        "keys": keys,
+    }
+
+
+def _text(value: Any) -> str:
+    return (", ".join(value) or "-") if isinstance(value, list) else str(value)
+
+
+def _print_table(rows: list[list[str]], format: options.Format) -> None:
+    print(aligned(rows) if format == options.Format.table else "\n".join(map(csv_line, rows)))

@@ -32,6 +32,7 @@ def sample(
     plot: options.Plot = None,
     checkpoint: options.Checkpoint = None,
     scheduler: options.Scheduler = None,
+    plugin: options.Plugin = None,
 ) -> None:
     """Draw from a model, and estimate the query's expectations and quantiles."""
     draws = output if output and output.suffix.lower() not in (".json", ".nc") else None

@@ -29,6 +29,7 @@ def solve(
     show: options.Show = None,
     checkpoint: options.Checkpoint = None,
     scheduler: options.Scheduler = None,
+    plugin: options.Plugin = None,
 ) -> None:
     """Solve a PDE, or estimate a probability or an expectation, at the query's points or on its grid."""
     delivery, stated = Delivery(format, output, plot, options.pictures(show)), load(problem)

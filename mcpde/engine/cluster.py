@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, InvalidStateError
@@ -15,6 +16,7 @@ from mcpde.compiled import watch_compiling
 from mcpde.engine.chunks import Chunk, Done, Job, run_batch
 from mcpde.engine.executors import Submit, core_count
 from mcpde.errors import InputError, McpdeError
+from mcpde.plugin.registry import unpackaged
 from mcpde.version import VERSION
 
 CONNECT_SECONDS = 10
@@ -75,6 +77,8 @@ class Cluster:
 
     @contextmanager
     def serve(self, job: Job) -> Iterator[Submit]:
+        for module in unpackaged & sys.modules.keys():
+            cloudpickle.register_pickle_by_value(sys.modules[module])
         try:
             resident = _Resident(cloudpickle.dumps(job))
         except Exception as error:

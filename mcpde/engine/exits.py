@@ -15,6 +15,7 @@ from mcpde.engine.stopping import Goal
 from mcpde.engine.tally import Tally
 from mcpde.engine.walks import MAX_ROUNDS, PlainWalks
 from mcpde.errors import InputError, McpdeError
+from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Walkers
 from mcpde.plugin.registry import Registry
 from mcpde.problem.box_space import BoxSpace
@@ -90,7 +91,7 @@ class ExitWalks(PlainWalks):
         for _ in range(MAX_ROUNDS):
             check_cancelled()
             walkers = Walkers(place, clock, self.formula.deadlines(clock, generator))
-            moves = self.kernel.step(walkers, generator)
+            moves = take_step(self.kernel, walkers, generator)
             gain, factor, alive = self.formula.settle(walkers, replace(moves, flux=None))
             if moves.flux is not None:
                 ends.offer(owner, weight * self.formula.earned(moves.flux, clock, on_wall=True), moves.flux, generator)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
+from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Kernel, Walkers
 
 MOST_ROUNDS = 20_000
@@ -27,7 +28,7 @@ def follow(kernel: Kernel, place: Floats, generator: np.random.Generator, reach:
     for _ in range(MOST_ROUNDS):
         deadline = np.full(len(rows), process.horizon) if "time" in process.features else None
         walkers = Walkers(place[rows], clock[rows], deadline, None if reach is None else np.full(len(rows), reach))
-        moves = kernel.step(walkers, generator)
+        moves = take_step(kernel, walkers, generator)
         place[rows], piece[rows] = moves.place, moves.piece
         clock[rows] = walkers.clock if moves.clock is None else moves.clock
         weight[rows] *= 1.0 if moves.weight is None else moves.weight

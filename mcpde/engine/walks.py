@@ -7,6 +7,7 @@ from mcpde.engine.chunks import Job, Schedule, check_cancelled
 from mcpde.engine.feynman_kac import FeynmanKac
 from mcpde.engine.tally import Tally
 from mcpde.errors import McpdeError, format_point
+from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
 
@@ -39,7 +40,7 @@ class PlainWalks(Job):
         for _ in range(MAX_ROUNDS):
             check_cancelled()
             walkers = Walkers(place, clock, self.formula.deadlines(clock, generator), balanced=self.balanced)
-            moves = self.kernel.step(walkers, generator)
+            moves = take_step(self.kernel, walkers, generator)
             gain, factor, alive = self.formula.settle(walkers, moves)
             if scores is None:
                 if not alive.any():

@@ -4,6 +4,9 @@ from typing import Any
 
 import pluggy
 
+# A plugin's module states the version that it was written for, as MCPDE_API = 1. Without that, it is taken to be 1.
+OLDEST_API = API_VERSION = 1
+
 hookspec = pluggy.HookspecMarker("mcpde")
 hookimpl = pluggy.HookimplMarker("mcpde")
 

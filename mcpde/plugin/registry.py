@@ -1,16 +1,37 @@
 """Finding plugins, and the kernels, samplers and readers that they register."""
 
+import hashlib
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib.metadata import entry_points
-from typing import Any
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
 
 import pluggy
 
 from mcpde.errors import InputError, suggestion
 from mcpde.plugin import hooks
+from mcpde.plugin.declarations import ROLES, described, role_of
 
-ROLES = ("kernel", "sampler", "reader")
+T = TypeVar("T", bound=type)
+
+# A package may call `register` while it is being discovered, so classes wait here until the registry is next used.
+_waiting: list[type] = []
+# Modules that other machines need not have, so that a cluster must be sent their code.
+unpackaged: set[str] = set()
+
+
+def register(kind: T) -> T:
+    """Offer a kernel, a sampler or a reader to this process. As a decorator or a call; again to replace it."""
+    role_of(kind)
+    _waiting.append(kind)
+    return kind
+
+
+class Outdated(Exception):
+    """The plugin and this mcpde speak different versions of the plugin API."""
 
 
 @dataclass(frozen=True)
@@ -28,27 +49,87 @@ class Registry:
 
     @classmethod
     def discover(cls, built_in: Mapping[str, object]) -> "Registry":
+        """Of two entries with one name, the first stays; mcpde's own come first."""
         registry = cls()
         for package, plugin in built_in.items():
-            registry.add(plugin, package)
-        for point in sorted(entry_points(group="mcpde"), key=lambda point: point.value):
-            try:
-                registry.add(point.load(), point.module.partition(".")[0])
-            except Exception as error:  # one broken plugin must not stop the rest
-                registry.warnings.append(f"the plugin {point.value} is broken and was left out: {error!r}")
+            for kind in _offered(plugin):
+                registry._add(kind, package)
+        points = {point.value: point for point in entry_points(group="mcpde")}.values()
+        for point in sorted(points, key=lambda point: (_distribution(point) != "mcpde", point.value)):
+            registry._add_installed(point)
         return registry
 
-    def add(self, plugin: object, package: str) -> None:
-        manager = pluggy.PluginManager("mcpde")
-        manager.add_hookspecs(hooks)
-        manager.register(plugin)
-        manager.check_pending()
-        for role in ROLES:
-            for classes in getattr(manager.hook, f"register_{role}s")():
-                for implementation in classes:
-                    entry = Entry(role, implementation.name, package, implementation)
-                    if (first := self.entries.setdefault((role, entry.name), entry)) is not entry:
-                        self.warnings.append(f"the {role} {entry.name!r} of {package} is hidden by {first.package}'s")
+    def _add_installed(self, point: EntryPoint) -> None:
+        module = point.value.partition(":")[0].partition(".")[0].strip()
+        package = module if _distribution(point) in ("mcpde", None) else str(_distribution(point))
+        label = f"the plugin {package}" + (f" ({point.value})" if point.value != package else "")
+        try:
+            try:
+                plugin = point.load()
+            finally:
+                registered = _claimed(module)
+            kinds = [*_offered(plugin), *registered]
+        except Outdated as error:
+            self.warnings.append(f"{label} was left out: {error}")
+        except (Exception, SystemExit) as error:  # one broken plugin must not stop the rest
+            self.warnings.append(f"{label} is broken and was left out: {described(error)}; upgrade or uninstall it")
+        else:
+            if not kinds:
+                self.warnings.append(f"{label} registers nothing; {_HOW_TO_REGISTER}")
+            for kind in kinds:
+                try:
+                    self._add(kind, package)
+                except InputError as error:
+                    self.warnings.append(f"a part of {label} is broken and was left out: {error}")
+
+    def add_file(self, path: Path) -> None:
+        """Runs a Python file that the user has named. A fault in it is a fault of the input."""
+        try:
+            source = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"--plugin {path}: {error.strerror}; give the path of a Python file") from None
+        if path.suffix != ".py":
+            raise InputError(f"--plugin {path}: the name must end in .py; an installed package needs no flag")
+        module = ModuleType(f"plugin_{hashlib.sha256(bytes(path.resolve()) + source).hexdigest()[:12]}")
+        module.__file__, sys.modules[module.__name__] = str(path.resolve()), module
+        sys.path.append(str(path.resolve().parent))  # as a script would, it finds the modules beside it
+        waiting = len(_waiting)
+        try:
+            exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
+            kinds = [*_offered(module), *_waiting[waiting:]]
+            for kind in kinds:
+                self._add(kind, path.name, by_hand=True)
+        except Outdated as error:
+            raise InputError(f"--plugin {path}: {error}") from None
+        except (Exception, SystemExit) as error:
+            raise InputError(f"--plugin {path}: {described(error)}") from error
+        finally:
+            del _waiting[waiting:]
+        if not kinds:
+            raise InputError(f"--plugin {path}: it registers nothing; {_HOW_TO_REGISTER}")
+
+    def updated(self) -> "Registry":
+        """With what has been given to `register` since."""
+        while _waiting:
+            kind = _waiting.pop(0)
+            self._add(kind, kind.__module__, by_hand=True)
+        return self
+
+    def _add(self, kind: Any, package: str, by_hand: bool = False) -> None:
+        """What is registered by hand takes the place of anything but mcpde's own."""
+        entry = Entry(role_of(kind), kind.name, package, kind)
+        first = self.entries.get((entry.role, entry.name))
+        if first and first.implementation is kind:
+            return
+        replaces = not first or (by_hand and not is_built_in(first.implementation))
+        if replaces:
+            self.entries[entry.role, entry.name] = entry
+            unpackaged.update([kind.__module__] * by_hand)
+        if first and not (replaces and first.package == package):
+            hidden, by = (first, entry) if replaces else (entry, first)
+            warning = f"the {entry.role} {entry.name!r} of {hidden.package} is hidden by that of {by.package}"
+            if (warning := f"{warning}; give it another name to use both") not in self.warnings:
+                self.warnings.append(warning)
 
     def all(self, role: str) -> list[Any]:
         return [entry.implementation for entry in self.entries.values() if entry.role == role]
@@ -56,5 +137,45 @@ class Registry:
     def find(self, role: str, name: str) -> Any:
         if (role, name) not in self.entries:
             known = [implementation.name for implementation in self.all(role)]
-            raise InputError(f"there is no {role} named {name!r}; {suggestion(name, known)}")
+            remedy = f"{suggestion(name, known)} (a plugin's must be installed, or be given with --plugin FILE.py)"
+            raise InputError("; ".join([f"there is no {role} named {name!r}", remedy, *self.warnings]))
         return self.entries[role, name].implementation
+
+
+_HOW_TO_REGISTER = "put @mcpde.register above its class, or @hookimpl above register_kernels and the like"
+
+
+def is_built_in(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] in ("mcpde", "mcpde_rbm", "mcpde_queueing")
+
+
+def _distribution(point: EntryPoint) -> str | None:
+    return point.dist.name if point.dist else None
+
+
+def _claimed(package: str) -> list[type]:
+    """Takes a package's classes from those that wait."""
+    own = [kind for kind in _waiting if kind.__module__.partition(".")[0] == package]
+    _waiting[:] = [kind for kind in _waiting if kind not in own]
+    return own
+
+
+def _offered(plugin: object) -> list[Any]:
+    """The classes that a module's hooks return."""
+    version = getattr(plugin, "MCPDE_API", 1)
+    if type(version) is not int or not hooks.OLDEST_API <= version <= hooks.API_VERSION:
+        is_ahead = type(version) is int and version > hooks.API_VERSION
+        raise Outdated(
+            f"it is written for version {version!r} of the plugin API, and this mcpde has version {hooks.API_VERSION}; "
+            + ("upgrade mcpde" if is_ahead else "it is outdated, so upgrade it")
+        )
+    manager = pluggy.PluginManager("mcpde")
+    manager.add_hookspecs(hooks)
+    try:
+        manager.register(plugin)
+        manager.check_pending()
+    except pluggy.PluginValidationError as error:
+        found = " ".join(str(error).split())
+        raise Outdated(f"its hooks do not fit this mcpde ({found}); it may be outdated, so upgrade it") from None
+    answers = [answer for role in ROLES for answer in getattr(manager.hook, f"register_{role}s")()]
+    return [kind for answer in answers for kind in ([answer] if isinstance(answer, type) else answer)]

@@ -1,6 +1,7 @@
 """A polygon as a space: its boundary as one-sided edges, with the domain on their left."""
 
 import math
+import threading
 
 import numpy as np
 import shapely
@@ -13,6 +14,7 @@ from mcpde.problem.space import TOUCHING, Nearest, Space
 
 SHORTEST = 1e-13  # an edge shorter than this is rounding
 STRAIGHT = 1e-12  # a turn smaller than this is no corner
+_LOCATING = threading.Lock()  # Shapely builds its index on first use, which two threads must not do at once
 
 
 class Outline(Space):
@@ -36,7 +38,8 @@ class Outline(Space):
         return Nearest(*nearest_edges(self.tree, np.ascontiguousarray(places, dtype=float)))
 
     def contains(self, places: Floats) -> Bools:
-        inside = self._region.contains(self._frame.to_user(places))
+        with _LOCATING:
+            inside = self._region.contains(self._frame.to_user(places))
         rounding = TOUCHING + float(np.abs(self._frame.matrix @ self._frame.rounding).max())
         inside[~inside] = self.nearest(np.clip(places[~inside], -1e6, 1e6)).distance <= rounding
         return inside

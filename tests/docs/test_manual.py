@@ -24,7 +24,8 @@ import pytest
 import typer.main
 
 import mcpde
-from mcpde import api, cli
+from in_process import fresh_registry, run_mcpde
+from mcpde import cli
 from mcpde.problem import spec
 from mcpde.problem.settings import Settings
 
@@ -63,19 +64,8 @@ def scratch(tmp_path, monkeypatch):
         return overridden(settings, {"max_seconds": min(settings.max_seconds or SECONDS, SECONDS)})
 
     monkeypatch.setattr(Settings, "overridden", hurried)
-    yield
-    api.registry.cache_clear()
-
-
-def run_mcpde(arguments):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sys, "argv", ["mcpde", *arguments])
-        try:
-            cli.main()
-        except SystemExit as stop:
-            return stop.code or 0
-        finally:
-            api.registry.cache_clear()  # as a new process would, it forgets --plugin
+    with fresh_registry():
+        yield
 
 
 def run_command(command):

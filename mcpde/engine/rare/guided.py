@@ -18,6 +18,7 @@ from mcpde.engine.rare.guide import Guide
 from mcpde.engine.tally import Tally
 from mcpde.engine.walks import MAX_ROUNDS
 from mcpde.errors import McpdeError, format_point
+from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
 
@@ -126,7 +127,7 @@ class GuidedWalks(Job):
         deadline = self.formula.deadlines(clock, generator)
         place = crowd.place.repeat(TRIES, axis=0)
         walkers = Walkers(place, clock, deadline, reach.repeat(TRIES), lead, time_lead=time_lead)
-        moves = self.kernel.step(walkers, generator)
+        moves = take_step(self.kernel, walkers, generator)
         return Tries(moves.place, clock if moves.clock is None else moves.clock, *self.formula.settle(walkers, moves))
 
 

@@ -16,6 +16,7 @@ from mcpde.engine.rare.guide import Guide
 from mcpde.engine.tally import Tally
 from mcpde.engine.walks import MAX_ROUNDS
 from mcpde.errors import McpdeError
+from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
 
@@ -97,7 +98,7 @@ class Splitting(Job):
     def _step(self, states: States, generator: np.random.Generator) -> States:
         deadline = self.formula.deadlines(states.clock, generator)
         walkers = Walkers(states.place, states.clock, deadline, self.levels.reach(states.place, states.clock))
-        moves = self.kernel.step(walkers, generator)
+        moves = take_step(self.kernel, walkers, generator)
         gain, change, alive = self.formula.settle(walkers, moves)
         factor, clock = states.factor, states.clock if moves.clock is None else moves.clock
         if change is not None:

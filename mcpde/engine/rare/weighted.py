@@ -6,6 +6,7 @@ from mcpde.arrays import Floats
 from mcpde.engine.chunks import check_cancelled
 from mcpde.engine.walks import LIGHT, MAX_ROUNDS, PlainWalks
 from mcpde.errors import McpdeError
+from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Walkers
 
 HEAVY = 2.0
@@ -22,7 +23,7 @@ class WeightedWalks(PlainWalks):
         for _ in range(MAX_ROUNDS):
             check_cancelled()
             walkers = Walkers(place, clock, self.formula.deadlines(clock, generator))
-            moves = self.kernel.step(walkers, generator)
+            moves = take_step(self.kernel, walkers, generator)
             gain, factor, alive = self.formula.settle(walkers, moves)
             scores += np.bincount(root, weight * gain, len(scores))
             weight = weight * alive * (1.0 if factor is None else factor)
