@@ -67,7 +67,7 @@ class RBMSampler(Sampler):
         self.network = build_network(model, self.time, certain)
         self.past = build_past(self.network, self.time == math.inf)
         effort = {MINIMA: 1, GAUSSIAN: 16, WAVELETS: 64}[self.network.enclosure]
-        self.chunk_size = max(16384 // (effort * max(model.dimension, 2) ** 2), 1)
+        self.chunk_size = max(16384 // (effort * model.dimension * (model.dimension + len(self.network.feeds))), 1)
         facts: dict[str, Any] = {"failure_probability": FAILURE if self.network.enclosure == GAUSSIAN else 0.0}
         if method == "bracket":
             errors = self.tolerance / 2 * scales(model, self.time)

@@ -136,3 +136,8 @@ def test_the_unbiased_estimator_removes_the_bias_of_its_first_level(monkeypatch)
     unbiased = mcpde.sample(tables, samples=120_000, seed=9, threads=1, method="unbiased")
     assert abs(coarse.values - truth.values) > 8 * np.hypot(unbiased.stderrs, truth.stderrs)
     assert abs(unbiased.values - truth.values) < 4 * np.hypot(unbiased.stderrs, truth.stderrs)
+
+
+def test_a_station_at_99_99_percent_load(draw):
+    model = {"drift": [-1, 0.9999], "covariance": np.diag([1e-12, 1]), "reflection": [[1, 0], [-1, 1]]}
+    assert stats.kstest(draw(model, "stationary", 40, 10)[:, 1], "expon", (0, 5000)).pvalue > LEVEL

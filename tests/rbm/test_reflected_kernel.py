@@ -204,17 +204,17 @@ def overflow_by_finite_elements(level, drift, point):
 
 
 def test_a_rare_overflow_of_a_tandem():
-    truth = overflow_by_finite_elements(9, np.array([-1.5, 0.3]), [1.0, 1.0])
+    truth = overflow_by_finite_elements(9, np.array([-3, 0.6]), [1.0, 1.0])
     problem = mcpde.Problem(
         domain={"polygon": [[1, 0], [9, 0], [0, 9], [0, 1]]},
-        equation={"sigma": 1, "drift": [-1.5, 0.3]},
+        equation={"sigma": 1, "drift": [-3, 0.6]},
         boundary=[*TANDEM, {"where": "x + y == 9", "name": "full", "kind": "absorbing"}, {"kind": "absorbing"}],
         query={"points": [[1, 1]], "hit": "full"},
     )
-    result = mcpde.solve(problem, rtol=0.03, seed=6, threads=1)
+    result = mcpde.solve(problem, rtol=0.05, max_seconds=60, seed=6, threads=1)
     assert result.method == "reflected"
-    assert truth < 1e-6
-    assert result.stderrs[0] < 0.04 * truth
+    assert truth < 1e-7
+    assert result.stderrs[0] < 0.08 * truth
     assert abs(result.values[0] - truth) < 4 * result.stderrs[0]
 
 

@@ -89,7 +89,7 @@ def extend(path: Path, network: Network, past: Past) -> None:
 @hot
 def _rarest(level: float, size: int) -> float:
     """The rarity that a station's minimum passes exactly when the station has one of its block's marks."""
-    return -math.log(-math.expm1(-math.exp(-level) / size))
+    return level + math.log(size) if level > 40 else -math.log(-math.expm1(-math.exp(-level) / size))
 
 
 @hot

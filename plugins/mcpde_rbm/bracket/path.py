@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpde.plugin import Floats, Stream, exponential, hot, inlined, normal, normal_pair, uniform
+from mcpde.plugin import Floats, Ints, Stream, exponential, hot, inlined, normal, normal_pair, uniform
 from mcpde_rbm.bracket.network import GAUSSIAN, MAX_CELLS, MINIMA, WAVELETS, Network, Records
 from mcpde_rbm.bridges import halve_at_minimum, normal_above, trough, trough_above
 from mcpde_rbm.records import (
@@ -47,6 +47,7 @@ class Path(NamedTuple):
     gap: Floats  # between the bounds on L at the end
     push: Floats
     need: Floats
+    pushers: Ints
     workspace: Floats
     stream: Stream
 
@@ -62,6 +63,7 @@ def new_path(size: int, stream: Stream, capacity: int | None = None) -> Path:
         gap=np.zeros(size),
         push=np.zeros(size),
         need=np.zeros(size),
+        pushers=np.zeros(size, np.int64),
         workspace=np.empty((size + 3, size)),
         stream=stream,
     )

@@ -23,6 +23,18 @@ def fed(network: Network, i: int, pushes: Floats) -> float:
 
 
 @inlined
+def _taken(path: Path, network: Network, i: int, pushers: int) -> float:
+    """`fed` for the lower bound's pushes. In a dense network, those that push are far fewer than those that feed."""
+    if pushers + 2 >= int(network.stations[i].last_feed - network.stations[i].first_feed):
+        return fed(network, i, path.push)
+    total = 0.0
+    for j in path.pushers[:pushers]:
+        if j != i:
+            total -= network.reflection[i, j] * path.push[j]
+    return total
+
+
+@inlined
 def _settle(pushes: Floats, need: Floats, network: Network, workspace: Floats) -> None:
     """Raise `pushes` by the least that makes pushes_i ≥ need_i + Σ_j Q_ji pushes_j. Overwrites `need`."""
     if len(need) == 2:
@@ -58,14 +70,18 @@ def sweep(path: Path, network: Network) -> float:
             push[i] = max(cell.fall - low[i], 0.0) if cell.kind == DRAWN else 0.0
             need[i] = -math.inf if cell.kind == IDLE else (cell.fall - low[i]) - cell.rise
         _settle(push, need, network, path.workspace)
+        pushers = 0
         for i in range(size):
-            cell = cells[k, i]
+            path.pushers[pushers] = i
+            pushers += push[i] > 0
+        for i in range(size):
+            cell, taken = cells[k, i], _taken(path, network, i, pushers)
             if cell.kind == IDLE:
-                low[i] += cell.shift - fed(network, i, push)
+                low[i] += cell.shift - taken
                 cell.local = -math.inf
             else:
                 # How far the upper bound's demand passes the lower bound, if the other faces had no gap.
-                cell.local = ((cell.fall - low[i]) - push[i]) + fed(network, i, push)
+                cell.local = ((cell.fall - low[i]) - push[i]) + taken
                 low[i] = (cell.rise - cell.local) + cell.shift
             cell.push, need[i], gap[i] = push[i], cell.local, max(gap[i] - push[i], 0.0)
         _settle(gap, need, network, path.workspace)
