@@ -36,21 +36,31 @@ def tandem(size: int, correlated: bool) -> dict:
     return {"drift": -reflection @ np.linspace(1, 0.55, size), "covariance": covariance, "reflection": reflection}
 
 
+def dense(size: int) -> dict:
+    """Each station sends 70% of its output to the others, in equal shares."""
+    routing = 0.7 * (1 - np.eye(size)) / (size - 1)
+    return {"drift": -np.ones(size), "covariance": np.eye(size), "reflection": np.eye(size) - routing}
+
+
 def timed(model: dict, horizon: float | str, method: str = "bracket", **options: object) -> tuple[float, Floats]:
-    """CPU seconds a draw, and the draws of y1."""
+    """CPU seconds a draw (NaN if one met the work limit), and the draws of y1."""
     tables = RBMSampler.Model(**model), RBMSampler.Query(time=horizon), method, RBMSampler.Options(**options)
     sampler, generator = RBMSampler(Request(*tables, Path())), np.random.default_rng(1)
-    sampler.draw(1, generator)
+    if len(model["drift"]) == 2:  # loads the compiled code
+        sampler.draw(1, generator)
     started, count, found = time.process_time(), 0, []
-    while time.process_time() - started < SECONDS or count < 3:
+    while time.process_time() - started < SECONDS:
         size = min(max(count // 2, 1), sampler.chunk_size)
         draws = sampler.draw(size, generator)
-        assert not any(draws.incidents.values())
+        if any(draws.incidents.values()):
+            return math.nan, np.empty(0)
         count, found = count + size, [*found, draws.state["y1"]]
     return (time.process_time() - started) / count, np.concatenate(found)
 
 
 def span(seconds: float) -> str:
+    if math.isnan(seconds):
+        return "work limit"
     for unit, size in (("days", 86400), ("s", 1), ("ms", 1e-3)):
         if seconds >= size:
             return f"{float(f'{seconds / size:.2g}'):g} {unit}"
@@ -74,7 +84,9 @@ def tolerance() -> None:
 def dimension() -> None:
     kinds = [(correlated, horizon) for correlated in (False, True) for horizon in (1, "stationary")]
     rows = [[str(size), *(span(timed(tandem(size, c), t)[0]) for c, t in kinds)] for size in (2, 5, 10, 20, 50)]
-    table(["stations", "independent, time 1", "stationary", "correlated, time 1", "stationary"], rows)
+    for row in rows:
+        row.append(span(timed(dense(int(row[0])), 1)[0]))
+    table(["stations", "line, time 1", "stationary", "correlated line, time 1", "stationary", "dense, time 1"], rows)
 
 
 def methods() -> None:

@@ -1,5 +1,6 @@
 """From a model to its report: a sampler's draws run through the same chunks and stopping rule as walks."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -117,9 +118,12 @@ def sample_posed(posed: PosedModel, runner: Runner, draws: bool, plot: bool = Fa
         found, troubles = _quantile_estimates(posed, kept, goal)
         estimates, warnings = estimates + found, warnings + troubles
     review = sampler.review(kept.state) if kept and sampler.draws_to_review else Review()
+    # Nothing bounds what draws that met a limit have done to an expression.
+    limited = task.tally is not None and any(task.tally.incidents.values())
+    exact, bias = sampler.exact and not limited, math.nan if limited else sampler.bias
     report = Report(
-        tuple(estimate if sampler.exact else replace(estimate, bias=sampler.bias) for estimate in estimates),
-        sampler.exact,
+        tuple(estimate if exact else replace(estimate, bias=bias) for estimate in estimates),
+        exact,
         runner.seed,
         sampler.request.method,
         (*warnings, *review.warnings),

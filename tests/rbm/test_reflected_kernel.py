@@ -17,7 +17,7 @@ SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 TANDEM = [{"where": "x == 0", "reflect": [1, -1]}, {"where": "y == 0", "reflect": [0, 1]}]
 
 
-def posed_with_kernel(coarseness=1.0, **tables):
+def posed_with_kernel(coarseness=0.25, **tables):
     posed = pose_problem(mcpde.Problem(**tables))
     starts = posed.process.frame.to_working(np.array(tables["query"]["points"], float))
     return posed, ReflectedKernel(posed.process, None, coarseness), starts
@@ -170,7 +170,7 @@ def test_single_steps_keep_to_their_reach_and_follow_their_lead():
     assert np.allclose(np.arctan2(moved[:, 1], moved[:, 0]) % (2 * np.pi), 2 * np.pi * lead)
 
 
-@pytest.mark.parametrize("coarseness", [1, 8])
+@pytest.mark.parametrize("coarseness", [0.25, 2])
 def test_no_walker_leaks_out_of_a_jagged_domain(coarseness):
     jagged = [[0, 0], [3, 0], [3, 2], [2.9, 0.3], [2, 1], [1.5, 0.1], [1.499, 1.5], [1, 0.5], [0, 3]]
     posed, kernel, starts = posed_with_kernel(
@@ -211,7 +211,7 @@ def test_a_rare_overflow_of_a_tandem():
         boundary=[*TANDEM, {"where": "x + y == 9", "name": "full", "kind": "absorbing"}, {"kind": "absorbing"}],
         query={"points": [[1, 1]], "hit": "full"},
     )
-    result = mcpde.solve(problem, rtol=0.05, max_seconds=60, seed=6, threads=1)
+    result = mcpde.solve(problem, samples=2500, seed=6, threads=1)
     assert result.method == "reflected"
     assert truth < 1e-7
     assert result.stderrs[0] < 0.08 * truth

@@ -50,6 +50,10 @@ def test_at_time_zero_the_state_is_the_start():
     assert sample(0, start=[1, 2]).values.tolist() == [1, 2]
 
 
+def test_the_start_has_no_effect_on_the_stationary_state():
+    assert np.array_equal(sample("stationary", start=[1, 2]).values, sample("stationary").values)
+
+
 def test_the_length_of_a_push_and_the_units_change_nothing():
     plain = sample().values
     assert np.array_equal(sample(reflection=[[2, -0.1], [-0.4, 0.5]]).values, plain)
@@ -69,6 +73,7 @@ def test_a_draw_that_meets_the_work_limit_is_reported(monkeypatch, method):
     result = sample("stationary", {"method": method})
     assert any("limit of work" in warning for warning in result.warnings)
     assert result.estimates[0].samples == 200
+    assert not result.exact
 
 
 def test_the_sampler_pickles_and_repeats_itself():

@@ -65,7 +65,8 @@ def build_network(model: RBM, time: float, certain: bool) -> Network:
     feeds["source"], feeds["share"] = sources, shares[targets, sources]
 
     stations = np.zeros(size, _STATION)
-    stations["drift"], stations["sigma"], stations["start"] = model.drift[order], model.sigma[order], model.start[order]
+    stations["drift"], stations["sigma"] = model.drift[order], model.sigma[order]
+    stations["start"] = model.start[order] if time < math.inf else 0.0
     stations["scale"] = scale = scales(model, time)[order]
     # Gaps in L within `allowance` leave Y within its scale.
     effect = np.abs(reflection) / scale[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 from mcpde.plugin import Floats, Kernel, Moves, Probes, Process, Walkers, new_stream
 
 MAX_EDGES = 20_000
-ACCURACY = 0.01  # at coarseness 1; the relative bias is in proportion to it, and about 30 times smaller
+ACCURACY = 0.2  # at coarseness 1; the relative bias is in proportion to it, and typically 30 times smaller
 _STEPS_PER_CALL = 2_000_000
 
 
@@ -27,7 +27,7 @@ class ReflectedKernel(Kernel):
         from mcpde_rbm.reflected.walls import build_walls
 
         super().__init__(process, options, coarseness)
-        accuracy = min(ACCURACY * coarseness**self.order, 0.25)
+        accuracy = min(ACCURACY * coarseness**self.order, 0.5)
         places = process.space.boundary_samples()[0]
         places = np.concatenate([places, (inner := (places + places[::-1]) / 2)[process.space.contains(inner)]])
         horizon = process.horizon or 1.0
@@ -37,7 +37,8 @@ class ReflectedKernel(Kernel):
         # A drift that varies is frozen for this long at a time.
         self.frozen = math.inf
         if "varying drift" in process.features:
-            self.frozen = accuracy * min(1 / max(float(np.ptp(drifts, axis=0).max()), rate**2 / 4, 2.0), horizon)
+            change = max(float(np.ptp(drifts, axis=0).max()), rate**2 / 4, 2.0)
+            self.frozen = 0.1 * accuracy * min(1 / change, horizon)
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:
