@@ -14,8 +14,13 @@ from mcpde.geometry.segments import Segments, as_complex, as_xy, rounding_of
 MAX_LABEL_BYTES = 200_000_000  # labels times edges
 
 
-def labelled(region: Region, segments: Segments, names: Sequence[tuple[str, ...]], reading: Reading) -> Region:
-    """`names` has the labels of each line. An edge takes those of every segment that runs along it."""
+def labelled(
+    region: Region, segments: Segments, names: Sequence[tuple[str, ...]], reading: Reading, sided: bool = False
+) -> Region:
+    """`names` has the labels of each line. An edge takes those of every segment that runs along it.
+
+    With `sided`, only of those that run its way, so that the two lips of a crack can differ.
+    """
     lines_of = defaultdict(list)
     for index, labels in enumerate(names):
         for name in labels:
@@ -33,7 +38,8 @@ def labelled(region: Region, segments: Segments, names: Sequence[tuple[str, ...]
     tree = shapely.STRtree(shapely.linestrings(as_xy(ends)))
     edge, near = tree.query(shapely.points(region.edges.mean(axis=1)), predicate="dwithin", distance=rounding)
     along = ends[near, 1] - ends[near, 0]
-    parallel = np.abs(((edges[edge, 1] - edges[edge, 0]) * (along / np.abs(along)).conj()).imag) <= 4 * rounding
+    relative = (edges[edge, 1] - edges[edge, 0]) * (along / np.abs(along)).conj()
+    parallel = (np.abs(relative.imag) <= 4 * rounding) & ((relative.real > 0) | (not sided))
     edge, line = edge[parallel], line[near[parallel]]
     masks = {name: np.bincount(edge[np.isin(line, own)], minlength=len(edges)) > 0 for name, own in lines_of.items()}
     if unused := [name for name, mask in masks.items() if not mask.any()]:

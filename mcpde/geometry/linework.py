@@ -73,22 +73,21 @@ def _chains(ends: Complexes, reading: Reading) -> Any:
 
 def _faces(chains: Any, reading: Reading, hint: str) -> Any:
     if not shapely.is_closed(chains).all():
-        _, bridges, dangles, _ = (shapely.get_parts(found) for found in shapely.polygonize_full(chains))
+        dangles = shapely.get_parts(shapely.polygonize_full(chains)[2])
         if len(dangles):
             _judge_open_lines(dangles, chains, reading, hint)
             dropped = set(shapely.to_wkb(dangles))
             chains = chains[[key not in dropped for key in shapely.to_wkb(chains)]]
-        if len(bridges):
-            reading.warnings.append(
-                f"{len(bridges)} line(s) between outlines, as from {place(points_of(bridges[0])[0])}, are not walls"
-            )
-    if not len(chains) or shapely.multilinestrings(chains).is_simple:
-        return shapely.get_parts(shapely.polygonize(chains))
-    if (crossing := find_crossing(chains)) is not None:
-        if reading.options.crossings == "refuse":
-            raise InputError(f"the outline crosses itself or another at {place(crossing)}; {REPAIR}{hint}")
-        reading.warnings.append(f"outlines cross, as at {place(crossing)}; all that they enclose was kept")
-    return faces_between(chains)
+    if len(chains) and not shapely.multilinestrings(chains).is_simple:
+        if (crossing := find_crossing(chains)) is not None:
+            if reading.options.crossings == "refuse":
+                raise InputError(f"the outline crosses itself or another at {place(crossing)}; {REPAIR}{hint}")
+            reading.warnings.append(f"outlines cross, as at {place(crossing)}; all that they enclose was kept")
+        chains = [shapely.union_all(chains)]
+    faces, *unused = shapely.polygonize_full(chains)
+    for point in points_of(unused)[:1]:
+        reading.warnings.append(f"lines that bound nothing, as from {place(point)}, are not walls and were ignored")
+    return shapely.get_parts(faces)
 
 
 def find_crossing(lines: Any) -> complex | None:
@@ -107,7 +106,12 @@ def _judge_open_lines(dangles: Any, chains: Any, reading: Reading, hint: str) ->
     other = nearest_other(points) if len(points) > 1 else np.zeros(1, int)
     width, length = np.abs(points - points[other]), shapely.length(dangles)[owner]
     bent = length > 1.0001 * np.abs(ends[:, 1] - ends[:, 0])[owner]
-    suspect = bent | ((width < 0.05 * length) & (owner[other] != owner))
+    near = (width < 0.3 * length) & (owner[other] != owner)
+    in_a_row = np.bincount(owner, near, len(dangles)) == 2
+    in_a_row &= (
+        np.bincount(np.unique(np.c_[owner, owner[other]], axis=0)[:, 0], minlength=len(dangles)) == 2
+    )  # not just side by side
+    suspect = bent | in_a_row[owner] | (near & (width < 0.05 * length))
     if len(dangles) == len(chains):
         suspect[:] = True
     elif reading.options.open_lines == "ignore" or not suspect.any():

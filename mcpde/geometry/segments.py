@@ -128,12 +128,13 @@ def _join_to_lines(segments: Segments, loose: Complexes, gap: float) -> tuple[Se
     foot = ends[near, 0] + share * (ends[near, 1] - ends[near, 0])
     order = np.lexsort((np.abs(foot - loose[end]), end))
     best = order[np.unique(end[order], return_index=True)[1]]
-    source, near, share, foot = loose[end[best]], near[best], share[best], foot[best]
-    corner = ends[near, share.round().astype(int)]
+    source, corner = loose[end[best]], ends[near[best], share[best].round().astype(int)]
     cuts = np.abs(corner - source) > gap
-    target = np.where(cuts, foot, corner)
+    target = np.where(cuts, foot[best], corner)
     moves = ~np.isin(target, source) | cuts
-    return _cut(segments, near[cuts], share[cuts], foot[cuts]), source[moves], target[moves]
+    own = np.searchsorted(end[best], end)
+    cut = cuts[own] & (np.abs(foot - target[own]) <= rounding_of(ends.ravel()))  # a line drawn twice is cut twice
+    return _cut(segments, near[cut], share[cut], target[own][cut]), source[moves], target[moves]
 
 
 def _cut(segments: Segments, which: Ints, share: Floats, points: Complexes) -> Segments:

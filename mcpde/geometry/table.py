@@ -98,7 +98,12 @@ def parse_table(text: str, notes: list[str], separators: bool = False) -> Number
     first = next((at for at, index in enumerate(used) if is_row(index)), None)
     if first is None:
         raise InputError("the file holds no rows of numbers; give one row a line, such as 0.5, 1.25")
-    last = next(at for at in reversed(range(len(used))) if any(map(is_number, _cells(lines[used[at]], delimiter))))
+    above = _cells(lines[used[first - 1]], delimiter) if first and used[first - 1] + 1 == used[first] else []
+    if delimiter != " " and len(above) == columns[-1] + 1 and any(is_number(above[column]) for column in columns):
+        first -= 1  # half numbers, so more likely a mistyped row than a title
+    elif any(map(is_number, above)):
+        notes.append(f"line {used[first - 1] + 1} was taken for a title")
+    last = next(at for at in reversed(range(len(used))) if not _is_footer(_cells(lines[used[at]], delimiter)))
     body = used[first : last + 1]
     if last + 1 < len(used):
         notes.append(f"ignored the text from line {used[last + 1] + 1} on")
@@ -164,6 +169,12 @@ def _is_row(cells: list[str], columns: list[int], delimiter: str) -> bool:
     if delimiter != " " and len(cells) == columns[-1] + 1 and is_number(chosen[0]):
         return True
     return any(map(is_number, chosen)) and all(is_number(cell) or MISSING.fullmatch(cell) for cell in chosen)
+
+
+def _is_footer(cells: list[str]) -> bool:
+    return not any(map(is_number, cells)) and not all(
+        re.fullmatch(r"(?i)|nan?|[-+]?inf|#.*|[-+.]*\d.*", c) for c in cells
+    )
 
 
 def _header(lines: list[str], delimiter: str, width: int) -> list[str] | None:

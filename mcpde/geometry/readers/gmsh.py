@@ -58,7 +58,7 @@ def read(path: Path, reading: Reading) -> Region:
         )
     lines = _lines(chosen, points, reading)
     region = region_of_sides(np.array([side[:2] for side in sides]), lines, reading)
-    return labelled(region, Segments.of(lines), [line.labels for line in lines], reading)
+    return labelled(region, Segments.of(lines), [line.labels for line in lines], reading, sided=True)
 
 
 def _prepared(text: str) -> tuple[bytes, dict[int, list[int]] | None]:

@@ -1,0 +1,108 @@
+"""Mixed problems on geometry files, against quadratic finite elements on the same polygon.
+
+    python benchmarks/geometry_fem.py [FILE[:LABEL] ...]
+
+With a label, that boundary reflects and the rest holds u = g. Without, u = g on the outer tenths in x and all
+else reflects. g is linear. The elements' own error is estimated as the change from a mesh twice as coarse.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import shapely
+import skfem
+from scipy.spatial import Delaunay, KDTree
+from skfem.models import laplace
+
+import mcpde
+from mcpde.geometry.readers import BUILT_IN_READERS, ReadOptions, read_region
+
+DOMAINS = Path(__file__).parent.parent / "domains"
+DEFAULT = [f"{DOMAINS / 'flange.dxf'}:bore", str(DOMAINS / "flange.dxf"), str(DOMAINS / "heat-sink.svg")]
+ATOL = 1e-3
+
+
+def triangulate(region, cuts, step):
+    """Delaunay triangles on a lattice and a dense boundary, which has vertices where it meets the `cuts` in x."""
+    (left, low), (right, high) = region.bounds
+    walls = region.shape.boundary
+    changes = shapely.get_coordinates([walls & shapely.LineString([(x, low - 1), (x, high + 1)]) for x in cuts])
+    rim = np.unique(shapely.get_coordinates(walls.segmentize(step / 2)), axis=0)
+    rim = np.r_[rim, changes[KDTree(rim).query(changes)[0] > 1e-9 * step]]
+    lattice = np.stack(np.meshgrid(np.arange(left, right, step), np.arange(low, high, step)), axis=-1).reshape(-1, 2)
+    lattice = lattice[region.contains(lattice) & (KDTree(rim).query(lattice)[0] > 0.7 * step)]
+    points = np.r_[rim, lattice]
+    cells = Delaunay(points).simplices
+    areas = shapely.area(shapely.polygons(points[cells]))
+    inside = region.contains(points[cells].mean(axis=1)) & (areas > 1e-9 * step**2)
+    assert abs(areas[inside].sum() / region.area - 1) < 1e-8, "the mesh does not follow the boundary"
+    mesh = skfem.MeshTri(points.T.copy(), cells[inside].T.copy())
+    along = (region.edges[:, 1] - region.edges[:, 0]) @ [1, 1j]
+    singular = np.r_[changes, region.edges[np.angle(along / np.roll(along, 1)) < -0.3, 0]]
+    for level in range(7 if len(singular) else 0):
+        distance = KDTree(singular).query(mesh.p[:, mesh.t].mean(axis=1).T)[0]
+        mesh = mesh.refined(np.flatnonzero(distance < 1.5 * step / 2**level))
+    return mesh
+
+
+def finite_elements(region, cuts, step, is_fixed, data, points):
+    mesh = triangulate(region, cuts, step)
+    basis = skfem.Basis(mesh, skfem.ElementTriP2())
+    fixed = basis.get_dofs(mesh.facets_satisfying(is_fixed, boundaries_only=True))
+    system = skfem.condense(laplace.assemble(basis), x=data(*basis.doflocs), D=fixed)
+    return basis.probes(points.T) @ skfem.solve(*system)
+
+
+def compare(file, label):
+    region = read_region(file, ReadOptions(), BUILT_IN_READERS)
+    (left, low), (right, high) = region.bounds.tolist()
+    width = right - left
+    cuts = [] if label else [left + width / 10, right - width / 10]
+    walls = region.edges[region.labels[label]] if label else region.edges
+
+    def data(x, y):
+        return (x - left) / width + (y - low) / (high - low)
+
+    def is_fixed(middles):
+        if label:
+            return shapely.distance(shapely.points(middles.T), shapely.multilinestrings(walls)) > 1e-9 * width
+        return (middles[0] < cuts[0]) | (middles[0] > cuts[1])
+
+    # Points close to reflecting walls, where those matter most.
+    chosen = walls if label else walls[((walls[:, :, 0] > cuts[0]) & (walls[:, :, 0] < cuts[1])).all(axis=1)]
+    chosen = chosen[[len(chosen) // 7, len(chosen) // 2, -len(chosen) // 5]]
+    along = chosen[:, 1] - chosen[:, 0]
+    points = chosen.mean(axis=1) + 0.003 * width * (along / np.hypot(*along.T)[:, None])[:, ::-1] * [-1, 1]
+
+    step = np.sqrt(region.area / 6000)
+    coarse = finite_elements(region, cuts, 2 * step, is_fixed, data, points)
+    started = time.process_time()
+    fine = finite_elements(region, cuts, step, is_fixed, data, points)
+    fem_seconds = time.process_time() - started
+
+    reflecting = {"label": label} if label else {"where": f"{cuts[0]} < x < {cuts[1]}"}
+    boundary = [reflecting | {"neumann": 0}, {"dirichlet": data}]
+    problem = mcpde.Problem(domain={"file": file}, boundary=boundary, query={"points": points.tolist()})
+    mcpde.solve(problem, samples=100, threads=1, seed=0)  # compiles
+    started = time.process_time()
+    result = mcpde.solve(problem, atol=ATOL, threads=1, seed=1)
+    seconds = time.process_time() - started
+    values, errors = np.array([(one.value, one.stderr) for one in result.estimates]).T
+    scores = ", ".join(f"{score:+.1f}" for score in (values - fine) / errors)
+    print(
+        f"| {file.name} | {label or 'the middle'} | {len(region.edges)} | {scores} | {errors.max():.0e} "
+        f"| {np.abs(fine - coarse).max():.0e} | {seconds:.1f} | {fem_seconds:.1f} |",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    print(
+        "| file | reflecting | edges | difference, in standard errors | standard error | FEM error | mcpde s | FEM s |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
+    for argument in sys.argv[1:] or DEFAULT:
+        name, _, label = (argument, "", "") if Path(argument).exists() else argument.rpartition(":")
+        compare(Path(name), label)
