@@ -37,7 +37,8 @@ TOKENS = [
 ]
 SVG = """<svg viewBox="0 0 9 9"><style>g .a, #b {fill: none; stroke: red}</style>
 <symbol id="s" viewBox="0 0 2 2"><circle cx="1" cy="1" r="1" fill="white"/></symbol>
-<g transform="rotate(30 1 2) scale(2)"><path id="p" d="M0 0h8c1 1 1 2 0 3s1 2 0 3q-1 2-2 1t-2 0a2 3 10 0 1-4 0z m1 1v1h1z"/>
+<g transform="rotate(30 1 2) scale(2)">
+<path id="p" d="M0 0h8c1 1 1 2 0 3s1 2 0 3q-1 2-2 1t-2 0a2 3 10 0 1-4 0z m1 1v1h1z"/>
 <use href="#s" x="3" y="3" width="1" height="1"/><rect class="a" x="20" width="3" height="2" rx="0.5"/></g></svg>"""
 
 

@@ -32,7 +32,7 @@ def svg(body, root='width="50mm" height="50mm" viewBox="-5 -5 20 20"'):
         (f'<path fill="white" stroke="black" d="{NESTED}"/>', 96),
         (f'<rect width="99" height="99" fill="#FFF"/><path {STROKE} d="{NESTED}"/>', 96),
         (
-            f'<style>g > .a {{fill: none; stroke: red}} path {{fill: red}}</style><g><path class="a" d="{NESTED}"/></g>',
+            f'<style>g > .a {{fill:none;stroke:red}} path {{fill: red}}</style><g><path class="a" d="{NESTED}"/></g>',
             96,
         ),
         (f'<path style="fill:red" d="{NESTED}"/><style>path {{fill: none !important; stroke: red}}</style>', 96),
