@@ -13,6 +13,7 @@ from mcpde_queueing.fluid.past import DONE, NO_ROOM, History, Workings, draw_sta
 
 LONGEST_HISTORY = 2**25  # events and amounts; about a gigabyte
 LONGEST_MEMORY = LONGEST_HISTORY // 32  # for a typical draw, so that no unlucky one meets the limit
+FIRST_ROOM = 16  # typical draws
 MOST_EVENTS_FORWARD = 1e9
 
 
@@ -38,7 +39,7 @@ class Stationary:
         stream, supply = new_stream(generator), Supply(self._recipes, generator, 2 * count * self.events)
         saved = stream.copy(), supply.pools.next.copy()
         workings = Workings(np.empty((5, len(lone.tilt))), np.empty((2, self._size)), *saved, Scratch.of(self._size))
-        history, done = History.of(int(16 * self.events) + 64, self._parts), 0
+        history, done = History.of(int(FIRST_ROOM * self.events) + 64, self._parts), 0
         while True:
             done, status = draw_stationary(
                 self._flow, lone, self._events, supply.pools, history, workings, stream, ys, states, done
