@@ -115,20 +115,27 @@ def timed_exit(
     table: Floats, limit: float, drift_u: float, drift_v: float, lead: float, time_lead: float, stream: Stream
 ) -> tuple[float, float, float, int]:
     """Time, place and side of the exit; or the place at `limit`, with side -1. The drift should be about 1 at most."""
+    drifts = drift_u != 0 or drift_v != 0
     while True:
-        time = quantile(table, time_lead)
-        if time < limit:
-            side = int(4 * lead)
-            u, v = _round_the_square(side, survivor(time, 4 * lead - side, stream))
-        else:
-            time, side = limit, -1
-            u, v = survivor(limit, lead, stream), survivor(limit, uniform(stream), stream)
-        if drift_u == 0 and drift_v == 0:
-            return time, u, v, side
-        girsanov = drift_u * u + drift_v * v - (drift_u * drift_u + drift_v * drift_v) * time / 2
-        if uniform(stream) < math.exp(girsanov - abs(drift_u) - abs(drift_v)):
-            return time, u, v, side
+        time = min(quantile(table, time_lead), limit)
+        side = int(4 * lead) if time < limit else -1
+        # Girsanov's factor is exp(drift · place - decay), and a draw is kept if its loss is within the allowance.
+        decay = (drift_u * drift_u + drift_v * drift_v) * time / 2
+        allowance = -math.log(uniform(stream)) - decay if drifts else 0.0
+        normal_u, normal_v = _round_the_square(side, 0.0) if side >= 0 else (0.0, 0.0)
+        if _loss(drift_u * abs(normal_u), normal_u) + _loss(drift_v * abs(normal_v), normal_v) <= allowance:
+            if side >= 0:
+                u, v = _round_the_square(side, survivor(time, 4 * lead - side, stream))
+            else:
+                u, v = survivor(limit, lead, stream), survivor(limit, uniform(stream), stream)
+            if _loss(drift_u, u) + _loss(drift_v, v) <= allowance:
+                return time, u, v, side
         lead, time_lead = uniform(stream), uniform(stream)
+
+
+@inlined
+def _loss(drift: float, place: float) -> float:
+    return abs(drift) - drift * place
 
 
 @hot

@@ -36,9 +36,14 @@ def random_bits(stream: Stream) -> np.uint64:
 
 
 @inlined
+def to_uniform(word: np.uint64) -> float:
+    return (float(np.int64(word >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inlined
 def uniform(stream: Stream) -> float:
     """Uniform on the open interval (0, 1)."""
-    return (float(np.int64(random_bits(stream) >> np.uint64(12))) + 0.5) * 2.0**-52
+    return to_uniform(random_bits(stream))
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, squared_distance
 from mcpde.tiling.growth import MARGIN
 
@@ -62,16 +62,16 @@ def _fill(tree: EdgeTree, absorbs: Bools, corners: Corners, stack: Ints, near: I
 @inlined
 def in_opening(lines: Floats, corners: Corners, corner: int, x: float, y: float) -> bool:
     first = edge_coordinates(lines, corner, x, y)[1] >= 0
-    second = edge_coordinates(lines, corners.before[corner], x, y)[1] >= 0
-    return (first | second) if corners.opening[corner] > math.pi else (first & second)
+    second = edge_coordinates(lines, corners.before[unsigned(corner)], x, y)[1] >= 0
+    return (first & second) | ((first | second) & (corners.opening[unsigned(corner)] > math.pi))
 
 
 @inlined
 def sector_room(lines: Floats, corners: Corners, corner: int, x: float, y: float) -> float:
     """From a point to the arc of the corner's sector; 0 or less if the point is not in the sector."""
-    if corners.radius[corner] == 0 or not in_opening(lines, corners, corner, x, y):
-        return 0.0
-    return corners.radius[corner] - math.sqrt((x - lines[corner, 0]) ** 2 + (y - lines[corner, 1]) ** 2)
+    row = unsigned(corner)
+    room = corners.radius[row] - math.sqrt((x - lines[row, 0]) ** 2 + (y - lines[row, 1]) ** 2)
+    return room if in_opening(lines, corners, corner, x, y) else 0.0
 
 
 @hot

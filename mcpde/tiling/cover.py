@@ -15,10 +15,22 @@ from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_e
 from mcpde.problem.outline import Outline
 from mcpde.tiling.corners import Corners, best_corner, find_corners, in_opening, sector_room
 from mcpde.tiling.growth import outward, room_to_grow
-from mcpde.tiling.tiles import COS, INTERIOR, SIDES, SIN, TILE_WIDTH, USABLE, grow_tile, largest_square, mirrored
+from mcpde.tiling.tiles import (
+    CLEARANCE,
+    COS,
+    INTERIOR,
+    KINDS,
+    SIN,
+    TILE_WIDTH,
+    gaps_in,
+    grow_tile,
+    largest_square,
+    mirrored,
+)
 
 NOTHING = -1
 DEPTH = 36
+MOST_CELLS = 60_000  # beyond a few for each edge; more would not fit the cache
 FINEST = 1 / 256  # of the nearest edge's length
 SECTOR_APPEAL = 1.0  # a sector is taken where it has this much more room than a square
 
@@ -45,7 +57,7 @@ def build_cover(outline: Outline, absorbs: Bools, prefer_sectors: bool) -> Cover
     top = min(max(16 * edges, 4096), 65536 + edges // 2)
     per_unit = min(math.sqrt(top / extent.prod()), top / extent.max())
     columns, rows = np.ceil(extent * per_unit).astype(int).tolist()
-    budget = columns * rows + min(20_000 + 400 * edges, 150_000 + 2 * edges)
+    budget = columns * rows + min(20_000 + 400 * edges, MOST_CELLS + 2 * edges)
     cell_tile, cell_corner = np.full((2, budget), NOTHING, np.int32)
     tiles, walls = np.empty((budget + 1, TILE_WIDTH)), np.empty((budget + 1, 4), np.int32)
     corners = find_corners(outline.tree, absorbs)
@@ -56,7 +68,7 @@ def build_cover(outline: Outline, absorbs: Bools, prefer_sectors: bool) -> Cover
     column, row = np.meshgrid(np.arange(columns), np.arange(rows))
     squares[: columns * rows, :2] = low + (np.column_stack([column.ravel(), row.ravel()]) + 0.5) / per_unit
     squares[: columns * rows, 2] = 1 / per_unit
-    scratch = np.full(65536, NOTHING), np.empty(STACK, np.int64), np.empty(4, np.int64)
+    scratch = np.full(65536, NOTHING), np.empty(8), np.empty(STACK, np.int64), np.empty(4, np.int64)
     cells, count = _fill(cover, squares, prefer_sectors, *scratch)
     count = max(count, 1)
     return cover._replace(
@@ -91,7 +103,7 @@ def locate(cover: Cover, x: float, y: float) -> int:
 
 @hot
 def _fill(
-    cover: Cover, squares: Floats, prefer_sectors: bool, recent: Ints, stack: Ints, near: Ints
+    cover: Cover, squares: Floats, prefer_sectors: bool, recent: Ints, work: Floats, stack: Ints, near: Ints
 ) -> tuple[int, int]:
     """Breadth first, so that the budget of cells goes to the coarse levels. Returns the cells and the tiles used."""
     lines, cells, count, cell = cover.tree.lines, cover.columns * cover.rows, 0, -1
@@ -106,14 +118,15 @@ def _fill(
         if not inside or distance < size / 16:
             seed_x, seed_y = _just_inside(cover.tree, edge, along, min(size, length) / 16, stack)
         tile, walls = cover.tiles[count], cover.walls[count]
-        found = grow_tile(cover.tree, cover.absorbs, edge, seed_x, seed_y, size / 8, tile, walls, stack)
+        found = grow_tile(cover.tree, cover.absorbs, edge, seed_x, seed_y, tile, walls, work, stack)
+        tile[CLEARANCE] = min(tile[CLEARANCE], size / 8)
         good = found and _serves(cover, count, x, y, size, stack, near)
 
         corner = cover.cell_corner[cell] = best_corner(lines, cover.corners, edge, seed_x, seed_y)
         if prefer_sectors and corner >= 0:
             room = sector_room(lines, cover.corners, corner, seed_x, seed_y)
-            u, v, _, _ = outward(tile[COS], tile[SIN], seed_x, seed_y)
-            if room > SECTOR_APPEAL * (largest_square(cover.tiles, count, u, v) if found else 0.0):
+            square = largest_square(gaps_in(cover.tiles, count, seed_x, seed_y), int(tile[KINDS])) if found else 0.0
+            if room > SECTOR_APPEAL * square:
                 found, good = False, room > 1.5 * size
 
         if not good and size > max(FINEST * length, 1e-9) and cells + 4 <= len(squares):
@@ -152,12 +165,9 @@ def _is_inside(cover: Cover, edge: int, x: float, y: float) -> bool:
 def _serves(cover: Cover, index: int, x: float, y: float, size: float, stack: Ints, near: Ints) -> bool:
     """Whether every walker in the cell finds a fair square in the tile."""
     tile, walls = cover.tiles[index], cover.walls[index]
-    centre = outward(tile[COS], tile[SIN], x, y)
-    reach = (abs(tile[COS]) + abs(tile[SIN])) * size / 2
+    gaps, reach = gaps_in(cover.tiles, index, x, y), (abs(tile[COS]) + abs(tile[SIN])) * size / 2
     for side in range(4):
-        if walls[side] == INTERIOR and centre[side] + reach + size / 2 > tile[SIDES + side]:
-            return False
-        if tile[USABLE + side] < min(centre[side] + reach, tile[SIDES + side]):
+        if walls[side] == INTERIOR and gaps[side] < reach + size / 4:
             return False
     count = gather_edges(cover.tree, x, y, 0.71 * size, stack, near)
     for edge in near[:count]:
@@ -173,12 +183,12 @@ def _serves(cover: Cover, index: int, x: float, y: float, size: float, stack: In
 def _twin(cover: Cover, index: int, recent: Ints) -> int:
     """An earlier tile that is the same as the new one, or else the new one. Few tiles stay in the cache."""
     tile, mix = cover.tiles[index], 0.0
-    for column in range(SIDES):
+    for column in range(TILE_WIDTH):
         mix += tile[column] * (1.37 + 0.713 * column * column)
     slot = int(mix * 1e9) % len(recent)
     other = recent[slot]
     same = other >= 0
-    for column in range(SIDES + 4):
+    for column in range(TILE_WIDTH):
         same = same and abs(cover.tiles[other, column] - tile[column]) < 1e-15
     for side in range(4):
         same = same and cover.walls[other, side] == cover.walls[index, side]

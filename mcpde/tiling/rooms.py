@@ -8,7 +8,7 @@ from mcpde.geometry.edge_tree import edge_coordinates, nearest_edge
 from mcpde.tiling.corners import best_corner, sector_room
 from mcpde.tiling.cover import Cover, locate
 from mcpde.tiling.growth import MARGIN, Four, outward, room_to_grow
-from mcpde.tiling.tiles import COS, FAR, INTERIOR, SIDES, SIN, is_usable, mirrored
+from mcpde.tiling.tiles import CLEARANCE, COS, FAR, INTERIOR, KINDS, SIN, gaps_in, is_usable, mirrored
 
 # Its frame, the distance to each side, what lies on each side, and a corner whose sector holds the walker, or -1.
 Room = tuple[float, float, Four, tuple[int, int, int, int], int]
@@ -22,12 +22,11 @@ def room_at(cover: Cover, x: float, y: float, stack: Ints) -> Room:
     cell = locate(cover, x, y)
     tile, tiles = cover.cell_tile[cell], cover.tiles
     if tile >= 0:
-        u, v, _, _ = outward(tiles[tile, COS], tiles[tile, SIN], x, y)
-        if is_usable(tiles, tile, u, v):
-            corner, walls, sides = int(cover.cell_corner[cell]), cover.walls[tile], tiles[tile, SIDES:]
+        gaps = gaps_in(tiles, tile, x, y)
+        if is_usable(gaps, int(tiles[tile, KINDS]), tiles[tile, CLEARANCE]):
+            corner, walls = int(cover.cell_corner[cell]), cover.walls[tile]
             if corner >= 0 and sector_room(cover.tree.lines, cover.corners, corner, x, y) <= 0:
                 corner = -1
-            gaps = (sides[0] - u, sides[1] - v, sides[2] + u, sides[3] + v)
             codes = (walls[0] + 0, walls[1] + 0, walls[2] + 0, walls[3] + 0)
             return tiles[tile, COS], tiles[tile, SIN], gaps, codes, corner
     return _fitted(cover, x, y, stack)

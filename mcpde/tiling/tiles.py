@@ -3,17 +3,19 @@
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.edge_tree import EdgeTree, nearest_edge
-from mcpde.tiling.growth import SLACK, outward, room_to_grow
+from mcpde.tiling.growth import SLACK, Four, outward, room_to_grow
 
-# A tile is a row of numbers: its frame, then three sets of four sides, then 1 / (twice its width) on each axis.
+# A tile is a row of numbers that fills one line of the cache.
 COS, SIN = 0, 1
-USABLE = 2  # where a walker may use it: clear of interior sides, and of the parts of a side that overhang their wall
-STEP = 6  # how far a square may reach; without limit across a reflecting side
-SIDES = 10  # where the sides are
-FOLD = 14
-TILE_WIDTH = 16
+SIDES = 2  # four of them
+KINDS = 6  # bit ABSORBS + k is set if side k absorbs, and so on
+CLEARANCE = 7  # a walker this near an interior side is better served by another rectangle
+TILE_WIDTH = 8
+ABSORBS, REFLECTS, TOUCHES = 0, 4, 8  # a side touches a reflecting wall that is too short to be its mirror
+
+SMALLEST = 1e-12  # half side of a square in a tile
 FAR = 4.0
 
 # What lies on a side: an absorbing edge e as e, a reflecting one as mirrored(e), or nothing.
@@ -36,15 +38,14 @@ def _edge_span(lines: Floats, edge: int, cos: float, sin: float, side: int) -> t
 
 @hot
 def grow_tile(
-    tree: EdgeTree, absorbs: Bools, edge: int, x: float, y: float, least: float, tile: Floats, walls: Ints, stack: Ints
+    tree: EdgeTree, absorbs: Bools, edge: int, x: float, y: float, tile: Floats, walls: Ints, work: Floats, stack: Ints
 ) -> bool:
     """Fills `tile` and `walls` with a rectangle around (x, y), parallel to `edge`. False if there is no room."""
     cos, sin = tree.lines[edge, 2], tree.lines[edge, 3]
     while not (cos > 0 and -cos < sin <= cos):  # one frame for all four turns, so that equal tiles are found equal
         cos, sin = -sin, cos
     seed = outward(cos, sin, x, y)
-    # While it grows, STEP holds each side's speed, and USABLE how far the walls found so far let it go.
-    sides, speeds, limits = tile[SIDES : SIDES + 4], tile[STEP : STEP + 4], tile[USABLE : USABLE + 4]
+    sides, speeds, limits, kinds = tile[SIDES:KINDS], work[:4], work[4:], 0
     for side in range(4):
         sides[side], speeds[side], limits[side], walls[side] = seed[side], 1.0, FAR, INTERIOR
     for _ in range(4):
@@ -67,12 +68,15 @@ def grow_tile(
         left, right = (stopped + 1) % 4, (stopped + 3) % 4
         low, high = _edge_span(tree.lines, wall, cos, sin, left)
         if absorbs[wall]:
-            walls[stopped] = wall
+            walls[stopped], kinds = wall, kinds | 1 << (ABSORBS + stopped)
         elif high >= sides[left] - SLACK and -low >= sides[right] - SLACK:  # a mirror must cover its whole side
-            walls[stopped] = mirrored(wall)
+            walls[stopped], kinds = mirrored(wall), kinds | 1 << (REFLECTS + stopped)
             limits[left], limits[right] = min(limits[left], high), min(limits[right], -low)
-    tile[COS], tile[SIN] = cos, sin
-    return _finish(tree.lines, least, tile, walls)
+        else:
+            kinds |= 1 << (TOUCHES + stopped)
+    width = min(sides[0] + sides[2], sides[1] + sides[3])
+    tile[COS], tile[SIN], tile[KINDS], tile[CLEARANCE] = cos, sin, kinds, width / 256
+    return width > 10 * SMALLEST
 
 
 @hot
@@ -89,32 +93,33 @@ def _wall_on_side(
     return edge if faces and on_side and gap < 2e-13 else -1
 
 
-@hot
-def _finish(lines: Floats, least: float, tile: Floats, walls: Ints) -> bool:
-    width_u, width_v = tile[SIDES] + tile[SIDES + 2], tile[SIDES + 1] + tile[SIDES + 3]
-    if min(width_u, width_v) < 1e-11:
-        return False
-    tile[FOLD], tile[FOLD + 1] = 0.5 / width_u, 0.5 / width_v
-    clearance = max(min(least, width_u / 256, width_v / 256), 1e-12)
-    for side in range(4):
-        tile[STEP + side] = FAR if walls[side] < INTERIOR else tile[SIDES + side]
-        tile[USABLE + side] = tile[SIDES + side] - (clearance if walls[side] == INTERIOR else 0.0)
-    for side in range(4):
-        if walls[side] >= 0:
-            left, right = (side + 1) % 4, (side + 3) % 4
-            low, high = _edge_span(lines, walls[side], tile[COS], tile[SIN], left)
-            tile[USABLE + left], tile[USABLE + right] = min(tile[USABLE + left], high), min(tile[USABLE + right], -low)
-    return True
+@inlined
+def gaps_in(tiles: Floats, tile: int, x: float, y: float) -> Four:
+    """From a point to each side."""
+    row = unsigned(tile)
+    u, v, _, _ = outward(tiles[row, COS], tiles[row, SIN], x, y)
+    return tiles[row, SIDES] - u, tiles[row, SIDES + 1] - v, tiles[row, SIDES + 2] + u, tiles[row, SIDES + 3] + v
 
 
 @inlined
-def is_usable(tiles: Floats, tile: int, u: float, v: float) -> bool:
-    within_u = (u <= tiles[tile, USABLE]) & (-u <= tiles[tile, USABLE + 2])
-    return within_u & (v <= tiles[tile, USABLE + 1]) & (-v <= tiles[tile, USABLE + 3])
+def without(sides: int, gaps: Four) -> Four:
+    """The gaps, with those to the sides whose bits are set made FAR."""
+    first, second = FAR if sides & 1 else gaps[0], FAR if sides & 2 else gaps[1]
+    return first, second, FAR if sides & 4 else gaps[2], FAR if sides & 8 else gaps[3]
 
 
 @inlined
-def largest_square(tiles: Floats, tile: int, u: float, v: float) -> float:
-    """Half the side of the largest square around (u, v), mirror images included."""
-    across_u = min(tiles[tile, STEP] - u, tiles[tile, STEP + 2] + u)
-    return min(across_u, tiles[tile, STEP + 1] - v, tiles[tile, STEP + 3] + v)
+def least(gaps: Four) -> float:
+    return min(min(gaps[0], gaps[1]), min(gaps[2], gaps[3]))
+
+
+@inlined
+def largest_square(gaps: Four, kinds: int) -> float:
+    """Half the side of the largest square around the point, which may reach into mirror images."""
+    return least(without(kinds >> REFLECTS, gaps))
+
+
+@inlined
+def is_usable(gaps: Four, kinds: int, clearance: float) -> bool:
+    clear = least(without(kinds >> ABSORBS | kinds >> REFLECTS, gaps)) > clearance
+    return clear & (least(gaps) >= 0) & (largest_square(gaps, kinds) > SMALLEST)

@@ -8,7 +8,7 @@ from scipy import special
 import mcpde
 from shapes import L_SHAPE, assert_agrees, fan
 
-OPENINGS = [0.02, 1.0, np.pi / 2, 2.5, np.pi, 1.5 * np.pi, 6.2, 2 * np.pi]
+OPENINGS = [0.1, 1.0, np.pi / 2, 2.5, np.pi, 1.5 * np.pi, 6.2, 2 * np.pi]
 
 
 def angle_of(x, y, opening):

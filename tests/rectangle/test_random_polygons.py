@@ -66,6 +66,21 @@ def manufactured(region, seed, diffusivity, drift, absorption, timed, kinds):
 
 @settings(max_examples=12)
 @given(seeds, sizes, st.booleans())
+def test_half_discs_and_squares_agree_between_insulated_walls(seed, vertices, hole):
+    region = star(seed, vertices, hole)
+    boundary, point = mixed_walls(region, seed, {"dirichlet": "x - y**2"}), 0.6 * region.edges[2].mean(axis=0)
+    problem = mcpde.Problem(domain=region, boundary=boundary, query={"points": point})
+    # A tiny source changes no digit that matters, but rules out half discs.
+    squares = mcpde.Problem(domain=region, equation={"source": 1e-12}, boundary=boundary, query={"points": point})
+    first, second = (
+        mcpde.solve(problem, samples=10**5, seed=1, sampling="independent"),
+        mcpde.solve(squares, samples=10**5, seed=2),
+    )
+    assert abs(first.values - second.values) < 4.5 * np.hypot(first.stderrs, second.stderrs)
+
+
+@settings(max_examples=12)
+@given(seeds, sizes, st.booleans())
 def test_steady_solutions_with_flux(seed, vertices, hole):
     kinds = ("dirichlet", "neumann", "neumann")
     problem, truth = manufactured(star(seed, vertices, hole), seed, [[2, 0.5], [0.5, 1]], [0, 0], 0, False, kinds)

@@ -26,6 +26,7 @@ from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.cover import build_cover
+from mcpde.tiling.tiles import KINDS, TOUCHES
 
 TIP_ERROR = 1e-9
 
@@ -52,7 +53,9 @@ class Rectangle(Kernel):
     def _ground(self) -> steady.Ground:
         has_flux, features = self.process.has_flux, self.process.features
         tiles = plain_tiles(self.cover, has_flux)
-        return steady.Ground(tiles, has_flux if "flux" in features else np.empty(0, bool), "reflecting" in features)
+        short_walls = bool(np.mean(tiles[:, KINDS] >= 1 << TOUCHES) > 0.5)
+        has_flux = has_flux if "flux" in features else np.empty(0, bool)
+        return steady.Ground(tiles, has_flux, "reflecting" in features, short_walls)
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:

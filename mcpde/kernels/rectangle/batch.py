@@ -8,7 +8,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.laws.stream import Stream, uniform
+from mcpde.laws.stream import Stream, random_bits, to_uniform, uniform
 from mcpde.tiling.cover import Cover
 
 CURVE_BITS = 8
@@ -40,19 +40,27 @@ class Batch(NamedTuple):
 
 
 class Order(NamedTuple):
-    """Who is still walking, and room to sort them."""
+    """Who is still walking and where, in the order of their turns; and room to sort them."""
 
     rows: Ints
+    x: Floats
+    y: Floats
     leads: Floats
+    spare_rows: Ints
+    spare_x: Floats
+    spare_y: Floats
     keys: Ints
     starts: Ints
 
 
 def new_order(batch: Batch) -> Order:
     count = len(batch.place)
-    keys = np.empty(2 * count if len(batch.curve) else 0, np.int32)
-    starts = np.empty(min(len(batch.curve), 2 * count) + 1, np.int32)
-    return Order(np.arange(count, dtype=np.int32), np.empty(count), keys, starts)
+    sorting = count if len(batch.curve) else 0
+    spare_rows, keys = np.empty((2, sorting), np.int32)
+    spare_x, spare_y = np.empty((2, sorting))
+    starts = np.empty(min(len(batch.curve), sorting) + 1, np.int32)
+    x, y = batch.place[:, 0].copy(), batch.place[:, 1].copy()
+    return Order(np.arange(count, dtype=np.int32), x, y, np.empty(count), spare_rows, spare_x, spare_y, keys, starts)
 
 
 @inlined
@@ -83,31 +91,33 @@ def is_balancing(batch: Batch, count: int) -> bool:
 
 
 @hot
-def _sort_along_curve(cover: Cover, batch: Batch, rows: Ints, count: int, keys: Ints, starts: Ints) -> None:
-    """A counting sort of rows[:count], so that neighbours in it are neighbours in the plane."""
-    shift = 0
-    while (len(batch.curve) >> shift) > 2 * count:
+def _sort_along_curve(cover: Cover, curve: Ints, order: Order, count: int) -> None:
+    """A counting sort, so that neighbours in the order are neighbours in the plane."""
+    keys, starts, shift = order.keys, order.starts, 0
+    while (len(curve) >> shift) > count:
         shift += 1
-    buckets = len(batch.curve) >> shift
+    buckets = len(curve) >> shift
     for bucket in range(buckets + 1):
         starts[bucket] = 0
     scale = cover.cells_per_unit * 2**CURVE_BITS
     scale_x, scale_y, last = scale / cover.columns, scale / cover.rows, 2**CURVE_BITS - 1
     for i in range(count):
-        row = unsigned(rows[i])
-        x = int((batch.place[row, 0] - cover.origin_x) * scale_x) & last
-        y = int((batch.place[row, 1] - cover.origin_y) * scale_y) & last
-        key = batch.curve[unsigned(y << CURVE_BITS | x)] >> shift
-        keys[2 * i], keys[2 * i + 1] = key, row
+        x, y = int((order.x[i] - cover.origin_x) * scale_x), int((order.y[i] - cover.origin_y) * scale_y)
+        keys[i] = (y & last) << CURVE_BITS | (x & last)
+    for i in range(count):
+        keys[i] = key = curve[unsigned(keys[i])] >> shift
         starts[unsigned(key + 1)] += 1
     total = 0
     for bucket in range(buckets):
         total += starts[bucket]
         starts[bucket] = total
     for i in range(count):
-        key = unsigned(keys[2 * i])
-        rows[unsigned(starts[key])] = keys[2 * i + 1]
-        starts[key] += 1
+        key = unsigned(keys[i])
+        turn = unsigned(starts[key])
+        order.spare_rows[turn], order.spare_x[turn], order.spare_y[turn] = order.rows[i], order.x[i], order.y[i]
+        starts[key] = turn + 1
+    for i in range(count):
+        order.rows[i], order.x[i], order.y[i] = order.spare_rows[i], order.spare_x[i], order.spare_y[i]
 
 
 @hot
@@ -121,15 +131,20 @@ def fill_lattice(leads: Floats, count: int, step: float, stream: Stream) -> None
 
 @hot
 def fill_uniform(leads: Floats, count: int, stream: Stream) -> None:
+    """By SplitMix64 (Steele, Lea and Flood, 2014) from a fresh start, which vectorises as a stream cannot."""
+    start = random_bits(stream)
     for i in range(count):
-        leads[i] = uniform(stream)
+        word = start + np.uint64(i) * np.uint64(0x9E3779B97F4A7C15)
+        word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        leads[i] = to_uniform(word ^ (word >> np.uint64(31)))
 
 
 @hot
 def line_up(cover: Cover, batch: Batch, order: Order, count: int) -> None:
-    """Puts the first `count` of order.rows in the order of their turns, and fills order.leads to match."""
+    """Puts the first `count` walkers in the order of their turns, and fills order.leads to match."""
     if is_balancing(batch, count):
-        _sort_along_curve(cover, batch, order.rows, count, order.keys, order.starts)
+        _sort_along_curve(cover, batch.curve, order, count)
         fill_lattice(order.leads, count, GOLDEN, batch.stream)
     elif len(batch.lead):
         for i in range(count):

@@ -36,9 +36,9 @@ from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import uniform
 from mcpde.tiling.corners import sector_room
 from mcpde.tiling.cover import SECTOR_APPEAL, Cover
-from mcpde.tiling.growth import MARGIN, SLACK, outward
+from mcpde.tiling.growth import MARGIN, SLACK, Four
 from mcpde.tiling.rooms import absorb, room_at, settle_between
-from mcpde.tiling.tiles import COS, FAR, INTERIOR, SIDES, SIN, mirrored
+from mcpde.tiling.tiles import COS, FAR, INTERIOR, SIN, gaps_in, mirrored
 
 
 class Ground(NamedTuple):
@@ -47,6 +47,7 @@ class Ground(NamedTuple):
     tiles: Floats  # from `plain_tiles`
     has_flux: Bools  # empty if no wall has any
     has_mirrors: bool
+    has_short_walls: bool  # whether most tiles touch a reflecting wall that is too short to be a mirror
 
 
 def walk(cover: Cover, ground: Ground, batch: Batch) -> int:
@@ -56,67 +57,73 @@ def walk(cover: Cover, ground: Ground, batch: Batch) -> int:
 
 @hot
 def _walk(cover: Cover, ground: Ground, batch: Batch, order: Order, block: Block, stack: Ints) -> int:
-    count, steps = len(batch.place), 0
-    place, piece, lines = batch.place, batch.piece, cover.tree.lines
+    """Places are kept in `order`, and written back as each walk ends."""
+    count, steps, place = len(batch.place), 0, batch.place
+    # A half disc saves steps, but its far exits are rare, which balances badly; and its mean time is not at hand.
+    with_discs = not (len(batch.reach) or batch.source.size or (len(batch.curve) and not ground.has_short_walls))
     while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL):
         line_up(cover, batch, order, count)
         steps, alive = steps + count + 16, 0
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
-            rows, leads = order.rows[start : start + size], order.leads[start : start + size]
+            rows, x, y, leads = order.rows[start:], order.x[start:], order.y[start:], order.leads[start:]
             for i in range(size):
-                row = unsigned(rows[i])
-                block.x[i], block.y[i], block.lead[i] = place[row, 0], place[row, 1], leads[i]
-                block.half[i] = batch.reach[row] if len(batch.reach) else FAR
+                block.walker[i], block.x[i], block.y[i] = rows[i], x[i], y[i]
+                block.lead[i], block.half[i] = leads[i], FAR
+            for i in range(size if len(batch.reach) else 0):
+                block.half[i] = batch.reach[unsigned(rows[i])]
             locate_block(cover, block, size)
-            cross_squares(ground.tiles, cover.walls, ground.has_mirrors, block, size)
+            cross_squares(ground.tiles, ground.has_mirrors, with_discs, block, size)
             if batch.source.size:
-                _probe_squares(cover.tiles, batch, block, rows)
-
-            landed, aside = 0, 0
+                _probe_squares(cover.tiles, batch, block, size)
+            _settle_outcomes(cover, ground.has_flux, batch, block, size, stack)
             for i in range(size):
-                row, edge = unsigned(rows[i]), block.edge[i]
-                place[row, 0], place[row, 1] = block.new_x[i], block.new_y[i]
-                block.landed[unsigned(landed)] = block.aside[unsigned(aside)] = i
-                landed, aside = landed + (edge >= 0), aside + (edge == SET_ASIDE)
-            for k in range(landed):
-                j = unsigned(block.landed[k])
-                row, edge = unsigned(rows[j]), unsigned(block.edge[j])
-                if absorb(lines, edge, place, row):
-                    piece[row] = edge
-            if aside:
-                _step_aside(cover, ground.has_flux, batch, block, aside, rows, stack)
-            for i in range(size):
-                order.rows[unsigned(alive)] = row = unsigned(rows[i])
-                alive += piece[row] < 0
+                turn = unsigned(alive)
+                order.rows[turn], order.x[turn], order.y[turn] = block.walker[i], block.new_x[i], block.new_y[i]
+                alive += block.walker[i] >= 0
         count = alive
+    for i in range(count):
+        place[unsigned(order.rows[i]), 0], place[unsigned(order.rows[i]), 1] = order.x[i], order.y[i]
     return steps
 
 
 @hot
-def _probe_squares(tiles: Floats, batch: Batch, block: Block, rows: Ints) -> None:
-    for i in range(len(rows)):
-        row, half = unsigned(rows[i]), block.half[i]
-        if _takes_source(batch, row, 0.0 if block.edge[i] == SET_ASIDE else MEAN_EXIT_TIME * half * half):
-            tile = tiles[block.tile[i]]
-            u, v, _, _ = outward(tile[COS], tile[SIN], block.x[i], block.y[i])
-            gaps = (tile[SIDES] - u, tile[SIDES + 1] - v, tile[SIDES + 2] + u, tile[SIDES + 3] + v)
-            _probe_square(batch, row + 0, tile[COS], tile[SIN], half, gaps)
+def _probe_squares(tiles: Floats, batch: Batch, block: Block, count: int) -> None:
+    for i in range(count):
+        row, half = block.walker[i], block.half[i]
+        if _takes_source(batch, row, 0.0 if block.outcome[i] == SET_ASIDE else MEAN_EXIT_TIME * half * half):
+            tile, x, y = block.tile[i], block.x[i], block.y[i]
+            _probe_square(batch, row, x, y, tiles[tile, COS], tiles[tile, SIN], half, gaps_in(tiles, tile, x, y))
 
 
-@hot
-def _step_aside(cover: Cover, has_flux: Bools, batch: Batch, block: Block, count: int, rows: Ints, stack: Ints) -> None:
-    """Steps for the walkers that no tile served. Those in sectors cross them together."""
-    lines, corners, waiting = cover.tree.lines, cover.corners, 0
-    for k in range(count):
+@inlined
+def _land(lines: Floats, batch: Batch, block: Block, i: int, edge: int) -> None:
+    """The walker has reached the line of an absorbing edge. Its walk ends if that is on the edge."""
+    row = unsigned(block.walker[i])
+    batch.place[row, 0], batch.place[row, 1] = block.new_x[i], block.new_y[i]
+    if absorb(lines, unsigned(edge), batch.place, row):
+        batch.piece[row], block.walker[i] = edge, -1
+
+
+@inlined
+def _settle_outcomes(cover: Cover, has_flux: Bools, batch: Batch, block: Block, count: int, stack: Ints) -> None:
+    """Ends walks, and steps for the walkers that no tile served. Those in sectors cross them together."""
+    lines, corners, landed, aside, waiting = cover.tree.lines, cover.corners, 0, 0, 0
+    for i in range(count):
+        block.listed[unsigned(landed)] = block.aside[unsigned(aside)] = i
+        landed += unsigned(block.outcome[i]) < SET_ASIDE
+        aside += block.outcome[i] == SET_ASIDE
+    for k in range(landed):
+        j = unsigned(block.listed[k])
+        _land(lines, batch, block, j, cover.walls[unsigned(block.tile[j]), unsigned(block.outcome[j])])
+
+    for k in range(aside):
         j = unsigned(block.aside[k])
-        row, corner = rows[j] + 0, cover.cell_corner[unsigned(block.cell[j])] + 0
-        x, y, lead = block.x[j], block.y[j], block.lead[j]
-        batch.place[unsigned(row), 0], batch.place[unsigned(row), 1] = x, y
+        row, corner, x, y = block.walker[j], cover.cell_corner[unsigned(block.cell[j])] + 0, block.x[j], block.y[j]
         if corner < 0 or sector_room(lines, corners, corner, x, y) < corners.radius[unsigned(corner)] / 16:
-            corner = _cross_room(cover, has_flux, batch, row, lead, stack)
+            corner = _cross_room(cover, has_flux, batch, block, j, stack)
         if corner >= 0:
-            along, height = edge_coordinates(lines, unsigned(corner), x, y)
+            along, height = edge_coordinates(lines, corner, x, y)
             opening, radius = corners.opening[unsigned(corner)], corners.radius[unsigned(corner)]
             if len(batch.reach):
                 radius = min(radius, length(along, height) + batch.reach[row])
@@ -124,21 +131,22 @@ def _step_aside(cover: Cover, has_flux: Bools, batch: Batch, block: Block, count
                 edges = (corner, corners.before[corner])
                 _probe_sector(lines, has_flux, batch, row, edges, 0.0, along, height, opening, radius)
             slot = unsigned(waiting)
-            block.along[slot], block.height[slot], block.sector_lead[slot] = along, height, lead
+            block.along[slot], block.height[slot], block.sector_lead[slot] = along, height, block.lead[j]
             block.opening[slot], block.radius[slot] = opening, radius
-            block.sector_row[slot], block.corner[slot] = row, corner
+            block.in_sector[slot], block.corner[slot] = j, corner
             waiting += 1
-    _cross_sectors(block, waiting)
-    for i in range(waiting):
-        row, corner = unsigned(block.sector_row[i]), unsigned(block.corner[i])
-        batch.place[row, 0], batch.place[row, 1] = from_edge(lines, corner, block.new_x[i], block.new_y[i])
+    if waiting:
+        _cross_sectors(block, waiting)
+    for k in range(waiting):
+        j, corner = unsigned(block.in_sector[k]), block.corner[k]
+        block.new_x[j], block.new_y[j] = from_edge(lines, unsigned(corner), block.along[k], block.height[k])
 
 
 @hot
 def _cross_sectors(block: Block, count: int) -> None:
     for i in range(count):
         along, height, lead = block.along[i], block.height[i], block.sector_lead[i]
-        block.new_x[i], block.new_y[i] = _sector_exit(along, height, block.opening[i], block.radius[i], lead)
+        block.along[i], block.height[i] = _sector_exit(along, height, block.opening[i], block.radius[i], lead)
 
 
 @inlined
@@ -156,9 +164,9 @@ def _has_flux(wall: int, has_flux: Bools) -> bool:
 
 
 @hot
-def _cross_room(cover: Cover, has_flux: Bools, batch: Batch, row: int, lead: float, stack: Ints) -> int:
+def _cross_room(cover: Cover, has_flux: Bools, batch: Batch, block: Block, i: int, stack: Ints) -> int:
     """One step by any means. If a sector is the best, the step is left to the caller, and its corner returned."""
-    lines, x, y = cover.tree.lines, batch.place[row, 0], batch.place[row, 1]
+    lines, row, x, y, lead = cover.tree.lines, block.walker[i], block.x[i], block.y[i], block.lead[i]
     cos, sin, gaps, walls, corner = room_at(cover, x, y, stack)
     reach = batch.reach[row] if len(batch.reach) else FAR
     half, disc, disc_side = reach, 0.0, 0
@@ -180,17 +188,17 @@ def _cross_room(cover: Cover, has_flux: Bools, batch: Batch, row: int, lead: flo
         foot, height = edge_coordinates(lines, edge, x, y)
         _probe_sector(lines, has_flux, batch, row, (edge, edge), foot, 0.0, height, math.pi, radius)
         along, height = _sector_exit(0.0, height, math.pi, radius, lead)
-        batch.place[row, 0], batch.place[row, 1] = from_edge(lines, edge, foot + along, height)
+        block.new_x[i], block.new_y[i] = from_edge(lines, edge, foot + along, height)
         return -1
 
     if batch.source.size and _takes_source(batch, row, MEAN_EXIT_TIME * half * half):
-        _probe_square(batch, row, cos, sin, half, gaps)
+        _probe_square(batch, row, x, y, cos, sin, half, gaps)
     shift_u, shift_v = square.exit_place(lead)
     u, v = settle_between(half * shift_u, gaps[2], gaps[0]), settle_between(half * shift_v, gaps[3], gaps[1])
-    batch.place[row, 0], batch.place[row, 1] = x + (cos * u - sin * v), y + (sin * u + cos * v)
+    block.new_x[i], block.new_y[i] = x + (cos * u - sin * v), y + (sin * u + cos * v)
     side = int(4 * lead)
-    if walls[side] >= 0 and gaps[side] - half <= SLACK and absorb(lines, walls[side], batch.place, row):
-        batch.piece[row] = walls[side]
+    if walls[side] >= 0 and gaps[side] - half <= SLACK:
+        _land(lines, batch, block, i, walls[side])
     return -1
 
 
@@ -198,16 +206,15 @@ def _cross_room(cover: Cover, has_flux: Bools, batch: Batch, row: int, lead: flo
 def _takes_source(batch: Batch, row: int, mass: float) -> bool:
     if batch.place_probes:
         return takes_probe(batch.source, row, mass, batch.stream)
-    batch.source[TOTAL, row] += mass
+    batch.source[TOTAL, unsigned(row)] += mass
     return False
 
 
 @hot
-def _probe_square(batch: Batch, row: int, cos: float, sin: float, half: float, gaps: tuple[float, ...]) -> None:
+def _probe_square(batch: Batch, row: int, x: float, y: float, cos: float, sin: float, half: float, gaps: Four) -> None:
     u, v = square.green_point(batch.stream)
     u, v = settle_between(half * u, gaps[2], gaps[0]), settle_between(half * v, gaps[3], gaps[1])
-    x, y = batch.place[row, 0] + cos * u - sin * v, batch.place[row, 1] + sin * u + cos * v
-    set_probe(batch.source, row, x, y, 0.0, 1.0, -1)
+    set_probe(batch.source, row, x + cos * u - sin * v, y + sin * u + cos * v, 0.0, 1.0, -1)
 
 
 @hot

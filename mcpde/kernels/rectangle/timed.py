@@ -80,7 +80,7 @@ def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, time_leads: 
             row = order.rows[i] + 0
             if batch.clock[row] < batch.deadline[row]:
                 _step(cover, motion, batch, row, order.leads[i], time_leads[i], stack)
-            order.rows[alive] = row
+            order.rows[alive], order.x[alive], order.y[alive] = row, batch.place[row, 0], batch.place[row, 1]
             alive += batch.piece[row] < 0 and batch.clock[row] < batch.deadline[row] and batch.weight[row] >= LIGHT
         count = alive
     return steps
