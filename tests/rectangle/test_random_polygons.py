@@ -103,9 +103,9 @@ def test_insulated_walls_against_finite_elements(seed):
     ring = region.rings[0]
     triangles = np.array([[9, edge, (edge + 1) % 9] for edge in range(9)])
     mesh = skfem.MeshTri(np.vstack([ring, [0, 0]]).T.copy(), triangles.T.copy())
-    for level in range(14):  # graded towards the corners, where the solution is singular
+    for level in range(11):  # graded towards the corners, where the solution is singular
         gaps = np.linalg.norm(mesh.p[:, mesh.t].mean(axis=1).T[:, None] - ring, axis=2).min(axis=1)
-        mesh = mesh.refined(np.flatnonzero(gaps < 3 * 0.6**level))
+        mesh = mesh.refined(np.flatnonzero(gaps < 3 * 0.5**level))
     basis = skfem.Basis(mesh, skfem.ElementTriP2())
     (start, end) = region.edges[0]
     on_edge = basis.get_dofs(lambda p: abs((p.T - start) @ [end[1] - start[1], start[0] - end[0]]) < 1e-12)
