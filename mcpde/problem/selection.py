@@ -115,10 +115,13 @@ def find_cuts(edges: Floats, select: Selector) -> tuple[Ints, Floats]:
 
     # The tolerance shifts a cut in proportion to itself, so a slightly tighter one shows where it truly lies.
     loose = bisect(low, high, 1)
-    width = np.minimum(high - low, 30 / tolerances[edge])
-    low, high = np.maximum(loose - width, 0), np.minimum(loose + width, 1)
-    ends = [select(_along(edges, edge, end), edge, 1 / 0.9) for end in (low, high)]
-    cut = np.where((ends[0] == before) & (ends[1] == after), 10 * bisect(low, high, 1 / 0.9) - 9 * loose, loose)
+    bracketed = np.zeros(len(edge), bool)
+    for width in (1000, 120, 15, 2, 0.25):  # the narrowest that holds the cut, as the next cut may be very near
+        ends = [np.clip(loose + sign * width / tolerances[edge], 0, 1) for sign in (-1, 1)]
+        found, beyond = (select(_along(edges, edge, end), edge, 1 / 0.9) for end in ends)
+        holds = (found == before) & (beyond == after)
+        low, high, bracketed = np.where(holds, ends[0], low), np.where(holds, ends[1], high), bracketed | holds
+    cut = np.where(bracketed, 10 * bisect(low, high, 1 / 0.9) - 9 * loose, loose)
     apart = np.r_[True, (edge[1:] != edge[:-1]) | (np.diff(cut) * tolerances[edge[1:]] > 0.1)]
     keep = apart & (np.minimum(cut, 1 - cut) * tolerances[edge] > 0.1)
     return edge[keep], cut[keep]

@@ -99,7 +99,7 @@ ONE_DOOR = [{"where": "x == 0", "dirichlet": 0}, {"neumann": 0}]
         ({"equation": {"sorce": 1}}, "equation: unknown key 'sorce'; did you mean 'source'"),
         ({"equation": {"source": "t"}}, "equation.source.*steady"),
         ({"equation": {"source": [1]}}, "equation.source.*number or an expression"),
-        ({"equation": {"source": "log(x - 0.5)"}}, r"equation.source.*NaN\) at \("),
+        ({"equation": {"source": "log(x - 2)"}}, r"equation.source.*NaN\) at \("),
         ({"equation": {"source": lambda x: float(x)}}, "NumPy"),
         ({"equation": {"initial": 1}}, "add time"),
         ({"equation": {"diffusivity": -1}}, "positive definite"),

@@ -62,9 +62,10 @@ def test_timed_exit_has_the_right_place_and_joint_law(stream):
     along = np.where(side % 2 == 0, v, u)
     assert stats.kstest(along, exit_share_below).pvalue > LEVEL
     assert stats.kstest(np.arcsin(np.linspace(-1, 1, 20 * COUNT)) * 2 / np.pi, exit_share_below).pvalue < LEVEL
-    martingale = np.cosh(3 * u) * np.cos(2 * v) * np.exp(-2.5 * time)
-    assert stats.ttest_1samp(martingale, 1).pvalue > LEVEL
-    assert stats.ttest_1samp(np.cosh(3 * u) * np.cos(2 * v) * np.exp(-2.5 * np.roll(time, 1)), 1).pvalue < LEVEL
+    # cos(3πv/2) cosh(κu) exp(-8t) is a martingale, and vanishes on half of the sides.
+    wanted = 2 / np.cosh(np.sqrt(16 + (1.5 * np.pi) ** 2))
+    assert stats.ttest_1samp(np.cos(1.5 * np.pi * along) * np.exp(-8 * time), wanted).pvalue > LEVEL
+    assert stats.ttest_1samp(np.cos(1.5 * np.pi * along) * np.exp(-8 * np.roll(time, 1)), wanted).pvalue < LEVEL
 
 
 @pytest.mark.parametrize("time", [0.01, 0.07, 0.09, 2])

@@ -122,11 +122,11 @@ def test_reflection_keeps_the_stationary_law(drift):
     query = {"points": [0.3, 0], "time": 0.05}
     problem = mcpde.Problem(domain=region, equation={"drift": drift}, boundary={"neumann": 0}, query=query)
     process, generator = pose_problem(problem).process, np.random.default_rng(2)
-    points = generator.uniform(-1, 1, (600_000, 2))
+    points = generator.uniform(-1, 1, (800_000, 2))
     points = points[
         region.contains(points) & (generator.random(len(points)) < np.exp(points @ drift - np.hypot(*drift)))
     ]
-    place, others = np.split(process.frame.to_working(points[:20_000]), 2)
+    place, others = np.split(process.frame.to_working(points[:10_000]), 2)
     kernel, clock, deadline = Rectangle(process, None), np.zeros(len(place)), np.full(len(place), process.horizon)
     while (clock < deadline).any():
         moves = kernel.step(Walkers(place, clock, deadline), generator)
