@@ -69,10 +69,20 @@ def first_visit(depth: float, limit: float, drift: float, stream: Stream) -> flo
 def place_at(time: float, drift: float, stream: Stream) -> float:
     """Where the motion is at `time`, given that it has not left."""
     if drift == 0:
-        return survivor(time, uniform(stream), stream)
+        return _brief_survivor(time, stream) if time < 0.15 else survivor(time, uniform(stream), stream)
     if time > BRIEF and abs(drift) <= WEAK_DRIFT:
         return drifted_survivor(time, drift, stream)
     return _free_survivor(time, drift, stream)
+
+
+@inlined
+def _brief_survivor(time: float, stream: Stream) -> float:
+    while True:
+        place, chance = math.sqrt(time) * normal(stream), uniform(stream)
+        # The bridge leaves with a chance below 2 exp(-z), and a polynomial bound on that settles most draws.
+        z = 2 * (1 - abs(place)) / time
+        if z > 0 and ((1 - chance) * (1 + z / 4 + z * z / 32) ** 4 > 2 or chance < bridge_stays(time, place)):
+            return place
 
 
 @hot

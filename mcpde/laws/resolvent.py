@@ -15,7 +15,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 
-EARLY, LATE = 1e-140, 8.0  # after LATE, every mode but the slowest is below 1e-17 of it
+EARLY, LATE = 1e-90, 8.0  # after LATE, every mode but the slowest is below 1e-17 of it
 TRAPPING = 4.0  # a drift into a reflecting end sets its slowest mode well apart from here on
 STEP = 0.16
 NODES = (np.arange(60) + 0.5) * STEP  # u √t

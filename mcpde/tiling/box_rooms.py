@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import inlined
+from mcpde.compiled import hot, inlined
 from mcpde.problem.box_space import BoxSpace
-from mcpde.tiling.creases import find_creases
+from mcpde.tiling.creases import ABSORBING, find_creases
 
 OPEN = -1  # a side that does not reflect
 ON_WALL = 1e-15  # nearer to an absorbing face than rounding can tell
@@ -16,7 +16,7 @@ FEW_ITEMS = 120  # up to this many faces and creases are all searched
 GRID_AXES = 3
 
 # The columns of `items`. A crease has its face's AXIS, INWARD and ABSORBS.
-AXIS, INWARD, ABSORBS, FIRST_SPAN, FACE, RIM_AXIS, ONWARD = range(7)
+AXIS, INWARD, ABSORBS, FIRST_SPAN, FACE, RIM_AXIS, ONWARD, WEDGE = range(8)
 
 
 class Rooms(NamedTuple):
@@ -34,14 +34,16 @@ class Rooms(NamedTuple):
     tip: float  # a walker this close to a crease between reflecting walls is put a few times as far away
 
 
-def build_rooms(space: BoxSpace, kind: Ints, absorbs: Bools, tip: float) -> Rooms:
-    faces, creases = space.faces, find_creases(space, kind, absorbs)
+def build_rooms(space: BoxSpace, kind: Ints, calm: Bools, tip: float) -> Rooms:
+    """`calm` marks the axes along which the motion is independent and has no drift."""
+    faces, creases, absorbs = space.faces, find_creases(space, kind), kind == ABSORBING
+    wedges = creases.mirrors & calm[creases.axis] & calm[faces.axis[creases.face]]
     count, corners = len(faces.axis), np.concatenate([faces.corners, creases.corners])
     short = (corners != space.bounds).any(axis=1)
     short[np.arange(count), faces.axis] = False
     item, span_axis = np.nonzero(short)
     face = np.r_[np.arange(count), creases.face, 0]
-    rims = [np.r_[np.zeros(count, int), column, 0] for column in (creases.axis, creases.onward)]
+    rims = [np.r_[np.zeros(count, int), column, 0] for column in (creases.axis, creases.onward, wedges)]
     first_span = np.searchsorted(item, np.arange(len(face)))
     items = np.stack([faces.axis[face], faces.inward[face], absorbs[face], first_span, face, *rims], axis=1)
 
@@ -77,30 +79,40 @@ def _sort_into_cells(corners: Floats, grid: Floats, faces: int) -> tuple[Ints, I
     return np.searchsorted(key[order], np.arange(2 * int(grid[:, 2].prod()) + 1)), item[order]
 
 
-@inlined
-def fit_room(rooms: Rooms, place: Floats, sides: Floats, walls: Ints) -> int:
+@hot
+def fit_room(rooms: Rooms, place: Floats, sides: Floats, walls: Ints, ignored: int) -> tuple[int, int]:
     """Fills in each side of the room, low and high, and the reflecting face that lies on it or OPEN.
 
-    Returns the face that absorbs the walker where it stands, or -1. It may move the walker by a few tips.
+    Returns the face that absorbs the walker where it stands, and the nearest crease if it is a WEDGE; or -1 for either.
+    It may move the walker by a few tips. The crease `ignored` may lie within the room.
     """
     while True:
         cell = _enter_cell(rooms, place, sides, walls)
         absorbing = _find_walls(rooms, cell, place, sides, walls)
         if absorbing >= 0:
             place[rooms.items[absorbing, AXIS]] = rooms.level[absorbing]
-            return absorbing
-        crease = _shut_out_creases(rooms, cell, place, sides, walls)
-        if crease < 0:
-            return -1
-        items = rooms.items
+            return absorbing, -1
+        items, (crease, too_close) = rooms.items, _shut_out_creases(rooms, cell, place, sides, walls, ignored)
+        if not too_close:
+            return -1, crease if crease >= 0 and items[crease, WEDGE] else -1
         for span in range(items[crease, FIRST_SPAN], items[crease + 1, FIRST_SPAN]):
             axis = rooms.span_axis[span]
             place[axis] = min(max(place[axis], rooms.spans[span, 0]), rooms.spans[span, 1])
         if items[crease, ABSORBS]:
-            return int(items[crease, FACE])
+            return int(items[crease, FACE]), -1
         # Near a reflecting crease, the log of the distance is a random walk that takes for ever to come back.
         place[items[crease, AXIS]] += 4 * rooms.tip * items[crease, INWARD]
         place[items[crease, RIM_AXIS]] += 4 * rooms.tip * items[crease, ONWARD]
+
+
+@inlined
+def is_leaving(place: Floats, sides: Floats, walls: Ints) -> bool:
+    """Whether the walker has reached a side of its room that does not reflect."""
+    leaving = False
+    for axis in range(len(place)):
+        for side in range(2):
+            leaving |= (walls[side, axis] == OPEN) & (abs(place[axis] - sides[side, axis]) <= ON_WALL)
+    return leaving
 
 
 @inlined
@@ -138,11 +150,15 @@ def _find_walls(rooms: Rooms, cell: int, place: Floats, sides: Floats, walls: In
 
 
 @inlined
-def _shut_out_creases(rooms: Rooms, cell: int, place: Floats, sides: Floats, walls: Ints) -> int:
-    """Each by the side that keeps it furthest away. Returns a crease that is too close for that, or -1."""
-    items = rooms.items
+def _shut_out_creases(
+    rooms: Rooms, cell: int, place: Floats, sides: Floats, walls: Ints, ignored: int
+) -> tuple[int, bool]:
+    """Each by the side that keeps it furthest away. Returns the nearest or -1, and whether it is too close."""
+    items, nearest, least = rooms.items, -1, np.inf
     for entry in range(rooms.first[2 * cell + 1], rooms.first[2 * cell + 2]):
         crease = rooms.near[entry]
+        if crease == ignored:
+            continue
         widest, best_axis, best_side, level, inside = -1.0, 0, 0, 0.0, True
         for span in range(items[crease, FIRST_SPAN], items[crease + 1, FIRST_SPAN]):
             axis, low, high = rooms.span_axis[span], rooms.spans[span, 0], rooms.spans[span, 1]
@@ -155,7 +171,9 @@ def _shut_out_creases(rooms: Rooms, cell: int, place: Floats, sides: Floats, wal
             if place[axis] - high > widest:
                 widest, best_axis, best_side, level = place[axis] - high, axis, 0, high
         if widest < (ON_CREASE if items[crease, ABSORBS] else rooms.tip):
-            return int(crease)
+            return int(crease), True
         if inside:
             sides[best_side, best_axis], walls[best_side, best_axis] = level, OPEN
-    return -1
+            if widest < least:
+                nearest, least = crease, widest
+    return nearest, False

@@ -13,6 +13,8 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.geometry.boxes import meets, subtract
 from mcpde.problem.box_space import BoxSpace
 
+ABSORBING, MIRROR = -2, -1
+
 
 class Creases(NamedTuple):
     """Each lies on the rim of a face, which is an absorbing one if there is any along it."""
@@ -21,12 +23,13 @@ class Creases(NamedTuple):
     face: Ints
     axis: Ints  # across the rim, within the face
     onward: Ints  # 1 or -1: which way along that axis leaves the face
+    mirrors: Bools  # whether it is a re-entrant edge between two mirrors
 
 
-def find_creases(space: BoxSpace, kind: Ints, absorbs: Bools) -> Creases:
-    """Faces of the same `kind` continue each other."""
+def find_creases(space: BoxSpace, kind: Ints) -> Creases:
+    """Faces of the same `kind` continue each other. That is ABSORBING, MIRROR, or else a number from 0."""
     corners, axes, inwards = space.faces
-    levels, rank = space.faces.level, np.arange(len(axes)) + len(axes) * ~absorbs
+    levels, rank = space.faces.level, np.arange(len(axes)) + len(axes) * (kind != ABSORBING)
     on_plane: dict[tuple[int, float], list[int]] = defaultdict(list)
     for face, plane in enumerate(zip(axes.tolist(), levels.tolist(), strict=True)):
         on_plane[plane].append(face)
@@ -46,7 +49,8 @@ def find_creases(space: BoxSpace, kind: Ints, absorbs: Bools) -> Creases:
         flat = flat[(inwards[flat] == inwards[face]) & (corners[flat, 1 - side, axis] == level)]
         # Of two faces that meet in a crease, the one of lower rank reports it.
         others = np.r_[upright[convex | folds_back], flat[(kind[flat] == kind[face]) | (rank[flat] < rank[face])]]
-        found += [(piece, face, axis, onward) for piece in subtract(rim, corners[others])]
+        mirrors = (kind[np.r_[face, upright, flat]] == MIRROR).all()
+        found += [(piece, face, axis, onward, mirrors) for piece in subtract(rim, corners[others])]
     if not found:
-        return Creases(corners[:0], none, none, none)
+        return Creases(corners[:0], none, none, none, none > 0)
     return Creases(*map(np.array, zip(*found, strict=True)))

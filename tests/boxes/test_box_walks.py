@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.special import jv
 
 import mcpde
 
@@ -83,6 +84,26 @@ def test_the_singular_solution_at_a_reentrant_edge(power, other):
     points = np.array([[0.95, 1.1, 0.3], [1, 1.3, 1]])
     problem = mcpde.Problem(domain={"boxes": STEP}, boundary=boundary, query={"points": points})
     agrees(mcpde.solve(problem, samples=30_000, seed=2, threads=1), u(*points.T[:2]), rtol=0.03)
+
+
+def test_a_singular_mode_with_time_a_source_and_a_flux_across_the_edge():
+    def u(x, y, z, t):
+        angle = (np.arctan2(1 - x, y - 1) + 0.5) % (2 * np.pi) - 0.5
+        return jv(2 / 3, 3 * np.hypot(x - 1, y - 1)) * np.cos(2 / 3 * angle) * np.exp(z - 2 * t)
+
+    boundary = [{"where": "x == 1 or y == 1", "neumann": 0}, {"where": "z == 1", "neumann": u}, {"dirichlet": u}]
+    problem = mcpde.Problem(
+        domain={"boxes": STEP},
+        equation={
+            "drift": [0, 0, 2],
+            "source": lambda x, y, z, t: 4 * u(x, y, z, t),
+            "initial": lambda x, y, z: u(x, y, z, 0),
+        },
+        boundary=boundary,
+        query={"points": [[0.99, 1.03, 0.9], [1.02, 0.99, 0.5]], "time": 0.05},
+    )
+    truth = u(*np.array(problem.query.points).T, 0.05)
+    agrees(mcpde.solve(problem, samples=60_000, seed=7, threads=1), truth, rtol=0.04)
 
 
 def test_a_mirror_with_a_full_diffusivity_reflects_along_the_conormal():

@@ -87,7 +87,7 @@ def test_a_strong_drift_gives_the_inverse_gaussian_law(drift):
 def test_the_very_short_and_the_very_long():
     law = Interval()
     assert law.exit_probability(1e-3, 0) == pytest.approx(4 * stats.norm.sf(1e3**0.5), rel=1e-10, abs=0)
-    assert law.density(1e-100, 0.5, 0.5) == pytest.approx(1e50 / np.sqrt(2 * np.pi), rel=1e-12)
+    assert law.density(1e-80, 0.5, 0.5) == pytest.approx(1e40 / np.sqrt(2 * np.pi), rel=1e-12)
     assert law.log_survival(1e4, 0) == pytest.approx(np.log(4 / np.pi) - 1e4 * np.pi**2 / 8, abs=1e-10)
     assert law.survival([0, 0, np.inf], [0, 1, 0]).tolist() == [1, 0, 0]
     assert law.exit_probability(np.inf, [-1, 0.5, 1], 1) == pytest.approx([0, 0.75, 1], abs=1e-14)

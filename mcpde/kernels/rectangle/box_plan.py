@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import inlined
+from mcpde.compiled import hot, inlined
 from mcpde.tiling.box_rooms import OPEN
 from mcpde.tiling.rooms import fold
 
@@ -51,9 +51,12 @@ def _plan_axis(motion: Motion, place: Floats, plan: Floats, walls: Ints, axis: i
 
 
 @inlined
-def plan_independent(motion: Motion, place: Floats, plan: Floats, walls: Ints, reach: float) -> None:
+def plan_independent(motion: Motion, place: Floats, plan: Floats, walls: Ints, reach: float, u: int, v: int) -> None:
+    """The axes `u` and `v`, unless they are -1, are left to a wedge."""
     for axis in range(len(place)):
         plan[HALF, axis] = min(_plan_axis(motion, place, plan, walls, axis, motion.drift[0, axis]), reach)
+    if u >= 0:
+        plan[HALF, u], plan[HALF, v], plan[FACING, u], plan[FACING, v] = ENDLESS, ENDLESS, 0.0, 0.0
 
 
 @inlined
@@ -76,7 +79,7 @@ def leave_corner(place: Floats, plan: Floats, walls: Ints, tip: float) -> bool:
     return count > 1
 
 
-@inlined
+@hot
 def plan_correlated(motion: Motion, place: Floats, plan: Floats, walls: Ints, reach: float) -> int:
     """A parallelepiped in the room, with a side along the nearest side of the room. Returns the axis across those."""
     first = 0
@@ -111,7 +114,7 @@ def _folded(value: float, plan: Floats, axis: int) -> float:
     return min(max(value, low), high)
 
 
-@inlined
+@hot
 def land(motion: Motion, first: int, place: Floats, plan: Floats, row: int, out: Floats) -> None:
     """Where the motions' shifts in a row of the plan take the walker. `out` may be `place`."""
     if first < 0:

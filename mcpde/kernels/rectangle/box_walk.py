@@ -6,7 +6,10 @@ by Skorokhod's formula its local time is the depth that the free motion reaches 
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
@@ -27,14 +30,18 @@ from mcpde.kernels.rectangle.box_plan import (
     plan_correlated,
     plan_independent,
 )
+from mcpde.kernels.rectangle.box_wedge import Wedge, draw_in_wedge, fit_wedge, no_wedge
 from mcpde.laws import centred
 from mcpde.laws.depth import depth_beyond
 from mcpde.laws.stream import Stream, uniform
-from mcpde.tiling.box_rooms import Rooms, fit_room
+from mcpde.tiling.box_rooms import Rooms, fit_room, is_leaving
 
 LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
 OUT_OF_REACH = 45.0  # a wall that a bridge meets with a chance of exp(-45) is not met
 STEERED_AXES = 12
+
+# Numba compiles a callee anew for each constant that it is called with, unless that is made a plain integer.
+index = cast(Callable[[int], int], np.int64)
 
 # A probe's row starts with these, and ends with its place.
 TOTAL, FACTOR, CLOCK, PIECE, PLACE = range(5)
@@ -57,35 +64,43 @@ class Batch(NamedTuple):
 
 
 @hot
-def walk(rooms: Rooms, motion: Motion, batch: Batch, most_steps: int, plan: Floats, walls: Ints) -> int:
-    """Takes up to `most_steps` for each walker, and returns how many it took in all."""
-    total = 0
+def walk(rooms: Rooms, motion: Motion, batch: Batch, most_steps: int, plans: Floats, all_walls: Ints) -> int:
+    """Takes up to `most_steps` for each walker, and returns how many it took in all. The second plan is for wedges."""
+    total, nothing = 0, index(-1)
     for row in range(len(batch.place)):
-        place, steps = batch.place[row], 0
+        place, steps, needs_room = batch.place[row], 0, True
         reach = batch.reach[row] if len(batch.reach) else math.inf
         while True:
-            batch.piece[row] = fit_room(rooms, place, plan, walls)
+            plan, walls, crease, first = plans[0], all_walls[0], nothing, nothing
+            if needs_room:
+                batch.piece[row], crease = fit_room(rooms, place, plan, walls, nothing)
             if batch.piece[row] >= 0 or steps == most_steps:
                 break
             if batch.clock[row] >= batch.deadline[row] or batch.weight[row] < LIGHT:
                 break
-            first = -1
+            wedge = no_wedge()
+            if crease >= 0:
+                wedge = fit_wedge(rooms, crease, place, reach, plans[1], all_walls[1], plans[1, MOVE])
+            if wedge.along_axis >= 0:
+                plan, walls = plans[1], all_walls[1]
             if not len(motion.mix):
-                plan_independent(motion, place, plan, walls, reach)
+                plan_independent(motion, place, plan, walls, reach, wedge.along_axis, wedge.height_axis)
             elif leave_corner(place, plan, walls, rooms.tip):
                 continue
             else:
                 first = plan_correlated(motion, place, plan, walls, reach)
-            _step(motion, batch, row, first, plan, walls)
-            steps += 1
+            _step(motion, batch, row, first, wedge, plan, walls)
+            # A parallelepiped seldom reaches the side of its room, so it does better in a fresh one.
+            steps, needs_room = steps + 1, first >= 0 or wedge.along_axis >= 0 or is_leaving(place, plan, walls)
         total += steps
     return total
 
 
-@inlined
-def _step(motion: Motion, batch: Batch, row: int, first: int, plan: Floats, walls: Ints) -> None:
+@hot
+def _step(motion: Motion, batch: Batch, row: int, first: int, wedge: Wedge, plan: Floats, walls: Ints) -> None:
     place, stream, weight, clock = batch.place[row], batch.stream, batch.weight[row], batch.clock[row]
-    leaver, time, runner_up = -1, batch.deadline[row] - clock, math.inf
+    left, move, probe, none = batch.deadline[row] - clock, index(MOVE), index(PROBE), index(-1)
+    leaver, time, runner_up = none, min(left, wedge.longest), math.inf
     for axis in range(len(place)):
         half = plan[HALF, axis]
         own = half * half * centred.exit_time(motion.exit_times, plan[DRIFT, axis] * half, stream)
@@ -93,15 +108,15 @@ def _step(motion: Motion, batch: Batch, row: int, first: int, plan: Floats, wall
             leaver, time, runner_up = axis, own, time
         else:
             runner_up = min(runner_up, own)
-    _draw_shifts(plan, MOVE, time, leaver, batch.lead[row] if len(batch.lead) else -1.0, stream)
+    _draw_shifts(plan, move, wedge, time, leaver, batch.lead[row] if len(batch.lead) else -1.0, stream)
 
     # A probe is a fresh path, given only that it lasts until the time, or reaches the depth, that is drawn for it.
     if len(batch.source) and not batch.place_probes:
         batch.source[row, TOTAL] += time
     elif len(batch.source) and _takes_probe(batch.source, row, weight * time, stream):
         moment = time * uniform(stream)
-        _draw_shifts(plan, PROBE, moment, -1, -1.0, stream)
-        _set_probe(motion, first, place, plan, batch.source[row], clock + moment, -1)
+        _draw_shifts(plan, probe, wedge, moment, none, -1.0, stream)
+        _set_probe(motion, first, place, plan, batch.source[row], clock + moment, none)
     for axis in range(len(place) if len(batch.flux) else 0):
         local, leak, half = plan[MOVE_LOCAL, axis], plan[LEAK, axis], plan[HALF, axis]
         if local > 0 and motion.has_flux[walls[PUSHING, axis]]:
@@ -111,17 +126,17 @@ def _step(motion: Motion, batch: Batch, row: int, first: int, plan: Floats, wall
                 depth = plan[GAP, axis] + (-math.log1p(-leak * level) / leak if leak else level)
                 limit = (runner_up if axis == leaver else time) / (half * half)  # when the others end the step
                 moment = half * half * centred.first_visit(depth / half, limit, plan[DRIFT, axis] * half, stream)
-                _draw_shifts(plan, PROBE, moment, axis, -1.0, stream)
+                _draw_shifts(plan, probe, wedge, moment, axis, -1.0, stream)
                 plan[PROBE, axis], plan[PROBE + 1, axis] = plan[FACING, axis] * plan[GAP, axis], 0.0
                 _set_probe(motion, first, place, plan, batch.flux[row], clock + moment, walls[PUSHING, axis])
 
-    batch.weight[row] *= kept(plan, MOVE)
-    batch.clock[row] = batch.deadline[row] if leaver < 0 else min(clock + time, batch.deadline[row])
-    land(motion, first, place, plan, MOVE, place)
+    batch.weight[row] *= kept(plan, move)
+    batch.clock[row] = batch.deadline[row] if time == left else min(clock + time, batch.deadline[row])
+    land(motion, first, place, plan, move, place)
 
 
 @hot
-def _draw_shifts(plan: Floats, row: int, time: float, leaver: int, lead: float, stream: Stream) -> None:
+def _draw_shifts(plan: Floats, row: int, wedge: Wedge, time: float, leaver: int, lead: float, stream: Stream) -> None:
     """Each motion's shift at `time`, and in the next row its local time. Only `leaver` is at an end of its interval.
 
     A `lead` that is not negative picks the orthant.
@@ -140,6 +155,8 @@ def _draw_shifts(plan: Floats, row: int, time: float, leaver: int, lead: float, 
         if facing and wall < 1 and 2 * wall * (wall - facing * free) < OUT_OF_REACH * own:
             local = half * depth_beyond(wall, own, -facing * free, stream)
         plan[row, axis], plan[row + 1, axis] = half * free - facing * local, local
+    if wedge.along_axis >= 0:
+        draw_in_wedge(wedge, time, plan[row], stream)
 
 
 @inlined
@@ -149,9 +166,9 @@ def _takes_probe(probes: Floats, row: int, mass: float, stream: Stream) -> bool:
     return uniform(stream) * probes[row, TOTAL] < mass
 
 
-@inlined
+@hot
 def _set_probe(
     motion: Motion, first: int, place: Floats, plan: Floats, probe: Floats, clock: float, piece: int
 ) -> None:
-    probe[FACTOR], probe[CLOCK], probe[PIECE] = kept(plan, PROBE), clock, piece
-    land(motion, first, place, plan, PROBE, probe[PLACE:])
+    probe[FACTOR], probe[CLOCK], probe[PIECE] = kept(plan, index(PROBE)), clock, piece
+    land(motion, first, place, plan, index(PROBE), probe[PLACE:])

@@ -13,6 +13,7 @@ from mcpde.plugin.kernel import Moves, Probes, Walkers
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.process import Process
 from mcpde.tiling.box_rooms import ON_CREASE, build_rooms
+from mcpde.tiling.creases import ABSORBING, MIRROR
 
 TIP = 1e-10  # of the shortest length over which the solution changes
 DRAWS_PER_CALL = 6_000_000  # so that a run can be stopped promptly
@@ -28,10 +29,10 @@ def box_refusal(process: Process) -> str | None:
 class BoxWalks:
     def __init__(self, process: Process, space: BoxSpace) -> None:
         self.process, drift, leak = process, process.constant_drift, process.constant_leak
-        # Absorbing faces are all of one kind, and so are mirrors.
-        kind = np.where(process.absorbs, -2, np.where(process.has_flux | (leak > 0), space.condition, -1))
+        kind = np.where(process.absorbs, ABSORBING, np.where(process.has_flux | (leak > 0), space.condition, MIRROR))
         rate = max(float(np.abs(drift).max() + leak.max()), 1 / math.sqrt(min(process.horizon, 1.0) or 1.0))
-        self.rooms = build_rooms(space, kind, process.absorbs, max(TIP / rate, ON_CREASE))
+        calm = (drift == 0) & ("correlated" not in process.features)
+        self.rooms = build_rooms(space, kind, calm, max(TIP / rate, ON_CREASE))
         if "correlated" in process.features:
             mix = _mixes(process.covariance(np.zeros((1, process.dimension)), 0.0)[0])
             spread, drifts = np.abs(mix).sum(axis=2) - np.abs(np.einsum("aia->ai", mix)), np.linalg.inv(mix) @ drift
@@ -58,8 +59,8 @@ class BoxWalks:
             new_stream(generator),
         )
         most_steps = 1 if single else max(DRAWS_PER_CALL // max(count * dimension, 1), 1)
-        plan, walls = np.zeros((PLAN_ROWS, dimension)), np.zeros((PUSHING + 1, dimension), np.int64)
-        walk(self.rooms, self.motion, batch, most_steps, plan, walls)
+        plans, walls = np.zeros((2, PLAN_ROWS, dimension)), np.zeros((2, PUSHING + 1, dimension), np.int64)
+        walk(self.rooms, self.motion, batch, most_steps, plans, walls)
         return Moves(
             batch.place,
             batch.piece,
