@@ -14,6 +14,7 @@ from mcpde.engine.choice import choose_kernel
 from mcpde.engine.exits import EXIT_SETTINGS, Exits, as_exit_problem, draw_exits
 from mcpde.engine.launch import launched
 from mcpde.engine.model_file import ModelFile
+from mcpde.engine.refinement import build_kernel
 from mcpde.engine.runner import Runner
 from mcpde.engine.sampling import sample_posed
 from mcpde.errors import InputError, suggestion
@@ -28,6 +29,7 @@ from mcpde.plugin.registry import Registry
 from mcpde.problem.domain import build_region
 from mcpde.problem.files import naming
 from mcpde.problem.posed import Posed, pose
+from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem, load
 from mcpde.problem.statement import Statement, restated
 from mcpde.schema import check
@@ -104,9 +106,8 @@ def load_result(path: str | Path) -> Result:
 def _replay(problem: Problem | None, result: Result) -> tuple[Posed, Kernel]:
     """A result's problem and a kernel for it, to draw walks with."""
     posed = pose_problem(problem or restated(result.problem or {}, result.file))
-    solver = (result.problem or {}).get("solver", {})
-    kind = choose_kernel(solver.get("kernel", "auto"), posed.process, registry())
-    return posed, kind(posed.process, check(kind.Options, solver.get("options", {}), "solver.options"))
+    settings = check(Settings, (result.problem or {}).get("solver", {}), "solver")
+    return posed, build_kernel(choose_kernel(settings.kernel, posed.process, registry()), posed.process, settings)
 
 
 def run_problem(given: Problem | str | Path, flags: dict[str, Any], observer: Observer) -> Result:
@@ -142,7 +143,7 @@ def observed(work: Callable[[Runner], Result], statement: Statement, observer: O
         runner.on_progress = observer.on_progress
         runner.compile_seconds = lambda: compiling.seconds + runner.executor.compile_seconds
         result = work(runner)
-        setup = max(runner.seconds - runner.sampling_seconds, 0.0)
+        setup = max(runner.elapsed - runner.sampling_seconds, 0.0)
     saved = runner.checkpoint
     return replace(
         result,

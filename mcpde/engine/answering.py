@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcpde.engine.field.solving import solve_field
 from mcpde.engine.field.values import Field
 from mcpde.engine.report import Estimate, Report
 from mcpde.engine.runner import Runner
@@ -18,13 +19,13 @@ def answer(
     problem: Problem, pose: Callable[[Problem], Posed], registry: Registry, runner: Runner
 ) -> tuple[Report, Posed]:
     """Each time is a run of its own, with an equal share of the time limit."""
-    query, solve = problem.query, solve_posed
+    query, solve = problem.query, solve_posed if problem.query.grid is None else solve_field
     posed = pose(problem)
     if not query.times:
         return solve(posed, registry, runner), posed
     reports = []
     for part, time in enumerate(query.times):
-        runner.part = (part, len(query.times))
+        runner.begin_part(part, len(query.times))
         at_time = problem.model_copy(update={"query": query.model_copy(update={"time": time})})
         reports.append(solve(posed if time == query.time else pose(at_time), registry, runner))
     return _joined(reports, query.times), posed

@@ -72,6 +72,16 @@ def _shared_options(kind: type[Kernel], settings: Settings) -> dict[str, object]
     return {key: value for key, value in settings.options.items() if key in keys}
 
 
+def has_fixed_step(kernel: Kernel, settings: Settings) -> bool:
+    return bool(_shared_options(type(kernel), settings))
+
+
+def coarsest_level(posed: Posed, kernel: Kernel) -> float:
+    # Strong absorption ends walks within a distance that the kernel does not know of.
+    rate = float(np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).mean())
+    return min(1.0, 8 / math.sqrt(rate or 1.0)) ** kernel.order
+
+
 def estimate_refined(
     posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, estimate: Callable[..., Found] = estimate_at
 ) -> Found:
@@ -79,7 +89,7 @@ def estimate_refined(
     if kernel.exact or not len(starts.place):
         return estimate(posed, kernel, starts, runner)
     ladder = _Ladder(posed, kernel, starts, runner, estimate)
-    return ladder.hold_step() if _shared_options(type(kernel), runner.settings) else ladder.descend()
+    return ladder.hold_step() if has_fixed_step(kernel, runner.settings) else ladder.descend()
 
 
 class _Ladder:
@@ -93,9 +103,7 @@ class _Ladder:
         self.runs: list[list[Run]] = [[] for _ in starts.place]
         # So many standard errors of a difference are put down to chance: more if there are many points.
         self.chance = 1 + math.sqrt(2 * math.log(len(self.runs)))
-        # Strong absorption ends walks within a distance that the kernel does not know of.
-        rate = float(np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).mean())
-        self.top = min(1.0, 8 / math.sqrt(rate or 1.0)) ** kernel.order
+        self.top = coarsest_level(posed, kernel)
 
     def descend(self) -> Found:
         rows, level, is_last = list(range(len(self.runs))), self.top, False

@@ -42,9 +42,9 @@ class Runner:
     interrupted: bool = False
     stages: int = 0
     sampling_seconds: float = 0.0
-    part: tuple[int, int] = (0, 1)  # an answer in several parts shares the time limit and the progress bar
     traces: list[list[list[float]]] = field(default_factory=list)  # see Task.traces
     _started: float = field(default_factory=time.perf_counter)
+    _part: tuple[int, int, float] = (0, 1, 0.0)  # which, of how many, and when it began
 
     @classmethod
     def of(cls, settings: Settings, executor: Executor | None = None, checkpoint: Checkpoint | None = None) -> "Runner":
@@ -52,15 +52,25 @@ class Runner:
         return cls(settings, seed, executor or Threads(settings.threads), checkpoint)
 
     @property
-    def seconds(self) -> float:
+    def elapsed(self) -> float:
         """Since the start, less compiling."""
         return time.perf_counter() - self._started - self.compile_seconds()
+
+    @property
+    def seconds(self) -> float:
+        """The time that counts against a goal's limit."""
+        _, parts, began = self._part
+        return (self.elapsed - began) * parts
+
+    def begin_part(self, part: int, parts: int) -> None:
+        """An answer in several parts gives each an equal share of the time limit, and of the progress bar."""
+        self._part = (part, parts, self.elapsed if part else 0.0)
 
     def run(self, job: Job, goal: Goal | None = None) -> Outcome:
         """Each call is a new stage, with random streams of its own. Ctrl-C ends it, and every later one."""
         outcome = Outcome(job, goal or Goal.of(self.settings, job), [Task() for _ in range(job.tasks)])
         self.stages += 1
-        started = self.seconds
+        started = self.elapsed
         if job.tasks and not self.interrupted:
             with self._deferring_interrupts(), self.executor.serve(job) as submit:
                 try:
@@ -75,7 +85,7 @@ class Runner:
         for task in outcome.tasks:
             task.ended = task.ended or ("interrupt" if self.interrupted else "time")
             self.traces += task.traces(job)
-        self.sampling_seconds += max(self.seconds - started, 0.0)
+        self.sampling_seconds += max(self.elapsed - started, 0.0)
         return outcome
 
     @contextmanager
@@ -111,8 +121,7 @@ class Runner:
         return future.result()
 
     def _drive(self, outcome: Outcome, submit: Submit) -> None:
-        goal, tasks, (part, parts) = outcome.goal, outcome.tasks, self.part
-        limit = goal.seconds and goal.seconds * (part + 1) / parts
+        goal, tasks, limit, (part, parts, _) = outcome.goal, outcome.tasks, outcome.goal.seconds, self._part
         turns, pace = deque(range(len(tasks))), _Pace(self.executor)
         flying: deque[tuple[list[Chunk], Future[Done]]] = deque()
         progress, unsampled = sum(task.progress for task in tasks), sum(task.tally is None for task in tasks)

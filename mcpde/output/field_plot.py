@@ -89,8 +89,7 @@ def _draw_image(
     axis.set_aspect("equal" if 1 / 12 <= ratio <= 12 else "auto")
     greyed = usable is not None and bool((np.isfinite(shown[moment]) & ~usable[moment]).any())
     label += " (grey: not told from 0)" * (greyed and label != "standard error")
-    bar = axis.inset_axes((1.04, 0, 0.04, 1))
-    axis.figure.colorbar(image, cax=bar, label=label, extend="min" if greyed else "neither")
+    axis.figure.colorbar(image, ax=axis, label=label, extend="min" if greyed else "neither")
 
 
 def _spread(picture: Floats) -> Floats:

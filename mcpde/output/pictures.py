@@ -62,6 +62,7 @@ def fill_figure(
     across = 1 if len(panels) == 1 else 3 if len(shown) in (3, 5) else 2
     down = math.ceil(len(panels) / across)
     figure.set_size_inches((7.5, 5.5) if len(panels) == 1 else (5.2 * across, height * down))
+    figure.set_layout_engine("compressed" if set(shown) <= {"value", "error"} else "constrained")
     for number, (show, moment) in enumerate(panels, 1):
         draw(figure.add_subplot(down, across, number), result, show, moment, log)
 

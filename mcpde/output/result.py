@@ -94,7 +94,7 @@ class Result(Report):
         if ax is None:
             from matplotlib import pyplot
 
-            ax = pyplot.subplots(layout="constrained")[1]
+            ax = pyplot.subplots(layout="compressed")[1]
         draw(ax, self, show, time, log)
         return ax
 

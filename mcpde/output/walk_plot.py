@@ -79,4 +79,4 @@ def draw_exit_times(axis: Any, result: Result) -> None:
         labels.append(f"{literal(describe_entry(posed.problem.boundary[index]))} ({shares[wall == index].sum():.1%})")
         below = above
     axis.legend(patches[:MOST_LABELS], labels[:MOST_LABELS], frameon=False)
-    axis.set(xlim=(0, edges[-1]), ylim=(0, 1.05 * below.max() or 1.0))
+    axis.set(xlim=(0, edges[-1]), ylim=(0, (1.05 + 0.08 * min(len(labels), 4)) * below.max() or 1.0))
