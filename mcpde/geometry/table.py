@@ -19,6 +19,7 @@ DELIMITERS = ";\t,| "  # in order of preference; a space stands for any run of b
 COMMENT = ("#", "%", "//", "!")
 EMPTY = re.compile(r"[\s,;|\"]*")
 MISSING = re.compile(r"(?i)|nan|n/?a|null|none|[-+]?inf(inity)?|#.*|[-+.]*\d.*|[-?.]+")
+TOTAL = re.compile(r"(?i)\b(totals?|totale|sum|summe|somme|gesamt|mean|average)\b")
 SEPARATOR = re.compile(r"(?i)(nan[\s,;|]*){2,}")
 AXES = (
     ("x", "lon", "long", "lng", "longitude", "easting", "east"),
@@ -107,6 +108,8 @@ def parse_table(text: str, notes: list[str], separators: bool = False) -> Number
     body = used[first : last + 1]
     if last + 1 < len(used):
         notes.append(f"ignored the text from line {used[last + 1] + 1} on")
+    if total := TOTAL.search(lines[body[-1]]):
+        raise InputError(f"line {body[-1] + 1} looks like a summary ({total[0]!r}), not a row of data; remove it")
     cells = _cells(lines[body[0]], delimiter)
     header = _header(lines[: body[0]], delimiter, len(cells))
     values = _plain_values(lines, body, delimiter, columns) if len(columns) == len(cells) else None
@@ -129,8 +132,8 @@ def _is_comment(line: str) -> bool:
 def _cells(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         line = re.split(r"\s(?:#(?![A-Z#])|//)", line, maxsplit=1)[0]
-        if line.lstrip()[:1] in ("(", "["):
-            line = line.strip().rstrip(",").strip("()[]")
+        if bracketed := re.fullmatch(r"\s*[(\[]+([^()\[\]]*[,; ][^()\[\]]*)[)\]]+[,;\s]*", line):
+            line = bracketed[1]
         cells = line.split(None if delimiter == " " else delimiter)
     else:
         line = line.replace("\t", " ").strip() if delimiter == " " else line

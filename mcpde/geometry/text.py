@@ -22,6 +22,7 @@ NOT_TEXT = {
     b"%PDF-": "a PDF document; export the drawing as SVG or DXF",
     b"{\\rtf": "in rich text format; save it as plain text",
 }
+STRAY = re.compile("[\udc80-\udcff]")  # how Python shows a byte that is not UTF-8
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 
 
@@ -101,6 +102,11 @@ def _legacy(data: bytes, notes: list[str] | None, declared: str | None) -> str:
             return data.decode(declared)
         except (LookupError, ValueError):
             pass
+    mixed = data.decode(errors="surrogateescape")
+    if len(re.findall("[^\x00-\x7f]", mixed)) >= 2 * len(STRAY.findall(mixed)):
+        if notes is not None:
+            notes.append("the file is UTF-8 with stray bytes, which were read as cp1252")
+        return STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), mixed)
     encoding = "cp1252"
     # Lone accents are too little for statistics, and mostly Western. Whole words of high bytes are another script.
     if re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", data):

@@ -186,7 +186,7 @@ def test_encodings(read):
     source = text_of(document)
     document.saveas(read.folder / "binary.dxf", fmt="bin")
     regions = [read("binary.dxf"), read("a.dxf", source.replace("\n1.5\n", "\n1,5\n"))]
-    regions += [read("A.DXF", source.replace("\n", "\r\n").encode(name)) for name in ("cp1251", "utf-8-sig", "utf-16")]
+    regions += [read("A.DXF", source.replace("\n", " \r\n").encode(name)) for name in ("cp1251", "utf-8-sig", "utf-16")]
     assert [(region.area, list(region.labels)) for region in regions] == [(1.5, ["Стена"])] * 5
     with pytest.raises(InputError, match="cut short"):
         read("a.dxf", source[: source.index("LWPOLYLINE") + 50])

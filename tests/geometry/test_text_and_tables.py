@@ -38,6 +38,10 @@ def test_what_is_not_text(data, cause):
         text.decode(data)
 
 
+def test_a_stray_byte_does_not_spoil_the_rest():
+    assert text.decode("Wärme ".encode() + "côte".encode("cp1252")) == "Wärme côte"
+
+
 def test_files_that_cannot_be_read(tmp_path):
     (tmp_path / "Points.CSV").write_text("1")
     with pytest.raises(InputError, match=r"did you mean 'Points\.CSV'"):
@@ -94,6 +98,8 @@ def test_tables_as_people_save_them(source):
         ("1\n3,4\n5,6", "line 1"),
         ("1,2\n#DIV/0!,4\n5,6", "line 2"),
         ("1,2\n3,4\nTotal,6", "line 3"),
+        ("a,1,2\nb,3,4\nTotal,4,6", "line 3 looks like a summary"),
+        ("1\n(2.5)\n3", "line 2"),
         ("1,2\nnan,4\n5,6", "line 2"),
         ("1,2\n3,4\n#N/A,#N/A", "line 3"),
         ("1,2\n3,4,5\n5,6", "line 2 has 3 cells"),

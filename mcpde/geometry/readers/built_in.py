@@ -1,6 +1,7 @@
 """The built-in readers. A format's module, and its library, are imported when a file of it is read."""
 
 import importlib
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
@@ -23,6 +24,8 @@ class _BuiltIn(Reader):
         for key in ReadOptions.model_fields.keys() - {*COMMON_KEYS, *self.keys}:
             if getattr(options, key) is not None:
                 raise InputError(f"{key} does not apply to the {self.name} format; remove it")
+        if os.path.isfile(path) and not path.stat().st_size:
+            raise InputError("the file is empty; export it again")
         reading = Reading(options)
         try:
             with np.errstate(all="ignore"):  # what overflows is refused as not finite

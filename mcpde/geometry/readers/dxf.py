@@ -74,6 +74,8 @@ def _document(data: bytes, reading: Reading) -> Any:
             return ezdxf.readfile(copy)
     page = re.search(rb"\$DWGCODEPAGE\s+3\s+(\w+)", data[:20_000])
     text = decode(data, reading.notes, toencoding(page[1].decode()) if page else None).strip() + "\n"
+    if " \n" in text:
+        text = "\n".join(map(str.rstrip, text.split("\n")))
     check_vertex_count(text.count("\n 10\n") / 2)
     if not re.search(r"(?m)^\s?\s?0\s*\n\s*SECTION", text[:100_000]):
         raise InputError("this is not a DXF file, as it has no SECTION; export it again")

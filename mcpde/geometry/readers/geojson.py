@@ -43,7 +43,7 @@ def _documents(text: str) -> Iterator[Any]:
         try:
             document, at = decoder.raw_decode(text, at)
         except ValueError as error:
-            raise InputError(f"not valid JSON: {error}; correct it") from None
+            raise InputError(f"not valid JSON: {error}; correct it, without comments or trailing commas") from None
         except RecursionError:
             raise _too_deep() from None
         yield document
@@ -74,7 +74,7 @@ class _Features:
             for index, member in enumerate(item):
                 self.add(member, where or f"feature {index + 1}: ", labels, depth + 1)
             return
-        kind = str(item.get("type")).lower() if isinstance(item, dict) else None
+        kind = str(item.get("type")).strip().lower() if isinstance(item, dict) else None
         if kind and item.get("crs"):
             self.geographic = bool(GEOGRAPHIC.search(str(item["crs"])))
         if kind in ("featurecollection", "geometrycollection"):
