@@ -20,6 +20,7 @@ NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Office document; export it as CSV or plain text",
     b"\x1f\x8b": "compressed with gzip; unpack it",
     b"%PDF-": "a PDF document; export the drawing as SVG or DXF",
+    b"version https://git-lfs": "a Git LFS pointer; get the file itself with `git lfs pull`",
     b"{\\rtf": "in rich text format; save it as plain text",
 }
 STRAY = re.compile("[\udc80-\udcff]")  # how Python shows a byte that is not UTF-8
@@ -69,7 +70,7 @@ def decode(data: bytes, notes: list[str] | None = None, declared: str | None = N
     """`declared` is what the file says of itself. Editors leave that unchanged, so what the bytes show comes first."""
     for start, what in NOT_TEXT.items():
         if data.startswith(start):
-            raise InputError(f"this is not a text file: it is {what}")
+            raise InputError(f"this file is {what}")
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), None) or _wide_encoding(data[:4096])
     try:
         text = data.decode(encoding or "utf-8")

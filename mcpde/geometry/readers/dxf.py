@@ -86,8 +86,8 @@ def _document(data: bytes, reading: Reading) -> Any:
         reading.notes.append(f"read {commas} decimal comma(s) as points")
     try:
         return ezdxf.read(io.StringIO(text))
-    except ezdxf.DXFStructureError as error:
-        if "Invalid" in str(error):  # recovery would guess at the number
+    except (ezdxf.DXFError, ValueError, TypeError) as error:
+        if re.search("Invalid (?!handle)", str(error)):  # recovery would guess at the number
             raise
         document, _ = recover.read(io.BytesIO(text.encode("ascii", "dxfreplace")))
         reading.warnings.append(f"the file is damaged ({str(error).strip()}) and was recovered; check it with a plot")
@@ -98,7 +98,7 @@ class _Drawing:
     def __init__(self, document: Any, reading: Reading) -> None:
         self.document, self.reading = document, reading
         self.layers = {layer.dxf.name.casefold(): layer for layer in document.layers}
-        self.sizes: dict[str, int] = {}
+        self.sizes: dict[str, tuple[int, int]] = {}
 
     def model(self) -> Iterator[Drawn]:
         space = self.document.modelspace()
@@ -108,15 +108,18 @@ class _Drawing:
             space = on_paper
         elif on_paper:
             self.reading.notes.append(f"ignored {len(on_paper)} line(s) in paper space")
-        if self._size(space, ()) > MAX_ENTITIES:
+        entities, vertices = self._size(space, ())
+        if entities > MAX_ENTITIES:
             raise InputError(f"with its blocks expanded, the drawing has more than {MAX_ENTITIES:,} entities; trim it")
+        check_vertex_count(vertices)
         return self._expand(space, Drawn(None, Matrix44(), "0", False, ""))
 
-    def _size(self, entities: Any, within: tuple[str, ...]) -> int:
-        """Counted without expanding, so that a few blocks cannot make billions."""
-        total = 0
+    def _size(self, entities: Any, within: tuple[str, ...]) -> tuple[int, int]:
+        """Entities and the fewest vertices, counted without expanding, so that a few blocks cannot make billions."""
+        total = vertices = 0
         for entity in entities:
             total += 1
+            vertices += len(entity) if entity.dxftype().endswith("POLYLINE") else 12 * (entity.dxftype() == "CIRCLE")
             if entity.dxftype() == "INSERT" and (block := entity.block()) is not None:
                 if block.name in within:
                     raise InputError(f"the block {block.name!r} contains itself; correct it")
@@ -124,8 +127,9 @@ class _Drawing:
                     raise InputError(f"blocks are nested more than {MAX_DEPTH} deep; explode some of them")
                 if block.name not in self.sizes:
                     self.sizes[block.name] = self._size(block, (*within, block.name))
-                total += max(entity.mcount, 1) * (self.sizes[block.name] + 1)
-        return total
+                total += max(entity.mcount, 1) * (self.sizes[block.name][0] + 1)
+                vertices += max(entity.mcount, 1) * self.sizes[block.name][1]
+        return total, vertices
 
     def _expand(self, entities: Any, parent: Drawn) -> Iterator[Drawn]:
         for entity in entities:
@@ -136,7 +140,11 @@ class _Drawing:
                 self.reading.warnings.append(
                     f"the block {entity.dxf.name!r} is missing or in another file, and was left out; bind it"
                 )
-            elif not entity.dxf.invisible:
+            elif entity.dxf.invisible:
+                self.reading.notes.append(f"ignored an invisible insert of the block {block.name!r}")
+            else:
+                if entity.has_extension_dict and "ACAD_FILTER" in entity.get_extension_dict():
+                    self.reading.warnings.append(f"the block {block.name!r} is clipped, but was read whole")
                 for copy in entity.multi_insert() if entity.mcount > 1 else [entity]:
                     yield from self._expand(block, drawn._replace(matrix=copy.matrix44() @ parent.matrix))
 
