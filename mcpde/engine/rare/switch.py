@@ -9,6 +9,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.engine.chunks import Job
+from mcpde.engine.control import ControlledWalks
 from mcpde.engine.rare.answers import Answers
 from mcpde.engine.rare.data import cut_off, largest_prize
 from mcpde.engine.rare.guide import Guide
@@ -116,7 +117,12 @@ def _extended(goal: Goal, extra: int) -> Goal:
 
 
 def _plain_job(posed: Posed, kernel: Kernel, places: Floats, settings: Settings) -> PlainWalks:
-    return (WeightedWalks if kernel.weighted else PlainWalks)(posed, kernel, places, is_balanced(kernel, settings))
+    balanced = is_balanced(kernel, settings)
+    if kernel.weighted:
+        return WeightedWalks(posed, kernel, places, balanced)
+    if balanced and settings.sampling == "auto" and ControlledWalks.serves(posed, kernel, places):
+        return ControlledWalks(posed, kernel, places)
+    return PlainWalks(posed, kernel, places, balanced)
 
 
 def is_balanced(kernel: Kernel, settings: Settings) -> bool:
