@@ -135,9 +135,10 @@ def first_crossing(edges: Floats) -> Floats | None:
     lines = shapely.linestrings(edges)
     tree = shapely.STRtree(lines)
     rounding = 16 * np.spacing(np.abs(edges).max())
-    for start in range(0, len(lines), 500):  # in blocks, as a scribble has crossings by the million
-        first, second = tree.query(lines[start : start + 500], predicate="crosses")
-        one, other = lines[start + first], lines[second]
+    # In blocks that start small, as vertices in no order have crossings by the million.
+    for block in np.split(lines, [2**power for power in range(9)] + list(range(512, len(lines), 512))):
+        first, second = tree.query(block, predicate="crosses")
+        one, other = block[first], lines[second]
         clear = np.minimum(
             shapely.distance(shapely.boundary(one), other), shapely.distance(one, shapely.boundary(other))
         )

@@ -25,6 +25,7 @@ class Outline(Space):
 
     def __init__(self, edges: Floats, condition: Ints, region: Region, frame: Frame) -> None:
         self._region, self._frame = region, frame
+        self.slack = region.flattening_error * float(np.linalg.norm(frame.matrix, 2))
         edges, condition = _join_straight_runs(edges, condition)
         self.edges, self.condition = _cut_at_touching_vertices(edges, condition)
         self.tree = build_tree(self.edges)

@@ -23,6 +23,7 @@ class Space(ABC):
     bounds: Floats  # (2, d): the lowest and the highest corner
     condition: Ints  # (pieces,): index into the process's walls
     normal: Floats  # (pieces, d): unit, inward
+    slack = 0.0  # how far the user's curves may lie from the flat pieces
 
     @abstractmethod
     def nearest(self, places: Floats) -> Nearest:

@@ -46,11 +46,11 @@ def query_points(problem: Problem, dimension: int) -> Floats:
 
 
 def place_starts(points: Floats, process: Process) -> Starts:
-    """A point on the boundary, or outside by no more than the tolerance of `where`, starts on the boundary."""
+    """A point on the boundary, or outside within the tolerances of `where` and of curves, starts on the boundary."""
     space = process.space
     place = process.frame.to_working(points)
     nearest, inside = space.nearest(np.clip(place, -1e6, 1e6)), space.contains(place)
-    for row in np.flatnonzero(~inside & (nearest.distance > TOLERANCE))[:1]:
+    for row in np.flatnonzero(~inside & (nearest.distance > TOLERANCE + space.slack))[:1]:
         raise InputError(
             f"query.points[{row + 1}]: {format_point(points[row])} is outside the domain, whose nearest point is "
             f"{format_point(process.frame.to_user(nearest.foot[row]))}; move it inside"
