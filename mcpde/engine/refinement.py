@@ -52,6 +52,8 @@ def build_kernel(kind: type[Kernel], process: Process, settings: Settings) -> Ke
     """At the coarseness that the user has fixed, if any."""
     shared = _shared_options(kind, settings)
     options = {key: value for key, value in settings.options.items() if key not in shared}
+    if kind.Options is Table and not kind.exact:
+        check(FixedStep, settings.options, "solver.options")  # so that a misspelt key is matched against these
     kernel = kind(process, check(kind.Options, options, "solver.options"))
     if not shared:
         return kernel
@@ -100,31 +102,31 @@ class _Ladder:
         job = PlainWalks(posed, kernel, starts.place)
         job.default_rtol = DEFAULT_RTOL
         self.goal = Goal.of(runner.settings, job)
-        self.runs: list[list[Run]] = [[] for _ in starts.place]
+        self.runs: list[list[Run]] = [[] for _ in starts.place]  # those with samples
+        self.found: dict[float, Found] = {}  # by level
+        self.latest: dict[int, Run] = {}
         # So many standard errors of a difference are put down to chance: more if there are many points.
         self.chance = 1 + math.sqrt(2 * math.log(len(self.runs)))
         self.top = coarsest_level(posed, kernel)
 
     def descend(self) -> Found:
         rows, level, is_last = list(range(len(self.runs))), self.top, False
-        warnings: list[str] = []
-        notes: list[str] = []
-        for number in range(MOST_RUNS):
-            goal = self.goal if is_last else self._hurried(SHARE_OF_TIME[number > 0])
+        for _ in range(MOST_RUNS):
+            done = min(len(self.runs[row]) for row in rows)
+            goal = self.goal if is_last else self._hurried(SHARE_OF_TIME[done > 0])
             found = self._run(rows, level, goal)
-            open_rows = [row for row in rows if number < 2 or not self._is_settled(self.runs[row])]
-            stops = self._is_over() or number == MOST_RUNS - 1
-            if stops or len(open_rows) < len(rows):
-                warnings, notes = warnings + found.warnings, notes + found.notes
-            rows = open_rows
-            if stops or not rows:
+            rows = [row for row in rows if not self._is_settled(self.runs[row])]
+            if not rows or self._is_over():
                 break
+            if not all(math.isfinite(estimate.value) for estimate in found.estimates):
+                is_last = True  # its share of the time was too short for a single chunk, so try again
+                continue
             needed = max(self._bias(self.runs[row]) / (AIM * self._tolerance(self.runs[row])) for row in rows)
             was_hurried = goal.seconds is not None and self.runner.seconds > goal.seconds
-            is_last = number > 0 and (needed <= LARGEST_RATIO or was_hurried)
+            is_last = done > 0 and (needed <= LARGEST_RATIO or was_hurried)
             level /= max(needed, LEAST_RATIO) if is_last and needed <= LARGEST_RATIO else RATIO
-        answers = [self._best(runs) for runs in self.runs]
-        return self._found(answers, warnings, notes, "allow more time, or ask for less accuracy")
+        answers = [self._best(row) for row in range(len(self.runs))]
+        return self._found(answers, "allow more time, or ask for less accuracy")
 
     def hold_step(self) -> Found:
         """The bias comes from coarser runs where those are fine enough to tell, and else from a finer one."""
@@ -134,12 +136,12 @@ class _Ladder:
             self._run(rows, level * factor, self._hurried(share))
         found = self._run(rows, level, self.goal if has_coarser else self._hurried(SHARE_OF_TIME[1]))
         if has_coarser:
-            biases = [self._bias(runs) for runs in self.runs]
+            biases = [self._bias(runs) if runs and runs[-1].level == level else math.nan for runs in self.runs]
         else:
             self._run(rows, level / RATIO, self.goal)
             biases = [_slope(runs[0], runs[1], 1.0) * level if len(runs) == 2 else math.nan for runs in self.runs]
         answers = [(Run(level, estimate), bias) for estimate, bias in zip(found.estimates, biases, strict=True)]
-        return self._found(answers, found.warnings, found.notes, None)
+        return self._found(answers, None)
 
     def _kernel_at(self, level: float) -> Kernel:
         coarseness = level ** (1 / self.kernel.order)
@@ -149,10 +151,11 @@ class _Ladder:
 
     def _run(self, rows: list[int], level: float, goal: Goal) -> Found:
         starts = Starts(self.starts.points[rows], self.starts.place[rows], self.starts.piece[rows])
-        found = self.estimate(self.posed, self._kernel_at(level), starts, self.runner, goal)
+        self.found[level] = found = self.estimate(self.posed, self._kernel_at(level), starts, self.runner, goal)
         for row, estimate in zip(rows, found.estimates, strict=True):
-            if math.isfinite(estimate.value) or not self.runs[row]:
-                self.runs[row].append(Run(level, estimate))
+            self.latest[row] = run = Run(level, estimate)
+            if math.isfinite(estimate.value):
+                self.runs[row] = [*(other for other in self.runs[row] if other.level != level), run]
         return found
 
     def _hurried(self, share: float) -> Goal:
@@ -171,17 +174,18 @@ class _Ladder:
         return max(self.goal.atol, self.goal.rtol * abs(estimate.value), estimate.stderr, 1e-300)
 
     def _bias(self, runs: list[Run]) -> float:
-        """Of the last run: what the two before it predict, unless its own difference from them shows more."""
-        runs = [run for run in runs if math.isfinite(run.estimate.value)]
+        """Of the last run: what its differences from the two before it show, and theirs from each other."""
         if len(runs) < 3:
             return _slope(runs[0], runs[1], 1.0) * runs[1].level if len(runs) == 2 else math.nan
-        return max(_slope(runs[-3], runs[-2], 1.0), _slope(runs[-2], runs[-1], -self.chance)) * runs[-1].level
+        coarse, middle, fine = runs[-3:]
+        return max(_slope(coarse, middle, 1), _slope(coarse, fine, 1), _slope(middle, fine, -self.chance)) * fine.level
 
     def _is_settled(self, runs: list[Run]) -> bool:
-        return self._bias(runs) <= self._tolerance(runs)
+        return len(runs) > 2 and self._bias(runs) <= self._tolerance(runs)
 
-    def _best(self, runs: list[Run]) -> tuple[Run, float]:
+    def _best(self, row: int) -> tuple[Run, float]:
         """The last run, unless it was cut so short that the one before is better."""
+        runs = self.runs[row] or [self.latest[row]]
         last, bias = runs[-1], self._bias(runs)
         if len(runs) > 2 and self._is_over():
             before, its_bias = runs[-2], self._bias(runs[:-1])
@@ -189,10 +193,10 @@ class _Ladder:
                 return before, its_bias
         return last, bias
 
-    def _found(
-        self, answers: list[tuple[Run, float]], warnings: list[str], notes: list[str], remedy: str | None
-    ) -> Found:
+    def _found(self, answers: list[tuple[Run, float]], remedy: str | None) -> Found:
         estimates, kernel = [], self.kernel
+        used = [self.found[level] for level in sorted({run.level for run, _ in answers})]
+        warnings, notes = [text for run in used for text in run.warnings], [text for run in used for text in run.notes]
         troubled: dict[str, list[str]] = {}
         for (run, bias), point in zip(answers, self.starts.points, strict=True):
             coarseness = run.level ** (1 / kernel.order)
@@ -206,7 +210,7 @@ class _Ladder:
                 trouble = UNKNOWN_BIAS if math.isnan(bias) else f"{TOO_BIASED}; {advice}"
                 troubled.setdefault(trouble, []).append(format_point(point))
         for trouble, names in troubled.items():
-            warnings = [*warnings, f"{', '.join(names[:3])}{' and others' * (len(names) > 3)}: {trouble}"]
+            warnings.append(f"{', '.join(names[:3])}{' and others' * (len(names) > 3)}: {trouble}")
         return Found(estimates, list(dict.fromkeys(warnings)), list(dict.fromkeys(notes)))
 
 

@@ -72,7 +72,7 @@ class Diffusion:
             if faulty.any():
                 row = int(np.argmax(faulty))
                 place = f" at {format_point(points[row])}" if self.varies else ""
-                found = covariance[row, 0, 0] / 2 if self.scalar else (covariance[row] / 2).tolist()
+                found = f"{covariance[row, 0, 0] / 2:.6g}" if self.scalar else (covariance[row] / 2).tolist()
                 raise InputError(f"{self.key}: the diffusivity is {found}{place}; it must be {wanted}")
         return covariance
 

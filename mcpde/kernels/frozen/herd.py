@@ -11,7 +11,8 @@ from mcpde.laws.stream import Stream, uniform
 
 SKIN = 1e-12  # walkers stop this far short of a wall, so that rounding never puts one beyond it
 PECLET = 1.5  # drift times step, in units of the diffusion, at coarseness 1
-BIOT = 0.5  # the same for a Robin wall's rate, times the depth by which a step may overshoot it
+CREEP = 1e-3  # a step may always drift about this far, or walks would stall where the diffusivity fades
+BIOT = 0.5  # the same as PECLET for a Robin wall's rate, times the depth by which a step may overshoot it
 OVERLAP = 1e-13  # walls count as this much wider, so that no ray slips through a corner
 TIP = 0.15  # the share of a step that is left at a singular corner, at coarseness 1
 SINGULAR = 1e-13  # a pivot below this share of its diagonal entry
@@ -77,7 +78,8 @@ def step_size(sizes: Sizes, herd: Herd, row: int, spread: float, speed: float) -
     length = sizes.lengths[cell]
     if len(herd.reach):
         length = min(length, herd.reach[row] * sizes.coarseness)
-    return min(length / spread, sizes.root_duration, PECLET * sizes.coarseness / speed)
+    drifting = max(PECLET / speed, math.sqrt(CREEP / (speed * spread)))
+    return min(length / spread, sizes.root_duration, drifting * sizes.coarseness)
 
 
 @inlined

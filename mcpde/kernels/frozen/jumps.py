@@ -8,8 +8,8 @@ from mcpde.errors import InputError, format_point
 from mcpde.kernels.frozen.coefficients import Coefficients
 
 NARROWEST = 1e-4  # in working units: a transition within this width counts as a jump
-ZOOMS = 4  # halvings down to that width, over which a smooth change shrinks sixteenfold
-UNSHRUNK = 0.4
+SPAN = 8  # widths to either side, over which a smooth change grows about as many times
+UNSHRUNK = 0.4  # a change that keeps this share on a much shorter segment is abrupt
 NEGLIGIBLE = 1e-4  # a relative change
 POINTLIKE = 1e-10
 MOST_SUSPECTS = 64
@@ -36,6 +36,15 @@ class _Segments:
     def length(self) -> Floats:
         return np.linalg.norm(self.ends[1] - self.ends[0], axis=1)
 
+    def change_around(self) -> Floats:
+        """The larger of the changes from the middle to SPAN lengths either way, within the domain."""
+        middle, along = self.ends.mean(axis=0), SPAN * (self.ends[1] - self.ends[0])
+        changes = [self.change]
+        for end, place in zip(self.ends, (middle - along, middle + along), strict=True):
+            place = np.where(self.coefficients.process.space.contains(place)[:, None], place, end)
+            changes.append(relative_change(self.values.mean(axis=0), self.coefficients.covariance(place, self.clock)))
+        return np.maximum.reduce(changes)
+
     def shrink_to(self, length: float) -> None:
         while len(rows := np.flatnonzero(self.length > length)):
             middle = self.ends[:, rows].mean(axis=0)
@@ -51,16 +60,14 @@ class _Segments:
 def steepest_points(coefficients: Coefficients, start: Floats, end: Floats, clock: Floats) -> tuple[Floats, Floats]:
     """The place on each segment where the covariance changes fastest, and that relative rate. Refuses a jump."""
     segments = _Segments(coefficients, start, end, clock)
-    segments.shrink_to(NARROWEST * 2**ZOOMS)
-    wide, wide_length = segments.change, segments.length
     segments.shrink_to(NARROWEST)
     narrow, length, place = segments.change, segments.length, segments.ends[0].copy()
-    abrupt = (narrow > NEGLIGIBLE) & (narrow > UNSHRUNK * wide) & (wide_length > 6 * length)
+    abrupt = (narrow > NEGLIGIBLE) & (narrow > UNSHRUNK * segments.change_around())
     if abrupt.any():
         segments.shrink_to(POINTLIKE)
-        jumps = segments.change > NEGLIGIBLE
+        jumps = segments.change > UNSHRUNK * narrow
         # A diffusivity may fade to 0 at a wall, and then changes steeply for its size.
-        abrupt &= jumps | (coefficients.process.space.nearest(place).distance > 2**ZOOMS * NARROWEST)
+        abrupt &= jumps | (coefficients.process.space.nearest(place).distance > 2 * SPAN * NARROWEST)
         for row in np.flatnonzero(abrupt)[:1]:
             cause = "jumps" if jumps[row] else "changes so steeply that it all but jumps"
             where = format_point(float(f"{x:.6g}") for x in coefficients.frame.to_user(segments.ends[0, row]))

@@ -14,10 +14,11 @@ from mcpde.problem.space import Space
 
 CHORDS, POINTS_ON_CHORD = 1024, 192
 MOST_VALUES = 4_000_000  # of the covariance, so that many dimensions get fewer chords
+WINDOW = 49  # points
 MOST_ZOOMED = 2048
 CELLS, MOST_CELLS_ACROSS = 16384, 1024
 SHARE = 0.6  # of each length or root of a time: the half side of a tile at coarseness 1
-GROWTH = 0.5  # of the step, per unit of distance from where it must be short
+GROWTH = 0.8  # of the step, per unit of distance from where it must be short
 
 
 class Survey(NamedTuple):
@@ -96,7 +97,12 @@ def _scales_in_space(
 
     before, here, after = (covariance[:, middle + shift] for shift in (-1, 0, 1))
     slopes, bend = relative_change(before, after) / width, relative_change(here, (before + after) / 2)
-    inverse = np.maximum.reduce([inverse, slopes, np.sqrt(8 * bend) / width])
+    # Averaged along the chord, curvature shows an oscillation but not a mere kink.
+    curvature = np.zeros(inside.shape)
+    curvature.flat[position[middle]] = 8 * bend / width**2
+    totals = np.pad(curvature, [(0, 0), (WINDOW // 2 + 1, WINDOW // 2)]).cumsum(axis=1)
+    curvature = (totals[:, WINDOW:] - totals[:, :-WINDOW]).ravel()[position[middle]] / WINDOW
+    inverse = np.maximum.reduce([inverse, slopes, np.sqrt(curvature)])
     suspect = middle[np.argsort(-bend)[:MOST_ZOOMED]]
     steepest, steepness = steepest_points(coefficients, place[suspect - 1], place[suspect + 1], clock[suspect])
     scales = 1 / np.maximum(np.r_[inverse, steepness], 1e-9)

@@ -1,0 +1,65 @@
+"""`rectangle` against `euler` at its best step, for heat flow in the L-shape to a total error of 0.1%.
+
+The total error is the root of the squared bias plus the variance. Long steps give Euler's bias, as a line through
+0. Each time is what it takes to bring the variance down to the rest, with nothing charged for finding the step.
+"""
+
+import math
+import time
+
+import numpy as np
+
+import mcpde
+from mcpde.api import pose_problem, registry
+from mcpde.engine.walks import PlainWalks
+
+ERROR = 1e-3
+CHUNK, CHUNKS = 16384, 24
+PROBLEM = mcpde.Problem(
+    domain={"polygon": [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]},
+    equation={"initial": 1},
+    boundary=[{"dirichlet": 0}],
+    query={"points": [[0.5, 0.5]], "time": 0.1},
+)
+POSED = pose_problem(PROBLEM)
+
+
+def measure(name: str, coarseness: float, balanced: bool, chunks: int = CHUNKS) -> tuple[float, float, float, float]:
+    """The mean, its standard error, the CPU seconds and the time step."""
+    kind = registry().find("kernel", name)
+    kernel, generator = kind(POSED.process, kind.Options(), coarseness), np.random.default_rng(1)
+    job = PlainWalks(POSED, kernel, POSED.process.frame.to_working(np.array(PROBLEM.query.points)), balanced)
+    job.run(0, 64, generator)
+    started = time.process_time()
+    tally = job.run(0, CHUNK, generator)
+    for _ in range(chunks - 1):
+        tally.add(job.run(0, CHUNK, generator))
+    return tally.mean[0], tally.stderr[0], time.process_time() - started, kernel.time_step or math.nan
+
+
+def main() -> None:
+    truth, noise, seconds, _ = measure("rectangle", 1.0, True, 8 * CHUNKS)
+    allowed = (ERROR * truth) ** 2
+    fastest = seconds * noise**2 / allowed
+    print(f"u = {truth:.5f} ± {noise:.5f}\n\n| kernel | walks | step | bias | CPU seconds | ratio |\n|" + "---|" * 6)
+    print(f"| rectangle | balanced | | 0 | {fastest:.3f} | 1 |")
+    _, error, seconds, _ = measure("rectangle", 1.0, False)
+    seconds *= error**2 / allowed
+    print(f"| rectangle | independent | | 0 | {seconds:.3f} | {seconds / fastest:.1f} |")
+    runs = [measure("euler", coarseness, True, 2 * CHUNKS) for coarseness in (1.4, 1.0, 0.7)]
+    steps, biases = np.array([(step, mean - truth) for mean, _, _, step in runs]).T
+    slope = steps @ biases / (steps @ steps)
+    for coarseness in (0.45, 0.35, 0.25):
+        for walks in ("balanced", "independent"):
+            _, error, seconds, step = measure(
+                "euler", coarseness, walks == "balanced", CHUNKS if walks == "balanced" else 2
+            )
+            left = allowed - (slope * step) ** 2
+            seconds *= error**2 / left if left > 0 else math.inf
+            print(
+                f"| euler | {walks} | {step:.2g} | {slope * step / truth:+.3%} | {seconds:.2f} | {seconds / fastest:.0f} |"
+            )
+
+
+if __name__ == "__main__":
+    main()
