@@ -8,8 +8,8 @@ from mcpde.geometry.boxes import BoxUnion, Faces
 from mcpde.problem.formula import axis_names
 from mcpde.problem.selection import RESOLUTION, UNCOVERED, Selector, describe, find_cuts
 
-MOST_PROBES, FEWEST_PROBES, PROBE_BUDGET = 16384, 64, 8_000_000
-MAX_CUTS = 1000
+MOST_PROBES, FEWEST_PROBES, PROBE_BUDGET = 16384, 256, 400_000
+MAX_CUTS, MAX_PIECES = 300, 5000  # beyond the faces themselves
 TRIES = 8
 
 
@@ -27,7 +27,9 @@ class _Splitter:
     """Probes a face. Where two probes differ, it cuts along an axis between them and probes the parts afresh."""
 
     def __init__(self, region: BoxUnion, select: Selector) -> None:
-        self.select, self.generator, self.cuts_made = select, np.random.default_rng(0), 0
+        self.select, self.generator = select, np.random.default_rng(0)
+        self.added = 0
+        self.cuts: list[list[float]] = [[] for _ in range(region.dimension)]
         count = PROBE_BUDGET // (len(region.faces.axis) * region.dimension)
         self.count = min(max(count, FEWEST_PROBES), MOST_PROBES) if any(select.conditions) else 1
         self.levels = [np.unique(values) for values in region.boxes.reshape(-1, region.dimension).T]
@@ -44,6 +46,9 @@ class _Splitter:
             for odd in points[entries != usual][:TRIES]:
                 if parts := self._cut(face, points[np.argmax(entries == usual)], odd):
                     waiting += parts
+                    self.added += len(parts) - 1
+                    if self.added > MAX_PIECES:
+                        self._refuse(f"into more than {MAX_PIECES:,} pieces", odd, entries)
                     break
             else:
                 done.append((face, usual))
@@ -72,18 +77,29 @@ class _Splitter:
         axis = int(np.argmax(entries[1:] != entries[:-1]))
         line = np.array([path[axis], path[axis]])
         line[:, axis] = low, high = face[:, axis]
-        cuts = low + find_cuts(line[None], self.select)[1] * (high - low)
-        ends = np.unique([low, *(self._level(axis, cut) for cut in cuts), high])
-        self.cuts_made += len(ends) - 2
-        if len(ends) > 2:
-            line[:, axis] = cuts[0]
-            if self.cuts_made > MAX_CUTS:
-                self._refuse(f"more than {MAX_CUTS:,} times", line[0], entries)
-            if not self._is_straight(face, axis, line[0]):
-                self._refuse("along a slanted or curved line", line[0], entries)
+        ends = np.unique([low, *(self._known_cuts(axis, line) or self._new_cuts(face, axis, line, entries)), high])
         parts = np.repeat(face[None], len(ends) - 1, axis=0)
         parts[:, 0, axis], parts[:, 1, axis] = ends[:-1], ends[1:]
         return list(parts) if len(parts) > 1 else []
+
+    def _known_cuts(self, axis: int, line: Floats) -> list[float]:
+        """Those of other faces that cross the line too. Trying them is far quicker than a search."""
+        cuts, margin = np.array(self.cuts[axis]), 3 * self.select.tolerance[axis]
+        cuts = cuts[(line[0, axis] + margin < cuts) & (cuts < line[1, axis] - margin)]
+        points = line[:1].repeat(2 * len(cuts), axis=0)
+        points[:, axis] = np.r_[cuts - margin, cuts + margin]
+        before, after = self._entries(points).reshape(2, -1)
+        return list(cuts[before != after])
+
+    def _new_cuts(self, face: Floats, axis: int, line: Floats, entries: Ints) -> list[float]:
+        points = line[0] + find_cuts(line[None], self.select)[1][:, None] * (line[1] - line[0])
+        cuts = [self._level(axis, cut) for cut in points[:, axis]]
+        self.cuts[axis] += cuts
+        if sum(map(len, self.cuts)) > MAX_CUTS:
+            self._refuse(f"at more than {MAX_CUTS:,} levels", points[0], entries)
+        if cuts and not self._is_straight(face, axis, points[0]):
+            self._refuse("along a slanted or curved line", points[0], entries)
+        return cuts
 
     def _level(self, axis: int, cut: float) -> float:
         """Cuts that are meant to be the same must be so to the bit, on every face."""
@@ -104,10 +120,10 @@ class _Splitter:
         return bool((np.abs(levels - point[axis]) < 1e-5 * tolerance[axis] + 64 * np.spacing(abs(point[axis]))).any())
 
     def _refuse(self, fault: str, point: Floats, entries: Ints) -> None:
-        index = int(entries[entries != UNCOVERED].min())
+        index = min(entry for entry in set(entries.tolist()) - {UNCOVERED} if self.select.conditions[entry])
         raise InputError(
             f"{describe(self.select.entries, index)}.where: {self.select.conditions[index]} divides the faces "
-            f"{fault}, as near {format_point(point)}, but a face can only be cut along the axes; "
+            f"{fault}, as near {format_point(point)}, but a face can only be cut along the axes, and not too finely; "
             'select boxes, or move the condition into the value, as in dirichlet = "1 if x + y < 1 else 0"'
         )
 

@@ -43,13 +43,11 @@ def fit_wedge(rooms: Rooms, crease: int, place: Floats, reach: float, sides: Flo
     height_axis, height_sign = items[crease, AXIS], float(items[crease, INWARD])
     rim, level = 0.0, rooms.level[items[crease, FACE]]
     for span in range(items[crease, FIRST_SPAN], items[crease + 1, FIRST_SPAN]):
-        axis = rooms.span_axis[span]
+        axis, low, high = rooms.span_axis[span], rooms.spans[span, 0], rooms.spans[span, 1]
         if axis == along_axis:
-            rim = rooms.spans[span, 0]
-        elif axis != height_axis:
-            # Level with an end of the edge, the walker may be behind a wall that the edge only touches.
-            if min(place[axis] - rooms.spans[span, 0], rooms.spans[span, 1] - place[axis]) < rooms.tip:
-                return no_wedge()
+            rim = low
+        elif axis != height_axis and min(place[axis] - low, high - place[axis]) < rooms.tip:
+            return no_wedge()  # level with an end of the edge, the walker may be behind a wall that it only touches
     for axis in range(len(place)):
         eye[axis] = place[axis]
     eye[along_axis], eye[height_axis] = rim - along_sign * 4 * rooms.tip, level + height_sign * 4 * rooms.tip
