@@ -33,6 +33,42 @@ def enclose(tree: Any, discs: Mapping[str, Disc]) -> Disc:
     return Disc(centre, np.where(known, radius, np.inf), analytic & known)
 
 
+def trend(tree: Any, name: str, stretch: Disc) -> tuple[Disc, float]:
+    """A formula as a part within a real disc, plus sine waves, and a bound on the waves' integral over any interval."""
+    match tree:
+        case ("sin" | "cos", angle) if frequency := _slope(angle, name):
+            return _scale(_ONE, 0), 2 / abs(frequency)
+        case ("Add" | "Sub" as operation, left, right):
+            (a, a_waves), (b, b_waves) = trend(left, name, stretch), trend(right, name, stretch)
+            return _RULES[operation](a, b), a_waves + b_waves
+    if scaled := _as_multiple(tree):
+        rest, waves = trend(scaled[0], name, stretch)
+        return _scale(rest, scaled[1]), waves * abs(scaled[1])
+    return enclose(tree, {name: stretch}), 0.0
+
+
+def _as_multiple(tree: Any) -> tuple[Any, float] | None:
+    match tree:
+        case ("Mult", float() as factor, part) | ("Mult", part, float() as factor):
+            return part, factor
+        case ("Div", part, float() as divisor) if divisor:
+            return part, 1 / divisor
+        case ("USub", part):
+            return part, -1.0
+    return None
+
+
+def _slope(tree: Any, name: str) -> float | None:
+    """Of a formula that is a straight line in the variable."""
+    if not isinstance(tree, tuple):
+        return float(tree == name)
+    if tree[0] in ("Add", "Sub"):
+        left, right = _slope(tree[1], name), _slope(tree[2], name)
+        return None if left is None or right is None else left + right * (1 if tree[0] == "Add" else -1)
+    scaled = _as_multiple(tree)
+    return scaled[1] * slope if scaled and (slope := _slope(scaled[0], name)) is not None else None
+
+
 def _add(a: Disc, b: Disc) -> Disc:
     return Disc(a.centre + b.centre, a.radius + b.radius, a.analytic & b.analytic)
 
@@ -68,6 +104,9 @@ def _wave(function: Callable[[Any], Any], slope: Callable[[Any], Any]) -> Callab
     def rule(a: Disc) -> Disc:
         value = function(a.centre)
         radius = np.abs(value) * 2 * np.sinh(a.radius / 2) ** 2 + np.abs(slope(a.centre)) * np.sinh(a.radius)
+        if function in (np.sin, np.cos):
+            whole = ~a.analytic & (radius > 1)
+            value, radius = np.where(whole, 0.0, value), np.where(whole, 1.0, radius)
         return Disc(value, radius, a.analytic)
 
     return rule

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats
 from mcpde.errors import InputError, suggestion
-from mcpde.problem.discs import Disc, enclose
+from mcpde.problem.discs import Disc, enclose, trend
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 200
@@ -141,7 +141,24 @@ class Expression:
                 found = enclose(self._tree, {name: Disc(*disc) for name, disc in discs.items()})
         except NotImplementedError:
             return None
-        return np.broadcast_to(found.radius, shape), np.broadcast_to(found.analytic, shape)
+        with np.errstate(all="ignore"):
+            off_centre = np.abs(found.centre - self(**{name: centre for name, (centre, _) in discs.items()}))
+        radius = np.where(found.analytic, found.radius, np.fmin(found.radius + off_centre, np.inf))
+        return np.broadcast_to(radius, shape), np.broadcast_to(found.analytic, shape)
+
+    def bounds(self, name: str, edges: Floats, waves: bool = False) -> tuple[Floats, Floats, float] | None:
+        """For a formula of one variable: bounds below and above between each of `edges` and the next, and a 0.
+
+        With `waves`, the bounds leave out terms that are sine waves, and the third number bounds their integral.
+        """
+        stretch = Disc((edges[1:] + edges[:-1]) / 2, np.abs(np.diff(edges)) / 2, np.False_)
+        try:
+            with np.errstate(all="ignore"):
+                found, swing = trend(self._tree, name, stretch) if waves else (enclose(self._tree, {name: stretch}), 0)
+                radius = np.broadcast_to(found.radius, len(edges) - 1)
+                return np.fmax(found.centre - radius, -np.inf), np.fmin(found.centre + radius, np.inf), swing
+        except NotImplementedError:
+            return None
 
     def _fault(self, cause: str) -> InputError:
         return InputError(f"in the expression {self!r}: {cause}")

@@ -53,3 +53,15 @@ def test_steps_and_kinks_are_flagged_and_bounded(text):
 
 def test_a_function_without_a_rule_gives_no_bound():
     assert Expression("j0(t)", ["t"]).spread({"t": discs()}) is None
+
+
+@pytest.mark.parametrize("waves", [False, True])
+@pytest.mark.parametrize("text", [*BROKEN, "3*sin(2*t - 1) - cos(-(t/3))*2 + sin(t*t)/4", "abs(2 + cos(floor(9*t)))"])
+def test_bounds_on_long_stretches_hold_the_integral(text, waves):
+    edges, expression = np.array([-9.0, -2, -1.9, 0.5, 0.6, 30]), Expression(text, ["t"])
+    low, high, swing = expression.bounds("t", edges, waves)
+    steps = np.diff(edges) / 2000
+    values = expression(t=edges[:-1] + steps * (np.arange(2000)[:, None] + 0.5))
+    assert np.cumsum((values - high) * steps, axis=0).max() <= swing + 1e-9
+    assert np.cumsum((low - values) * steps, axis=0).max() <= swing + 1e-9
+    assert swing == pytest.approx(15 * (waves and text.startswith("3*sin")))

@@ -180,15 +180,16 @@ def test_whole_paths_end_where_the_sampler_does():
     assert all(path.times[-1] == 3 and (np.diff(path.times) >= 0).all() and path.states[0] == 2 for path in paths)
 
 
-def test_draining_agrees_with_the_skorokhod_map():
+@pytest.mark.parametrize("size", [4, 9, 40])
+def test_draining_agrees_with_the_skorokhod_map(size):
     generator = np.random.default_rng(0)
     for _ in range(20):
-        routing = generator.random((7, 7)) * (generator.random((7, 7)) < 0.25)
+        routing = generator.random((size, size)) * (generator.random((size, size)) < 2.5 / size)
         model = {
-            "service_rates": generator.random(7),
+            "service_rates": generator.random(size),
             "routing": routing / (routing.sum(axis=1, keepdims=True) + 0.1),
             "arrivals": [stream(0, (1, UNIT))],
-            "start": generator.random(7),
+            "start": generator.random(size),
         }
         ends = [column[0] for column in sample(model, 2, 2).draws.values()]
         assert ends == pytest.approx(fluid_path(model, 2).workloads[-1], abs=1e-12)

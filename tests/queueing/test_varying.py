@@ -93,11 +93,21 @@ def test_the_paper_example_at_any_horizon():
     assert near(sample({**PAPER, "start": 7}, {"time": 1e9, "expect": ["y", "age > 4"]}), truth)
 
 
-def test_a_period_need_not_be_declared():
-    declared = sample(PAPER, {"time": 300.3}).draws
-    undeclared = sample({**PAPER, "period": None}, {"time": 300.3}, seed=2).draws
+@pytest.mark.parametrize("time", [300.3, 1e8 + 0.3])
+def test_a_period_need_not_be_declared(time):
+    model = {"drift": "2*sin(2*pi*t) - cos(4*pi*t + 1)/2 - 0.6", "sigma": "1 + 0.5*sin(2*pi*t + 1)", "start": 3}
+    declared = sample({**model, "period": 1}, {"time": time}).draws
+    undeclared = sample(model, {"time": time}, seed=2).draws
     assert alike(declared["y"], undeclared["y"])
     assert alike(declared["age"], undeclared["age"])
+
+
+@pytest.mark.parametrize(("burst", "start"), [("2e5*(10 < t < 20)", 0), ("0", 2e6)])
+def test_the_far_past_counts_while_its_work_is_there(burst, start):
+    model = {"drift": f"{burst} + sin(t/1000) - 1", "sigma": 1, "start": start}
+    result = sample(model, {"time": [1e6, 1e7]}, 1000)
+    assert abs(result.values[0] - (1e6 + 1000 * (1 - np.cos(1000)))) < 4.5 * result.stderrs[0] + 20
+    assert result.values[1] < 1000
 
 
 def test_a_transient_that_fades_needs_no_period():

@@ -75,7 +75,7 @@ def build_dominating(network: Network, rank: Ints) -> tuple[Dominating, Events, 
         weight_table,
         threshold / np.array(tilts),
         np.cumsum(shares),
-        int(min(needed / 2, 2**40)) + 1,
+        int(min(needed * min(len(stations) / 2, 2), 2**40)) + 1,
     )
     tilt_of = dict(zip(stations.tolist(), tilts, strict=True))
     return dominating, *build_events(events, network.states, rank, np.array(rates), tilt_of), needed

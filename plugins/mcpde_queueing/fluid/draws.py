@@ -1,5 +1,7 @@
 """Draws of a network's state. Each class prepares once, and feeds its compiled loop until that is done."""
 
+import math
+
 import numpy as np
 
 from mcpde import McpdeError
@@ -12,8 +14,7 @@ from mcpde_queueing.fluid.network import Network
 from mcpde_queueing.fluid.past import DONE, NO_ROOM, History, Workings, draw_stationary
 
 LONGEST_HISTORY = 2**25  # events and amounts; about a gigabyte
-LONGEST_MEMORY = LONGEST_HISTORY // 32  # for a typical draw, so that no unlucky one meets the limit
-FIRST_ROOM = 16  # typical draws
+FIRST_ROOM = 8  # typical draws
 MOST_EVENTS_FORWARD = 1e9
 
 
@@ -22,12 +23,14 @@ class Stationary:
         self._size, self._flow = network.size, build_flow(network)
         self._lone, self._events, self._recipes, self.events = build_dominating(network, self._flow.rank)
         self._parts = max(sum(recipe.share for recipe in self._recipes), 1.0)
-        if self.events * self._parts > LONGEST_MEMORY:
+        # Leave room for an unlucky draw. The longest of many queues' memories varies less than one alone.
+        limit = LONGEST_HISTORY / self._parts / max(32 / (1 + math.log(max(len(self._lone.tilt), 1))), 8)
+        if self.events > limit:
             flows, capacities = network.loads()
             station = int(np.argmax(flows / capacities))
             raise InputError(
                 f"model: the network forgets too slowly: a stationary draw would go back about {self.events:.2g} "
-                f"events, and the limit is {LONGEST_MEMORY / self._parts:.2g}; station {station + 1} has "
+                f"events, and the limit is {limit:.2g}; station {station + 1} has "
                 f"a load of {flows[station] / capacities[station]:.6g}; lower that, or use a Brownian model (kind rbm)"
             )
 
@@ -36,7 +39,10 @@ class Stationary:
         ys, states, lone = np.zeros((count, self._size)), np.zeros(count, np.int64), self._lone
         if not len(lone.tilt):  # no work ever arrives
             return ys, np.searchsorted(lone.shares[:-1], generator.random(count))
-        stream, supply = new_stream(generator), Supply(self._recipes, generator, 2 * count * self.events)
+        stream, supply = (
+            new_stream(generator),
+            Supply(self._recipes, generator, 2 * count * self.events, FIRST_ROOM * self.events),
+        )
         saved = stream.copy(), supply.pools.next.copy()
         workings = Workings(np.empty((5, len(lone.tilt))), np.empty((2, self._size)), *saved, Scratch.of(self._size))
         history, done = History.of(int(FIRST_ROOM * self.events) + 64, self._parts), 0

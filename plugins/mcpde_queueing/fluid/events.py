@@ -70,10 +70,13 @@ class Pools(NamedTuple):
 class Supply:
     """Keeps the pools filled. No amount is skipped or used twice, so when they are refilled changes no law."""
 
-    def __init__(self, recipes: Sequence[Recipe], generator: np.random.Generator, events: float) -> None:
+    def __init__(
+        self, recipes: Sequence[Recipe], generator: np.random.Generator, events: float, least: float = 0
+    ) -> None:
+        """The pools start with enough for `events`, if that is not too many, and for `least` in any case."""
         self._recipes, self._generator = recipes, generator
         shares = np.array([recipe.share for recipe in recipes])
-        self._sizes = (64 + shares * min(events, LARGEST_REFILL / max(shares.sum(), 1))).astype(np.int64)
+        self._sizes = (64 + shares * max(min(events, LARGEST_REFILL / max(shares.sum(), 1)), least)).astype(np.int64)
         self.pools = Pools(np.empty(0), *np.zeros((2, len(recipes)), np.int64))
         self.refill()
 

@@ -59,6 +59,15 @@ class Coefficient:
         times = next((column.times for column in self._columns.values()), np.empty(0))
         return times[(times > 0) & (times < end)]
 
+    def ceiling(self, edges: Floats) -> tuple[Floats, float] | None:
+        """A rate between each of `edges` and the next, whose integral plus the second number bounds this one's."""
+        if not self._expression or self._columns:
+            return None
+        if (found := self._expression.bounds("t", edges, waves=not self._squared)) is None:
+            return None
+        low, high, swing = found
+        return (np.maximum(-low, high) ** 2 if self._squared else high), swing
+
     def spread(self, times: Floats, radii: Floats) -> tuple[Floats, Bools] | None:
         """As `Expression.spread`. A column counts as the straight line that it follows at each of `times`."""
         if not self._expression:

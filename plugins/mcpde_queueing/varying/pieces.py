@@ -34,17 +34,18 @@ class Pieces(NamedTuple):
     proved: bool  # whether the error is bounded, and not just sampled
 
 
-def cut(coefficients: tuple[Coefficient, Coefficient], end: float, remedy: str) -> Pieces:
-    """Pieces that cover the times from 0 to `end`."""
-    probes = end * ((np.arange(1, 4097) * 0.6180339887498949) % 1)
+def cut(coefficients: tuple[Coefficient, Coefficient], end: float, length: float, most: int, remedy: str) -> Pieces:
+    """At most `most` pieces, which cover the `length` of time before `end`."""
+    probes = end - length * ((np.arange(1, 4097) * 0.6180339887498949) % 1)
     typical = [float(np.median(np.abs(coefficient(probes)))) for coefficient in coefficients]
     proved = all(coefficient.spread(probes[:1], np.zeros(1)) is not None for coefficient in coefficients)
     fewest = 1 if all(coefficient.repeats for coefficient in coefficients) else FEWEST_PIECES
     given = [end - coefficient.knots(end) for coefficient in coefficients]
-    knots = np.unique(np.concatenate([np.linspace(0, end, 1 + (fewest if proved else SAMPLED_PIECES)), *given]))
+    knots = np.unique(np.concatenate([np.linspace(0, length, 1 + (fewest if proved else SAMPLED_PIECES)), *given]))
+    knots = knots[knots <= length]
     waiting, starts, kept, count = np.stack([knots[:-1], knots[1:]], axis=1), [], [], 0
     while len(waiting):
-        if count + len(waiting) > MAX_PIECES:
+        if count + len(waiting) > most:
             raise InputError(
                 f"model: drift and sigma vary too often up to t = {end:g} for {MAX_PIECES:,} pieces; {remedy}"
             )
@@ -58,7 +59,7 @@ def cut(coefficients: tuple[Coefficient, Coefficient], end: float, remedy: str) 
         halves = np.stack([low, middle, middle, high], axis=1)[~good].reshape(-1, 2)
         waiting = np.concatenate([waiting, halves])
     order = np.argsort(lows := np.concatenate(starts))
-    return Pieces(end, np.append(lows[order], end), np.concatenate(kept, axis=1)[:, order], proved)
+    return Pieces(end, np.append(lows[order], length), np.concatenate(kept, axis=1)[:, order], proved)
 
 
 def _fit(coefficient: Coefficient, typical: float, end: float, time: Floats, half: Floats) -> tuple[Floats, Bools]:

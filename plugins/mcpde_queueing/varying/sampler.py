@@ -11,6 +11,7 @@ from mcpde import McpdeError
 from mcpde.plugin import Draws, Expression, Floats, InputError, Request, Review, Sampler, Table, new_stream
 from mcpde_queueing.keys import MAX_MAGNITUDE, is_list, moments, query_times, under
 from mcpde_queueing.varying.coefficients import Coefficient
+from mcpde_queueing.varying.memory import endless, memory
 from mcpde_queueing.varying.schedule import Schedule, Source
 
 if TYPE_CHECKING:
@@ -39,11 +40,12 @@ class Query(Table):
 
 
 class Moment(NamedTuple):
-    """Where on a clock a draw is made, and how far back the queue started."""
+    """Where on a clock a draw is made, how far back the queue started, and with what."""
 
     clock: "Clock"
     origin: float
     horizon: float
+    start: float
 
 
 class VaryingRBM(Sampler):
@@ -75,6 +77,7 @@ class VaryingRBM(Sampler):
         self.start = 0.0 if self.stationary else model.start
         self.label, given = ("phase", query.phase) if self.stationary else ("time", query.time)
         self.at = moments(0 if given is None else given, "query.phase", -MAX_MAGNITUDE) if self.stationary else times
+        self._pieces_used = 0
         if self.periodic:
             self.plans = self._plan_periodic(period, times)
         elif self.stationary:
@@ -92,12 +95,13 @@ class VaryingRBM(Sampler):
         if query.warm_up:
             self.draws_to_review = math.ceil(DRAWS_BEYOND / query.warm_up)
 
-    def _clock(self, end: float, times: Floats) -> "Clock":
+    def _clock(self, end: float, length: float, times: Floats) -> "Clock":
         from mcpde_queueing.varying.clock import build_clock
-        from mcpde_queueing.varying.pieces import check_period, cut
+        from mcpde_queueing.varying.pieces import MAX_PIECES, check_period, cut
 
         remedy = "give the shortest period" if self.periodic else "give their period if they have one, or start later"
-        pieces = cut(self.coefficients, end, remedy)
+        pieces = cut(self.coefficients, end, length, MAX_PIECES - self._pieces_used, remedy)
+        self._pieces_used += len(pieces.knots)
         if self.periodic:
             for coefficient in self.coefficients:
                 check_period(coefficient, pieces, times)
@@ -107,27 +111,39 @@ class VaryingRBM(Sampler):
 
     def _plan_periodic(self, period: float | None, times: Floats) -> list[Moment]:
         period = period or self._constant_period(times)
-        clock = self._clock(period, times)
-        horizons = np.full(len(self.at), _endless(clock)) if self.stationary else times
+        clock = self._clock(period, period, times)
+        horizons = np.full(len(self.at), endless(clock)) if self.stationary else times
         if horizons.max() / period * (len(clock.knots) - 1) > MAX_PIECES_BACK:
             cause = "the queue is too near to being unstable" if self.stationary else "it is too many periods away"
             raise InputError(f"query.time: {cause} for double precision; ask for an earlier time")
-        return [Moment(clock, float(-at % period), float(back)) for at, back in zip(self.at, horizons, strict=True)]
+        return [
+            Moment(clock, float(-at % period), float(back), self.start)
+            for at, back in zip(self.at, horizons, strict=True)
+        ]
 
     def _constant_period(self, times: Floats) -> float:
         """Constants have every period. One as long as the queue's memory keeps the numbers well scaled."""
         drift, variance = (float(coefficient(np.zeros(1))[0]) for coefficient in self.coefficients)
-        memory = variance / drift**2 if drift**2 and variance else math.inf
-        period = min(memory, times.max()) if self.stationary else min(max(memory, 1e-12 * times.max()), times.max())
+        natural = variance / drift**2 if drift**2 and variance else math.inf
+        period = natural if self.stationary else min(max(natural, 1e-12 * times.max()), times.max())
         return period if 0 < period < math.inf else 1.0
 
     def _plan_fixed(self, times: Floats) -> list[Moment]:
-        plans, end = {}, math.inf
+        """Times whose memories overlap share a clock, unless it would be too coarse for the earlier one."""
+        groups: list[dict[float, float]] = []
+        end = begin = math.inf
         for time in sorted(set(times.tolist()), reverse=True):
-            if end == math.inf or 0 < time < 1e-3 * end:  # a much longer clock would be too coarse
-                end = time or 1e-30
-                clock = self._clock(end, times)
-            plans[time] = Moment(clock, end - time, time)
+            if time < begin or 0 < time < 1e-3 * end:
+                groups.append({})
+                end = begin = time
+            groups[-1][time] = back = min(memory(*self.coefficients, time, self.start), time)
+            begin = min(begin, time - back)
+        plans = {}
+        for group in groups:
+            end = max(group) or 1e-30
+            clock = self._clock(end, min(max(end - time + back for time, back in group.items()), end), times)
+            for time, back in group.items():
+                plans[time] = Moment(clock, end - time, back, self.start if back == time else 0.0)
         return [plans[time] for time in times.tolist()]
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
@@ -138,7 +154,7 @@ class VaryingRBM(Sampler):
         for plan, y, age in zip(self.plans, ys, ages, strict=True):
             stream = new_stream(generator)
             # With more room, the same stream makes the same draws.
-            while not draw_states(*plan, self.start, stream.copy(), spans, y, age):
+            while not draw_states(*plan, stream.copy(), spans, y, age):
                 if len(spans) >= MOST_SPANS:
                     raise McpdeError(
                         "too many moments tie for the time when the queue was last empty; "
@@ -156,7 +172,7 @@ class VaryingRBM(Sampler):
             if (found := from_draws(column, tolerance)) is None:
                 needed = math.ceil(3 / tolerance)
                 return Review(warnings=(f"warm_up: {len(column):,} draws are too few; take at least {needed:,}",))
-            bound = from_bound(plan.clock, self.periodic, plan.origin, plan.horizon, self.start, tolerance)
+            bound = from_bound(plan.clock, self.periodic, plan.origin, plan.horizon, plan.start, tolerance)
             lengths = dict(zip(("estimate", "upper", "bound"), (*found, bound), strict=True))
             rows.append({self.label: at, **{k: None if v == math.inf else v for k, v in lengths.items()}})
             notes.append((found, _advice(f"{self.label} {at:g}", tolerance, *lengths.values())))
@@ -183,15 +199,3 @@ def _period(given: float | str | None) -> float | None:
         if not 1 / MAX_MAGNITUDE <= period <= MAX_MAGNITUDE:
             raise InputError(f"should be a positive number, not {period:g}")
     return period
-
-
-def _endless(clock: "Clock") -> float:
-    """A horizon that stands for the infinite past: by Proposition 3.3 the age passes it with chance below 1e-500."""
-    (drift, variance), period = clock.totals[:, -1], clock.knots[-1]
-    if drift >= -1e-12 * np.abs(np.diff(clock.totals[0])).sum():
-        raise InputError(
-            f"model.drift: the queue is not stable, so it has no steady state: the mean drift is "
-            f"{round(drift / period, 12) + 0.0:.6g}, and must be negative; lower it, or ask for a fixed time"
-        )
-    swing = np.ptp(clock.totals[0]) + clock.bands[0, -1] - drift
-    return float(period * math.ceil(2 + 1e4 * variance / drift**2 + 4 * swing / -drift))
