@@ -4,8 +4,6 @@ The first step leaves a cube about the point, and what the walk earns from there
 step. Its mirror image has the opposite score, so the two together cancel whatever they have in common.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -107,17 +105,6 @@ def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
             f"query.gradient: {format_point(starts.points[row])} is on the boundary, where the gradient is not "
             "offered; move the point inside, by a hundredth of the domain's width if you can"
         )
-
-
-@contextmanager
-def half_the_time(runner: Runner, which: int) -> Iterator[None]:
-    """The values get the first half of a time limit, and the gradients the rest."""
-    part, parts = runner.part
-    runner.part = (2 * part + which, 2 * parts)
-    try:
-        yield
-    finally:
-        runner.part = (part, parts)
 
 
 def with_gradients(report: Report, posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:

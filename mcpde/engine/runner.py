@@ -62,6 +62,10 @@ class Runner:
         _, parts, began = self._part
         return (self.elapsed - began) * parts
 
+    @property
+    def part(self) -> tuple[int, int]:
+        return self._part[:2]
+
     def begin_part(self, part: int, parts: int) -> None:
         """An answer in several parts gives each an equal share of the time limit, and of the progress bar."""
         self._part = (part, parts, self.elapsed if part else 0.0)

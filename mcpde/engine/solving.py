@@ -1,7 +1,7 @@
 """From a problem to its report."""
 
 from mcpde.engine.choice import choose_kernel
-from mcpde.engine.gradient import check_gradient, half_the_time, with_gradients
+from mcpde.engine.gradient import check_gradient, with_gradients
 from mcpde.engine.refinement import build_kernel, estimate_refined
 from mcpde.engine.report import Estimate, Report
 from mcpde.engine.runner import Runner
@@ -22,10 +22,11 @@ def solve_posed(posed: Posed, registry: Registry, runner: Runner) -> Report:
     if not posed.problem.query.gradient:
         return _values(posed, kernel, starts, runner)
     check_gradient(posed, kernel, starts)
-    with half_the_time(runner, 0):
-        report = _values(posed, kernel, starts, runner)
-    with half_the_time(runner, 1):
-        return with_gradients(report, posed, kernel, starts, runner)
+    part, parts = runner.part
+    runner.begin_part(2 * part, 2 * parts)
+    report = _values(posed, kernel, starts, runner)
+    runner.begin_part(2 * part + 1, 2 * parts)
+    return with_gradients(report, posed, kernel, starts, runner)
 
 
 def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:
