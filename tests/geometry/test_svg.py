@@ -1,5 +1,6 @@
 import gzip
 import math
+from xml.etree.ElementTree import Element
 
 import numpy as np
 import pytest
@@ -148,8 +149,6 @@ def test_refusals(read, source, cause):
 @settings(max_examples=60, derandomize=True, deadline=None, database=None)
 @given(st.integers(0, 2**32), st.sampled_from(["CsS", "qTt", "AaA", "lHv", "cLs", "aQh"]))
 def test_paths_agree_with_svgelements_to_the_stated_error(seed, commands):
-    from xml.etree.ElementTree import Element
-
     random, data = np.random.default_rng(seed), "M1 2"
     for command in commands:
         numbers = random.uniform(-5, 5, dict(c=6, s=4, q=4, t=2, a=7, l=2, h=1, v=1)[command.lower()]).tolist()  # noqa: C408

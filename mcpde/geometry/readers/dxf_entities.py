@@ -37,7 +37,9 @@ def strokes_of(entity: Any, matrix: Matrix44) -> Iterator[Stroke]:
         yield Stroke([_spline(entity.construction_tool(), matrix)], entity.closed)
     elif kind == "LWPOLYLINE":
         plane = _plane(entity, dxf.elevation, matrix)
-        yield Stroke(_bulged(entity.get_points("xyb"), entity.closed), entity.closed, transform=plane)
+        yield Stroke(
+            _bulged([(x, y, bulge) for x, y, _, _, bulge in entity], entity.closed), entity.closed, transform=plane
+        )
     elif kind == "POLYLINE":
         yield _polyline(entity, matrix)
     elif kind in ("SOLID", "TRACE"):

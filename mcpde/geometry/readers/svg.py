@@ -66,8 +66,8 @@ def read(path: Path, reading: Reading) -> Region:
         reading.notes.append(f"ignored {counted(+drawing.ignored)}")
     if drawing.clipped:
         reading.warnings.append(
-            f"clipping and masks were not applied to {listed(dict.fromkeys(drawing.clipped))}; if they shape the region, "
-            "intersect the shapes in the editor"
+            f"clipping and masks were not applied to {listed(dict.fromkeys(drawing.clipped))}; "
+            "if they shape the region, intersect the shapes in the editor"
         )
     lines = flatten(strokes, reading)
     return region_of_painting([Painted(paint, lines[own]) for paint, own in painted], reading)
