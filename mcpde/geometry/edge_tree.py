@@ -75,15 +75,24 @@ def leaf_range(tree: EdgeTree, node: int) -> tuple[int, int]:
     return first, min(first + LEAF, len(tree.order))
 
 
-@hot
+@inlined
 def nearest_edge(tree: EdgeTree, x: float, y: float, stack: Ints) -> tuple[int, float]:
     """The nearest edge and its distance. Of a slit's two sides, it is the one that faces the point."""
-    found, best = -1, np.inf
+    return near_edge(tree, x, y, 1.0, stack)
+
+
+@hot
+def near_edge(tree: EdgeTree, x: float, y: float, share: float, stack: Ints) -> tuple[int, float]:
+    """The nearest edge, or one that faces the point while no other is nearer than `share` of its distance.
+
+    From afar, a great many edges of a fine curve are almost equally near.
+    """
+    found, best, worth_a_look = -1, np.inf, np.inf
     stack[0], depth = 1, 1
     while depth:
         depth -= 1
         node = stack[depth]
-        if squared_gap(tree.boxes, node, x, y) >= best:
+        if squared_gap(tree.boxes, node, x, y) >= worth_a_look:
             continue
         if 2 * node < len(tree.boxes):
             nearer = int(squared_gap(tree.boxes, 2 * node + 1, x, y) < squared_gap(tree.boxes, 2 * node, x, y))
@@ -94,10 +103,11 @@ def nearest_edge(tree: EdgeTree, x: float, y: float, stack: Ints) -> tuple[int, 
         for entry in range(first, last):
             edge = tree.order[entry]
             square = squared_distance(tree.lines, edge, x, y)
-            if square < best and edge_coordinates(tree.lines, edge, x, y)[1] < 0:
-                square = (math.sqrt(square) + 1e-14) ** 2
             if square < best:
-                found, best = edge, square
+                faces = edge_coordinates(tree.lines, edge, x, y)[1] >= 0
+                square = square if faces else (math.sqrt(square) + 1e-14) ** 2
+                if square < best:
+                    found, best, worth_a_look = edge, square, square * (share * share if faces else 1.0)
     return found, math.sqrt(squared_distance(tree.lines, found, x, y))
 
 

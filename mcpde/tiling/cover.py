@@ -11,10 +11,10 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, nearest_edge
+from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, near_edge
 from mcpde.problem.outline import Outline
 from mcpde.tiling.corners import Corners, best_corner, find_corners, in_opening, sector_room
-from mcpde.tiling.growth import outward, room_to_grow
+from mcpde.tiling.growth import ROUGH, outward, room_to_grow
 from mcpde.tiling.tiles import (
     CLEARANCE,
     COS,
@@ -30,7 +30,7 @@ from mcpde.tiling.tiles import (
 
 NOTHING = -1
 DEPTH = 36
-MOST_CELLS = 60_000  # beyond a few for each edge; more would not fit the cache
+MOST_CELLS = 80_000  # beyond one for each edge; more would not fit the cache
 FINEST = 1 / 256  # of the nearest edge's length
 SECTOR_APPEAL = 1.0  # a sector is taken where it has this much more room than a square
 
@@ -54,10 +54,10 @@ def build_cover(outline: Outline, absorbs: Bools, prefer_sectors: bool) -> Cover
     """With `prefer_sectors`, cells well inside a corner's sector get no rectangle."""
     edges = len(absorbs)
     low, extent = outline.bounds[0] - 1e-9, outline.bounds[1] - outline.bounds[0] + 2e-9
-    top = min(max(16 * edges, 4096), 65536 + edges // 2)
+    top = min(max(4 * edges, 4096), 16384)
     per_unit = min(math.sqrt(top / extent.prod()), top / extent.max())
     columns, rows = np.ceil(extent * per_unit).astype(int).tolist()
-    budget = columns * rows + min(20_000 + 400 * edges, MOST_CELLS + 2 * edges)
+    budget = columns * rows + min(20_000 + 400 * edges, MOST_CELLS + edges)
     cell_tile, cell_corner = np.full((2, budget), NOTHING, np.int32)
     tiles, walls = np.empty((budget + 1, TILE_WIDTH)), np.empty((budget + 1, 4), np.int32)
     corners = find_corners(outline.tree, absorbs)
@@ -110,7 +110,7 @@ def _fill(
     while cell + 1 < cells:
         cell += 1
         x, y, size = squares[cell, 0], squares[cell, 1], squares[cell, 2]
-        edge, distance = nearest_edge(cover.tree, x, y, stack)
+        edge, distance = near_edge(cover.tree, x, y, 1 - ROUGH, stack)
         along, inside = edge_coordinates(lines, edge, x, y)[0], _is_inside(cover, edge, x, y)
         if not inside and distance > 0.71 * size:
             continue

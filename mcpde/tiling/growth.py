@@ -15,6 +15,7 @@ from mcpde.geometry.edge_tree import EdgeTree, leaf_range
 Four = tuple[float, float, float, float]
 
 SLACK = 4e-15  # an edge this close to a side lies on it
+ROUGH = 1 / 16  # detail this much smaller than its distance is not looked into
 MARGIN = 2e-14  # a walker that is not absorbed stays this far inside, so that rounding cannot take it out
 
 
@@ -42,13 +43,25 @@ def _along_axes(low_u: float, low_v: float, high_u: float, high_v: float, sides:
 
 
 @inlined
-def _before_box(boxes: Floats, node: int, cos: float, sin: float, sides: Four, speeds: Four) -> float:
+def _latest(times: Four) -> tuple[float, int]:
+    time = max(max(times[0], times[1]), max(times[2], times[3]))
+    return time, 0 if time == times[0] else 1 if time == times[1] else 2 if time == times[2] else 3
+
+
+@inlined
+def _box_size(boxes: Floats, node: int) -> float:
+    row = unsigned(node)
+    return max(boxes[row, 2] - boxes[row, 0], boxes[row, 3] - boxes[row, 1])
+
+
+@inlined
+def _before_box(boxes: Floats, node: int, cos: float, sin: float, sides: Four, speeds: Four) -> Four:
     node = unsigned(node)
     half_x, half_y = (boxes[node, 2] - boxes[node, 0]) / 2, (boxes[node, 3] - boxes[node, 1]) / 2
     u, v, _, _ = outward(cos, sin, boxes[node, 0] + half_x, boxes[node, 1] + half_y)
     half_u, half_v = abs(cos) * half_x + abs(sin) * half_y, abs(sin) * half_x + abs(cos) * half_y
     times = _along_axes(u - half_u, v - half_v, u + half_u, v + half_v, sides, speeds)
-    return np.inf if half_x < 0 else max(max(times[0], times[1]), max(times[2], times[3]))
+    return (np.inf, 0.0, 0.0, 0.0) if half_x < 0 else times
 
 
 @inlined
@@ -61,10 +74,9 @@ def _before_edge(
     along_u, along_v, _, _ = outward(cos, sin, lines[edge, 2], lines[edge, 3])
     end_u, end_v = u + lines[edge, 4] * along_u, v + lines[edge, 4] * along_v
     times = _along_axes(min(u, end_u), min(v, end_v), max(u, end_u), max(v, end_v), sides, speeds)
-    growth = max(max(times[0], times[1]), max(times[2], times[3]))
+    growth, side = _latest(times)
     if growth >= limit:
-        return growth, -1
-    side = 0 if growth == times[0] else 1 if growth == times[1] else 2 if growth == times[2] else 3
+        return growth, side
     # Only the normal that points away from the rectangle's centre can separate them.
     sign = math.copysign(1.0, along_v * (2 * u - sides[0] + sides[2]) - along_u * (2 * v - sides[1] + sides[3]))
     normal_u, normal_v = sign * along_v, -sign * along_u
@@ -82,15 +94,24 @@ def _before_edge(
 def room_to_grow(
     tree: EdgeTree, cos: float, sin: float, sides: Four, speeds: Four, limit: float, stack: Ints
 ) -> tuple[float, int]:
-    """How far the sides with speed 1 can move, up to `limit`, and the side that is stopped, or -1."""
+    """How far the sides with speed 1 can move, up to `limit`, and the side that is stopped, or -1.
+
+    They may stop at the box around a cluster of tiny edges, a little early.
+    """
     stopped = -1
     stack[0], depth = 1, 1
     while depth:
         depth -= 1
         node = stack[depth]
+        growth, side = _latest(_before_box(tree.boxes, node, cos, sin, sides, speeds))
+        if growth >= limit:
+            continue
+        if 2 * node < len(tree.boxes) and _box_size(tree.boxes, node) < ROUGH * growth:
+            limit, stopped = growth, side
+            continue
         if 2 * node < len(tree.boxes):
-            first = _before_box(tree.boxes, 2 * node, cos, sin, sides, speeds)
-            second = _before_box(tree.boxes, 2 * node + 1, cos, sin, sides, speeds)
+            first = _latest(_before_box(tree.boxes, 2 * node, cos, sin, sides, speeds))[0]
+            second = _latest(_before_box(tree.boxes, 2 * node + 1, cos, sin, sides, speeds))[0]
             nearer = int(second < first)
             stack[depth] = 2 * node + 1 - nearer
             depth += max(first, second) < limit

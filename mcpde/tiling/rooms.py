@@ -4,17 +4,17 @@ import math
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import edge_coordinates, nearest_edge
+from mcpde.geometry.edge_tree import edge_coordinates, near_edge
 from mcpde.tiling.corners import best_corner, sector_room
 from mcpde.tiling.cover import Cover, locate
-from mcpde.tiling.growth import MARGIN, Four, outward, room_to_grow
+from mcpde.tiling.growth import MARGIN, ROUGH, Four, outward, room_to_grow
 from mcpde.tiling.tiles import CLEARANCE, COS, FAR, INTERIOR, KINDS, SIN, gaps_in, is_usable, mirrored
 
 # Its frame, the distance to each side, what lies on each side, and a corner whose sector holds the walker, or -1.
 Room = tuple[float, float, Four, tuple[int, int, int, int], int]
 
 ON_WALL = 1e-13  # nearer to an absorbing edge than rounding can tell
-INSCRIBED = math.sqrt(0.5)
+INSCRIBED = math.sqrt(0.5) * (1 - ROUGH)
 
 
 @inlined
@@ -36,7 +36,7 @@ def room_at(cover: Cover, x: float, y: float, stack: Ints) -> Room:
 def _fitted(cover: Cover, x: float, y: float, stack: Ints) -> Room:
     """Side 3 faces the nearest point of the boundary."""
     lines = cover.tree.lines
-    edge, distance = nearest_edge(cover.tree, x, y, stack)
+    edge, distance = near_edge(cover.tree, x, y, 1 - ROUGH, stack)
     along, height = edge_coordinates(lines, edge, x, y)
     cos, sin, length = lines[edge, 2], lines[edge, 3], lines[edge, 4]
     if distance < ON_WALL:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.geometry.edge_tree import EdgeTree, nearest_edge
+from mcpde.geometry.edge_tree import EdgeTree, near_edge
 from mcpde.tiling.growth import SLACK, Four, outward, room_to_grow
 
 # A tile is a row of numbers that fills one line of the cache.
@@ -86,7 +86,7 @@ def _wall_on_side(
     """The edge that lies along a side, straight out from (x, y) and facing it, or -1."""
     normal_x, normal_y = ((cos, sin), (-sin, cos), (-cos, -sin), (sin, -cos))[side]
     short = distance - 1e-13
-    edge, gap = nearest_edge(tree, x + short * normal_x, y + short * normal_y, stack)
+    edge, gap = near_edge(tree, x + short * normal_x, y + short * normal_y, 0.5, stack)
     low, high = _edge_span(tree.lines, edge, cos, sin, side)
     faces = tree.lines[edge, 3] * normal_x - tree.lines[edge, 2] * normal_y > 0.5
     on_side = abs(low - outward(cos, sin, x, y)[side] - distance) <= SLACK / 2 and high - low <= SLACK / 2
