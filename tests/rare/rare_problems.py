@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import erfi, log_ndtr, logsumexp, ndtr
 
 from mcpde import Problem
 
@@ -148,3 +148,64 @@ def pinhole(half_width, thickness=0.0):
         query={"points": [[0.3, -0.5]]},
     )
     return problem, math.log(value(0.3, -0.5))
+
+
+def overflow(speed):
+    """Two queues fill up before they empty. Each passes work to the other, so the pushes leave x + y alone."""
+    problem = Problem(
+        domain={"polygon": [[0.2, 0], [2, 0], [0, 2], [0, 0.2]]},
+        equation={"sigma": 1, "drift": [-speed, -speed]},
+        boundary=[
+            {"where": "x == 0", "reflect": [1, -1]},
+            {"where": "y == 0", "reflect": [-1, 1]},
+            target("x + y > 1"),
+            DEADLY,
+        ],
+        query={"points": [[0.3, 0.3]], "hit": "target"},
+    )
+    return problem, math.log(math.expm1(0.8 * speed) / math.expm1(3.6 * speed))
+
+
+def hill(height):
+    """A drift that grows with x pulls the walker back."""
+    problem = Problem(
+        domain={"box": [[0, 1], [0, 0.5]]},
+        equation={"sigma": 1, "drift": [f"-{height}*x", 0]},
+        boundary=[target("x == 1"), {"where": "x == 0", **DEADLY}, MIRROR],
+        query={"points": [[0.25, 0.2]], "hit": "target"},
+    )
+    return problem, math.log(erfi(0.25 * height**0.5) / erfi(height**0.5))
+
+
+def either_side(time):
+    """Two ways that are almost equally short."""
+    problem = Problem(
+        domain={"polygon": [[-1, -1], [1, -1], [1, 1], [-1, 1]]},
+        equation={"sigma": 1},
+        boundary=[target("abs(x) == 1"), MIRROR],
+        query={"points": [[0.001, 0.3]], "hit": "target", "time": time},
+    )
+    return problem, math.log(2) + np.logaddexp(log_ndtr(-0.999 / time**0.5), log_ndtr(-1.001 / time**0.5))
+
+
+def pulse(start, end, time):
+    """The far wall is warm for a while."""
+    problem = Problem(
+        domain={"box": [[0, 1], [0, 0.5]]},
+        equation={"sigma": 1},
+        boundary=[{"where": "x == 1", "dirichlet": f"{start} < t < {end}"}, MIRROR],
+        query={"points": [[0.25, 0.25]], "time": time},
+    )
+    return problem, math.log(2 * (ndtr(-0.75 / (time - start) ** 0.5) - ndtr(-0.75 / (time - end) ** 0.5)))
+
+
+def window(half_width, length=4, by_formula=False):
+    """A small target in the middle of a corridor's end."""
+    near = f"abs(y - 0.5) < {half_width}"
+    problem = Problem(
+        domain={"box": [[0, length], [0, 1]]},
+        boundary=[{"where": f"x == {length}" + f" and {near}" * (not by_formula), "dirichlet": near}, DEADLY],
+        query={"points": [[0.5, 0.5]]},
+    )
+    logs = log_sinh(ODD * math.pi / 2) - log_sinh(ODD * math.pi * length)
+    return problem, logsumexp(logs, b=4 / (math.pi * ODD) * np.sin(ODD * math.pi * half_width))
