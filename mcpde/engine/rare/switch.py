@@ -106,7 +106,7 @@ def _weigh(
     if guide and settings.sampling != "splitting":
         job = GuidedWalks(posed, kernel, places[~hopeless], guide)
     else:
-        job = Splitting(posed, kernel, places[~hopeless], guide or Nearness(posed))
+        job = Splitting(posed, kernel, places[~hopeless], guide or Nearness(posed, places))
     outcome = runner.run(job, _extended(goal or Goal.of(settings, job), extra))
     empty = answers.add_weighted(outcome, rows[~hopeless], pilot, guide.doubt if guide else None)
     return np.array([*rows[blind], *empty], int)

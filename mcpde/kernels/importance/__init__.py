@@ -7,7 +7,7 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
 from mcpde.kernels.importance.densities import ProposalOptions, Sides, place_histogram, time_histogram
-from mcpde.kernels.importance.proposal import Proposal, triangular_exits
+from mcpde.kernels.importance.proposal import Proposal, centred_cubes, folded, triangular_exits
 from mcpde.kernels.importance.rooms import BoxRooms, PlaneRooms, Rooms
 from mcpde.kernels.rectangle import Rectangle
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
@@ -49,15 +49,17 @@ class Importance(Kernel):
         source = Probes(place.copy(), clock.copy(), np.zeros(count)) if "source" in self.process.features else None
         if len(rows := np.flatnonzero(usable)):
             rooms, limit = Rooms._make(column[rows] for column in rooms), deadline[rows] - clock[rows]
+            crossed = centred_cubes(rooms) if self.options.proposal == "triangular" else rooms
             if source:
-                probes = Proposal().probes(rooms, limit, generator)
-                _put(source, rows, Probes(tiles.land(rows, probes.shift)[0], clock[rows] + probes.time, probes.weight))
-            if self.options.proposal == "triangular":
-                exits = triangular_exits(rooms, limit, generator)
+                probes = Proposal().probes(crossed, limit, generator)
+                probed = tiles.land(rows, folded(rooms, probes.shift))[0]
+                _put(source, rows, Probes(probed, clock[rows] + probes.time, probes.weight))
+            if crossed is not rooms:
+                exits = triangular_exits(crossed, limit, generator)
             else:
                 odds = self.sides.at(place[rows], clock[rows]) if self.sides else None
                 exits = self.proposal.exits(rooms, limit, odds, generator)
-            place[rows], piece[rows] = tiles.land(rows, exits.shift)
+            place[rows], piece[rows] = tiles.land(rows, folded(rooms, exits.shift))
             clock[rows] = np.where(
                 exits.time < limit, np.minimum(clock[rows] + exits.time, deadline[rows]), deadline[rows]
             )

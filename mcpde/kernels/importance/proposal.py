@@ -99,10 +99,21 @@ class Proposal(NamedTuple):
         return np.maximum(ndtr(short) - erfcx(mirrored) * np.exp(-(np.minimum(np.abs(short), 40) ** 2) / 2) / 2, 1e-300)
 
 
+def centred_cubes(rooms: Rooms) -> Rooms:
+    """The largest that fit, given the mirror images of the rooms."""
+    half = np.where(rooms.ends < 0, rooms.gaps, rooms.gaps.sum(axis=1, keepdims=True)).min(axis=(1, 2), keepdims=True)
+    return rooms._replace(gaps=half * np.ones_like(rooms.gaps), ends=-np.ones_like(rooms.ends))
+
+
+def folded(rooms: Rooms, shift: Floats) -> Floats:
+    """Back from the mirror images."""
+    low, high = -rooms.gaps[:, 0], rooms.gaps[:, 1]
+    return np.where(shift < low, 2 * low - shift, np.where(shift > high, 2 * high - shift, shift))
+
+
 def triangular_exits(rooms: Rooms, limit: Floats, generator: np.random.Generator) -> Exits:
-    """Section 5.1: from the largest centred cube, at the true time, with a triangular density along each side."""
-    count, _, dimension = rooms.gaps.shape
-    half = np.where(rooms.ends < 0, rooms.gaps, rooms.gaps.sum(axis=1, keepdims=True)).min(axis=(1, 2))
+    """Section 5.1: from centred cubes, at the true time, with a triangular density along each side."""
+    (count, _, dimension), half = rooms.gaps.shape, rooms.gaps[:, 0, 0]
     last = (1 - generator.random(count)) ** (1 / dimension)  # the chance that one axis outlasts the cube
     own = np.empty(count)
     _fill_quantiles(exit_time_table(), np.clip(1 - last, 2.0**-53, 1 - 2.0**-53), own)
@@ -114,13 +125,11 @@ def triangular_exits(rooms: Rooms, limit: Floats, generator: np.random.Generator
     height = np.sqrt(1 - generator.random((count, dimension)))
     place, weight = (1 - height) * generator.choice([-1.0, 1.0], height.shape), np.ones(count)
     times, middle = np.repeat(own / 4, dimension).reshape(count, -1), np.full(place.shape, 0.5)
-    _weigh_places(times, middle, -np.ones_like(rooms.ends), (place + 1) / 2, 2 * height * last[:, None], axis, weight)
+    _weigh_places(times, middle, rooms.ends, (place + 1) / 2, 2 * height * last[:, None], axis, weight)
     left = np.flatnonzero(~late)
     place[left, axis[left]] = np.copysign(1.0, place[left, axis[left]])
     time, shift = np.where(late, limit, own * half**2), place * half[:, None]
-    low, high = -rooms.gaps[:, 0], rooms.gaps[:, 1]
-    folded = np.where(shift < low, 2 * low - shift, np.where(shift > high, 2 * high - shift, shift))
-    return Exits(time, folded, weight * girsanov(rooms, time, shift))
+    return Exits(time, shift, weight * girsanov(rooms, time, shift))
 
 
 def girsanov(rooms: Rooms, time: Floats, shift: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """The guide that a problem gets by itself: a mesh that is fine where that matters, and a rough solve on it."""
 
-import functools
 import math
 
 import numpy as np
@@ -21,6 +20,7 @@ from mcpde.problem.posed import Posed
 
 MOST_DIMENSIONS = 3
 MOST_PIECES = 200_000
+MOMENTS = 512  # at which data that change are tried
 PLANE_CELLS = 900  # in a roomy polygon
 MOST_NODES = {"steady": 60_000, "timed": 16_000}
 MOST_STRETCH = 5  # beyond it, a corridor has fewer than two cells across
@@ -33,7 +33,11 @@ def automatic_guide(posed: Posed, starts: Floats) -> MeshGuide | None:
         return None
     wishes = data_wishes(posed)
     mesh, doubt = build_mesh(posed, wishes)
-    if mesh and math.isfinite(posed.process.horizon) and (more := horizon_wishes(posed, starts, mesh)):
+    if (
+        mesh
+        and math.isfinite(posed.process.horizon)
+        and (more := horizon_wishes(posed, starts, mesh, _last_earning(posed, mesh)))
+    ):
         mesh, doubt = build_mesh(posed, Wishes.joined(wishes, more))
     if mesh is None:
         return None
@@ -51,15 +55,41 @@ def _solve(posed: Posed, mesh: Mesh) -> MeshGuide:
         return MeshGuide(mesh, solve_steady(mesh, chain)[None], chain.fixed, deadly, np.ones(1), horizon)
 
     changing = _changes_with_time(posed)
-    chain_for = functools.lru_cache(1)(lambda clock: build_chain(mesh, payoff, clock))
+    last = _last_earning(posed, mesh)
+    first = max(min(last / 128, float(np.quantile(mesh.spacing, 0.1)) ** 2), last * 1e-9)
+    times = ladder(last, first, last / (32 if changing else 4))
+    chain = build_chain(mesh, payoff, 0.0)
 
-    def chain_at(left: float) -> Chain:
-        return chain_for(max(horizon - left, 0.0) if changing else 0.0)
+    def chain_at(level: int) -> Chain:
+        """With the largest data from the level before to the one after, since too much hope does less harm."""
+        if not changing:
+            return chain
+        clocks = last - np.linspace(times[level - 1] if level else 0.0, times[min(level + 1, len(times) - 1)], 3)
+        chains = [build_chain(mesh, payoff, clock) for clock in clocks]
+        value, income = (np.max([getattr(one, name) for one in chains], axis=0) for name in ("value", "income"))
+        return chains[1]._replace(value=value, income=income)
 
-    first = max(min(horizon / 128, float(np.quantile(mesh.spacing, 0.1)) ** 2), horizon * 1e-9)
-    times = ladder(horizon, first, horizon / (32 if changing else 4))
     logs = solve_timed(mesh, chain_at, node_means(mesh, lambda place: payoff.final(place, horizon)), times)
-    return MeshGuide(mesh, logs, chain_at(horizon).fixed, deadly, times, horizon)
+    return MeshGuide(mesh, logs, chain.fixed, deadly, times, last)
+
+
+def _last_earning(posed: Posed, mesh: Mesh) -> float:
+    """The clock after which all data are 0. It is the horizon in effect, and the guide is steepest just before it."""
+    payoff, horizon = posed.payoff, posed.process.horizon
+    on_wall, inside = mesh.points[mesh.facets].mean(axis=1), mesh.points[mesh.simplices].mean(axis=1)
+
+    def earns(clock: float) -> bool:
+        walls = payoff.at_wall(on_wall, clock, mesh.piece).any() or payoff.inflow(on_wall, clock, mesh.piece).any()
+        return bool(walls or payoff.source(inside, clock).any())
+
+    if not _changes_with_time(posed) or payoff.final(inside, horizon).any():
+        return horizon
+    clocks = np.linspace(horizon, 0, MOMENTS + 1)
+    found = next((index for index, clock in enumerate(clocks) if earns(clock)), 0)
+    late, early = clocks[max(found - 1, 0)], clocks[found]
+    for _ in range(20 * bool(found)):
+        late, early = (late, (late + early) / 2) if earns((late + early) / 2) else ((late + early) / 2, early)
+    return float(late)
 
 
 def build_mesh(posed: Posed, wishes: Wishes) -> tuple[Mesh | None, str | None]:

@@ -79,7 +79,9 @@ def _separate_walls(mesh: Mesh, logs: Floats, absorbs: Bools) -> tuple[Floats, F
     def around(values: Floats) -> Floats:
         return np.bincount(tail, values[head], len(absorbs)) / np.maximum(count, 1)
 
-    barren = absorbs & ((logs[-1] <= NOTHING) | (count > 0) & (logs[-1] < around(logs[-1]) - 4))
+    barren = absorbs & np.all(
+        [(level <= NOTHING) | (count > 0) & (level < around(level) - 4) for level in logs], axis=0
+    )
     distance = np.minimum(mesh.nearest_of(np.flatnonzero(barren))[0], 1e3)
     wall = np.maximum(distance / np.hypot(distance, WALL_CELLS * mesh.spacing), AT_WALL)
     lonely = barren & (count == 0)
@@ -88,7 +90,7 @@ def _separate_walls(mesh: Mesh, logs: Floats, absorbs: Bools) -> tuple[Floats, F
     smooth = logs - np.log(wall)
     for level in smooth:
         floor = around(level)
-        floor = np.where(barren, floor, np.minimum(floor, level[absorbs].max(initial=NOTHING)) - 3)
+        floor = np.where(barren, floor, floor - 3)
         level[count > 0] = np.maximum(level, floor)[count > 0]
         level[lonely] = level[nearest[lonely]] - np.log1p(gap / mesh.spacing)[lonely]
     return wall, smooth

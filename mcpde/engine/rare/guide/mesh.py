@@ -57,7 +57,8 @@ class Mesh:
         facets, inner = node[outer], points[simplices[outer[:, 0] // (dimension + 1)]].mean(axis=1)
         middle, sides = places[facets].mean(axis=1), places[facets[:, 1:]] - places[facets[:, :1]]
         size = np.sqrt(np.abs(np.linalg.det(sides @ sides.transpose(0, 2, 1)))) / math.factorial(dimension - 1)
-        piece = space.nearest(middle + 1e-3 * (inner - middle)).piece
+        nudge = np.minimum(size ** (1 / max(dimension - 1, 1)) / np.linalg.norm(inner - middle, axis=1), 1) / 1000
+        piece = space.nearest(middle + nudge[:, None] * (inner - middle)).piece
         return cls(places, node.reshape(simplices.shape), facets, piece, size)
 
     @cached_property

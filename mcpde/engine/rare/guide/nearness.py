@@ -1,11 +1,11 @@
-"""Levels for splitting in many dimensions: how near a walker is to the data. Only their order means anything."""
+"""Levels for splitting in many dimensions: how near a walker is to the data. Only their order matters."""
 
 import math
 
 import numpy as np
 
 from mcpde.arrays import Bools, Floats
-from mcpde.engine.rare.data import wall_data
+from mcpde.engine.rare.data import may_pay, wall_data
 from mcpde.engine.rare.guide import Guide, reach_for
 from mcpde.geometry.boxes import meets
 from mcpde.problem.box_space import BoxSpace
@@ -16,36 +16,51 @@ MOST_TARGETS = 64
 
 
 class Nearness(Guide):
-    """Minus the distance to the data, by way of the doors between boxes; or the clock, if lasting is enough."""
+    """What it costs to get to the data by way of the doors between boxes, or to last, if that is enough.
 
-    def __init__(self, posed: Posed) -> None:
-        process, space = posed.process, posed.process.space
-        self.horizon, self.speed = process.horizon, 0.0
-        if "drift" in process.features:
-            self.speed = float(np.linalg.norm(process.drift(posed.interior, posed.clocks), axis=1).mean())
-        self.speed += math.sqrt(2 * max(float(posed.payoff.absorption(posed.interior, posed.clocks).mean()), 0.0))
-        targets = _targets(posed)
-        self.by_clock = not len(targets)
+    In a single box, the slowest mode along each axis adds what it costs to be near a wall that pays nothing.
+    """
+
+    def __init__(self, posed: Posed, starts: Floats) -> None:
+        process, space, targets = posed.process, posed.process.space, _targets(posed)
+        self.horizon, self.by_clock = process.horizon, not len(targets)
         is_simple = isinstance(space, BoxSpace) and len(space.boxes) <= MOST_BOXES
         boxes = space.boxes if isinstance(space, BoxSpace) and is_simple else space.bounds[None]
         self.boxes, self.aims = boxes + np.array([[-1e-12], [1e-12]]), _aims(boxes, targets)
 
+        deadly = np.zeros((2, space.dimension), bool)
+        if isinstance(space, BoxSpace) and len(space.boxes) == 1:
+            sides = (1 - space.faces.inward) // 2, space.faces.axis
+            deadly[:] = True
+            np.logical_and.at(deadly, sides, process.absorbs & (self.by_clock | ~may_pay(posed)))
+            if not self.by_clock:
+                deadly[:, space.faces.axis[may_pay(posed)]] = False
+        self.axes = np.flatnonzero(deadly.any(axis=0))
+        self.waves = (np.pi / 2 * deadly.sum(axis=0) / np.ptp(space.bounds, axis=0))[self.axes]
+        self.roots = np.where(deadly[0], *space.bounds)[self.axes]
+
+        drift = process.drift(posed.interior, posed.clocks)
+        absorption = max(float(posed.payoff.absorption(posed.interior, posed.clocks).mean()), 0.0)
+        # The rate of decay with distance. Where nothing tells it, any will do, since then only the order counts.
+        self.decay = math.sqrt((self.waves**2).sum() + (drift**2).sum(axis=1).mean() + 2 * absorption) or 1e-3
+        hurry = 0.0 if self.by_clock else float(self._distance(starts).max()) / self.horizon
+        self.step = float(reach_for(np.array(self.decay + hurry)))
+
     def log_at(self, place: Floats, clock: Floats, wanted: Bools | None = None) -> Floats:
+        left = np.maximum(self.horizon - clock, 1e-3 * self.horizon)
+        shapes = np.sin(self.waves * np.abs(place[:, self.axes] - self.roots))
         if self.by_clock:
-            return np.array(clock)
-        distance = self._distance(place)
-        if math.isinf(self.horizon):
-            return -distance
-        return -(distance**2) / (2 * self._left(clock))
+            # Shortly before the horizon, only the nearest walls can still be reached.
+            shapes = np.minimum(shapes / np.minimum(1.25 * self.waves * np.sqrt(left)[:, None], 1), 1)
+            level = clock * self.decay**2 / 2
+        else:
+            distance = self._distance(place)
+            duration = np.clip(distance / self.decay, 1e-300, left)
+            level = -(distance**2) / (2 * duration) - self.decay**2 * duration / 2
+        return level + np.log(np.maximum(shapes, 1e-300)).sum(axis=1)
 
     def reach(self, place: Floats, clock: Floats) -> Floats:
-        in_space = np.full(len(place), self.speed)
-        if math.isfinite(self.horizon) and not self.by_clock:
-            in_space += self._distance(place) / self._left(clock)
-        return reach_for(in_space)
-
-    def _left(self, clock: Floats) -> Floats:
-        return np.maximum(self.horizon - clock, 1e-3 * self.horizon)
+        return np.full(len(place), self.step)
 
     def _distance(self, place: Floats) -> Floats:
         distance = np.full(len(place), 1e6)

@@ -1,4 +1,4 @@
-"""Where a polygon is narrow: its corridors and its doors."""
+"""Where a polygon is narrow: its corridors and its doors, and the corners that lead to them."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ CELLS_ACROSS = 11
 FACING = -0.76  # walls face each other if the cosine between them, seen from the middle, is below this
 DIRECTIONS = 12
 FINEST = 2e-7
+MOST_CORNERS = 100  # more than this are roughness
 MOST_PROBES = 100_000
 
 
@@ -31,7 +32,24 @@ def necks(space: Outline, coarsest: float) -> Wishes:
         found.append(wishes)
         ends, middle, piece = ends[halved], middle[halved], np.tile(piece[halved], 2)
         ends = np.concatenate([np.stack([ends[:, 0], middle], axis=1), np.stack([middle, ends[:, 1]], axis=1)])
-    return Wishes.joined(*found)
+    wishes = Wishes.joined(*found)
+    return Wishes.joined(wishes, _round_corners(space, wishes, coarsest))
+
+
+def _round_corners(space: Outline, wishes: Wishes, coarsest: float) -> Wishes:
+    """Paths hug the corners that jut into the domain, and the solution is singular there."""
+    from scipy.spatial import KDTree
+
+    following = KDTree(space.edges[:, 0]).query(space.edges[:, 1])[1]
+    turn = np.angle((space.tangent[following] @ [1, 1j]) / (space.tangent @ [1, 1j]))
+    corners = space.edges[(turn < -1) | (turn > 3.14), 1]
+    sizes = np.full(len(corners), coarsest)
+    if len(corners) > MOST_CORNERS:
+        return Wishes(corners[:0], sizes[:0])
+    if len(wishes.size):
+        distance, nearest = KDTree(wishes.place).query(corners)
+        sizes = np.minimum(sizes, wishes.size[nearest] + distance / CELLS_ACROSS)
+    return Wishes(corners, np.maximum(sizes / 4, 2 * FINEST))
 
 
 def _wishes_at(space: Outline, point: Floats, direction: Floats, largest: float) -> tuple[Wishes, Floats, Ints]:

@@ -43,13 +43,13 @@ def ladder(horizon: float, first: float, longest: float) -> Floats:
     return np.array(times[::-1])
 
 
-def solve_timed(mesh: Mesh, chain_at: Callable[[float], Chain], final: Floats, times: Floats) -> Floats:
-    """Shape (times, nodes). `chain_at` takes the time left."""
+def solve_timed(mesh: Mesh, chain_at: Callable[[int], Chain], final: Floats, times: Floats) -> Floats:
+    """Shape (times, nodes). `times` are the times left, and `chain_at` takes an index into them."""
     levels = np.full((len(times), len(final)), NOTHING)
     earlier, paying, steady_steps = logarithm(final), np.zeros(len(final), bool), 0
     haste = np.ones(len(final))
-    for level, (left, step) in enumerate(zip(times, np.diff(times, prepend=0.0), strict=True)):
-        chain = chain_at(left)
+    for level, step in enumerate(np.diff(times, prepend=0.0)):
+        chain = chain_at(level)
         data = np.where(chain.fixed, chain.value, chain.income * step)
         if level == 0 or ((data > 0) & ~paying).any():
             # News spreads by one node an iteration, unless the first guess already has it.

@@ -34,19 +34,18 @@ def data_wishes(posed: Posed) -> Wishes:
     return Wishes.joined(*found)
 
 
-def horizon_wishes(posed: Posed, starts: Floats, mesh: Mesh) -> Wishes | None:
+def horizon_wishes(posed: Posed, starts: Floats, mesh: Mesh, horizon: float) -> Wishes | None:
     """In a short time, a walker takes one of the shortest ways to the data, and the guide is steep along them.
 
     None if `mesh` is fine enough. All ways are refined alike, since a coarse one would look harder than it is.
     """
     from scipy.spatial import KDTree
 
-    payoff, horizon = posed.payoff, posed.process.horizon
-    stray = math.sqrt(horizon)
+    payoff, stray = posed.payoff, math.sqrt(horizon)
     if stray > 6 * mesh.spacing.max():
         return None
-    sizes = node_means(mesh, lambda place: payoff.final(place, horizon))
-    for clock in np.linspace(0.05, 0.95, 4) * horizon:
+    sizes = node_means(mesh, lambda place: payoff.final(place, posed.process.horizon))
+    for clock in np.linspace(0.05, 0.9999, 4) * horizon:
         chain = build_chain(mesh, payoff, clock)
         sizes += chain.value + chain.income * horizon
     rich = sizes > 1e-3 * sizes.max()
