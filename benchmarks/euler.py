@@ -49,16 +49,12 @@ def main() -> None:
     runs = [measure("euler", coarseness, True, 2 * CHUNKS) for coarseness in (1.4, 1.0, 0.7)]
     steps, biases = np.array([(step, mean - truth) for mean, _, _, step in runs]).T
     slope = steps @ biases / (steps @ steps)
-    for coarseness in (0.45, 0.35, 0.25):
-        for walks in ("balanced", "independent"):
-            _, error, seconds, step = measure(
-                "euler", coarseness, walks == "balanced", CHUNKS if walks == "balanced" else 2
-            )
-            left = allowed - (slope * step) ** 2
+    for coarseness in (0.35, 0.28, 0.22):
+        for walks, chunks in (("balanced", 2 * CHUNKS), ("independent", 2)):
+            _, error, seconds, step = measure("euler", coarseness, walks == "balanced", chunks)
+            left, bias = allowed - (slope * step) ** 2, slope * step / truth
             seconds *= error**2 / left if left > 0 else math.inf
-            print(
-                f"| euler | {walks} | {step:.2g} | {slope * step / truth:+.3%} | {seconds:.2f} | {seconds / fastest:.0f} |"
-            )
+            print(f"| euler | {walks} | {step:.2g} | {bias:+.3%} | {seconds:.2f} | {seconds / fastest:.0f} |")
 
 
 if __name__ == "__main__":

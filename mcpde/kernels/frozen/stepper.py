@@ -20,6 +20,7 @@ from mcpde.problem.process import Process
 
 STEPS_PER_MOVE = 32
 WATCHED_IF_SMOOTH = 4  # steps of each move, for a formula that is continuous but may hide a steep layer
+INSIDE = 1e-9
 MOST_BOUNCES = 1_000_000
 SUPPORTED = frozenset(
     {"time", "source", "drift", "reflecting", "flux", "robin", "varying diffusivity", "varying drift", "varying robin"}
@@ -42,8 +43,8 @@ class Stepper(Kernel):
         lengths = coarseness * survey.lengths.ravel()
         self.sizes = Sizes(lengths, across, low.copy(), across / (high - low), root_duration, coarseness)
         formulas = process.diffusion.formulas.values()
-        may_jump = any(formula.may_jump for formula in formulas)
-        self.watched = STEPS_PER_MOVE if may_jump else WATCHED_IF_SMOOTH * process.diffusion.varies
+        self.may_jump = any(formula.may_jump for formula in formulas)
+        self.watched = STEPS_PER_MOVE if self.may_jump else WATCHED_IF_SMOOTH * process.diffusion.varies
         self.time_step = MEAN_EXIT_TIME * min(float(lengths.max()), root_duration) ** 2 * process.frame.time_unit
 
     @abstractmethod
@@ -82,6 +83,7 @@ class Stepper(Kernel):
 
     def _follow(self, herd: Herd, rows: Ints) -> None:
         process, stopped = self.process, np.empty_like(rows)
+        normals = np.ascontiguousarray(process.space.normal)
         for _ in range(MOST_BOUNCES):
             rows = stopped[: self.travel(herd, rows, stopped)]
             if not len(rows):
@@ -90,8 +92,9 @@ class Stepper(Kernel):
             place, clock, wall = herd.place.take(rows, axis=0), herd.clock.take(rows), herd.wall.take(rows)
             varies = "varying robin" in process.features
             leak = process.leak(place, clock, wall) if varies else process.constant_leak.take(wall)
+            if self.may_jump:  # on the wall itself, a comparison may already give the value of the far side
+                place += INSIDE * normals[wall]
             covariance = self.coefficients.covariance(place, clock)
-            normals = np.ascontiguousarray(process.space.normal)
             if (faulty := mirror(herd, rows, normals, process.has_flux, covariance, leak)) >= 0:
                 self.coefficients.refuse(place[faulty], clock[faulty])
         where = format_point(process.frame.to_user(herd.place[rows[0]]))
