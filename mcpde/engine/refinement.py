@@ -5,7 +5,6 @@ at a finer level, which is the answer, checks it. Each query point stops at a le
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -84,21 +83,17 @@ def coarsest_level(posed: Posed, kernel: Kernel) -> float:
     return min(1.0, 8 / math.sqrt(rate or 1.0)) ** kernel.order
 
 
-def estimate_refined(
-    posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, estimate: Callable[..., Found] = estimate_at
-) -> Found:
-    """Like `estimate`, and with a bias for each estimate if the kernel is not exact."""
+def estimate_refined(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Found:
+    """Like `estimate_at`, and with a bias for each estimate if the kernel is not exact."""
     if kernel.exact or not len(starts.place):
-        return estimate(posed, kernel, starts, runner)
-    ladder = _Ladder(posed, kernel, starts, runner, estimate)
+        return estimate_at(posed, kernel, starts, runner)
+    ladder = _Ladder(posed, kernel, starts, runner)
     return ladder.hold_step() if has_fixed_step(kernel, runner.settings) else ladder.descend()
 
 
 class _Ladder:
-    def __init__(
-        self, posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, estimate: Callable[..., Found]
-    ) -> None:
-        self.posed, self.kernel, self.starts, self.runner, self.estimate = posed, kernel, starts, runner, estimate
+    def __init__(self, posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> None:
+        self.posed, self.kernel, self.starts, self.runner = posed, kernel, starts, runner
         job = PlainWalks(posed, kernel, starts.place)
         job.default_rtol = DEFAULT_RTOL
         self.goal = Goal.of(runner.settings, job)
@@ -151,7 +146,7 @@ class _Ladder:
 
     def _run(self, rows: list[int], level: float, goal: Goal) -> Found:
         starts = Starts(self.starts.points[rows], self.starts.place[rows], self.starts.piece[rows])
-        self.found[level] = found = self.estimate(self.posed, self._kernel_at(level), starts, self.runner, goal)
+        self.found[level] = found = estimate_at(self.posed, self._kernel_at(level), starts, self.runner, goal)
         for row, estimate in zip(rows, found.estimates, strict=True):
             self.latest[row] = run = Run(level, estimate)
             if math.isfinite(estimate.value):

@@ -22,7 +22,8 @@ from mcpde.kernels.frozen.walls import (
 from mcpde.laws import elementary
 from mcpde.laws.stream import Stream, normal, normal_pair, uniform
 
-SAME_WALL = 0.9  # edges whose directions have a larger cosine are taken for one curved wall
+# Two edges count as one wall if their directions have a larger cosine: for any two, and for two of one curve.
+PARALLEL, NOT_OPPOSITE = 0.9, -0.5
 
 
 @hot
@@ -106,7 +107,7 @@ def _first_touch(
     lines, edge = walls.tree.lines, -1
     found = (-1, 1.0, dx, dy)
     for turn in range(2):
-        edge = _nearest_absorbing(walls, x, y, near, edge)
+        edge = _nearest_absorbing(walls, x, y, dx, dy, near, edge)
         if edge < 0:
             break
         cos, sin = lines[edge, 2], lines[edge, 3]
@@ -130,15 +131,18 @@ def _first_touch(
 
 
 @inlined
-def _nearest_absorbing(walls: Walls, x: float, y: float, near: Ints, unlike: int) -> int:
+def _nearest_absorbing(walls: Walls, x: float, y: float, dx: float, dy: float, near: Ints, unlike: int) -> int:
+    """To the middle of the step, on another wall than the edge `unlike`."""
     lines, found, best = walls.tree.lines, -1, math.inf
     for k in range(len(near)):
         edge = near[k]
         if not walls.absorbs[edge] or edge_coordinates(lines, edge, x, y)[1] <= 0:
             continue
-        if unlike >= 0 and lines[edge, 2] * lines[unlike, 2] + lines[edge, 3] * lines[unlike, 3] > SAME_WALL:
-            continue
-        square = squared_distance(lines, edge, x, y)
+        if unlike >= 0:
+            cosine = lines[edge, 2] * lines[unlike, 2] + lines[edge, 3] * lines[unlike, 3]
+            if cosine > (NOT_OPPOSITE if walls.curve[edge] == walls.curve[unlike] else PARALLEL):
+                continue
+        square = squared_distance(lines, edge, x + dx / 2, y + dy / 2)
         if square < best:
             found, best = edge, square
     return found

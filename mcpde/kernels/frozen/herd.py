@@ -77,7 +77,7 @@ def step_size(sizes: Sizes, herd: Herd, row: int, spread: float, speed: float) -
             cell = cell * sizes.across + min(max(index, 0), sizes.across - 1)
     length = sizes.lengths[cell]
     if len(herd.reach):
-        length = min(length, herd.reach[row] * sizes.coarseness)
+        length = min(length, herd.reach[row] * min(sizes.coarseness, 1.0))
     drifting = max(PECLET / speed, math.sqrt(CREEP / (speed * spread)))
     return min(length / spread, sizes.root_duration, drifting * sizes.coarseness)
 

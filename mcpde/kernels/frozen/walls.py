@@ -22,6 +22,7 @@ from mcpde.problem.process import Process
 from mcpde.tiling.corners import find_corners
 
 FEW = 16  # so many edges are quicker to scan than to search
+GENTLE = 0.45  # radians
 BLUNT = 1.1 * math.pi  # at a corner that opens no wider, the solution is all but smooth
 
 
@@ -30,6 +31,7 @@ class Walls(NamedTuple):
     absorbs: Bools
     give: Floats  # how far a step may overshoot each edge, over the variance across it
     tip: Floats  # (edges, 2): steps shrink towards each end of an edge down to this length, which may be infinite
+    curve: Ints  # the same for edges that follow each other with only gentle turns
 
 
 def build_walls(process: Process, sizes: Sizes, leak: Floats) -> Walls:
@@ -38,7 +40,9 @@ def build_walls(process: Process, sizes: Sizes, leak: Floats) -> Walls:
     corners = find_corners(tree, absorbs)
     mixed = absorbs != absorbs[corners.before]
     tip = np.where(mixed | (corners.opening > BLUNT), tips(sizes, mixed & (corners.opening > BLUNT)), np.inf)
-    return Walls(tree, absorbs, overshoots(sizes, absorbs, leak), np.column_stack([tip, tip[corners.after]]))
+    turns = (np.abs(corners.opening - math.pi) > GENTLE) | (corners.before != np.arange(len(tip)) - 1)
+    tip = np.column_stack([tip, tip[corners.after]])
+    return Walls(tree, absorbs, overshoots(sizes, absorbs, leak), tip, np.cumsum(turns))
 
 
 def new_stack() -> Ints:
