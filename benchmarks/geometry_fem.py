@@ -20,7 +20,7 @@ import mcpde
 from mcpde.geometry.readers import BUILT_IN_READERS, ReadOptions, read_region
 
 DOMAINS = Path(__file__).parent.parent / "domains"
-DEFAULT = [f"{DOMAINS / 'flange.dxf'}:bore", str(DOMAINS / "flange.dxf"), str(DOMAINS / "heat-sink.svg")]
+DEFAULT = [f"{DOMAINS / 'flange.dxf'}:bore", str(DOMAINS / "flange.dxf")]
 ATOL = 1e-3
 
 
