@@ -22,7 +22,7 @@ MOST_DIMENSIONS = 3
 MOST_PIECES = 200_000
 MOMENTS = 512  # at which data that change are tried
 PLANE_CELLS = 900  # in a roomy polygon
-MOST_NODES = {"steady": 60_000, "timed": 16_000}
+MOST_NODES = {"steady": 40_000, "timed": 16_000}
 MOST_STRETCH = 5  # beyond it, a corridor has fewer than two cells across
 UNRESOLVED = "the domain has finer detail than the guide's mesh can hold"
 
