@@ -38,6 +38,7 @@ def guided_job(problem, guide=None):
         ("upstream", (20,)),
         ("upstream", (5, 1)),
         ("sprint", (0.008,)),
+        ("sprint", (0.008, 1)),
         ("either_side", (0.02,)),
         ("survival", (3,)),
         ("survival", (0.8, 3)),

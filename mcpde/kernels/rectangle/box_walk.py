@@ -33,6 +33,7 @@ from mcpde.kernels.rectangle.box_plan import (
 from mcpde.kernels.rectangle.box_wedge import Wedge, draw_in_wedge, fit_wedge, no_wedge
 from mcpde.laws import centred
 from mcpde.laws.depth import depth_beyond
+from mcpde.laws.quantile_table import quantile
 from mcpde.laws.stream import Stream, uniform
 from mcpde.tiling.box_rooms import Rooms, fit_room, is_leaving
 
@@ -57,6 +58,7 @@ class Batch(NamedTuple):
     deadline: Floats
     reach: Floats
     lead: Floats
+    time_lead: Floats
     source: Floats
     flux: Floats
     place_probes: bool  # False if the source is the same everywhere
@@ -101,9 +103,17 @@ def _step(motion: Motion, batch: Batch, row: int, first: int, wedge: Wedge, plan
     place, stream, weight, clock = batch.place[row], batch.stream, batch.weight[row], batch.clock[row]
     left, move, probe, none = batch.deadline[row] - clock, index(MOVE), index(PROBE), index(-1)
     leaver, time, runner_up = none, min(left, wedge.longest), math.inf
+    # A time lead sets the least of the axes' uniform numbers, and so about when the step ends.
+    led, least, earliest = len(batch.time_lead) > 0, 0.0, 0
+    if led:
+        least, earliest = -math.expm1(math.log1p(-batch.time_lead[row]) / len(place)), int(uniform(stream) * len(place))
     for axis in range(len(place)):
         half = plan[HALF, axis]
-        own = half * half * centred.exit_time(motion.exit_times, plan[DRIFT, axis] * half, stream)
+        if led and plan[DRIFT, axis] == 0:
+            share = least + (1 - least) * uniform(stream) * (axis != earliest)
+            own = half * half * quantile(motion.exit_times, min(max(share, 2.0**-53), 1 - 2.0**-53))
+        else:
+            own = half * half * centred.exit_time(motion.exit_times, plan[DRIFT, axis] * half, stream)
         if own < time:
             leaver, time, runner_up = axis, own, time
         else:

@@ -53,6 +53,7 @@ class BoxWalks:
             np.full(count, np.inf) if walkers.deadline is None else np.array(walkers.deadline, float),
             np.array(walkers.reach if single else (), float),
             np.array(walkers.lead if single and walkers.lead is not None else (), float),
+            np.array(() if walkers.time_lead is None else walkers.time_lead, float),
             np.zeros((count * ("source" in features), PLACE + dimension)),
             np.zeros((count * ("flux" in features), PLACE + dimension)),
             placed,
