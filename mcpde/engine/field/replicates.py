@@ -56,7 +56,7 @@ class Layout:
     def walks_per_point(self, samples: int | None, is_exact: bool) -> int:
         """In one replicate: a round number, which does not depend on the accuracy, so that a checkpoint can go on."""
         sides = sum(len(tile.sides) for tile in self.tiles)
-        least = 50_000 if is_exact and not self.is_timed else 12_000  # walks with a clock, or with steps, cost more
+        least = 1000 if not is_exact else 12_000 if self.is_timed else 50_000  # by what a walk costs
         wanted = max(least, WALKS_FOR_A_SIDE * sides, len(self.places) * bool(self.tiles))
         counts = [digit * 10**power for power in range(8) for digit in (1, 2, 5)]
         enough = next(count for count in counts if count * max(len(self.places), 1) >= wanted)
@@ -85,7 +85,8 @@ class Replicates(Job):
         self.span, self.known_scale = posed.span, known_scale
         self.is_probability = posed.payoff.is_probability
         self.default_rtol = 1e-2 if len(self.lone) > self.points / 2 else 2e-3
-        self.schedule = Schedule(2, 4 if self.points <= 2**18 else 2, per_size=4)
+        together = min(max(2**14 // (walks * self.points), 2), FEWEST_REPLICATES // 2)
+        self.schedule = Schedule(together, together * (2 if self.points <= 2**18 else 1), per_size=4)
 
         *efforts, for_lone = layout.efforts(walks * self.points).tolist()
         self.repeats = max(round(for_lone), 1)
@@ -101,14 +102,23 @@ class Replicates(Job):
         self.insides = [InsideSampler(tile, posed.payoff, layout.spacing) for tile in self.tiles]
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
-        return Tally.of(np.column_stack([self._replicate(generator) for _ in range(count)]))
+        fields = np.empty((self.points, count))
+        # Balanced walks depend on each other, so one batch must not serve two replicates.
+        for columns in np.arange(count).reshape((count, 1) if self.walker.balanced else (1, count)):
+            self._walk_alone(fields[:, columns[0] : columns[-1] + 1], generator)
+        for column in range(count if self.tiles else 0):
+            self._fill_tiles(fields[:, column], generator)
+        return Tally.of(fields)
 
-    def _replicate(self, generator: np.random.Generator) -> Floats:
-        field, block = np.empty(self.points), max(WALKS_AT_ONCE // self.repeats, 1)
+    def _walk_alone(self, fields: Floats, generator: np.random.Generator) -> None:
+        each = self.repeats * fields.shape[1]
+        block = max(WALKS_AT_ONCE // each, 1)
         for first in range(0, len(self.lone), block):
-            place = self.walker.starts[first : first + block].repeat(self.repeats, axis=0)
+            place = self.walker.starts[first : first + block].repeat(each, axis=0)
             scores = self._scores(place, np.zeros(len(place)), generator)
-            field[self.lone[first : first + block]] = scores.reshape(-1, self.repeats).mean(axis=1)
+            fields[self.lone[first : first + block]] = scores.reshape(-1, fields.shape[1], self.repeats).mean(axis=2)
+
+    def _fill_tiles(self, field: Floats, generator: np.random.Generator) -> None:
         sampled = [side.sample(generator) for sides in self.sides for side in sides]
         place = np.concatenate([np.empty((0, 2)), *(part.place for part in sampled)])
         scores = self._scores(place, np.concatenate([np.empty(0), *(part.clock for part in sampled)]), generator)
@@ -121,7 +131,6 @@ class Replicates(Job):
             for side in sides:
                 filled += side.fill(*next(parts))
             field[tile.rows] = filled[tile.served] + (0.0 if inside.is_void else inside.sample(generator))
-        return field
 
     def _scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
         scores = np.empty(len(place))

@@ -67,7 +67,7 @@ class FieldRuns:
         if settings.sampling == "balanced" and not kernel.balances:
             raise InputError("sampling: balanced walks need a kernel that offers them; use auto")
         walks = self.layout.walks_per_point(settings.samples, kernel.exact)
-        balanced = kernel.balances and settings.sampling != "independent"
+        balanced = kernel.balances and settings.sampling in (("auto", "balanced") if kernel.exact else ("balanced",))
         job = Replicates(self.posed, kernel, self.layout, walks, balanced, self.known_scale)
         goal = FieldGoal(**vars(Goal.of(settings, job)))
         goal = replace(goal, samples=goal.samples and goal.samples // walks)
