@@ -1,7 +1,7 @@
 """Draws the pictures of the documentation, onto axes of its own.
 
-    python examples/field_pictures.py              a quick, coarse version, into the current folder
-    python examples/field_pictures.py docs/images  the real ones
+python examples/field_pictures.py              a quick, coarse version, into the current folder
+python examples/field_pictures.py docs/images  the real ones
 """
 
 import sys
@@ -9,7 +9,6 @@ from pathlib import Path
 
 import shapely
 from matplotlib.figure import Figure
-from PIL import Image
 
 import mcpde
 
@@ -22,7 +21,6 @@ def save(name, inches, *panels):
     for axis, (result, show) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         result.plot(show, axis)
     figure.savefig(folder / name, dpi=90, bbox_inches="tight")
-    Image.open(folder / name).convert("RGB").quantize(256).save(folder / name, optimize=True)
 
 
 plate = shapely.box(0, 0, 2, 2) - shapely.box(1, 1, 2, 2) - shapely.Point(0.55, 0.6).buffer(0.2, 8)

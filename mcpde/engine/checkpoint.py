@@ -90,7 +90,8 @@ class Checkpoint:
                 task.progress = goal.progress(tally, outcome.job)
                 task.ended = "goal" if task.progress >= 1 else None
         self._note("resumed")
-        if goal.rtol > rtol or goal.atol > atol or (goal.samples or np.inf) < (samples or np.inf):
+        is_looser = goal.rtol > rtol or goal.atol > atol or (goal.samples or np.inf) < (samples or np.inf)
+        if is_looser and any(task.ended for task in outcome.tasks):
             self._note("it was made for a higher accuracy, so the result may have more samples than a new run's")
 
     def _note(self, message: str) -> None:

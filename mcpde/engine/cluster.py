@@ -2,6 +2,7 @@
 
 import logging
 import secrets
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -43,6 +44,13 @@ class _Resident(distributed.WorkerPlugin):
         with self.lock:  # unpickled here and not in `setup`, which would block the worker's event loop
             self.job = self.job or cloudpickle.loads(self.pickled)
         return run_batch(self.job, chunks, self.cancel)
+
+
+class _DeafToCtrlC(distributed.WorkerPlugin):
+    """A terminal sends Ctrl-C to the local workers too, but it is for the client to stop them."""
+
+    def setup(self, worker: Any) -> None:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _run_on_worker(name: str, chunks: Sequence[Chunk]) -> tuple[Done, str, float]:
@@ -167,5 +175,6 @@ def local_cluster(workers: int) -> Any:
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             memory_limit=0,
+            plugins=(_DeafToCtrlC(),),
             silence_logs=logging.CRITICAL,
         )

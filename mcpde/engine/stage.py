@@ -28,7 +28,7 @@ class Task:
         else:
             self.tally.add(tally)
         self.merged_chunks += 1
-        if is_traced and self.tally.count >= job.schedule.first << len(self.history):
+        if is_traced and (not self.history or self.tally.count >= job.schedule.first << len(self.history)):
             self.history.append(job.readings(self.tally))
         return self.tally
 

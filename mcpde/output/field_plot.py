@@ -41,6 +41,8 @@ def draw_field(axis: Any, field: Field, sketch: Sketch | None, name: str, time: 
         log = field.is_probability and typical < 10.0**-DECADES_FOR_LOG * np.max(values, where=resolved, initial=0)
     shown, usable = (values, resolved) if name == "value" else (errors, errors > 0)
     log = bool(log and usable.any())
+    if log:  # the exact zeros of a wall take their neighbours' colour
+        shown = np.where((shown == 0) & (errors == 0), np.nan, shown)
     label = "standard error" if name == "stderr" else "probability" if field.is_probability else "u"
     if len(free) == 1:
         _draw_lines(axis, field, shown, errors * (name == "value"), range(len(shown)) if time is None else [moment])

@@ -47,7 +47,10 @@ def draw_walks(axis: Any, result: Result) -> None:
         draw_walls(axis, result._sketch)
     for number, path in enumerate(follow(kernel, places, np.random.default_rng(result.seed), REACH).paths):
         colour = colormaps["Dark2"](number)
-        axis.plot(*path[:, :2].T, color=colour, linewidth=0.4, alpha=0.8)
+        # A step around a corner can be long, and a straight line would misdraw it.
+        steps = np.linalg.norm(np.diff(kernel.process.frame.to_working(path), axis=0), axis=1)
+        broken = np.insert(path[:, :2], np.flatnonzero(steps > 5 * REACH * path.shape[1]) + 1, np.nan, axis=0)
+        axis.plot(*broken.T, color=colour, linewidth=0.4, alpha=0.8)
         axis.plot(*path[-1, :2], "o", color=colour, markeredgecolor="k", markersize=6, zorder=4)
     axis.plot(*kernel.process.frame.to_user(places)[:, :2].T, "k*", markersize=10, markeredgecolor="w", zorder=5)
     across, up = coordinate_names(places.shape[1])[:2]

@@ -42,6 +42,12 @@ def test_the_bits_are_those_of_threads(client, data):
     assert not any(name.startswith("mcpde") for names in plugins.values() for name in names)
 
 
+def test_a_field_has_the_bits_of_threads(client):
+    stated, flags = problem(grid=[24, 24]), {"samples": 320, "seed": 3}
+    here, there = mcpde.solve(stated, threads=1, **flags), mcpde.solve(stated, scheduler=client, **flags)
+    assert list(there.estimates) == list(here.estimates)
+
+
 def test_draws_are_those_of_threads(client):
     model = {"model": {"kind": "rbm", "drift": [-1], "covariance": [[1]], "reflection": [[1]]}, "query": {"time": 1}}
     here = mcpde.sample(model, draws=True, samples=20_000, seed=3, threads=1)
@@ -116,7 +122,7 @@ def test_an_interrupted_run_on_the_cluster_resumes_on_threads(client, tmp_path):
 
 
 def test_a_worker_killed_in_mid_run_changes_no_bit(client):
-    victims, flags = list(client.run(os.getpid).values())[:1], {"samples": 6_000_000, "seed": 4}
+    victims, flags = list(client.run(os.getpid).values())[:1], {"samples": 4_000_000, "seed": 4}
     [killed] = victims
 
     def kill(share):

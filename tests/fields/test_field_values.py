@@ -56,7 +56,7 @@ def scores(result, truth):
 def solve_case(name, size=41, **settings):
     domain, equation, solution, walls, time = CASES[name]
     query = {"grid": [size, size - 3], "time": time}
-    settings.setdefault("samples", 32 if name in SLOW else 160)
+    settings.setdefault("samples", 32 if name in SLOW else 320)
     result = solve(domain, equation, [*walls, {"dirichlet": solution}], query, **settings)
     return result, scores(result, lambda **at: eval(solution, NUMPY | at | {"t": time}))
 
@@ -100,6 +100,11 @@ def test_a_rectangle_needs_no_walks_and_shows_no_bias_at_a_few_parts_in_a_millio
 
     result = solve(SQUARE, {"source": 1}, {"dirichlet": 0}, {"grid": [33, 33]})
     assert np.abs(scores(result, torsion)).max() < 5.5 and np.nanmax(result.stderrs) < 2e-6 * np.nanmax(result.values)
+
+
+def test_a_source_may_be_singular_at_a_grid_point():
+    tables = ({"box": [[-1, 1]] * 2}, {"source": "-1/sqrt(x*x + y*y)"}, {"dirichlet": "sqrt(x*x + y*y)"})
+    assert np.abs(scores(solve(*tables, {"grid": [11, 11]}), lambda y, x: np.hypot(x, y))).max() < 5.5
 
 
 def test_several_times_in_an_insulated_box_with_a_step():
@@ -169,12 +174,11 @@ def test_the_accuracy_is_relative_to_the_largest_value():
 
 
 def test_threads_and_a_checkpoint_change_no_bit(tmp_path):
-    expected = solve_case("absorbed source", 20, samples=None, rtol=3e-6)[0]
-    first = solve_case("absorbed source", 20, samples=None, rtol=1e-2, checkpoint=tmp_path / "run")[0]
-    resumed = solve_case("absorbed source", 20, samples=None, rtol=3e-6, checkpoint=tmp_path / "run", threads=2)[0]
-    assert "resumed" in resumed.notes[-1] and list(resumed.estimates) == list(expected.estimates) != list(
-        first.estimates
-    )
+    first = solve_case("source", 24, samples=None, rtol=0.1, checkpoint=tmp_path / "run")[0]
+    tighter = {"samples": None, "atol": 0.85 * np.nanmax(first.stderrs)}
+    resumed = solve_case("source", 24, **tighter, checkpoint=tmp_path / "run", threads=2)[0]
+    assert "resumed" in resumed.notes[-1]
+    assert list(resumed.estimates) == list(solve_case("source", 24, **tighter)[0].estimates) != list(first.estimates)
 
 
 def test_every_tile_lies_in_the_domain_and_no_point_is_served_twice(monkeypatch):

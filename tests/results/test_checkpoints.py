@@ -100,6 +100,21 @@ def test_several_times_resume(tmp_path):
     assert solve(stated, rtol=0.004, checkpoint=tmp_path / "run").estimates == solve(stated, rtol=0.004).estimates
 
 
+@pytest.mark.parametrize("kind", ["rare", "refined"])
+def test_an_answer_of_several_stages_resumes(tmp_path, kind):
+    walls = [{"where": "x == 0", "name": "door", "kind": "absorbing"}, {"kind": "absorbing"}]
+    stated = mcpde.Problem(
+        domain={"box": [[0, 7 if kind == "rare" else 1], [0, 1]]},
+        boundary=walls,
+        query={"points": [[6 if kind == "rare" else 0.3, 0.5]], "hit": "door"},
+    )
+    flags = {"seed": 5, "threads": 1, "max_seconds": 3000, "kernel": "auto" if kind == "rare" else "euler"}
+    saved = flags | {"checkpoint": tmp_path / "run"}
+    solve(stated, rtol=0.05, **saved)
+    assert run_problem(stated, saved | {"rtol": 0.01}, interrupting(2)).interrupted
+    assert solve(stated, rtol=0.01, **saved).estimates == solve(stated, rtol=0.01, **flags).estimates
+
+
 def refused(path, stated, words, **settings):
     before = path.read_bytes()
     with pytest.raises(mcpde.InputError, match=words) as caught:

@@ -52,7 +52,7 @@ def test_walks_of_a_stored_result_start_inside_and_end_on_the_boundary(field, ax
     paths = [line.get_xydata() for line in lines if line.get_linewidth() < 0.5]
     assert len(paths) == 6
     for path in paths:
-        assert shape.buffer(1e-9).contains(shapely.LineString(path))
+        assert shape.buffer(1e-9).contains(shapely.MultiPoint(path[~np.isnan(path[:, 0])]))
         assert shape.boundary.distance(shapely.Point(path[-1])) < 1e-9
 
 

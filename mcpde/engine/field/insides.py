@@ -31,8 +31,12 @@ class InsideSampler:
         self.spacing, modes = spacing, min(max(longest / spacing / 2, 1), 128)
         self.brief = min(shortest**2 / 80, 2 * self.cutoff * (longest / math.pi / modes) ** 2, self.horizon)
         self.is_void = not (self.has_source or self.has_final)
-        self.at_start = payoff.source(self._starts(), 0.0) if self.has_source else np.empty(0)
-        self.at_first = self.at_start * self._mean_stay() if self.has_source else np.zeros(len(tile.rows))
+        self.at_start = self.at_first = np.zeros(len(tile.rows))
+        if self.has_source:
+            # Any value near the source's own will do, and a grid point may be just where the source is singular.
+            starts, middle = self._starts(), [(part.low + part.high) / 2 for part in tile.intervals]
+            self.at_start = payoff.source(starts + np.copysign(0.0137 * min(spacing, shortest), middle - starts), 0.0)
+            self.at_first = self.at_start * self._mean_stay()
 
     def sample(self, generator: np.random.Generator) -> Floats:
         """At the points that the tile serves."""

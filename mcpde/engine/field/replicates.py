@@ -46,7 +46,7 @@ class Layout:
             lines = tuple((axis - frame.centre[k]) * frame.matrix[k, k] for k, axis in enumerate(grid.axes))
             rows = np.full((len(lines[1]), len(lines[0])), -1)
             rows.flat[cells] = np.arange(len(cells))
-            tiles = lay_tiles(process, lines, rows, FEWEST_SERVED[is_timed])
+            tiles = lay_tiles(process, lines, rows, min(FEWEST_SERVED[is_timed], len(cells) // 4 + 4))
             spacing = min(float(line[1] - line[0]) for line in lines if len(line) > 1)
         is_lone = np.ones(len(cells), bool)
         for tile in tiles:
