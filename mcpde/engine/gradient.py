@@ -1,6 +1,6 @@
 """The gradient of the answer, for a constant diffusivity and drift.
 
-The first step leaves a cube about the point, and what the walk earns from there on is weighted by the score of that
+The first step leaves a cube or a ball about the point, and what the walk earns from there on is weighted by the score of that
 step. Its mirror image has the opposite score, so the two together cancel whatever they have in common.
 """
 
@@ -17,13 +17,15 @@ from mcpde.engine.stopping import Goal, honest_stderr
 from mcpde.engine.tally import Tally
 from mcpde.engine.walks import PlainWalks
 from mcpde.errors import InputError, format_point
-from mcpde.laws.scores import Scored, scored_exits, scored_survivors
+from mcpde.laws.scores import Scored, ball_exits, ball_probes, cube_exits, cube_probes
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import FEATURES
 from mcpde.problem.selection import TOLERANCE
 from mcpde.problem.starts import Starts
+
+MOST_IN_A_BALL = 3  # dimensions; the variance of its score grows with them, and a cube's hardly does
 
 
 class GradientWalks(PlainWalks):
@@ -37,10 +39,13 @@ class GradientWalks(PlainWalks):
         self.mix = np.linalg.cholesky(process.covariance(starts[:1], 0.0)[0])  # from a standard motion
         self.drift = np.linalg.solve(self.mix, process.constant_drift)
         self.to_user = np.linalg.solve(self.mix, process.frame.matrix)
+        # A ball's score depends on the place alone, so balanced walks cancel most of its noise.
+        self.in_ball = process.dimension <= MOST_IN_A_BALL and not process.features & {"time", "drift"}
         if isinstance(space, BoxSpace):
-            room = space.clearance(starts) / np.abs(self.mix).sum(axis=1).max()
+            room, corner = space.clearance(starts), np.abs(self.mix).sum(axis=1).max()
         else:
-            room = space.nearest(starts).distance / np.sqrt(process.dimension)
+            room, corner = space.nearest(starts).distance, np.sqrt(process.dimension)
+        room = room if self.in_ball else room / corner
         # Drift and absorption are weights within the cube, and would be uneven ones in a larger cube.
         rate = np.abs(self.drift).sum() + np.sqrt(
             np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).max() / 4
@@ -61,19 +66,26 @@ class GradientWalks(PlainWalks):
             weight = np.exp(shift @ self.drift - (self.drift @ self.drift / 2 + rate) * clock)
             return start + shift @ self.mix.T, clock, weight.reshape(2, -1) * [[0.5], [-0.5]]
 
-        step = scored_exits(count, process.dimension, limit, generator)
+        if self.in_ball:
+            step = ball_exits(count, process.dimension, generator)
+        else:
+            step = cube_exits(count, process.dimension, limit, generator)
         place, clock, weight = images(step)
         gradient = step.score.T * (weight * (self.scores(place, clock, generator).reshape(2, -1) - level)).sum(axis=0)
 
         if "source" in process.features or payoff.absorption.constant is None or (rate and self.drift.any()):
-            share = 1 - generator.random(count)  # squared, since early moments have large scores
-            probe = scored_survivors(step.time * share**2, process.dimension, generator)
+            probe = (ball_probes if self.in_ball else cube_probes)(step, generator)
             place, clock, weight = images(probe)
             source = payoff.source(place, clock)
             if payoff.absorption.constant is None:
                 source = source - (payoff.absorption(place, clock) - rate) * self.scores(place, clock, generator)
             earned = (weight * (source.reshape(2, -1) - rate * level)).sum(axis=0)
-            gradient += probe.score.T * (earned * 2 * share * step.time * half**2)
+            gradient += probe.score.T * (earned * half**2)
+        # For a linear u, the step's own noise is known. Each half of the walks takes its slope from the other half.
+        first, second = slice(count // 2), slice(count // 2, count)
+        slopes = [gradient[:, rows].sum(axis=1) / max(count // 2, 1) for rows in (second, first)]
+        for rows, slope in zip((first, second), slopes, strict=True):
+            gradient[:, rows] -= step.score[rows].T * (step.place[rows] @ slope) - slope[:, None]
         return Tally.of(self.to_user.T @ gradient / half, self.balanced)
 
 

@@ -1,4 +1,4 @@
-"""Standard Brownian motion from the centre of the cube [-1, 1]^d, with the scores of its laws.
+"""Standard Brownian motion from the centre of the cube [-1, 1]^d or the unit ball, with the scores of its laws.
 
 A score is the gradient, with respect to the start, of the log of a density. The gradient of an expectation is then
 the expectation of the outcome times the score.
@@ -24,14 +24,29 @@ class Scored(NamedTuple):
     score: Floats
 
 
-def scored_exits(count: int, dimension: int, limit: float, generator: np.random.Generator) -> Scored:
+def cube_exits(count: int, dimension: int, limit: float, generator: np.random.Generator) -> Scored:
     """At the exit from the cube, or at `limit` if that comes first."""
     return _draw(np.full(count, limit), dimension, True, generator)
 
 
-def scored_survivors(time: Floats, dimension: int, generator: np.random.Generator) -> Scored:
-    """At `time`, given no exit before. The score is still that of the density, not of the conditional one."""
-    return _draw(time.copy(), dimension, False, generator)
+def cube_probes(exits: Scored, generator: np.random.Generator) -> Scored:
+    """A moment of each step. With f there, the mean of score * f is the gradient of f's integral over the step."""
+    share = 1 - generator.random(len(exits.time))  # it is squared, since early moments have large scores
+    probes = _draw(exits.time * share**2, exits.place.shape[1], False, generator)
+    return probes._replace(score=probes.score * (2 * share * exits.time)[:, None])
+
+
+def ball_exits(count: int, dimension: int, generator: np.random.Generator) -> Scored:
+    """For when time plays no part. It is given as 0."""
+    place = generator.standard_normal((count, dimension))
+    place /= np.linalg.norm(place, axis=1, keepdims=True)
+    return Scored(np.zeros(count), place, dimension * place)
+
+
+def ball_probes(exits: Scored, generator: np.random.Generator) -> Scored:
+    """As `cube_probes`, from the gradient of the ball's Green function."""
+    radius = generator.random((len(exits.time), 1))
+    return Scored(exits.time, radius * exits.place, 2 * (1 - radius ** exits.place.shape[1]) * exits.place)
 
 
 def _draw(time: Floats, dimension: int, leaves: bool, generator: np.random.Generator) -> Scored:

@@ -32,6 +32,7 @@ def agrees(given, truth, within, samples=60_000, **settings):
         (PENTAGON, np.eye(2), [0, 0], "8*x*y", None),
         (PENTAGON, np.eye(2), [-1, 0], "0", 1e-3),
         (FICHERA, np.diag([1, 0.5, 2]), [0, 0, 0], "0", 0.1),
+        (FICHERA, np.array(FULL), [0, 0, 0], "0", None),
         (FICHERA, np.array(FULL), [1, 0, -2], "1", None),
     ],
 )
@@ -46,9 +47,13 @@ def test_an_exponential_solution(domain, diffusivity, drift, absorption, time):
     agrees(problem(domain, equation, {"dirichlet": u}, points=[point], time=time), truth, within=0.03)
 
 
-def test_a_source_alone_makes_the_gradient():
-    given = problem({"box": [[-1, 1]]}, {"source": "sin(pi*x)"}, {"dirichlet": 0}, points=[0.0, 0.25])
-    agrees(given, np.cos(np.pi * np.array([[0], [0.25]])) / np.pi, within=0.01)
+@pytest.mark.parametrize(("dimension", "absorption"), [(1, 0), (1, 2), (2, 0), (3, 0), (5, 0)])
+def test_a_source_alone_makes_the_gradient(dimension, absorption):
+    source = "*".join(["sin(pi*x1)", *(f"cos(pi*x{axis}/2)" for axis in range(2, dimension + 1))])
+    equation, points = {"source": source, "absorption": absorption}, [[0.05] + [0] * (dimension - 1)]
+    slope = np.pi * np.cos(0.05 * np.pi) / (np.pi**2 * (3 + dimension) / 4 + absorption)
+    given = problem({"box": [[-1, 1]] * dimension}, equation, {"dirichlet": 0}, points=points)
+    agrees(given, slope * np.eye(dimension)[0], within=0.01)
 
 
 def test_the_gradient_of_a_probability_beside_a_reflecting_end():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from mcpde.laws import Interval, centred
-from mcpde.laws.scores import scored_survivors
+from mcpde.laws.scores import cube_exits
 from mcpde.laws.stream import new_stream
 
 
@@ -43,8 +43,12 @@ def test_first_visits(depth, limit, drift):
     )
 
 
-def test_scores_are_slopes_of_the_log_density():
-    time = np.geomspace(0.01, 5, 60)
-    drawn = scored_survivors(time, 1, np.random.default_rng(2))
-    above, below = (np.log(Interval().density(time, start, drawn.place[:, 0])) for start in (1e-5, -1e-5))
-    assert drawn.score[:, 0] == pytest.approx((above - below) / 2e-5, abs=1e-7)
+@pytest.mark.parametrize("limit", [0.01, 0.45, 0.55, 3.0])
+def test_scores_are_slopes_of_the_log_density(limit):
+    law, (time, place, score) = Interval(), cube_exits(300, 1, limit, np.random.default_rng(2))
+
+    def log_density(start):
+        leaves = np.where(place[:, 0] > 0, law.exit_density(time, start, 1), law.exit_density(time, start, 0))
+        return np.log(np.where(time < limit, leaves, law.density(time, start, place[:, 0])))
+
+    assert score[:, 0] == pytest.approx((log_density(1e-5) - log_density(-1e-5)) / 2e-5, abs=1e-7)
