@@ -78,7 +78,7 @@ def gradient() -> None:
         def run(wanted: bool, gap: float = gap) -> mcpde.Result:
             query = {"points": [[0.5, gap]], "gradient": wanted}
             problem = mcpde.Problem(domain={"box": [[0, 1], [0, 1]]}, boundary={"dirichlet": "x*y"}, query=query)
-            return mcpde.solve(problem, samples=10**6, seed=1, threads=1)
+            return mcpde.solve(problem, samples=10**6, seed=1, threads=1, sampling="balanced")
 
         result, ratio = run(True), cpu_seconds(lambda: run(True)) / cpu_seconds(lambda: run(False))
         errors = " | ".join(f"{error:.1e}" for error in (*result.stderrs, *result.gradient_stderrs[0]))

@@ -1,7 +1,7 @@
 """The gradient of the answer, for a constant diffusivity and drift.
 
-The first step leaves a cube or a ball about the point, and what the walk earns from there on is weighted by the score of that
-step. Its mirror image has the opposite score, so the two together cancel whatever they have in common.
+The first step leaves a cube or a ball about the point, and what the walk earns from there on is weighted by the score
+of that step. Its mirror image has the opposite score, so the two together cancel whatever they have in common.
 """
 
 from dataclasses import asdict, replace
