@@ -1,0 +1,174 @@
+"""The tables and the picture of docs/benchmarks.md. Takes about five minutes, on a machine that is otherwise idle.
+
+Run it with no arguments, or with some of: process peer accuracy edges dimension threads.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from dimension import walk_cost
+from plane_cases import CASES, Case, finite_elements, harmonic, snowflake
+
+import mcpde
+
+ROOT = Path(__file__).parents[1]
+METHODS = {
+    "default": {},
+    "balanced": {"sampling": "balanced"},
+    "independent": {"sampling": "independent"},
+    "euler": {"kernel": "euler"},
+    "spheres": {"kernel": "spheres"},
+}
+LONGEST = 2.0  # seconds: no run is tightened further
+
+
+def table(header: list, rows: list) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(_cell(cell) for cell in row) + " |")
+    print(flush=True)
+
+
+def _cell(cell: object) -> str:
+    return f"{float(f'{cell:.2g}'):,.10g}" if isinstance(cell, float) else str(cell)
+
+
+def seconds_per_draw() -> float:
+    generator, block, times = np.random.default_rng(0), np.empty(65536), []
+    for _ in range(200):
+        started = time.process_time()
+        generator.standard_normal(out=block)
+        times.append(time.process_time() - started)
+    return statistics.median(times) / block.size
+
+
+def run(case: Case, **settings: object) -> tuple[float, float, mcpde.Result]:
+    """Processor seconds on one thread, set-up included, and the relative error: standard error and bias together."""
+    started = time.process_time()
+    result = mcpde.solve(case.problem(), threads=1, seed=1, **settings)
+    seconds, [estimate] = time.process_time() - started, result.estimates
+    error = np.hypot(estimate.stderr, estimate.bias or 0)
+    assert abs(estimate.value - case.truth) < 5 * error + 1e-6 * case.truth, result
+    return seconds, float(error / case.truth), result
+
+
+def curve(case: Case, **settings: object) -> list[tuple[float, float]]:
+    run(case, rtol=0.05, **settings)
+    points, rtol = [], 1e-2
+    while not points or (points[-1][0] < LONGEST / 2 and rtol > 1e-6):
+        points.append(run(case, rtol=rtol, **settings)[:2])
+        rtol = points[-1][1] / 2
+    return points
+
+
+def seconds_to(error: float, points: list[tuple[float, float]]) -> str:
+    """Between measured points, or with ~ beyond the last by the square-root law."""
+    seconds, errors = np.log(points).T
+    if np.log(error) < errors.min():
+        return "~" + _cell(float(points[-1][0] * (points[-1][1] / error) ** 2))
+    return _cell(float(np.exp(np.interp(-np.log(error), -np.minimum.accumulate(errors), seconds))))
+
+
+def peer() -> None:
+    rows = []
+    for name, case in CASES.items():
+        row: list = [name]
+        for method in ("independent", "balanced", "default"):
+            run(case, samples=20_000, **METHODS[method])
+            before = seconds_per_draw()
+            _, error, result = run(case, rtol=1e-12, max_seconds=3, **METHODS[method])
+            seconds, draw = result.seconds["sampling"], (before + seconds_per_draw()) / 2
+            if method == "independent":
+                row.append(1e9 * seconds / result.estimates[0].samples)
+            row.append(case.peer[0] * case.peer[1] * draw / ((error * case.truth) ** 2 * seconds))
+        rows.append(row)
+    rows.append(["geometric mean", "", *(statistics.geometric_mean(row[k] for row in rows) for k in (2, 3, 4))])
+    table(["problem", "ns a walk", "independent", "balanced", "default"], rows)
+
+
+def accuracy() -> None:
+    from matplotlib.figure import Figure
+
+    sys.path.append(str(ROOT / "examples" / "spheres_plugin"))
+    import mcpde_spheres
+
+    mcpde.register(mcpde_spheres)
+    figure, rows = Figure((10, 3.4), layout="constrained"), []
+    colours = {name: f"C{index}" for index, name in enumerate([*METHODS, "scikit-fem"])}
+    for axis, name in zip(figure.subplots(1, 3, sharey=True), ("L-shape", "Motz", "torsion"), strict=True):
+        case = CASES[name]
+        methods = [method for method in METHODS if name == "L-shape" or method not in ("spheres", "balanced")]
+        curves = {method: curve(case, **METHODS[method]) for method in methods}
+        finite_elements(case, 0)
+        curves["scikit-fem"] = [finite_elements(case, level) for level in range(0, 17, 2)]
+        for method, points in curves.items():
+            axis.loglog(*np.transpose(points), "o-", markersize=3, label=method, color=colours[method])
+            rows.append([name, method, seconds_to(1e-3, points), seconds_to(1e-5, points)])
+        axis.set(title=name, xlabel="seconds on one thread", ylim=(1e-6, 3e-2))
+    figure.axes[0].set_ylabel("relative error")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
+    figure.savefig(ROOT / "docs" / "images" / "time-to-error.png", dpi=90)
+    table(["problem", "method", "seconds to 1e-3", "to 1e-5"], rows)
+
+
+def edges() -> None:
+    rows = []
+    for levels in (1, 3, 5, 6, 7, 8):
+        case = Case(snowflake(levels), [(None, harmonic)], (0.1, 0.2), harmonic(0.1, 0.2), ())
+        seconds = run(case, samples=200_000, sampling="independent")[2].seconds
+        rows.append([f"{3 * 4**levels:,}", seconds["setup"], seconds["sampling"] * 5])
+    table(["edges of a snowflake", "set-up, s", "µs a walk"], rows)
+
+
+def dimension() -> None:
+    sizes = (3, 10, 30, 100, 300)
+    costs = [walk_cost([[[0, 2]] * d], [{"dirichlet": "x"}], [0.8] * d, 60_000 // (d + 2))[0] for d in sizes]
+    table(["dimensions of a cube", *sizes], [["µs a walk", *costs]])
+
+
+def threads() -> None:
+    rows = []
+    for name, samples in (("L-shape", 3 * 10**7), ("serpentine", 10**6)):
+        best = {1: np.inf, 2: np.inf}
+        for count in (1, 2) * 3:
+            result = mcpde.solve(CASES[name].problem(), samples=samples, seed=1, threads=count)
+            best[count] = min(best[count], result.seconds["sampling"])
+        rows.append([name, best[1], best[2], f"{best[1] / best[2]:.2f}"])
+    table(["problem", "one thread, s", "two threads, s", "ratio"], rows)
+
+
+def process() -> None:
+    """Whole commands, timed from outside."""
+    with tempfile.TemporaryDirectory() as folder:
+        problem = Path(folder, "problem.toml")
+        domain = json.dumps(str(ROOT / "domains" / "l-shape.wkt"))
+        problem.write_text(f'domain.file = {domain}\nboundary = [{{dirichlet = "x**2"}}]\nquery.points = [[0.5, 0.5]]')
+
+        def command(file: Path, samples: float, cache: str = "steady") -> tuple[float, float]:
+            words = [sys.executable, "-m", "mcpde", "solve", file, "--samples", str(samples)]
+            quiet, started = subprocess.DEVNULL, time.perf_counter()
+            environment = os.environ | {"MCPDE_CACHE": f"{folder}/{cache}"}
+            _, status, usage = os.wait4(subprocess.Popen(words, env=environment, stdout=quiet, stderr=quiet).pid, 0)
+            assert status == 0
+            return time.perf_counter() - started, usage.ru_maxrss / 1024
+
+        runs = {
+            "first run, steady": command(problem, 1e5),
+            "first run, with time": command(ROOT / "examples" / "heat.toml", 1e5, "timed"),
+            "later run, 100 walks": min(command(problem, 100) for _ in range(3)),
+            "1e6 walks": command(problem, 1e6),
+            "1e9 walks": command(problem, 1e9),
+        }
+    table(["`mcpde solve`", "seconds", "peak MB"], [[name, s, f"{mb:.0f}"] for name, (s, mb) in runs.items()])
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (process, peer, accuracy, edges, dimension, threads)}
+    for chosen in sys.argv[1:] or sections:
+        sections[chosen]()
