@@ -98,7 +98,7 @@ def accuracy() -> None:
     sys.path.append(str(ROOT / "examples" / "spheres_plugin"))
     import mcpde_spheres
 
-    mcpde.register(mcpde_spheres)
+    mcpde.register(mcpde_spheres.Spheres)
     figure, rows = Figure((10, 3.4), layout="constrained"), []
     colours = {name: f"C{index}" for index, name in enumerate([*METHODS, "scikit-fem"])}
     for axis, name in zip(figure.subplots(1, 3, sharey=True), ("L-shape", "Motz", "torsion"), strict=True):
