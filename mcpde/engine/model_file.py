@@ -128,7 +128,7 @@ class ModelFile:
         sampler = kind(Request(model, check(kind.Query, own, "query"), method, options, folder))
 
         questions = []
-        for number, given in enumerate(query.expect or sampler.variables, 1):
+        for number, given in enumerate(query.expect or sampler.default_expect or sampler.variables, 1):
             with naming(f"query.expect[{number}]"):
                 questions.append(Question(given, sampler.variables))
         profile = sampler.moments or {}

@@ -57,6 +57,7 @@ class Sampler(ABC):
     Options: ClassVar[type[Table]] = Table  # keys of [solver.options]
 
     variables: tuple[str, ...]
+    default_expect: tuple[str, ...] = ()  # for a query without `expect`; if empty, each variable
     moments: Mapping[str, tuple[float, ...]] | None = None  # for a profile, such as {"phase": (0, 0.5)}
     exact: bool = True
     bias: float = 0.0

@@ -49,6 +49,11 @@ def test_the_age_is_infinite_until_the_first_emptying():
     assert np.isinf(result.draws["age"][result.draws["age"] > 2]).all()
 
 
+def test_a_loaded_start_is_not_asked_for_its_mean_age():
+    result = run("varying-rbm", {"drift": -1, "sigma": 1, "start": 5}, {"time": 1}, 100)
+    assert [estimate.about["expect"] for estimate in result.estimates] == ["y"]
+
+
 def test_a_change_of_clock_leaves_the_steady_state_and_stretches_the_age():
     model = {"drift": "-0.8*(1 + sin(t))", "sigma": "sqrt(1 + sin(t))", "period": "2*pi"}
     draws = sample(model, {**STATIONARY, "phase": 1}).draws

@@ -75,6 +75,7 @@ class VaryingRBM(Sampler):
         )
         self.periodic = bool(period or all(coefficient.constant for coefficient in self.coefficients))
         self.start = 0.0 if self.stationary else model.start
+        self.default_expect = ("y",) if self.start else ()  # the age may be infinite
         self.label, given = ("phase", query.phase) if self.stationary else ("time", query.time)
         self.at = moments(0 if given is None else given, "query.phase", -MAX_MAGNITUDE) if self.stationary else times
         self._pieces_used = 0
