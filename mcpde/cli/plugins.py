@@ -1,11 +1,13 @@
 """`mcpde plugins`"""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mcpde.api import registry
 from mcpde.cli import options
+from mcpde.cli.conformance import run_checks
 from mcpde.cli.terminal import tell
 from mcpde.errors import InputError, suggestion
 from mcpde.output.tables import aligned, csv_line, to_json
@@ -18,12 +20,24 @@ _LISTED = {"kernel": "supports", "sampler": "methods", "reader": "suffixes"}
 
 def plugins(
     name: Annotated[str | None, typer.Argument(help="Describe this one, with its keys and their defaults.")] = None,
+    check: Annotated[str | None, typer.Option(metavar="NAME", help="Run the conformance kit on this one.")] = None,
+    example: Annotated[list[Path] | None, typer.Option(help="To check on: a model, or a good file to read.")] = None,
+    option: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Of the kernel to check.")] = None,
+    only: Annotated[str, typer.Option(metavar="TEXT", help="Just the checks whose names hold this.")] = "",
+    samples: Annotated[str | None, typer.Option(metavar="N", help="For each check; by default about 1e6.")] = None,
+    seed: Annotated[int, typer.Option(help="Of the checks.")] = 0,
+    threads: Annotated[int | None, typer.Option(help="By default, one for each core.")] = None,
     format: options.FormatFlag = options.Format.table,
     plugin: options.Plugin = None,
 ) -> None:
-    """List kernels, samplers and readers, with the package that each comes from."""
+    """List kernels, samplers and readers, with the package that each comes from; or check one."""
     for warning in registry().warnings:
         tell("warning", warning)
+    if check is not None:
+        effort = {"samples": options.sample_count(samples), "seed": seed, "threads": threads, "only": only}
+        return run_checks(_named(check), example or [], option or [], effort, format)
+    if example or option or only or samples:
+        raise InputError("--example, --option, --only and --samples are for a check; add --check NAME")
     facts = [_facts(entry) for entry in _named(name)]
     if format == options.Format.json:
         print(to_json(facts))

@@ -3,10 +3,12 @@
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, jit
 from mcpde.errors import InputError
+from mcpde.geometry.readers import Reader, ReadOptions
 from mcpde.geometry.region import Region
 from mcpde.geometry.table import read_table
+from mcpde.geometry.text import read_text
 from mcpde.laws.stream import Stream, exponential, new_stream, normal, normal_pair, uniform
-from mcpde.plugin.hooks import hookimpl
+from mcpde.plugin.hooks import API_VERSION, hookimpl
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.plugin.sampler import Draws, Request, Review, Sampler
 from mcpde.problem.expression import Expression
@@ -14,6 +16,7 @@ from mcpde.problem.process import Process
 from mcpde.schema import Table, check
 
 __all__ = [
+    "API_VERSION",
     "Bools",
     "Draws",
     "Expression",
@@ -24,6 +27,8 @@ __all__ = [
     "Moves",
     "Probes",
     "Process",
+    "ReadOptions",
+    "Reader",
     "Region",
     "Request",
     "Review",
@@ -41,5 +46,6 @@ __all__ = [
     "normal",
     "normal_pair",
     "read_table",
+    "read_text",
     "uniform",
 ]

@@ -52,9 +52,8 @@ def _fault(kind: Any, role: str) -> str | None:
 
 
 def _are_words(given: Any, start: str) -> bool:
-    return (
-        isinstance(given, tuple | list) and set(map(type, given)) == {str} and all(w.startswith(start) for w in given)
-    )
+    words = given if isinstance(given, tuple | list) else ()
+    return bool(words) and all(isinstance(word, str) and word.startswith(start) for word in words)
 
 
 def keys_of(kind: Any) -> list[dict[str, Any]]:
@@ -81,11 +80,13 @@ def _type_name(annotation: Any, limits: list[Any]) -> str:
 
 def described(error: BaseException) -> str:
     """An exception in a plugin's code, with the last line of that code that it passed through."""
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith("<frozen") and _OWN_SOURCE not in Path(frame.filename).parents
-    ]
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_foreign(Path(frame.filename))]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{error}{where}"
+
+
+def _is_foreign(source: Path) -> bool:
+    """Not mcpde's own code, nor the machinery through which it calls a plugin's."""
+    machinery = source.name.startswith("<frozen") or {"importlib", "pluggy", "concurrent"} & set(source.parts[-3:-1])
+    return not machinery and _OWN_SOURCE not in source.parents

@@ -55,6 +55,8 @@ class Sampler(ABC):
     Model: ClassVar[type[Table]] = Table  # keys of [model] other than `kind`
     Query: ClassVar[type[Table]] = Table  # keys of [query] other than `expect` and `quantiles`
     Options: ClassVar[type[Table]] = Table  # keys of [solver.options]
+    # For the conformance kit: the tables of model files, each with a table `means` of expressions and their means.
+    examples: ClassVar[tuple[Mapping[str, Any], ...]] = ()
 
     variables: tuple[str, ...]
     default_expect: tuple[str, ...] = ()  # for a query without `expect`; if empty, each variable

@@ -51,6 +51,9 @@ class QueueingNetwork(Sampler):
     Model = Model
     Query = RBMSampler.Query
     Options = RBMSampler.Options
+    examples = (
+        {"model": {"arrival_rates": [0.8], "service_rates": [1]}, "query": {"time": "stationary"}, "means": {"y1": 4}},
+    )
 
     def __init__(self, request: Request) -> None:
         super().__init__(request)

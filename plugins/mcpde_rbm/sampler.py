@@ -43,6 +43,13 @@ class RBMSampler(Sampler):
     Model = Model
     Query = Query
     Options = Options
+    examples = (
+        {
+            "model": {"drift": [-1], "covariance": [[1]], "reflection": [[1]]},
+            "query": {"time": "stationary"},
+            "means": {"y1": 0.5, "y1 > 1": math.exp(-2)},
+        },
+    )
 
     def __init__(self, request: Request) -> None:
         from mcpde_rbm.bracket.network import FAILURE, GAUSSIAN, MINIMA, WAVELETS, build_network, scales

@@ -24,6 +24,16 @@ class FluidNetwork(Sampler):
     methods = ("coupling",)
     Model = Model
     Query = Query
+    examples = (
+        {
+            "model": {
+                "service_rates": [2],
+                "arrivals": [{"rate": 1, "work": [{"station": 1, "law": "exponential", "mean": 1}]}],
+            },
+            "query": {"time": "stationary"},
+            "means": {"y1": 1, "y1 > 0": 0.5},
+        },
+    )
 
     def __init__(self, request: Request) -> None:
         from mcpde_queueing.fluid.draws import Forward, Stationary

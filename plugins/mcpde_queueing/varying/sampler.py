@@ -55,6 +55,13 @@ class VaryingRBM(Sampler):
     methods = ("passages",)
     Model = Model
     Query = Query
+    examples = (
+        {
+            "model": {"drift": 0, "sigma": "sqrt(1 + 2*t)"},
+            "query": {"time": 1},
+            "means": {"y": 2 / math.sqrt(math.pi), "y**2": 2},
+        },
+    )
     variables = ("y", "age")
 
     def __init__(self, request: Request) -> None:
