@@ -120,7 +120,7 @@ CASES = (
         ),
         start=NEAR,
     ),
-    Case("robin", _alike("(1 + 3*x)*(1 + 3*y)", left=_robin(3), bottom=_robin(3)), start=NEAR),
+    Case("robin", _alike("(1 + x)*(1 + y)", left=_robin(1), bottom=_robin(1)), start=(0.02, 0.03)),
     Case("robin and ambient", _alike("(1 + 3*x)*(1 + 3*y) - 5", left=_robin(3, -5), bottom=_robin(3, -5)), start=NEAR),
     Case("robin and source", (Solution("1 + 3*x - 4*x^2", 8, _robin(3)),), start=(0.1, 0.45)),
     Case(
