@@ -1,7 +1,9 @@
 """The errors that mcpde raises on purpose."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
 
 
 class McpdeError(Exception):
@@ -22,3 +24,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def format_point(point: Iterable[float]) -> str:
     return "(" + ", ".join(f"{value + 0.0:.10g}" for value in point) + ")"
+
+
+def described(error: BaseException) -> str:
+    """An exception in a plugin's code, with the last line of that code that it passed through."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_foreign(Path(frame.filename))]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{error}{where}"
+
+
+def _is_foreign(source: Path) -> bool:
+    """Not mcpde's own code, nor the machinery through which it calls a plugin's."""
+    machinery = source.name.startswith("<frozen") or {"importlib", "pluggy", "concurrent"} & set(source.parts[-3:-1])
+    return not machinery and Path(__file__).parent not in source.parents

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, create_model, field_validator
 
 from mcpde.arrays import Floats
-from mcpde.errors import InputError, suggestion
+from mcpde.errors import InputError, McpdeError, suggestion
 from mcpde.plugin.registry import Registry
 from mcpde.plugin.sampler import Request, Sampler
 from mcpde.problem.expression import Expression
@@ -126,6 +126,10 @@ class ModelFile:
         options = check(kind.Options, settings.options, "solver.options")
         folder = self.file.parent if self.file else Path()
         sampler = kind(Request(model, check(kind.Query, own, "query"), method, options, folder))
+        if not (variables := getattr(sampler, "variables", ())) or isinstance(variables, str):
+            raise McpdeError(
+                f'the sampler {kind.name!r} is at fault: it should name its state, like variables = ("y",)'
+            )
 
         questions = []
         for number, given in enumerate(query.expect or sampler.default_expect or sampler.variables, 1):

@@ -55,11 +55,15 @@ class Sampling(Job):
 
     def _checked(self, draws: Draws, count: int) -> dict[str, Floats]:
         sampler = self.posed.sampler
+        if not isinstance(draws, Draws):
+            raise McpdeError(f"the sampler {sampler.name!r} is at fault: it should return Draws({{name: array}})")
         rows = count if draws.owner is None else len(draws.owner)
         shape = (rows, len(self.posed.moments)) if sampler.moments else (rows,)
         for name in sampler.variables:
             if name not in draws.state or np.shape(draws.state[name]) != shape:
                 raise McpdeError(f"the sampler {sampler.name!r} is at fault: its {name!r} should have shape {shape}")
+            if np.isnan(draws.state[name]).any():
+                raise McpdeError(f"the sampler {sampler.name!r} is at fault: its {name!r} holds NaN")
         if (draws.weights is None and draws.owner is not None) or (draws.weights is not None and self.room):
             raise McpdeError(f"the sampler {sampler.name!r} is at fault: owners need weights, and weights `weighted`")
         return {name: np.asarray(draws.state[name], dtype=float) for name in sampler.variables}

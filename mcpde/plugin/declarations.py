@@ -2,8 +2,6 @@
 
 import inspect
 import re
-import traceback
-from pathlib import Path
 from typing import Any
 
 from mcpde.errors import InputError, suggestion
@@ -15,7 +13,6 @@ from mcpde.schema import Table
 
 ROLES: dict[str, type] = {"kernel": Kernel, "sampler": Sampler, "reader": Reader}
 TABLES = {"Model": "model", "Query": "query", "Options": "solver.options"}
-_OWN_SOURCE = Path(__file__).parents[1]
 
 
 def role_of(kind: Any) -> str:
@@ -76,17 +73,3 @@ def _type_name(annotation: Any, limits: list[Any]) -> str:
     signs = {"gt": ">", "ge": ">=", "lt": "<", "le": "<="}
     bounds = [f"{sign} {getattr(limit, key)}" for limit in limits for key, sign in signs.items() if hasattr(limit, key)]
     return ", ".join([name.removesuffix(" | None"), *bounds])
-
-
-def described(error: BaseException) -> str:
-    """An exception in a plugin's code, with the last line of that code that it passed through."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_foreign(Path(frame.filename))]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-    return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{error}{where}"
-
-
-def _is_foreign(source: Path) -> bool:
-    """Not mcpde's own code, nor the machinery through which it calls a plugin's."""
-    machinery = source.name.startswith("<frozen") or {"importlib", "pluggy", "concurrent"} & set(source.parts[-3:-1])
-    return not machinery and _OWN_SOURCE not in source.parents

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Bools, Floats
-from mcpde.errors import McpdeError, format_point
-from mcpde.plugin.declarations import described
+from mcpde.errors import McpdeError, described, format_point
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.plugin.registry import is_built_in
 from mcpde.problem.process import Process

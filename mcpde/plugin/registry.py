@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 import pluggy
 
-from mcpde.errors import InputError, suggestion
+from mcpde.errors import InputError, described, suggestion
 from mcpde.plugin import hooks
-from mcpde.plugin.declarations import ROLES, described, role_of
+from mcpde.plugin.declarations import ROLES, role_of
 
 T = TypeVar("T", bound=type)
 

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpde.errors import InputError, McpdeError
-from mcpde.plugin.declarations import described
+from mcpde.errors import InputError, McpdeError, described
 from mcpde.problem.settings import Settings
 from mcpde.schema import check
 

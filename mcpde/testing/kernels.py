@@ -72,7 +72,7 @@ def _stay_inside(builds: Mapping[Trial, Build], effort: Effort) -> str:
     for trial, build in builds.items():
         kernel, space, astray, ends = build(1.0), trial.process.space, 0, 0
         for manner in ("plain", "short steps"):
-            place = trial.scattered(SCATTERED, generator)
+            place = trial.scattered(min(effort.samples // 16, SCATTERED), generator)
             for moves, _, _ in trial.rounds(kernel, place, manner, generator, located=SCATTERED):
                 ended = moves.piece >= 0
                 nearest = space.nearest(moves.place[ended])

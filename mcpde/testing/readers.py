@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mcpde.errors import InputError
+from mcpde.errors import InputError, described
 from mcpde.geometry.readers import Reader, ReadOptions, read_region
 from mcpde.geometry.region import Region
-from mcpde.plugin.declarations import described
 from mcpde.schema import check
 from mcpde.testing.findings import SKIP, Effort, Failure, Finding
 
@@ -65,12 +64,11 @@ def _is_refused(kind: type[Reader], path: Path, what: str) -> bool:
 def _refuses_junk(kind: type[Reader], suffix: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"bad{suffix}")
-        for what, content in {"a missing file": None, **JUNK}.items():
-            if content is not None:
-                path.write_bytes(content)
+        for what, content in JUNK.items():
+            path.write_bytes(content)
             if not _is_refused(kind, path, what):
                 raise Failure(f"it found a region in {what}; raise InputError")
-    return "missing, empty, prose and binary files are refused"
+    return "empty, prose and binary files are refused"
 
 
 def _survives_damage(kind: type[Reader], example: Path) -> str:

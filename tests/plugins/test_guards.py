@@ -5,7 +5,7 @@ import pytest
 
 import mcpde
 from mcpde.kernels.rectangle import Rectangle
-from mcpde.plugin import Moves
+from mcpde.plugin import Draws, Moves, Reader, Sampler
 
 
 def problem(**query):
@@ -106,3 +106,33 @@ def test_the_guards_change_no_bit():
     settings = {"samples": 2000, "seed": 1, "threads": 1, "sampling": "independent"}
     guarded, plain = (mcpde.solve(problem(time=0.1), kernel=name, **settings) for name in ("faulty", "rectangle"))
     assert guarded.estimates == plain.estimates
+
+
+@pytest.mark.parametrize(
+    ("names", "draw", "words"),
+    [
+        (("y",), lambda count: Draws({"y": np.full(count, np.nan)}), "holds NaN"),
+        (("y",), lambda count: {"y": np.ones(count)}, "should return Draws"),
+        ("y", lambda count: Draws({"y": np.ones(count)}), "should name its state"),
+    ],
+)
+def test_a_faulty_sampler(names, draw, words):
+    mcpde.register(type("Faulty", (Sampler,), {"name": "faulty", "variables": names, "draw": lambda _, n, __: draw(n)}))
+    with pytest.raises(mcpde.McpdeError, match=f"sampler 'faulty' is at fault: .*{words}"):
+        mcpde.sample({"model": {"kind": "faulty"}, "query": {}}, samples=10)
+
+
+def test_a_reader_that_raises(tmp_path):
+    @mcpde.register
+    class Hasty(Reader):
+        name, suffixes = "hasty", (".hasty",)
+
+        def read(self, path, options):
+            return float(path.read_text())
+
+    stated = mcpde.Problem(domain=tmp_path / "a.hasty", boundary={"dirichlet": 0}, query={"points": [[0, 0]]})
+    with pytest.raises(mcpde.InputError, match="no such file"):
+        mcpde.solve(stated)
+    (tmp_path / "a.hasty").write_text("a square")
+    with pytest.raises(mcpde.McpdeError, match=r"reader 'hasty' failed .* ValueError.*test_guards.py, line"):
+        mcpde.solve(stated)

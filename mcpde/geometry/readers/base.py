@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 
 import shapely
 
-from mcpde.errors import InputError, McpdeError
+from mcpde.errors import InputError, McpdeError, described
 from mcpde.geometry.reading import ReadOptions
 from mcpde.geometry.region import Region
+from mcpde.geometry.text import read_bytes
 
 EXPORTS = {
     ".dwg": "save the drawing as DXF",
@@ -35,7 +36,7 @@ class Reader(ABC):
 
 def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]]) -> Region:
     try:
-        found = _reader_for(path, list(readers))().read(path, options)
+        found = _read(_reader_for(path, list(readers)), path, options)
         if not isinstance(found, Region | shapely.Geometry):
             raise McpdeError(f"the reader of {path} returned a {type(found).__name__}, not a Shapely geometry")
         region = found if isinstance(found, Region) else Region.from_shapely(found)
@@ -48,6 +49,17 @@ def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]
         note = f"curves were flattened to within {region.flattening_error:.2g}; for less, set curve_tolerance"
         return replace(region, notes=(*region.notes, note))
     return region
+
+
+def _read(reader: type[Reader], path: Path, options: ReadOptions) -> Any:
+    try:
+        return reader().read(path, options)
+    except McpdeError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError):
+            read_bytes(path)  # which says why, if the file cannot be read at all
+        raise McpdeError(f"the reader {reader.name!r} failed on {path} with {described(error)}") from error
 
 
 def _reader_for(path: Path, readers: list[type[Reader]]) -> type[Reader]:
