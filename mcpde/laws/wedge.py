@@ -63,6 +63,42 @@ def local_time_density(share: float, angle: float, opening: float, radius: float
 
 
 @hot
+def _reaching(share: float, angle: float, opening: float, end: float, end_angle: float) -> float:
+    """The unit sector's Green function between two points, up to a constant; with `end` at 1, its Poisson kernel."""
+    total, power = 0.0, math.pi / opening
+    for turn in (angle - end_angle, angle + end_angle):
+        if end < 1:
+            total += local_time_density(share, turn, opening, end)
+        else:
+            opened = share**power
+            total += (1 - opened * opened) / ((1 - opened) ** 2 + 4 * opened * math.sin(turn * power / 2) ** 2)
+    return total
+
+
+@hot
+def kept_weight(
+    share: float, angle: float, opening: float, end: float, end_angle: float, leaks: tuple[float, float], stream: Stream
+) -> float:
+    """An unbiased estimate of exp(-leak × local time) in the unit sector, given that the path reaches a point.
+
+    It sums the Neumann series over visits to the two sides, and plays roulette with the later terms. The leaks
+    should be well below the opening, so that the terms fall fast.
+    """
+    if max(leaks) == 0:
+        return 1.0
+    total, term = 1.0, 1 / _reaching(share, angle, opening, end, end_angle)
+    go_on = min(4 * max(leaks) / opening, 0.5)
+    while True:
+        side, radius = int(uniform(stream) < 0.5), uniform(stream)
+        term *= -2 * leaks[side] * local_time_density(share, opening - angle if side else angle, opening, radius)
+        share, angle = radius, side * opening
+        total += term * _reaching(share, angle, opening, end, end_angle)
+        if uniform(stream) > go_on:
+            return total
+        term /= go_on
+
+
+@hot
 def after_time(radius: float, angle: float, opening: float, time: float, stream: Stream) -> tuple[float, float]:
     """The place after `time` in an endless wedge, exactly.
 

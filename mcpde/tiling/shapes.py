@@ -10,9 +10,18 @@ MOST_DRAWN = 300
 
 
 def rectangles(cover: Cover) -> Floats:
-    """Shape (n, 4, 2): an even pick of the tiles, which overlap too much to show them all."""
-    used = np.unique(cover.cell_tile[cover.cell_tile >= 0])
-    tiles = cover.tiles[used[:: -(-len(used) // MOST_DRAWN) or 1]]
+    """Shape (n, 4, 2): enough of the tiles to cover the grid's cells, as all of them would hide each other."""
+    cells = np.random.default_rng(0).permutation(np.flatnonzero(cover.cell_tile[: cover.columns * cover.rows] >= 0))
+    x = cover.origin_x + (cells % cover.columns + 0.5) / cover.cells_per_unit
+    y = cover.origin_y + (cells // cover.columns + 0.5) / cover.cells_per_unit
+    chosen, bare = [], np.ones(len(cells), bool)
+    while bare.any() and len(chosen) < MOST_DRAWN:
+        first = np.argmax(bare)
+        chosen.append(tile := cover.tiles[cover.cell_tile[cells[first]]])
+        u, v = tile[COS] * x + tile[SIN] * y, tile[COS] * y - tile[SIN] * x
+        bare &= (np.array([u, v, -u, -v]) > tile[SIDES : SIDES + 4, None]).any(axis=0)
+        bare[first] = False
+    tiles = np.reshape(chosen, (-1, cover.tiles.shape[1]))
     u, v = (
         tiles[:, SIDES + np.array([0, 2, 2, 0])] * [1, -1, -1, 1],
         tiles[:, SIDES + np.array([1, 1, 3, 3])] * [1, 1, -1, -1],

@@ -116,3 +116,19 @@ def test_robin_walls_alone(h):
         {"neumann": 0},
     ]
     assert_agrees(solve({"box": [[0, 1], [0, 1]]}, boundary, [[0.5, 0.5]], samples=4000), [21 + h / 2])
+
+
+@pytest.mark.parametrize("h", [1.0, 30.0])
+def test_a_curved_robin_wall(h):
+    """u = 5 - r² + x·y on a 40-gon, with the ambient value that it implies on each edge."""
+
+    def truth(x, y):
+        return 5 - x**2 - y**2 + x * y
+
+    def ambient(x, y):
+        normal = (np.floor(np.arctan2(y, x) / (np.pi / 20)) + 0.5) * np.pi / 20
+        return truth(x, y) + ((y - 2 * x) * np.cos(normal) + (x - 2 * y) * np.sin(normal)) / h
+
+    boundary, points = {"robin": {"h": h, "ambient": ambient}}, np.array([[0.7, 0.68]])
+    result = solve(shapely.Point(0, 0).buffer(1, 10), boundary, points, {"source": 4}, samples=30_000)
+    assert_agrees(result, truth(*points.T))

@@ -116,3 +116,16 @@ def test_green_point_of_a_sector(stream):
     # w = r^p (1 - r²) cos(pθ) has -Δw / 2 = (2p + 2) r^p cos(pθ).
     sampled = (1 - share**2) / 2 * (2 * power + 2) * radius**power * np.cos(power * angle)
     assert stats.ttest_1samp(sampled, share**power * (1 - share**2) * np.cos(power * start)).pvalue > LEVEL
+
+
+def test_weight_kept_in_a_leaking_sector(stream):
+    # (1 + a y)(1 + b x) is harmonic in the quarter plane, and leaks at the rates a and b on its two sides.
+    leaks, share, angle = (0.3, 0.15), 0.3, 0.4
+
+    def solution(radius, angle):
+        return (1 + leaks[0] * radius * np.sin(angle)) * (1 + leaks[1] * radius * np.cos(angle))
+
+    ends = np.array([wedge.exit_angle(share**2, angle, np.pi / 2, (i + 0.5) / COUNT) for i in range(COUNT)])
+    kept = np.array([wedge.kept_weight(share, angle, np.pi / 2, 1.0, end, leaks, stream) for end in ends])
+    assert stats.ttest_1samp(kept * solution(1, ends), solution(share, angle)).pvalue > LEVEL
+    assert stats.ttest_1samp(solution(1, ends), solution(share, angle)).pvalue < LEVEL

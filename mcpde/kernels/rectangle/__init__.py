@@ -1,6 +1,5 @@
 """The `rectangle` kernel: here on polygons, and through boxes.py on unions of boxes."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,9 @@ from mcpde.kernels.rectangle.batch import (
     hilbert_curve,
 )
 from mcpde.kernels.rectangle.boxes import BoxWalks, box_refusal
+from mcpde.kernels.rectangle.motion import Motion, motion_of
 from mcpde.kernels.rectangle.squares import plain_tiles
-from mcpde.laws.square import exit_time_table
+from mcpde.laws.square import exit_time_table as exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.problem.box_space import BoxSpace
@@ -27,8 +27,6 @@ from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.cover import build_cover
 from mcpde.tiling.tiles import KINDS, TOUCHES
-
-TIP_ERROR = 1e-9
 
 
 class Rectangle(Kernel):
@@ -48,7 +46,7 @@ class Rectangle(Kernel):
         assert isinstance(process.space, Outline)
         is_steady = not process.features & {"time", "drift", "robin"}
         self.cover = build_cover(process.space, process.absorbs, prefer_sectors=is_steady)
-        self.rules = self._ground() if is_steady else self._motion()
+        self.rules = self._ground() if is_steady else motion_of(process, self.cover.corners)
 
     def _ground(self) -> steady.Ground:
         has_flux, features = self.process.has_flux, self.process.features
@@ -61,22 +59,12 @@ class Rectangle(Kernel):
     def refusal(cls, process: Process) -> str | None:
         return super().refusal(process) or box_refusal(process)
 
-    def _motion(self) -> timed.Motion:
-        process, corners = self.process, self.cover.corners
-        drift, leak = process.constant_drift, process.constant_leak
-        speed, counts = float(np.hypot(*drift)), process.has_flux | (leak > 0)
-        # Within the tip, drift and local time act through their means. That errs by (tip / scale) ** (1 + π / opening).
-        rate = np.maximum(speed + leak + leak[corners.before], 1 / math.sqrt(min(process.horizon, 1.0) or 1.0))
-        tip = np.minimum(corners.radius, 1 / rate) * TIP_ERROR ** (1 / (1 + np.minimum(np.pi / corners.opening, 1)))
-        tip = np.minimum(np.maximum(tip, 1e-11), corners.radius) * (counts | counts[corners.before] | (speed > 0))
-        return timed.Motion(float(drift[0]), float(drift[1]), leak, process.has_flux, tip, exit_time_table())
-
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
         if self.boxes:
             return self.boxes.step(walkers, generator)
         process, features = self.process, self.process.features
         count, empty = len(walkers.place), np.empty(0)
-        clocked = isinstance(self.rules, timed.Motion)
+        clocked = isinstance(self.rules, Motion)
         deadline = np.full(count * clocked, np.inf) if walkers.deadline is None else walkers.deadline
         weighs = "robin" in features or ("drift" in features and walkers.time_lead is not None)
         batch = Batch(
@@ -94,7 +82,7 @@ class Rectangle(Kernel):
             hilbert_curve() if walkers.balanced and walkers.reach is None else np.empty(0, np.int32),
             new_stream(generator),
         )
-        if isinstance(self.rules, timed.Motion):
+        if isinstance(self.rules, Motion):
             timed.walk(self.cover, self.rules, batch)
         else:
             steady.walk(self.cover, self.rules, batch)

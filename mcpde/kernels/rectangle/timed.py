@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.arrays import Bools, Floats, Ints
+from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import STACK, edge_coordinates
+from mcpde.geometry.edge_tree import STACK
 from mcpde.kernels.rectangle.batch import (
     SILVER,
     STEPS_PER_CALL,
-    TOTAL,
     Batch,
     Order,
     fill_lattice,
@@ -26,9 +25,9 @@ from mcpde.kernels.rectangle.batch import (
     set_probe,
     takes_probe,
 )
-from mcpde.kernels.rectangle.sectors import from_edge, length, sector_offset
-from mcpde.laws import depth, square, wedge
-from mcpde.laws.square import MEAN_EXIT_TIME
+from mcpde.kernels.rectangle.motion import Motion, advance_clock, takes_source
+from mcpde.kernels.rectangle.timed_corners import cross_corner
+from mcpde.laws import depth, square
 from mcpde.laws.stream import Stream, uniform
 from mcpde.tiling.cover import Cover
 from mcpde.tiling.growth import SLACK, outward
@@ -37,16 +36,6 @@ from mcpde.tiling.tiles import FAR, INTERIOR, mirrored
 
 PECLET = 1.5  # the most drift across half a square; beyond it, rejection costs more than a larger square gains
 LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
-ESCAPE = 52.0  # within a² / ESCAPE, the motion strays further than a with a chance of 1e-11
-
-
-class Motion(NamedTuple):
-    drift_x: float
-    drift_y: float
-    leak: Floats  # for each edge
-    has_flux: Bools
-    tip: Floats  # for each corner with drift or local time: the radius within which they are too weak to bend a path
-    exit_times: Floats
 
 
 class Axis(NamedTuple):
@@ -113,21 +102,6 @@ def _reflect(axis: Axis, half: float, time: float, free: float, stream: Stream) 
 
 
 @inlined
-def _advance_clock(batch: Batch, row: int, elapsed: float, to_deadline: bool) -> None:
-    batch.clock[row] = batch.deadline[row] if to_deadline else min(batch.clock[row] + elapsed, batch.deadline[row])
-
-
-@inlined
-def _takes_source(batch: Batch, row: int, elapsed: float) -> bool:
-    if not batch.source.size:
-        return False
-    if batch.place_probes:
-        return takes_probe(batch.source, row, batch.weight[row] * elapsed, batch.stream)
-    batch.source[TOTAL, row] += elapsed
-    return False
-
-
-@inlined
 def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, time_lead: float, stack: Ints) -> None:
     x, y, stream = batch.place[row, 0], batch.place[row, 1], batch.stream
     cos, sin, gaps, walls, corner = room_at(cover, x, y, stack)
@@ -138,7 +112,7 @@ def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, tim
         motion, gaps[3], gaps[1], walls[3], walls[1], drift_v if abs(drift_v) > 1e-13 * speed else 0.0
     )
     half = min(half, other, PECLET / speed, batch.reach[row] if len(batch.reach) else FAR)
-    if corner >= 0 and _cross_corner(cover, motion, batch, row, corner, half):
+    if corner >= 0 and cross_corner(cover, motion, batch, row, corner, half, lead):
         return
 
     area = max(half * half, 1e-200)
@@ -154,7 +128,7 @@ def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, tim
     v, local_v = _reflect(across, half, time, free_v, stream)
 
     # A probe is a fresh path, given only that it lasts until the time, or reaches the depth, that is drawn for it.
-    if _takes_source(batch, row, time * area):
+    if takes_source(batch, row, time * area):
         moment = time * uniform(stream)
         probe_u, lost_u = _reflect(along, half, moment, square.drifted_survivor(moment, drifts[0], stream), stream)
         probe_v, lost_v = _reflect(across, half, moment, square.drifted_survivor(moment, drifts[1], stream), stream)
@@ -170,7 +144,7 @@ def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, tim
     if lost:
         batch.weight[row] *= math.exp(-lost)
     batch.place[row, 0], batch.place[row, 1] = x + (cos * u - sin * v), y + (sin * u + cos * v)
-    _advance_clock(batch, row, time * area, side < 0)
+    advance_clock(batch, row, time * area, side < 0)
     reached = side >= 0 and walls[side] >= 0 and gaps[side] - half <= SLACK
     if reached and absorb(cover.tree.lines, walls[side], batch.place, row):
         batch.piece[row] = walls[side]
@@ -201,37 +175,3 @@ def _probe_wall(
     x = batch.place[row, 0] + axis.facing * axis.gap * axis_x + shift * other_x
     y = batch.place[row, 1] + axis.facing * axis.gap * axis_y + shift * other_y
     set_probe(batch.flux, row, x, y, batch.clock[row] + time * half * half, math.exp(-other.leak * lost), axis.edge)
-
-
-@hot
-def _cross_corner(cover: Cover, motion: Motion, batch: Batch, row: int, corner: int, half: float) -> bool:
-    """Takes a step about the corner's vertex, if that goes further than a square with this half side."""
-    lines, stream = cover.tree.lines, batch.stream
-    along, height = edge_coordinates(lines, corner, batch.place[row, 0], batch.place[row, 1])
-    start, opening, tip = length(along, height), cover.corners.opening[corner], motion.tip[corner]
-    room = min((tip or cover.corners.radius[corner]) - start, batch.reach[row] if len(batch.reach) else FAR)
-    if room < half if tip else room * room < ESCAPE * MEAN_EXIT_TIME * half * half:
-        return False
-    angle, left = wedge.polar_angle(along, height, opening), batch.deadline[row] - batch.clock[row]
-    if tip:
-        end, elapsed = tip, (tip * tip - start * start) / 2
-        end_angle = wedge.exit_angle((start / tip) ** 2, angle, opening, uniform(stream))
-    else:
-        elapsed = min(room * room / ESCAPE, left)
-        end, end_angle = wedge.after_time(start, angle, opening, elapsed, stream)
-    if _takes_source(batch, row, elapsed):
-        moment = elapsed * uniform(stream)
-        inner, turn = (start, angle) if tip else wedge.after_time(start, angle, opening, moment, stream)
-        x, y = from_edge(lines, corner, *sector_offset(min(inner, start + room), turn, opening))
-        set_probe(batch.source, row, x, y, batch.clock[row] + moment, 1.0, -1)
-    if tip:
-        local = (tip - start) / opening  # its mean on each edge
-        for edge in (corner, cover.corners.before[corner]):
-            if motion.has_flux[edge] and takes_probe(batch.flux, row, batch.weight[row] * local, stream):
-                x, y = from_edge(lines, edge, tip / 2 if edge == corner else lines[edge, 4] - tip / 2, 0.0)
-                set_probe(batch.flux, row, x, y, batch.clock[row], 1.0, edge)
-            batch.weight[row] *= np.exp(-motion.leak[edge] * local)
-    end = end if tip else min(end, start + room)
-    batch.place[row, 0], batch.place[row, 1] = from_edge(lines, corner, *sector_offset(end, end_angle, opening))
-    _advance_clock(batch, row, elapsed, elapsed >= left)
-    return True
