@@ -57,7 +57,7 @@ class Checkpoint:
     def enter(self, number: int, outcome: Outcome, draw: Callable[[Sequence[Chunk]], Done]) -> None:
         """Fills the tasks with what is saved of this stage."""
         job, goal = outcome.job, outcome.goal
-        signature, self._tasks = _signature(job), []
+        signature = _signature(job)
         for stage in self._state["stages"]:
             is_alike = (stage["number"], stage["signature"]) == (number, signature)
             must_agree = stage["number"] == number == 1 and stage["accuracy"] == self._accuracy

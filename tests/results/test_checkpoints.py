@@ -110,9 +110,10 @@ def test_an_answer_of_several_stages_resumes(tmp_path, kind):
     )
     flags = {"seed": 5, "threads": 1, "max_seconds": 3000, "kernel": "auto" if kind == "rare" else "euler"}
     saved = flags | {"checkpoint": tmp_path / "run"}
+    rtol = 0.002 if kind == "rare" else 0.01
     solve(stated, rtol=0.05, **saved)
-    assert run_problem(stated, saved | {"rtol": 0.01}, interrupting(2)).interrupted
-    assert solve(stated, rtol=0.01, **saved).estimates == solve(stated, rtol=0.01, **flags).estimates
+    assert run_problem(stated, saved | {"rtol": rtol}, interrupting(2)).interrupted
+    assert solve(stated, rtol=rtol, **saved).estimates == solve(stated, rtol=rtol, **flags).estimates
 
 
 def refused(path, stated, words, **settings):
