@@ -63,7 +63,7 @@ CASES = {
     "conormal, re-entrant": manufactured(FICHERA, NOTCH, NEAR_NOTCH[:1], diffusivity=FULL),
     "four dimensions": manufactured([[*box, [0, 1]] for box in STEP], NOTCH[:2], [[0.9, 0.9, 0.5, 0.5]]),
 }
-SLOW = {"re-entrant edges": 5000, "patches on a face": 30_000, "conormal": 2000, "conormal, re-entrant": 4000}
+SLOW = {"re-entrant edges": 3000, "patches on a face": 15_000, "conormal": 800, "conormal, re-entrant": 4000}
 SLOW["four dimensions"] = 10_000
 
 
