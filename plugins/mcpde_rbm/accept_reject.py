@@ -1,4 +1,4 @@
-"""Refine until accept or reject (Blanchet and Murthy, 2018): draws of Y(T) with no tolerance.
+"""Refine until accept or reject (Blanchet and Murthy, 2016): draws of Y(T) with no tolerance.
 
 Once Y(T - h) is known to be far from every face, the independent motions B behind the input are run in a cube so
 small that no face can push while they are in it. If they stay in it until T, then Y(T) is Y(T - h) plus an increment

@@ -1,6 +1,7 @@
 """`kind = "rbm"`: draws of a reflected Brownian motion at a fixed time or in its steady state."""
 
 import math
+import threading
 from typing import Any, Literal
 
 import numpy as np
@@ -30,6 +31,19 @@ DEFAULT_TOLERANCE = 1e-9
 # The unbiased estimator reaches level n with chance 2⁻ⁿ. The last level is as fine as rounding allows.
 LEVELS = 16.0 ** -np.arange(1, 12)
 LIMITED = "the bracket met its limit of work or of precision, so the draw is the middle of a wider one than asked for"
+
+
+_scratch = threading.local()
+
+
+def _path_of_this_thread(size: int, generator: np.random.Generator) -> Any:
+    """Touching fresh pages for every chunk would cost a large network a good part of its time."""
+    from mcpde_rbm.bracket.path import new_path
+
+    stream = new_stream(generator)
+    if not hasattr(_scratch, "path") or len(_scratch.path.faces) != size:
+        _scratch.path = new_path(size, stream)
+    return _scratch.path._replace(stream=stream)
 
 
 class RBMSampler(Sampler):
@@ -87,11 +101,10 @@ class RBMSampler(Sampler):
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
         from mcpde_rbm.accept_reject import build_cube, draw_exactly
         from mcpde_rbm.bracket.draws import draw_brackets
-        from mcpde_rbm.bracket.path import new_path
 
         if not self.time:
             return Draws(dict(zip(self.variables, self.model.start[:, None].repeat(count, axis=1), strict=True)))
-        path, network, past = new_path(self.model.dimension, new_stream(generator)), self.network, self.past
+        path, network, past = _path_of_this_thread(self.model.dimension, generator), self.network, self.past
         time = 0.0 if past.length else self.time
         levels, tolerances, weights, owner = np.ones(count, np.int64), np.array([self.tolerance]), None, None
         if self.weighted:

@@ -19,12 +19,13 @@ WAVELETS = 2  # by a bound that cannot fail
 
 MAX_CELLS = 2**22  # (interval, station) pairs held at once: 470 MB, of which only the part in use is ever touched
 MAX_CUTS = 2**24  # intervals made for one draw
+FIRST_CUTS = 2**15
 FAILURE = 1e-12  # bounds the chance that any Gaussian bound of a draw fails
 
 _STATION = np.dtype(
     [(name, float) for name in ("drift", "sigma", "start", "scale", "allowance", "weight", "onward", "own")]
     + [(name, np.uint64) for name in ("first_feed", "last_feed")]
-    + [("first_column", np.int64)]
+    + [(name, np.int64) for name in ("first_column", "last_column")]  # of its row's covariances
 )
 _FEED = np.dtype([("source", np.uint64), ("share", float)])
 
@@ -38,7 +39,7 @@ class Network(NamedTuple):
     order: Ints  # the user's number for each station; if `acyclic`, a station comes after all that feed it
     acyclic: bool
     enclosure: int
-    rarity: float  # each Gaussian bound fails with chance exp(-rarity)
+    rarity: float  # each Gaussian bound after the first cuts fails with chance exp(-rarity)
 
 
 def scales(model: RBM, time: float) -> Floats:
@@ -78,10 +79,12 @@ def build_network(model: RBM, time: float, certain: bool) -> Network:
     stations["own"] = 0.5 * scale / weight  # the share of an allowance that a cell may use, and still pass on more
     stations["first_feed"] = np.searchsorted(targets, np.arange(size))
     stations["last_feed"] = np.searchsorted(targets, np.arange(size), side="right")
-    stations["first_column"] = (factor != 0).argmax(axis=1)
+    stations["first_column"] = (covariance != 0).argmax(axis=1)  # the factor's row starts there too
+    stations["last_column"] = size - 1 - (covariance != 0)[:, ::-1].argmax(axis=1)
 
     independent = np.count_nonzero(covariance) == size
     enclosure = MINIMA if independent else WAVELETS if certain else GAUSSIAN
-    # A draw uses two bounds a station for each cut; a third covers the unseen past.
-    rarity = math.log(3 * MAX_CUTS * size / FAILURE)
+    # A draw uses two bounds a station for each cut; a third covers the unseen past. The first cuts get
+    # half of the chance, which makes their bounds tighter.
+    rarity = math.log(6 * MAX_CUTS * size / FAILURE)
     return Network(stations, feeds, reflection, covariance, factor, order, acyclic, enclosure, rarity)

@@ -14,7 +14,7 @@ import numpy as np
 
 from mcpde.plugin import Floats, exponential, hot, uniform
 from mcpde_rbm.bracket.network import GAUSSIAN, MINIMA, WAVELETS, Network, Records
-from mcpde_rbm.bracket.path import DRAWN, Path, correlated_noise, draw_marked, enclose
+from mcpde_rbm.bracket.path import DRAWN, Path, correlated_noise, draw_marked, enclose, margin_at
 from mcpde_rbm.bridges import exponential_below, trough
 from mcpde_rbm.records import MARKS_BELOW, TENTS, poisson, remainder_bound
 
@@ -103,7 +103,7 @@ def _open_block(path: Path, network: Network, past: Past) -> None:
     book.first, book.blocks, book.cuts = book.first - 1, book.blocks + 1, book.cuts + 1
     span = path.spans[book.side, book.first]
     span.length, span.level, span.marks = past.length, level, marks if network.enclosure == WAVELETS else 0
-    limit = _rarest(level, size) if network.enclosure == MINIMA else remainder_bound(level, size)
+    limit = _rarest(level, size) if network.enclosure == MINIMA else margin_at(path, network, level)
     for i in range(size):
         cell, spread = path.cells[book.side, book.first, i], network.stations[i].sigma ** 2 * past.length
         cell.shift, faces[i].start = faces[i].start, 0.0

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcpde.plugin import Floats, Ints, Stream, exponential, hot, inlined, normal, normal_pair, uniform
-from mcpde_rbm.bracket.network import GAUSSIAN, MAX_CELLS, MINIMA, WAVELETS, Network, Records
+from mcpde_rbm.bracket.network import FIRST_CUTS, GAUSSIAN, MAX_CELLS, MAX_CUTS, MINIMA, WAVELETS, Network, Records
 from mcpde_rbm.bridges import halve_at_minimum, normal_above, trough, trough_above
 from mcpde_rbm.records import (
     LEVEL_STEP,
@@ -90,11 +90,19 @@ def correlated_noise(faces: Records, network: Network, stream: Stream) -> None:
 
 
 @inlined
+def margin_at(path: Path, network: Network, level: float) -> float:
+    """The rarity of a Gaussian bound, or the `remainder_bound` of wavelets."""
+    if network.enclosure == WAVELETS:
+        return remainder_bound(level, len(path.faces))
+    return network.rarity - math.log(MAX_CUTS / FIRST_CUTS) * (path.book[0].cuts < FIRST_CUTS)
+
+
+@inlined
 def enclose(cell: Any, step: float, spread: float, margin: float, network: Network) -> None:
-    """Bound a cell's minimum; `margin` is the `remainder_bound` of wavelets."""
+    """Bound a cell's minimum; `margin` is from `margin_at`."""
     cell.kind = BOUNDED
     if network.enclosure == GAUSSIAN:
-        cell.fall, cell.rise = trough(step, spread, network.rarity)
+        cell.fall, cell.rise = trough(step, spread, margin)
     else:
         dip = margin * math.sqrt(spread)
         cell.fall, cell.rise = max(-step, 0.0) + dip, max(step, 0.0) + dip
@@ -118,7 +126,7 @@ def append_block(path: Path, network: Network, length: float) -> None:
             cell.kind = DRAWN
             cell.fall, cell.rise = trough(step, spread, exponential(path.stream))
         else:
-            enclose(cell, step, spread, remainder_bound(ROOT_LEVEL, size), network)
+            enclose(cell, step, spread, margin_at(path, network, ROOT_LEVEL), network)
     if network.enclosure == WAVELETS:
         span.marks = poisson(MARKS_BELOW * math.exp(-ROOT_LEVEL), path.stream)
         draw_marked(path, network, last)
@@ -159,14 +167,14 @@ def _make_room(path: Path, before: int) -> bool:
 def cut(path: Path, network: Network, cells: Records, spans: Records, k: int) -> None:
     """Halve interval k, and put the earlier half in slot k - 1."""
     faces, stream, size = path.faces, path.stream, len(path.faces)
-    half, level, margin = 0.5 * spans[k].length, spans[k].level, 0.0
+    half, level = 0.5 * spans[k].length, spans[k].level
+    margin = margin_at(path, network, level + LEVEL_STEP)
     spans[k - 1].length = spans[k].length = half
     spans[k - 1].level = spans[k].level = level + LEVEL_STEP
     spans[k - 1].marks = 0
     if network.enclosure == WAVELETS:
         own, spans[k - 1].marks, spans[k].marks = share_marks(spans[k].marks, stream)
         _coefficient(faces, network, level, own > 0, stream)
-        margin = remainder_bound(level + LEVEL_STEP, size)
     elif network.enclosure == GAUSSIAN:
         _noise_where_bounded(faces, network, cells, k, stream)
     for i in range(size):

@@ -112,7 +112,7 @@ def _draw_minima(path: Path, network: Network, cells: Records, k: int, length: f
         cell = cells[k, i]
         if cell.kind != BOUNDED:
             continue
-        for j in range(len(path.faces)):
+        for j in range(network.stations[i].first_column, network.stations[i].last_column + 1):
             if j != i and cells[k, j].kind == BOUNDED and network.covariance[i, j] != 0:
                 break
         else:

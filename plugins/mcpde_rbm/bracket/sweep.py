@@ -8,7 +8,7 @@ lower bound, and the gap up to the upper one: unlike X and L, these do not grow 
 import math
 
 from mcpde.plugin import Floats, hot, inlined
-from mcpde_rbm.bracket.network import Network
+from mcpde_rbm.bracket.network import Network, Records
 from mcpde_rbm.bracket.path import DRAWN, IDLE, Path
 from mcpde_rbm.skorokhod import project
 
@@ -47,8 +47,6 @@ def _settle(pushes: Floats, need: Floats, network: Network, workspace: Floats) -
     for i in range(len(need)):
         if need[i] > -math.inf:
             pushes[i] = max(pushes[i], need[i] + fed(network, i, pushes))
-    if network.acyclic:
-        return
     short = False
     for i in range(len(need)):
         need[i] = pushes[i] - (need[i] + fed(network, i, pushes)) if need[i] > -math.inf else math.inf
@@ -57,37 +55,65 @@ def _settle(pushes: Floats, need: Floats, network: Network, workspace: Floats) -
         project(need, pushes, network.reflection, workspace)
 
 
+@inlined
+def _cross_in_order(path: Path, network: Network, cells: Records, k: int) -> None:
+    """`_cross` with no feedback, where each station needs only those before it."""
+    low, gap, push = path.low, path.gap, path.push
+    for i in range(len(low)):
+        cell, taken = cells[k, i], fed(network, i, push)
+        if cell.kind == IDLE:
+            low[i] += cell.shift - taken
+            push[i], cell.push, cell.local, cell.excess = 0.0, 0.0, -math.inf, -math.inf
+            continue
+        short = cell.fall - low[i]
+        pushed = max(short if cell.kind == DRAWN else 0.0, (short - cell.rise) + taken, 0.0)
+        local = (short - pushed) + taken
+        excess = local + fed(network, i, gap)
+        low[i], gap[i], push[i] = (cell.rise - local) + cell.shift, max(gap[i] - pushed, excess, 0.0), pushed
+        cell.push, cell.local, cell.excess = pushed, local, excess
+
+
+@inlined
+def _cross(path: Path, network: Network, cells: Records, k: int) -> None:
+    """Carry `low` and `gap` over interval k, and note in its cells what the backward pass needs."""
+    low, gap, push, need, size = path.low, path.gap, path.push, path.need, len(path.faces)
+    for i in range(size):
+        cell = cells[k, i]
+        push[i] = max(cell.fall - low[i], 0.0) if cell.kind == DRAWN else 0.0
+        need[i] = -math.inf if cell.kind == IDLE else (cell.fall - low[i]) - cell.rise
+    _settle(push, need, network, path.workspace)
+    pushers = 0
+    for i in range(size):
+        path.pushers[pushers] = i
+        pushers += push[i] > 0
+    for i in range(size):
+        cell, taken = cells[k, i], _taken(path, network, i, pushers)
+        if cell.kind == IDLE:
+            low[i] += cell.shift - taken
+            cell.local = -math.inf
+        else:
+            # How far the upper bound's demand passes the lower bound, if the other faces had no gap.
+            cell.local = ((cell.fall - low[i]) - push[i]) + taken
+            low[i] = (cell.rise - cell.local) + cell.shift
+        cell.push, need[i], gap[i] = push[i], cell.local, max(gap[i] - push[i], 0.0)
+    _settle(gap, need, network, path.workspace)
+    for i in range(size):
+        cell = cells[k, i]
+        cell.excess = -math.inf if cell.kind == IDLE else cell.local + fed(network, i, gap)
+
+
 @hot
 def sweep(path: Path, network: Network) -> float:
     """Set `low` and `gap`, and return the widest bracket on Y, relative to its station's scale."""
-    book, size = path.book[0], len(path.faces)
-    cells, low, gap, push, need = path.cells[book.side], path.low, path.gap, path.push, path.need
+    book, size, gap = path.book[0], len(path.faces), path.gap
+    cells = path.cells[book.side]
     for i in range(size):
-        low[i], gap[i] = path.faces[i].start, path.faces[i].start_gap
+        path.low[i], gap[i] = path.faces[i].start, path.faces[i].start_gap
     for k in range(book.first, len(cells)):
-        for i in range(size):
-            cell = cells[k, i]
-            push[i] = max(cell.fall - low[i], 0.0) if cell.kind == DRAWN else 0.0
-            need[i] = -math.inf if cell.kind == IDLE else (cell.fall - low[i]) - cell.rise
-        _settle(push, need, network, path.workspace)
-        pushers = 0
-        for i in range(size):
-            path.pushers[pushers] = i
-            pushers += push[i] > 0
-        for i in range(size):
-            cell, taken = cells[k, i], _taken(path, network, i, pushers)
-            if cell.kind == IDLE:
-                low[i] += cell.shift - taken
-                cell.local = -math.inf
-            else:
-                # How far the upper bound's demand passes the lower bound, if the other faces had no gap.
-                cell.local = ((cell.fall - low[i]) - push[i]) + taken
-                low[i] = (cell.rise - cell.local) + cell.shift
-            cell.push, need[i], gap[i] = push[i], cell.local, max(gap[i] - push[i], 0.0)
-        _settle(gap, need, network, path.workspace)
-        for i in range(size):
-            cell = cells[k, i]
-            cell.excess = -math.inf if cell.kind == IDLE else cell.local + fed(network, i, gap)
+        if network.acyclic:
+            _cross_in_order(path, network, cells, k)
+        else:
+            _cross(path, network, cells, k)
     widest = 0.0
     for i in range(size):
         widest = max(widest, (gap[i] + fed(network, i, gap)) / network.stations[i].scale)
