@@ -128,14 +128,13 @@ def test_known_means(model, time, method, samples, truth):
 
 
 def test_the_unbiased_estimator_removes_the_bias_of_its_first_level(monkeypatch):
-    tables = {"model": {"kind": "rbm", **SYMMETRIC}, "query": {"time": "stationary", "expect": "y1 < 0.05"}}
-    truth, coarse = (
-        mcpde.sample(tables, samples=120_000, seed=8, threads=1, options={"tolerance": t}) for t in (1e-3, 1)
-    )
-    monkeypatch.setattr("mcpde_rbm.sampler.LEVELS", 16.0 ** -np.arange(11))
-    unbiased = mcpde.sample(tables, samples=120_000, seed=9, threads=1, method="unbiased")
-    assert abs(coarse.values - truth.values) > 8 * np.hypot(unbiased.stderrs, truth.stderrs)
-    assert abs(unbiased.values - truth.values) < 4 * np.hypot(unbiased.stderrs, truth.stderrs)
+    tables, misses = {"model": {"kind": "rbm", **SYMMETRIC}, "query": {"time": "stationary", "expect": "y1"}}, []
+    for levels in (1, 12):  # the first is far coarser than the real one, so that its bias shows
+        monkeypatch.setattr("mcpde_rbm.sampler.LEVELS", 16.0 ** (1 - np.arange(levels)))
+        result = mcpde.sample(tables, samples=40_000, seed=9, threads=1, method="unbiased")
+        misses.append(abs(result.values[0] - 5 / 12) / result.stderrs[0])
+    assert misses[0] > 20
+    assert misses[1] < 4
 
 
 def test_a_station_at_99_99_percent_load(draw):
