@@ -83,6 +83,15 @@ def test_each_law_against_pollaczek_and_khinchine(law, rate, moments):
     assert near(result, [idle, mean, 2 * mean**2 + rate * moments[2] / 3 / idle])
 
 
+def test_a_law_that_ignores_its_tilt_is_refused():
+    class Careless(Poisson):
+        def draw(self, count, generator, tilt):
+            return super().draw(count, generator, 0)
+
+    with pytest.raises(InputError, match="describe the same law"):
+        sample(single(0.5, {"law": Careless()}))
+
+
 def test_an_empirical_law_from_a_column(tmp_path):
     (tmp_path / "jobs.csv").write_text("id;job size\n1;0,5\n2;2,5\n")
     law = {"law": "empirical", "file": str(tmp_path / "jobs.csv"), "column": "job size"}

@@ -14,6 +14,7 @@ import numpy as np
 
 from mcpde.plugin import Floats, InputError, Ints
 from mcpde_queueing.fluid.events import Events, Recipe, build_events
+from mcpde_queueing.fluid.laws import is_built_in
 from mcpde_queueing.fluid.network import Event, Network, Part
 from mcpde_queueing.routing import require_stable
 
@@ -36,9 +37,10 @@ class Dominating(NamedTuple):
 
 def build_dominating(network: Network, rank: Ints) -> tuple[Dominating, Events, list[Recipe], float]:
     """Also the events of the reversed environment, their pools, and about how many events a draw needs."""
-    for event in network.arrivals:
-        for part in event.parts:
-            _require_light_tail(part)
+    for part in {id(part.law): part for event in network.arrivals for part in event.parts}.values():
+        _require_light_tail(part)
+        if not is_built_in(part.law):
+            _require_true_tilts(part)
     require_stable(*network.loads())
     shares = network.shares()
     backwards = network.generator.T * shares / shares[:, None]
@@ -88,6 +90,25 @@ def _require_light_tail(part: Part) -> None:
             f"{part.key}: the law has no exponential moment (its tail is heavy), and exact stationary draws need one; "
             "use a gamma or an empirical law, or ask for a fixed time"
         )
+
+
+def _require_true_tilts(part: Part) -> None:
+    """A law whose draws disagree with its transform would bias the result, and nothing else would show it."""
+    law = part.law
+    if not law.mean():
+        return
+    tilt, generator = 0.25 / law.mean(), np.random.default_rng(0)
+    while not law.log_mgf(2 * tilt) < 1 and tilt * law.mean() > 1e-9:
+        tilt /= 2
+    below, at, above = (law.log_mgf(share * tilt) for share in (0.95, 1, 1.05))
+    error = math.sqrt(abs(above - 2 * at + below) / 4096) / (0.05 * tilt)
+    for tried, mean in ((0.0, law.mean()), (tilt, (above - below) / (0.1 * tilt))):
+        found = np.median([np.mean(law.draw(4096, generator, tried)) for _ in range(5)])
+        if not abs(found - mean) <= 6 * error + 0.01 * mean:
+            raise InputError(
+                f"{part.key}: at the tilt {tried:.3g} the law's draws have the mean {found:.4g}, but its "
+                f"{'log_mgf' if tried else 'mean'} gives {mean:.4g}; make its three methods describe the same law"
+            )
 
 
 def _choose_drains(network: Network, shares: Floats, backwards: Floats) -> tuple[Ints, Floats]:
@@ -157,7 +178,10 @@ class _LoneQueue:
         return self._backwards + np.diag(diagonal)
 
     def _is_safe(self, tilt: float) -> bool:
-        growth = self.log_growth(tilt)
+        try:
+            growth = self.log_growth(tilt)
+        except OverflowError:  # from a user's law
+            return False
         return bool((growth <= STEEPEST_TILT).all() and np.linalg.eigvals(self._matrix(tilt, growth)).real.max() <= 0)
 
     def find_tilt(self, steepest: float) -> float:

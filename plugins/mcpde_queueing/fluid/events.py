@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.plugin import Floats, InputError, Ints, Stream, exponential, inlined, uniform
-from mcpde_queueing.fluid.laws import WorkLaw
+from mcpde_queueing.fluid.laws import WorkLaw, is_built_in
 from mcpde_queueing.fluid.network import Event, Part
 
 PLAIN = 0  # the row of the true rates; row k + 1 is for the tilt of dominating queue k
@@ -58,7 +58,7 @@ def build_events(
 
 def _identity(law: WorkLaw) -> object:
     """Equal built-in laws share a pool."""
-    return law if type(law).__module__ == WorkLaw.__module__ else id(law)
+    return law if is_built_in(law) else id(law)
 
 
 class Pools(NamedTuple):

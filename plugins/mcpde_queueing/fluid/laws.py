@@ -24,6 +24,10 @@ class WorkLaw(ABC):
         """Independent amounts from the law weighted by exp(tilt·w). The tilt is 0, or has a finite `log_mgf`."""
 
 
+def is_built_in(law: WorkLaw) -> bool:
+    return type(law).__module__ == __name__
+
+
 @dataclass(frozen=True)
 class Gamma(WorkLaw):
     shape: float
