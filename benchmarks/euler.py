@@ -50,7 +50,7 @@ def main() -> None:
     steps, biases = np.array([(step, mean - truth) for mean, _, _, step in runs]).T
     slope = steps @ biases / (steps @ steps)
     for coarseness in (0.35, 0.28, 0.22):
-        for walks, chunks in (("balanced", 2 * CHUNKS), ("independent", 2)):
+        for walks, chunks in (("balanced", CHUNKS), ("independent", 2)):
             _, error, seconds, step = measure("euler", coarseness, walks == "balanced", chunks)
             left, bias = allowed - (slope * step) ** 2, slope * step / truth
             seconds *= error**2 / left if left > 0 else math.inf

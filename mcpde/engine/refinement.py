@@ -27,7 +27,8 @@ from mcpde.schema import Table, check
 RATIO = 4.0  # between levels
 LEAST_RATIO, LARGEST_RATIO = 2.5, 10.0  # for the run that should be the last, which goes no finer than it must
 MOST_RUNS = 12
-AIM = 0.8  # of the tolerance
+AIM = 0.85  # of the tolerance
+SAFETY = 1.2  # the bias of a long step falls somewhat short of proportion
 DEFAULT_RTOL = 5e-3
 SHARE_OF_TIME = (1 / 12, 1 / 4)  # of what is left, for the first run and for any other that will not be the last
 
@@ -171,9 +172,10 @@ class _Ladder:
     def _bias(self, runs: list[Run]) -> float:
         """Of the last run: what its differences from the two before it show, and theirs from each other."""
         if len(runs) < 3:
-            return _slope(runs[0], runs[1], 1.0) * runs[1].level if len(runs) == 2 else math.nan
+            return SAFETY * _slope(runs[0], runs[1], 1) * runs[1].level if len(runs) == 2 else math.nan
         coarse, middle, fine = runs[-3:]
-        return max(_slope(coarse, middle, 1), _slope(coarse, fine, 1), _slope(middle, fine, -self.chance)) * fine.level
+        predicted = SAFETY * max(_slope(coarse, middle, 1), _slope(coarse, fine, 1))
+        return max(predicted, _slope(middle, fine, -self.chance)) * fine.level
 
     def _is_settled(self, runs: list[Run]) -> bool:
         return len(runs) > 2 and self._bias(runs) <= self._tolerance(runs)

@@ -48,6 +48,18 @@ def test_the_order_holds_at_absorbing_and_robin_walls(name, dimension):
     assert abs(fine - truth) < abs(coarse - truth) / 3 + 3 * noise
 
 
+def test_the_order_holds_at_a_curved_wall():
+    turns = np.exp(2j * np.pi * np.arange(100) / 100)
+    problem = mcpde.Problem(
+        domain={"polygon": np.column_stack([turns.real, turns.imag]).tolist()},
+        equation={"source": 4},
+        boundary=[{"dirichlet": "1 - x^2 - y^2"}],
+        query={"points": [[0.5, 0]]},
+    )
+    coarse, fine = (mean_at(problem, "euler", coarseness, 2048)[0] - 0.75 for coarseness in (1.0, 0.5))
+    assert 3 < coarse / fine < 7
+
+
 @pytest.mark.parametrize("name", KERNELS)
 def test_every_kind_of_wall_with_skew_corners(name):
     def solution(x, y):
