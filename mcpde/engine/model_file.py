@@ -40,7 +40,7 @@ class _Questions(Table):
 
 class _Tables(Table):
     model: _Kind
-    query: dict[str, Any]
+    query: dict[str, Any] = Field(default_factory=dict)
     solver: Settings = Field(default_factory=lambda: Settings.model_validate({}))
 
     _spelling = field_validator("solver", mode="before")(read_settings)

@@ -26,13 +26,14 @@ import typer.main
 import mcpde
 from in_process import fresh_registry, run_mcpde
 from mcpde import cli
+from mcpde.engine.stopping import Goal
 from mcpde.problem import spec
 from mcpde.problem.settings import Settings
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = sorted(path for path in ROOT.glob("examples/*") if path.is_file())
-SECONDS = 0.3  # for a run that stops by accuracy; other tests see to the numbers
+SECONDS = 0.3  # for a run, unless it asks for few samples; other tests see to the numbers
 FENCE = re.compile(r"(?ms)^( *)```(\w*)[^\n]*\n(.*?)^\1```")
 FILE_NAME = re.compile(r"(?:#|<!--) ([\w./-]+\.\w+)(?::.*| -->)?\n")
 TABLES = {"domain": spec.Domain, "equation": spec.Equation, "boundary": spec.Boundary, "solver": Settings}
@@ -55,15 +56,17 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     matplotlib.use("agg")
-    overridden = Settings.overridden
+    goal_of = Goal.of
 
-    def hurried(self, flags):
-        settings = overridden(self, flags)
-        if settings.samples and settings.samples <= 200_000 and not (settings.rtol or settings.atol):
-            return settings
-        return overridden(settings, {"max_seconds": min(settings.max_seconds or SECONDS, SECONDS)})
+    def hurried(cls, settings, job):
+        """Like mcpde's own limit, and unlike the user's, this one leaves no point without samples."""
+        goal = goal_of(settings, job)
+        if goal.seconds is None and goal.samples * job.tasks <= 200_000:
+            return goal
+        return cls(**vars(goal) | {"seconds": SECONDS, "seconds_given": False})
 
-    monkeypatch.setattr(Settings, "overridden", hurried)
+    monkeypatch.setattr(Goal, "of", classmethod(hurried))
+    monkeypatch.setattr(sys, "argv", ["example"])
     with fresh_registry():
         yield
 
@@ -135,8 +138,12 @@ def run_page(text, name):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page):
+    run_page(page.read_text(encoding="utf-8"), str(page))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
     text = page.read_text(encoding="utf-8")
-    run_page(text, str(page))
     for target in re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", re.sub(r"`[^`\n]*`", "", FENCE.sub("", text))):
         assert (page.parent / target).exists(), f"the link to {target} leads nowhere"
 

@@ -69,5 +69,5 @@ def _reader_for(path: Path, readers: list[type[Reader]]) -> type[Reader]:
     if matches:
         return readers[max(matches)[1]]
     known = " ".join(sorted({suffix for reader in readers for suffix in reader.suffixes}))
-    remedy = EXPORTS.get(path.suffix.lower(), f"use one of {known}")
+    remedy = EXPORTS.get(path.suffix.lower(), f"use one of {known}, or give a reader with --plugin")
     raise InputError(f"no reader knows the suffix {path.suffix!r}; {remedy}")
