@@ -44,7 +44,7 @@ def test_an_exponential_solution(domain, diffusivity, drift, absorption, time):
     equation["source"] = f"({growth - wave @ diffusivity @ wave - wave @ drift} + {absorption})*{u}"
     equation["initial"] = start if time else None
     truth = wave * np.exp(wave @ point + (time or 0))
-    agrees(problem(domain, equation, {"dirichlet": u}, points=[point], time=time), truth, within=0.045, samples=25_000)
+    agrees(problem(domain, equation, {"dirichlet": u}, points=[point], time=time), truth, within=0.03)
 
 
 @pytest.mark.parametrize(("dimension", "absorption"), [(1, 0), (1, 2), (2, 0), (3, 0), (5, 0)])
