@@ -24,7 +24,7 @@ Example = Mapping[str, Any] | str | Path
 def sampler_findings(kind: type[Sampler], examples: Sequence[Example], effort: Effort) -> Iterator[Finding]:
     if not (examples := examples or kind.examples):
         raise InputError(
-            f"the sampler {kind.name!r} has no model to be checked on; set its examples, or give a model file as --example"
+            f"the sampler {kind.name!r} has no examples to be checked on; set some, or give --example MODEL.toml"
         )
     registry = Registry({("sampler", kind.name): Entry("sampler", kind.name, kind.__module__, kind)})
     for number, example in enumerate(examples, 1):
