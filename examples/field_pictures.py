@@ -1,7 +1,7 @@
 """Draws the pictures of the documentation, onto axes of its own.
 
-python examples/field_pictures.py              a quick, coarse version, into the current folder
-python examples/field_pictures.py docs/images  the real ones
+python examples/field_pictures.py         a quick, coarse version, into the current folder
+python examples/field_pictures.py --docs  the real ones, into docs/images
 """
 
 import sys
@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 
 import mcpde
 
-folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path()
-size, samples = (200, 320) if len(sys.argv) > 1 else (24, 32)
+folder, size, samples = (Path("docs/images"), 200, 320) if "--docs" in sys.argv else (Path(), 24, 32)
 
 
 def save(name, inches, *panels):

@@ -163,12 +163,19 @@ def open_cluster(scheduler: Any, workers: int | None, tell: Callable[[str], None
         yield Cluster(stack.enter_context(client), tell)
 
 
-def local_cluster(workers: int) -> Any:
-    """Processes of one thread each, on loopback alone. Dask's status pages cannot be turned off, only emptied."""
+@contextmanager
+def local_cluster(workers: int) -> Iterator[Any]:
+    """Processes of one thread each, on loopback alone."""
     import dask
 
-    with dask.config.set({"distributed.scheduler.http.routes": [], "distributed.worker.http.routes": []}):
-        return distributed.LocalCluster(
+    settings = {
+        "distributed.scheduler.http.routes": [],  # the status pages cannot be turned off, only emptied
+        "distributed.worker.http.routes": [],
+        "distributed.deploy.lost-worker-timeout": "1h",  # a busy machine is slow to replace a worker that died
+    }
+    with (
+        dask.config.set(settings),
+        distributed.LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
             host="127.0.0.1",
@@ -177,4 +184,6 @@ def local_cluster(workers: int) -> Any:
             memory_limit=0,
             plugins=(_DeafToCtrlC(),),
             silence_logs=logging.CRITICAL,
-        )
+        ) as cluster,
+    ):
+        yield cluster
