@@ -39,7 +39,7 @@ def inspect(
             posed = pose_problem(load(file))
             region, facts = posed.region, _problem_facts(posed, plot)
         else:
-            region, facts = read_region(file, ReadOptions(), registry().all("reader")), {}
+            region, facts = read_region(file, ReadOptions.model_validate({}), registry().all("reader")), {}
             if plot:
                 with picture(plot) as axis:
                     draw_region(axis, region)

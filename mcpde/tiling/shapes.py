@@ -14,7 +14,7 @@ def rectangles(cover: Cover) -> Floats:
     cells = np.random.default_rng(0).permutation(np.flatnonzero(cover.cell_tile[: cover.columns * cover.rows] >= 0))
     x = cover.origin_x + (cells % cover.columns + 0.5) / cover.cells_per_unit
     y = cover.origin_y + (cells // cover.columns + 0.5) / cover.cells_per_unit
-    chosen, bare = [], np.ones(len(cells), bool)
+    chosen, bare = list[Floats](), np.ones(len(cells), bool)
     while bare.any() and len(chosen) < MOST_DRAWN:
         first = np.argmax(bare)
         chosen.append(tile := cover.tiles[cover.cell_tile[cells[first]]])

@@ -97,4 +97,4 @@ def _land_in_tiles(
 @hot
 def _fit_boxes(rooms: box_rooms.Rooms, place: Floats, sides: Floats, walls: Ints, piece: Ints) -> None:
     for row in range(len(place)):
-        piece[row] = box_rooms.fit_room(rooms, place[row], sides[row], walls[row])
+        piece[row] = box_rooms.fit_room(rooms, place[row], sides[row], walls[row], -1)[0]
