@@ -13,6 +13,7 @@ import pytest
 import mcpde
 from mcpde.api import Observer, run_model, run_problem
 from mcpde.engine import checkpoint as checkpoints
+from mcpde.engine import chunks
 
 L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]
 FILE = f'[domain]\npolygon = {L_SHAPE}\n[[boundary]]\ndirichlet = "x**2"\n[query]\npoints = [[0.5, 0.5]]\n'
@@ -57,7 +58,7 @@ def test_a_run_interrupted_many_times_has_the_bits_of_an_unbroken_one(tmp_path, 
         ({"samples": 20_001}, {"samples": 20_001}),
         ({"samples": 100}, {"samples": 5000}),  # and here it is the only one
         ({"samples": 3000}, {"rtol": 1e-3}),  # too few to be balanced, so they cannot be used
-        ({"samples": 20_001}, {"rtol": 3e-4}),
+        ({"samples": 20_001}, {"atol": 1e-4}),  # which no point has met by then
     ],
 )
 def test_going_on_to_more_accuracy_has_the_bits_of_a_new_run(tmp_path, first, second):
@@ -66,12 +67,8 @@ def test_going_on_to_more_accuracy_has_the_bits_of_a_new_run(tmp_path, first, se
 
 
 def test_saved_samples_are_not_drawn_again(tmp_path, monkeypatch):
-    from mcpde.engine.walks import PlainWalks
-
-    first, drawn, run = solve(problem(), samples=400_000, checkpoint=tmp_path / "run"), [], PlainWalks.run
-    monkeypatch.setattr(
-        PlainWalks, "run", lambda job, task, count, rng: drawn.append(count) or run(job, task, count, rng)
-    )
+    first, drawn, run = solve(problem(), samples=400_000, checkpoint=tmp_path / "run"), [], chunks.run_chunk
+    monkeypatch.setattr(chunks, "run_chunk", lambda job, chunk, stop: drawn.append(chunk.size) or run(job, chunk, stop))
     again = solve(problem(), samples=400_000, checkpoint=tmp_path / "run", seed=None)
     assert (again.estimates, again.seed) == (first.estimates, 5)
     assert 0 < sum(drawn) < 0.2 * 3 * 400_000
