@@ -54,7 +54,7 @@ def draw_guide(axis: Any, result: Result) -> None:
     job = GuidedWalks(posed, kernel, starts[:1], guide)
     for number, path in enumerate(successful_paths(job, PATHS, np.random.default_rng(result.seed))):
         line, colour = frame.to_user(path)[:, :2], colormaps["hot"](0.14 * number)
-        axis.plot(*line.T, color=colour, linewidth=0.6)
+        axis.plot(*line.T, color=colour, linewidth=0.5, alpha=0.75)
         axis.plot(*line[-1], "o", color=colour, markeredgecolor="w", markersize=5, zorder=4)
     axis.plot(*frame.to_user(starts[0])[:2], "k*", markersize=11, markeredgecolor="w", zorder=5)
     axis.use_sticky_edges = False

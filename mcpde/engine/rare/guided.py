@@ -62,7 +62,7 @@ class GuidedWalks(Job):
     """One task for each of `starts`, in working coordinates. Samples are in units of exp(log_units[task])."""
 
     schedule = Schedule(first=128, largest=1024)
-    fewest_samples = 256
+    fewest_samples = 512
     default_rtol = 1e-2
     span = 0.0
     longest_step = math.inf

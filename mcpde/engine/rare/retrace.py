@@ -1,6 +1,7 @@
 """Paths that succeed, drawn about as often as they contribute to the answer. They serve pictures only."""
 
 import copy
+import math
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from mcpde.arrays import Floats
 from mcpde.engine.rare.guided import HOPELESS, TRIES, GuidedWalks, Round
 
 ROOTS = 48
-LONGEST_STEP = 1 / 100
+LONGEST_STEP = 1 / 100  # for detail, unless a long life would then take too many
+STEPS_TO_HORIZON = 300
 
 
 def successful_paths(job: GuidedWalks, count: int, generator: np.random.Generator) -> list[Floats]:
@@ -16,7 +18,8 @@ def successful_paths(job: GuidedWalks, count: int, generator: np.random.Generato
     if job.start_logs[0] < HOPELESS:
         return []
     job, history = copy.copy(job), list[Round]()
-    job.longest_step = LONGEST_STEP
+    horizon = job.formula.process.horizon
+    job.longest_step = max(LONGEST_STEP, math.sqrt(horizon / STEPS_TO_HORIZON) if math.isfinite(horizon) else 0.0)
     job.scores(0, ROOTS, generator, history)
     income = np.concatenate([past.income for past in history])
     if not income.any():
