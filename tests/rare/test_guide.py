@@ -88,7 +88,7 @@ def test_the_logarithm_is_right_to_a_few_percent(name, arguments):
 
 
 def test_a_door_too_narrow_for_the_mesh_is_owned_up_to():
-    posed = pose_problem(problems.pinhole(3e-7)[0])
+    posed = pose_problem(problems.pinhole(2e-8)[0])
     assert "finer detail" in automatic_guide(posed, posed.interior[:1]).doubt
 
 

@@ -35,7 +35,6 @@ class MeshGuide(Guide):
     def __init__(self, mesh: Mesh, logs: Floats, absorbs: Bools, deadly: Bools, times: Floats, horizon: float) -> None:
         wall, smooth = _separate_walls(mesh, logs, absorbs)
         wall[deadly & (wall <= AT_WALL)] = 0.0
-        self.points = mesh.points
         self.locator, self.axes = build_locator(mesh), (0,) * mesh.points.shape[1]
         lowest = float(smooth[-1].min(where=smooth[-1] > NOTHING / 2, initial=0.0))
         reach = _reaches(mesh, smooth, times)

@@ -10,7 +10,7 @@ from mcpde.compiled import inlined, unsigned
 from mcpde.engine.rare.guide.mesh import Mesh
 
 TOP_BITS = 12  # shared among the axes
-DEPTH = 26
+DEPTH = 30
 FEW = 4
 
 

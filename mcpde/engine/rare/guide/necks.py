@@ -9,7 +9,7 @@ from mcpde.problem.outline import Outline
 CELLS_ACROSS = 11
 FACING = -0.76  # walls face each other if the cosine between them, seen from the middle, is below this
 DIRECTIONS = 12
-FINEST = 2e-7
+FINEST = 1e-8
 MOST_CORNERS = 100  # more than this are roughness
 MOST_PROBES = 100_000
 
@@ -42,21 +42,22 @@ def _round_corners(space: Outline, wishes: Wishes, coarsest: float) -> Wishes:
 
     following = KDTree(space.edges[:, 0]).query(space.edges[:, 1])[1]
     turn = np.angle((space.tangent[following] @ [1, 1j]) / (space.tangent @ [1, 1j]))
-    corners = space.edges[(turn < -1) | (turn > 3.14), 1]
+    juts = (turn < -1) | (turn > 3.14)
+    corners, finer = space.edges[juts, 1], np.where(np.abs(turn[juts]) > 2.2, 16, 4)  # a slit's tip is the worst
     sizes = np.full(len(corners), coarsest)
     if len(corners) > MOST_CORNERS:
         return Wishes(corners[:0], sizes[:0])
     if len(wishes.size):
         distance, nearest = KDTree(wishes.place).query(corners)
         sizes = np.minimum(sizes, wishes.size[nearest] + distance / CELLS_ACROSS)
-    return Wishes(corners, np.maximum(sizes / 4, 2 * FINEST))
+    return Wishes(corners, np.maximum(sizes / finer, 2 * FINEST))
 
 
 def _wishes_at(space: Outline, point: Floats, direction: Floats, largest: float) -> tuple[Wishes, Floats, Ints]:
     """Also each disc's radius, which is `largest` if it is in no neck, and the other piece that it touches."""
     radius, contact, opposite = np.full(len(point), largest), point.copy(), np.zeros(len(point), int)
     rows = np.flatnonzero(space.nearest(point + FINEST / 16 * direction).distance > 0.99 * FINEST / 16)
-    for _ in range(30):
+    for _ in range(36):
         if not len(rows):
             break
         nearest = space.nearest(point[rows] + radius[rows, None] * direction[rows])

@@ -3,6 +3,7 @@
 from collections import deque
 
 import numpy as np
+import shapely
 
 from mcpde.arrays import Floats, Ints
 from mcpde.engine.rare.guide.mesh import Mesh, TooFine, Wishes
@@ -13,27 +14,30 @@ SURROUNDINGS = (np.arange(-2, 3)[:, None] + 1j * np.arange(-2, 3)).ravel()
 SURROUNDINGS = SURROUNDINGS[np.abs(SURROUNDINGS) < 2.5]
 FAR_CORNERS = np.array([[-2, -2], [2, -2], [2, 2], [-2, 2]])
 CLEARANCE = 0.4  # between a node and the boundary, in cells
-SAME_POINT = 1e-9
+SAME_POINT = 1e-10
 MOST_FLIPS = 200_000
 
 
 def triangulate(space: Outline, coarsest: float, wishes: Wishes, most_nodes: int) -> Mesh:
-    from scipy.spatial import Delaunay
-
     inner, segments = _graded_points(space, coarsest, wishes, most_nodes)
     ends = segments.reshape(-1, 2)
     _, first, index = np.unique(np.round(ends / SAME_POINT) @ [1, 1j], return_index=True, return_inverse=True)
     # Far corners keep the boundary off the convex hull, where points in a line would make flat triangles.
     points = np.concatenate([ends[first], inner, space.bounds.mean(axis=0) + FAR_CORNERS])
-    delaunay = Delaunay(points)
-    kept = np.arange(len(points))
-    kept[delaunay.coplanar[:, 0]] = delaunay.coplanar[:, 2]
-    cuts = kept[index].reshape(-1, 2)
-    triangles = _with_edges(points, delaunay.simplices.astype(np.int64), cuts[cuts[:, 0] != cuts[:, 1]])
+    cuts = index.reshape(-1, 2)
+    triangles = _with_edges(points, _delaunay(points), cuts[cuts[:, 0] != cuts[:, 1]])
     corners = points[triangles]
     sides = corners[:, 1:] - corners[:, :1]
     solid = np.abs(np.linalg.det(sides)) > 1e-10 * (sides * sides).sum(axis=(1, 2))
     return Mesh.of(points, triangles[solid & space.contains(corners.mean(axis=1))], space, cuts)
+
+
+def _delaunay(points: Floats) -> Ints:
+    """Counter-clockwise. By GEOS, since Qhull loses points that are less than about 1e-6 of the whole apart."""
+    rings = shapely.get_coordinates(shapely.delaunay_triangles(shapely.multipoints(points))).reshape(-1, 4, 2)
+    order = np.argsort(points @ [1, 1j])
+    triangles = order[np.searchsorted((points @ [1, 1j])[order], rings[:, :3] @ [1, 1j])]
+    return np.where(np.linalg.det(rings[:, 1:3] - rings[:, :1])[:, None] < 0, triangles[:, ::-1], triangles)
 
 
 def _graded_points(space: Outline, coarsest: float, wishes: Wishes, most_nodes: int) -> tuple[Floats, Floats]:
