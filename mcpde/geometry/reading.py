@@ -19,9 +19,9 @@ class ReadOptions(Table):
 
     scale: tuple[float, float] = (1.0, 1.0)  # may be given as one number
     flip_y: bool = False
-    curve_tolerance: float | None = Field(None, gt=0)
-    gap: float | None = Field(None, ge=0)
-    layers: tuple[str, ...] | None = Field(None, min_length=1)
+    curve_tolerance: float | None = Field(default=None, gt=0)
+    gap: float | None = Field(default=None, ge=0)
+    layers: tuple[str, ...] | None = Field(default=None, min_length=1)
     open_lines: Literal["refuse", "ignore"] = "refuse"
     crossings: Literal["refuse", "repair"] = "refuse"
     columns: tuple[int | str, int | str] | None = None

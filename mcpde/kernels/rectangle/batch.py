@@ -91,9 +91,9 @@ def is_balancing(batch: Batch, count: int) -> bool:
 
 
 @hot
-def _sort_along_curve(cover: Cover, curve: Ints, order: Order, count: int) -> None:
-    """A counting sort, so that neighbours in the order are neighbours in the plane."""
-    keys, starts, shift = order.keys, order.starts, 0
+def _sort_along_curve(cover: Cover, batch: Batch, order: Order, count: int) -> None:
+    """A counting sort, so that neighbours in the order are neighbours in the plane, and near a deadline in time."""
+    curve, keys, starts, shift = batch.curve, order.keys, order.starts, 0
     while (len(curve) >> shift) > count:
         shift += 1
     buckets = len(curve) >> shift
@@ -105,8 +105,15 @@ def _sort_along_curve(cover: Cover, curve: Ints, order: Order, count: int) -> No
         x, y = int((order.x[i] - cover.origin_x) * scale_x), int((order.y[i] - cover.origin_y) * scale_y)
         keys[i] = (y & last) << CURVE_BITS | (x & last)
     for i in range(count):
-        keys[i] = key = curve[unsigned(keys[i])] >> shift
-        starts[unsigned(key + 1)] += 1
+        keys[i] = curve[unsigned(keys[i])] >> shift
+    if len(batch.deadline) and batch.deadline[0] < np.inf:
+        last = (1 << (2 * CURVE_BITS - shift) // 3) - 1  # a third of the key's bits
+        for i in range(count):
+            row = unsigned(order.rows[i])
+            phase = int((last + 1) * batch.clock[row] / max(batch.deadline[row], 1e-300))
+            keys[i] = keys[i] & ~last | min(max(phase, 0), last)
+    for i in range(count):
+        starts[unsigned(keys[i] + 1)] += 1
     total = 0
     for bucket in range(buckets):
         total += starts[bucket]
@@ -144,7 +151,7 @@ def fill_uniform(leads: Floats, count: int, stream: Stream) -> None:
 def line_up(cover: Cover, batch: Batch, order: Order, count: int) -> None:
     """Puts the first `count` walkers in the order of their turns, and fills order.leads to match."""
     if is_balancing(batch, count):
-        _sort_along_curve(cover, batch.curve, order, count)
+        _sort_along_curve(cover, batch, order, count)
         fill_lattice(order.leads, count, GOLDEN, batch.stream)
     elif len(batch.lead):
         for i in range(count):

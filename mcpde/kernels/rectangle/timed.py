@@ -94,7 +94,7 @@ def _axis(motion: Motion, behind: float, ahead: float, back: int, front: int, dr
     return Axis(behind, ahead, drift, facing, gap, edge, motion.leak[edge]), min(far, (gap + far) / 2)
 
 
-@hot
+@inlined
 def _reflect(axis: Axis, half: float, time: float, free: float, stream: Stream) -> tuple[float, float]:
     """The walker's shift and its local time, from the free motion's place and time in the unit square."""
     local = half * depth.depth_beyond(axis.gap / half, time, -axis.facing * free, stream) if axis.gap < half else 0.0
