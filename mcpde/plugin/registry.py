@@ -124,7 +124,9 @@ class Registry:
         replaces = not first or (by_hand and not is_built_in(first.implementation))
         if replaces:
             self.entries[entry.role, entry.name] = entry
-            unpackaged.update([kind.__module__] * by_hand)
+            # A class that `type` has built says that its module is abc.
+            if by_hand and not is_built_in(kind) and kind.__module__ not in sys.stdlib_module_names:
+                unpackaged.add(kind.__module__)
         if first and not (replaces and first.package == package):
             hidden, by = (first, entry) if replaces else (entry, first)
             warning = f"the {entry.role} {entry.name!r} of {hidden.package} is hidden by that of {by.package}"

@@ -51,8 +51,8 @@ def test_every_feature_has_a_case():
     assert frozenset().union(*features) == FEATURES.keys()
 
 
-def altered(change, base=Rectangle):
-    class Altered(base):
+def altered(change):
+    class Altered(Rectangle):
         def step(self, walkers, generator):
             return change(super().step(walkers, generator), walkers, generator)
 
@@ -97,10 +97,11 @@ def test_a_subtly_wrong_kernel_fails(fault):
         check_kernel(kernel, only=f"solution: {case}, polygon", threads=1)
 
 
-def test_a_bias_that_refining_does_not_remove(spheres):
-    kernel = altered(lambda m, w, g: replace(m, source=heavier(m.source)), spheres)
+def test_a_bias_that_refining_does_not_remove():
+    kernel = altered(lambda m, w, g: replace(m, source=heavier(m.source)))
+    kernel.exact = False
     with pytest.raises(AssertionError, match="the bias must fall"):
-        check_kernel(kernel, options={"shell": 1e-3}, only="solution: uniform source, polygon", threads=1)
+        check_kernel(kernel, only="solution: uniform source, polygon", threads=1)
 
 
 def shared_fate(moves, walkers, generator):

@@ -182,6 +182,7 @@ def test_threads_checkpoints_and_a_cluster_give_the_same_bits(spheres_file, prob
     from mcpde.engine.cluster import local_cluster
 
     registry().add_file(spheres_file)
+    mcpde.register(type("Built", (Kernel,), {"name": "built", "step": None}))  # must not have abc sent along
 
     def solve(**settings):
         return mcpde.solve(problem_file, kernel="spheres", samples=5000, **settings)
