@@ -18,7 +18,7 @@ from mcpde.engine.checkpoint import Checkpoint
 from mcpde.engine.chunks import Chunk, Done, Job
 from mcpde.engine.executors import Executor, Submit, Threads
 from mcpde.engine.stage import Outcome, Task
-from mcpde.engine.stopping import Goal
+from mcpde.engine.stopping import SECONDS_FOR_ACCURACY, Goal
 from mcpde.engine.tally import Tally
 from mcpde.errors import InputError
 from mcpde.problem.settings import Settings
@@ -132,8 +132,9 @@ class Runner:
         while True:
             while len(flying) < self.executor.in_flight and (batch := self._next_batch(outcome, turns, pace)):
                 flying.append((batch, submit(batch)))
-            # Only the user's own limit may leave a point with no samples.
-            if not flying or (limit and self.seconds > limit and (goal.seconds_given or not unsampled)):
+            # A limit that the user did not set waits longer for a point that has no samples yet.
+            patience = SECONDS_FOR_ACCURACY if unsampled and not goal.seconds_given else 0
+            if not flying or (limit and self.seconds > max(limit, patience)):
                 return
             batch, future = flying[0]
             if all(tasks[chunk.task].ended for chunk in batch):
