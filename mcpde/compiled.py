@@ -17,11 +17,22 @@ import numba
 import numpy as np
 from numba.core import caching, event
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # An index that cannot be negative spares compiled code the test for counting from the end.
 unsigned = cast(Callable[[Any], int], np.uint32)
+
+
+def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
+    double = numba.float64
+    return double(double, double, double), lambda context, builder, signature, values: builder.fma(*values)
+
+
+# a * b + c with one rounding, in compiled code. Asked for by name, it gives the same bits on every processor.
+fused_multiply_add = cast(Callable[[float, float, float], float], intrinsic(_fused))
 
 
 def jit(function: F) -> F:
@@ -128,6 +139,12 @@ class _CacheFiles(caching.CompileResultCacheImpl):
 
 class _Cache(caching.FunctionCache):
     _impl_class = _CacheFiles
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Numba would first import all that it needs to compile, which is a third of a warm start."""
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 class CompileClock(event.Listener):

@@ -1,5 +1,6 @@
 """The `mcpde` command."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -32,6 +33,7 @@ def _root(version: Annotated[bool, typer.Option("--version", callback=_show_vers
 
 
 def main() -> None:
+    gc.freeze()  # what has been imported is no garbage, and searching it again and again takes long
     try:
         app(prog_name="mcpde")
     except McpdeError as error:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.compiled import inlined
+from mcpde.compiled import fused_multiply_add, inlined
 
 
 def _polynomial(function: Callable[[Floats], Floats], low: float, high: float, terms: int) -> tuple[float, ...]:
@@ -28,7 +28,7 @@ COS = _polynomial(lambda w: np.cos(w**0.5), 0, math.pi**2 / 4, 9)
 def horner(coefficients: tuple[float, ...], x: float) -> float:
     total = coefficients[0]
     for coefficient in coefficients[1:]:
-        total = total * x + coefficient
+        total = fused_multiply_add(total, x, coefficient)
     return total
 
 

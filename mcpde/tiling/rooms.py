@@ -86,11 +86,18 @@ def settle_between(shift: float, behind: float, ahead: float) -> float:
 
 
 @inlined
+def onto_edge(lines: Floats, edge: int, x: float, y: float) -> tuple[bool, float, float]:
+    """Whether a point on the line of an edge is on the edge, and the point put exactly there."""
+    along = edge_coordinates(lines, edge, x, y)[0]
+    within = min(max(along, 0.0), lines[edge, 4])
+    foot_x, foot_y = lines[edge, 0] + within * lines[edge, 2], lines[edge, 1] + within * lines[edge, 3]
+    return abs(along - within) <= 2 * ON_WALL, foot_x, foot_y
+
+
+@inlined
 def absorb(lines: Floats, edge: int, place: Floats, row: int) -> bool:
     """A walker has reached the line of an edge. If that is on the edge, put it exactly there."""
-    along = edge_coordinates(lines, edge, place[row, 0], place[row, 1])[0]
-    if not -2 * ON_WALL <= along <= lines[edge, 4] + 2 * ON_WALL:
-        return False
-    along = min(max(along, 0.0), lines[edge, 4])
-    place[row, 0], place[row, 1] = lines[edge, 0] + along * lines[edge, 2], lines[edge, 1] + along * lines[edge, 3]
-    return True
+    reached, x, y = onto_edge(lines, edge, place[row, 0], place[row, 1])
+    if reached:
+        place[row, 0], place[row, 1] = x, y
+    return reached

@@ -37,7 +37,7 @@ from mcpde.laws.stream import uniform
 from mcpde.tiling.corners import sector_room
 from mcpde.tiling.cover import SECTOR_APPEAL, Cover
 from mcpde.tiling.growth import MARGIN, SLACK, Four
-from mcpde.tiling.rooms import absorb, room_at, settle_between
+from mcpde.tiling.rooms import onto_edge, room_at, settle_between
 from mcpde.tiling.tiles import COS, FAR, INTERIOR, SIN, gaps_in, mirrored
 
 
@@ -99,10 +99,10 @@ def _probe_squares(tiles: Floats, batch: Batch, block: Block, count: int) -> Non
 @inlined
 def _land(lines: Floats, batch: Batch, block: Block, i: int, edge: int) -> None:
     """The walker has reached the line of an absorbing edge. Its walk ends if that is on the edge."""
-    row = unsigned(block.walker[i])
-    batch.place[row, 0], batch.place[row, 1] = block.new_x[i], block.new_y[i]
-    if absorb(lines, unsigned(edge), batch.place, row):
-        batch.piece[row], block.walker[i] = edge, -1
+    reached, x, y = onto_edge(lines, unsigned(edge), block.new_x[i], block.new_y[i])
+    if reached:
+        row = unsigned(block.walker[i])
+        batch.place[row, 0], batch.place[row, 1], batch.piece[row], block.walker[i] = x, y, edge, -1
 
 
 @inlined
