@@ -30,9 +30,9 @@ from mcpde.tiling.tiles import (
 
 NOTHING = -1
 DEPTH = 36
-MOST_CELLS = 80_000  # beyond one for each edge; more would not fit the cache
+MOST_CELLS = 120_000  # beyond one for each edge; more would not fit the cache
 FINEST = 1 / 256  # of the nearest edge's length
-SECTOR_APPEAL = 1.0  # a sector is taken where it has this much more room than a square
+SECTOR_APPEAL = 0.75  # a sector is taken where its room is this many times a square's
 
 
 class Cover(NamedTuple):

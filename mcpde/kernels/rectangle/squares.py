@@ -33,7 +33,7 @@ from mcpde.tiling.tiles import (
 )
 
 BLOCK = 256  # few enough to stay in the fastest cache
-DISC_APPEAL = 2.5  # a half disc is taken if its radius is this many times the walker's height
+DISC_APPEAL = 1.6  # a half disc is taken if its radius is this many times the walker's height
 
 # The outcome of a step: the side whose absorbing line it reached, or one of these.
 WALKING, SET_ASIDE = -1, 4
