@@ -75,19 +75,22 @@ def seconds_to(error: float, points: list[tuple[float, float]]) -> str:
     return _cell(float(np.exp(np.interp(-np.log(error), -np.minimum.accumulate(errors), seconds))))
 
 
+def beside_peer(case: Case, seconds: float, **settings: object) -> tuple[float, float]:
+    """How many times as fast as Zombie to the error reached, and nanoseconds a walk."""
+    before = seconds_per_draw()
+    _, error, result = run(case, rtol=1e-12, max_seconds=seconds, **settings)
+    spent, draw = result.seconds["sampling"], (before + seconds_per_draw()) / 2
+    ratio = case.peer[0] * case.peer[1] * draw / ((error * case.truth) ** 2 * spent)
+    return ratio, 1e9 * spent / result.estimates[0].samples
+
+
 def peer() -> None:
     rows = []
     for name, case in CASES.items():
-        row: list = [name]
-        for method in ("independent", "balanced", "default"):
-            run(case, samples=20_000, **METHODS[method])
-            before = seconds_per_draw()
-            _, error, result = run(case, rtol=1e-12, max_seconds=3, **METHODS[method])
-            seconds, draw = result.seconds["sampling"], (before + seconds_per_draw()) / 2
-            if method == "independent":
-                row.append(1e9 * seconds / result.estimates[0].samples)
-            row.append(case.peer[0] * case.peer[1] * draw / ((error * case.truth) ** 2 * seconds))
-        rows.append(row)
+        set_up = run(case, samples=20_000)[2].seconds["setup"]
+        ratio, walk = np.median([beside_peer(case, set_up + 1, sampling="independent") for _ in range(5)], axis=0)
+        reduced = [beside_peer(case, set_up + 3, **METHODS[method])[0] for method in ("balanced", "default")]
+        rows.append([name, walk, ratio, *reduced])
     rows.append(["geometric mean", "", *(statistics.geometric_mean(row[k] for row in rows) for k in (2, 3, 4))])
     table(["problem", "ns a walk", "independent", "balanced", "default"], rows)
 
