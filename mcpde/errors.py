@@ -1,6 +1,7 @@
 """The errors that mcpde raises on purpose."""
 
 import difflib
+import itertools
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
@@ -26,9 +27,11 @@ def format_point(point: Iterable[float]) -> str:
     return "(" + ", ".join(f"{value + 0.0:.10g}" for value in point) + ")"
 
 
-def described(error: BaseException) -> str:
+def described(error: BaseException, importing: bool = False) -> str:
     """An exception in a plugin's code, with the last line of that code that it passed through."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_foreign(Path(frame.filename))]
+    if importing:  # other libraries may have wrapped the import system
+        frames = list(itertools.dropwhile(lambda frame: frame.name != "<module>", frames)) or frames
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{error}{where}"

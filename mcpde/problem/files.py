@@ -10,6 +10,7 @@ from mcpde.errors import InputError
 from mcpde.geometry.text import read_text
 
 FORMAT_VERSION = 1
+_LOOK_ALIKES = {"\u00a0\u202f": "a no-break space", "“”‘’": "a curly quote", "−–": "a typographic minus"}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -19,7 +20,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         try:
             tables = tomllib.loads(text)
         except ValueError as error:
-            raise InputError(f"not valid TOML: {error}; correct it, and put expressions in quotes") from None
+            pasted = [name for letters, name in _LOOK_ALIKES.items() if any(letter in text for letter in letters)]
+            remedy = f"if that is at {pasted[0]}, retype it" if pasted else "correct it, and put expressions in quotes"
+            raise InputError(f"not valid TOML: {error}; {remedy}") from None
         except RecursionError:
             raise InputError("lists or tables are nested hundreds deep; flatten them") from None
         version = tables.pop("version", FORMAT_VERSION)

@@ -64,14 +64,15 @@ def test_plugins():
     [
         ('"x"', "x", "line 6"),
         ('"x"', '"sqrt(-1 - x)"', "sqrt(-1 - x)"),
+        ("seed = 1", "seed =\u00a01", "no-break space"),
         ("[domain]", "version = 2\n[domain]", "upgrade"),
         ("box = [[0, 1], [0, 1]]", 'file = "gone.wkt"', "gone.wkt"),
         ("seed = 1", "seed = " + "[" * 5000, "nested"),
     ],
-    ids=["syntax", "nan", "version", "missing", "deep"],
+    ids=["syntax", "nan", "pasted", "version", "missing", "deep"],
 )
 def test_a_fault_is_one_message(problem, old, new, words):
-    problem.write_text(PROBLEM.replace(old, new))
+    problem.write_text(PROBLEM.replace(old, new), encoding="utf-8")
     done = mcpde("solve", problem)
     [message] = [line for line in done.stderr.splitlines() if not line.startswith("note: compiling")]
     assert done.returncode == 2 and not done.stdout and words in message and str(problem) in message

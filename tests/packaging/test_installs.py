@@ -65,7 +65,7 @@ class Installation:
         return json.loads(self.run("mcpde", "solve", *arguments, "--seed", 1, "--threads", 1, "--format", "json"))
 
     def check_bracket(self):
-        found = self.solve("examples/bracket.toml", "--samples", 20_000)
+        found = self.solve("examples/bracket.toml", "--rtol", 0.01)
         hot, middle, cold = (result["value"] for result in found["results"])
         assert 100 > hot > middle > cold > 20 and found["exact"] and not found["warnings"]
 
