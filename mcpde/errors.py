@@ -1,7 +1,6 @@
 """The errors that mcpde raises on purpose."""
 
 import difflib
-import itertools
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
@@ -27,11 +26,9 @@ def format_point(point: Iterable[float]) -> str:
     return "(" + ", ".join(f"{value + 0.0:.10g}" for value in point) + ")"
 
 
-def described(error: BaseException, importing: bool = False) -> str:
+def described(error: BaseException) -> str:
     """An exception in a plugin's code, with the last line of that code that it passed through."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_foreign(Path(frame.filename))]
-    if importing:  # other libraries may have wrapped the import system
-        frames = list(itertools.dropwhile(lambda frame: frame.name != "<module>", frames)) or frames
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return f"{'' if isinstance(error, InputError) else f'{type(error).__name__}: '}{error}{where}"
@@ -39,5 +36,6 @@ def described(error: BaseException, importing: bool = False) -> str:
 
 def _is_foreign(source: Path) -> bool:
     """Not mcpde's own code, nor the machinery through which it calls a plugin's."""
-    machinery = source.name.startswith("<frozen") or {"importlib", "pluggy", "concurrent"} & set(source.parts[-3:-1])
+    packages = {"importlib", "importlib_metadata", "pluggy", "concurrent"}
+    machinery = source.name.startswith("<frozen") or packages & set(source.parts[-3:-1])
     return not machinery and Path(__file__).parent not in source.parents

@@ -72,8 +72,7 @@ class Registry:
         except Outdated as error:
             self.warnings.append(f"{label} was left out: {error}")
         except (Exception, SystemExit) as error:  # one broken plugin must not stop the rest
-            cause = described(error, importing=True)
-            self.warnings.append(f"{label} is broken and was left out: {cause}; upgrade or uninstall it")
+            self.warnings.append(f"{label} is broken and was left out: {described(error)}; upgrade or uninstall it")
         else:
             if not kinds:
                 self.warnings.append(f"{label} registers nothing; {_HOW_TO_REGISTER}")
