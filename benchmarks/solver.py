@@ -137,9 +137,9 @@ def dimension() -> None:
 
 def threads() -> None:
     rows = []
-    for name, samples in (("L-shape", 3 * 10**7), ("serpentine", 10**6)):
+    for name, samples in (("L-shape", 2 * 10**7), ("serpentine", 5 * 10**5)):
         best = {1: np.inf, 2: np.inf}
-        for count in (1, 2) * 3:
+        for count in (1, 2) * 5:
             result = mcpde.solve(CASES[name].problem(), samples=samples, seed=1, threads=count)
             best[count] = min(best[count], result.seconds["sampling"])
         rows.append([name, best[1], best[2], f"{best[1] / best[2]:.2f}"])
