@@ -17,22 +17,15 @@ import numba
 import numpy as np
 from numba.core import caching, event
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # An index that cannot be negative spares compiled code the test for counting from the end.
 unsigned = cast(Callable[[Any], int], np.uint32)
-
-
-def _fused(_: Any, a: Any, b: Any, c: Any) -> Any:
-    double = numba.float64
-    return double(double, double, double), lambda context, builder, signature, values: builder.fma(*values)
-
-
-# a * b + c with one rounding, in compiled code. Asked for by name, it gives the same bits on every processor.
-fused_multiply_add = cast(Callable[[float, float, float], float], intrinsic(_fused))
+# Numba compiles a function anew for each type of whole number, and for each literal. This makes them all one type.
+widened = cast(Callable[[Any], int], np.intp)
 
 
 def jit(function: F) -> F:
@@ -52,10 +45,24 @@ def inlined(function: F) -> F:
 
 def _compile(function: F, **options: bool) -> F:
     settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    compiled: Any = numba.njit(**settings)(function)
-    if compiled is not function and _source(function.__module__):
-        compiled._cache = _Cache(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    compiled = _Function(function, {"nopython": True, **settings})
+    if _source(function.__module__):
+        compiled._cache = _Cache(function)  # type: ignore[attr-defined]
     return cast(F, compiled)
+
+
+class _Function(CPUDispatcher):
+    """Compiled callers get a twin that Python cannot call. It compiles much sooner, and may take and give lanes."""
+
+    def __init__(self, function: Any, settings: dict[str, Any]) -> None:
+        self._twin = CPUDispatcher(function, {}, {**settings, "no_cpython_wrapper": True})
+        super().__init__(function, {}, settings)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._twin._numba_type_
 
 
 @functools.cache
@@ -103,6 +110,12 @@ def _compiled_imports(module: str) -> set[str]:
 
 
 @functools.cache
+def _lanes_source() -> str:
+    """Any function may be handed lanes, whether it imports them or not."""
+    return "".join(path.read_text(encoding="utf-8") for path in sorted(Path(__file__).with_name("lanes").glob("*.py")))
+
+
+@functools.cache
 def _fingerprint(module: str) -> str:
     """Numba keys its cache on the defining file alone; this covers every source that a function can reach."""
     reached, waiting = {__name__}, [module]
@@ -110,7 +123,7 @@ def _fingerprint(module: str) -> str:
         if (name := waiting.pop()) not in reached:
             reached.add(name)
             waiting += _compiled_imports(name)
-    text = "".join(_source(name) for name in sorted(reached))
+    text = _lanes_source() + "".join(_source(name) for name in sorted(reached))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.compiled import inlined
+from mcpde.lanes import ROW, Numbers, bits_of, from_bits, gather_rows, to_int32, where
+from mcpde.laws.elementary import horner
 
 OCTAVES = 53  # of the tail probability, from 1/2 down to the smallest that a uniform number gives
-SPLIT_BITS = 3
-DEGREE = 5
+SPLIT_BITS = 2
+DEGREE = ROW - 1
 PIECES = OCTAVES << SPLIT_BITS
 
 
@@ -31,12 +33,9 @@ def quantile_table(tails: Callable[[Floats], tuple[Floats, Floats]], low: float,
 
 
 @inlined
-def quantile(table: Floats, chance: float) -> float:
-    """The float's own exponent and leading bits pick the piece."""
-    bits = np.float64(min(max(min(chance, 1 - chance), 2.0**-54), 0.4999999999999999)).view(np.int64)
-    rest = 52 - SPLIT_BITS
-    piece = (bits >> rest) - ((1022 - OCTAVES) << SPLIT_BITS) + (PIECES if chance > 0.5 else 0)
-    share, value = (bits & ((1 << rest) - 1)) * 2.0**-rest, 0.0
-    for power in range(DEGREE + 1):
-        value = value * share + table[piece, power]
-    return value
+def quantile(table: Floats, chance: Numbers) -> Numbers:
+    """The float's own exponent and leading bits pick the piece, and its other bits are the place within."""
+    bits = bits_of(min(max(2.0**-54, min(chance, 1 - chance)), 0.4999999999999999))
+    piece = to_int32(bits >> (52 - SPLIT_BITS)) - ((1022 - OCTAVES) << SPLIT_BITS) + where(chance > 0.5, PIECES, 0)
+    share = from_bits(bits << SPLIT_BITS & (1 << 52) - 1 | 1023 << 52) - 1
+    return horner(gather_rows(table, piece), share)

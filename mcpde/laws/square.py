@@ -10,6 +10,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.compiled import hot, inlined
+from mcpde.lanes import Numbers, where
 from mcpde.laws.elementary import horner
 from mcpde.laws.quantile_table import quantile, quantile_table
 from mcpde.laws.stream import Stream, normal, uniform
@@ -59,21 +60,19 @@ def exit_time_table() -> Floats:
 
 
 @inlined
-def _round_the_square(side: int, along: float) -> tuple[float, float]:
-    u, v = (1.0, along) if side % 2 == 0 else (-along, 1.0)
-    return (u, v) if side < 2 else (-u, -v)
+def on_side(side: Numbers, along: Numbers) -> tuple[Numbers, Numbers]:
+    """The point of a side that lies `along` from its middle, counter-clockwise."""
+    across_u, sign = (side == 0) | (side == 2), where(side < 2, 1.0, -1.0)
+    return sign * where(across_u, 1.0, -along), sign * where(across_u, along, 1.0)
 
 
 @inlined
-def exit_place(lead: float) -> tuple[float, float]:
-    """It is on side int(4 * lead). Free of branches and calls, so that a loop over it is vectorised."""
+def exit_place(lead: Numbers) -> tuple[Numbers, Numbers]:
+    """It is on side int(4 * lead)."""
     side = np.floor(4 * lead)
     offset = 8 * lead - 2 * side - 1
     share = 1 - abs(offset)
-    along = math.copysign(1 - math.sqrt(share) * horner(CORNER_POLYNOMIAL, share * share), offset)
-    sign = 1.0 if side < 2 else -1.0
-    across_u = (side == 0) | (side == 2)
-    return sign * (1.0 if across_u else -along), sign * (along if across_u else 1.0)
+    return on_side(side, math.copysign(1 - math.sqrt(share) * horner(CORNER_POLYNOMIAL, share * share), offset))
 
 
 @hot
@@ -122,10 +121,10 @@ def timed_exit(
         # Girsanov's factor is exp(drift · place - decay), and a draw is kept if its loss is within the allowance.
         decay = (drift_u * drift_u + drift_v * drift_v) * time / 2
         allowance = -math.log(uniform(stream)) - decay if drifts else 0.0
-        normal_u, normal_v = _round_the_square(side, 0.0) if side >= 0 else (0.0, 0.0)
+        normal_u, normal_v = on_side(side, 0.0) if side >= 0 else (0.0, 0.0)
         if _loss(drift_u * abs(normal_u), normal_u) + _loss(drift_v * abs(normal_v), normal_v) <= allowance:
             if side >= 0:
-                u, v = _round_the_square(side, survivor(time, 4 * lead - side, stream))
+                u, v = on_side(side, survivor(time, 4 * lead - side, stream))
             else:
                 u, v = survivor(limit, lead, stream), survivor(limit, uniform(stream), stream)
             if _loss(drift_u, u) + _loss(drift_v, v) <= allowance:

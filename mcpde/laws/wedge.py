@@ -6,35 +6,36 @@ The power z ** (π / opening) opens the wedge to a half plane, and a mirror imag
 import math
 
 from mcpde.compiled import hot, inlined
+from mcpde.lanes import Numbers, where
 from mcpde.laws import elementary
 from mcpde.laws.stream import Stream, exponential, normal_pair, uniform
 
 
 @inlined
-def fold_angle(angle: float, opening: float) -> float:
+def fold_angle(angle: Numbers, opening: Numbers) -> Numbers:
     turns = angle / (2 * opening)
     return 2 * opening * abs(turns - elementary.nearest_integer(turns))
 
 
 @inlined
-def polar_angle(along: float, height: float, opening: float) -> float:
+def polar_angle(along: Numbers, height: Numbers, opening: Numbers) -> Numbers:
     """Within [0, opening], even if rounding has put the point just outside."""
     angle = elementary.atan2(height, along)
-    angle += math.tau if angle < opening / 2 - math.pi else 0.0
+    angle += where(angle < opening / 2 - math.pi, math.tau, 0.0)
     return min(max(angle, 0.0), opening)
 
 
 @inlined
-def _poisson_angle(angle: float, log_radius: float, opening: float, lead: float) -> float:
+def _poisson_angle(angle: Numbers, log_radius: Numbers, opening: Numbers, lead: Numbers) -> Numbers:
     """The exit from the unit disc, from the opened point at exp(log_radius), taken back to the wedge."""
     radius = elementary.exp(log_radius)
-    sine, cosine = elementary.sin_cos(math.pi * (lead - 0.5))
+    sine, cosine = elementary.near_sin_cos(math.pi * (lead - 0.5))
     turn = elementary.atan2((1 - radius) * sine, (1 + radius) * cosine)
     return fold_angle(angle + turn * opening * (2 / math.pi), opening)
 
 
 @inlined
-def exit_angle(share_squared: float, angle: float, opening: float, lead: float) -> float:
+def exit_angle(share_squared: Numbers, angle: Numbers, opening: Numbers, lead: Numbers) -> Numbers:
     """Where the motion leaves a sector, from a point whose radius is √share_squared of the sector's."""
     return _poisson_angle(angle, elementary.log(share_squared) * (math.pi / 2) / opening, opening, lead)
 

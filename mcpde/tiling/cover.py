@@ -12,6 +12,7 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, near_edge
+from mcpde.lanes import ROW, Numbers, to_int32
 from mcpde.problem.outline import Outline
 from mcpde.tiling.corners import Corners, best_corner, find_corners, in_opening, sector_room
 from mcpde.tiling.growth import ROUGH, outward, room_to_grow
@@ -21,7 +22,6 @@ from mcpde.tiling.tiles import (
     INTERIOR,
     KINDS,
     SIN,
-    TILE_WIDTH,
     gaps_in,
     grow_tile,
     largest_square,
@@ -29,7 +29,7 @@ from mcpde.tiling.tiles import (
 )
 
 NOTHING = -1
-DEPTH = 36
+DEPTH = 30
 MOST_CELLS = 120_000  # beyond one for each edge; more would not fit the cache
 FINEST = 1 / 256  # of the nearest edge's length
 SECTOR_APPEAL = 0.75  # a sector is taken where its room is this many times a square's
@@ -59,7 +59,7 @@ def build_cover(outline: Outline, absorbs: Bools, prefer_sectors: bool) -> Cover
     columns, rows = np.ceil(extent * per_unit).astype(int).tolist()
     budget = columns * rows + min(20_000 + 400 * edges, MOST_CELLS + edges)
     cell_tile, cell_corner = np.full((2, budget), NOTHING, np.int32)
-    tiles, walls = np.empty((budget + 1, TILE_WIDTH)), np.empty((budget + 1, 4), np.int32)
+    tiles, walls = np.empty((budget + 1, ROW)), np.empty((budget + 1, 4), np.int32)
     corners = find_corners(outline.tree, absorbs)
     grid = (float(low[0]), float(low[1]), float(per_unit), columns, rows)
     cover = Cover(*grid, cell_tile, cell_corner, tiles, walls, outline.tree, corners, absorbs)
@@ -77,12 +77,13 @@ def build_cover(outline: Outline, absorbs: Bools, prefer_sectors: bool) -> Cover
 
 
 @inlined
-def grid_position(cover: Cover, x: float, y: float) -> tuple[int, int, int]:
-    """The top cell of a point, and its column and row in fixed point, whose bits lead down from there."""
-    scale = cover.cells_per_unit * 2.0**DEPTH
-    column = min(max(int((x - cover.origin_x) * scale), 0), (cover.columns << DEPTH) - 1)
-    row = min(max(int((y - cover.origin_y) * scale), 0), (cover.rows << DEPTH) - 1)
-    return (row >> DEPTH) * cover.columns + (column >> DEPTH), column, row
+def grid_position(cover: Cover, x: Numbers, y: Numbers) -> tuple[Numbers, Numbers, Numbers]:
+    """The top cell of a point, and its place in that cell in fixed point, whose bits lead down from there."""
+    across = min(max(0.0, (x - cover.origin_x) * cover.cells_per_unit), cover.columns - 2.0**-DEPTH)
+    up = min(max(0.0, (y - cover.origin_y) * cover.cells_per_unit), cover.rows - 2.0**-DEPTH)
+    column, row = np.floor(across), np.floor(up)
+    cell = to_int32(row * cover.columns + column)
+    return cell, to_int32((across - column) * 2.0**DEPTH), to_int32((up - row) * 2.0**DEPTH)
 
 
 @inlined
@@ -107,6 +108,7 @@ def _fill(
 ) -> tuple[int, int]:
     """Breadth first, so that the budget of cells goes to the coarse levels. Returns the cells and the tiles used."""
     lines, cells, count, cell = cover.tree.lines, cover.columns * cover.rows, 0, -1
+    smallest = max(1e-9, 2.0 ** (1 - DEPTH) / cover.cells_per_unit)
     while cell + 1 < cells:
         cell += 1
         x, y, size = squares[cell, 0], squares[cell, 1], squares[cell, 2]
@@ -129,7 +131,7 @@ def _fill(
             if room > SECTOR_APPEAL * square:
                 found, good = False, room > 1.5 * size
 
-        if not good and size > max(FINEST * length, 1e-9) and cells + 4 <= len(squares):
+        if not good and size > max(FINEST * length, smallest) and cells + 4 <= len(squares):
             cover.cell_tile[cell] = -cells
             for part in range(4):
                 squares[cells, 0], squares[cells, 1] = x + (part % 2 - 0.5) * size / 2, y + (part // 2 - 0.5) * size / 2
@@ -183,12 +185,12 @@ def _serves(cover: Cover, index: int, x: float, y: float, size: float, stack: In
 def _twin(cover: Cover, index: int, recent: Ints) -> int:
     """An earlier tile that is the same as the new one, or else the new one. Few tiles stay in the cache."""
     tile, mix = cover.tiles[index], 0.0
-    for column in range(TILE_WIDTH):
+    for column in range(ROW):
         mix += tile[column] * (1.37 + 0.713 * column * column)
     slot = int(mix * 1e9) % len(recent)
     other = recent[slot]
     same = other >= 0
-    for column in range(TILE_WIDTH):
+    for column in range(ROW):
         same = same and abs(cover.tiles[other, column] - tile[column]) < 1e-15
     for side in range(4):
         same = same and cover.walls[other, side] == cover.walls[index, side]

@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
 from mcpde.geometry.edge_tree import edge_coordinates, near_edge
+from mcpde.lanes import Numbers
 from mcpde.tiling.corners import best_corner, sector_room
 from mcpde.tiling.cover import Cover, locate
 from mcpde.tiling.growth import MARGIN, ROUGH, Four, outward, room_to_grow
@@ -64,14 +67,14 @@ def _fitted(cover: Cover, x: float, y: float, stack: Ints) -> Room:
 
 
 @inlined
-def fold(value: float, low: float, high: float, half_inverse_width: float) -> float:
+def fold(value: Numbers, low: Numbers, high: Numbers, half_inverse_width: Numbers) -> Numbers:
     """Back between `low` and `high` from among their mirror images."""
     turns = (value - low) * half_inverse_width
-    return low + (high - low) * 2 * abs(turns - math.floor(turns + 0.5))
+    return low + (high - low) * 2 * abs(turns - np.floor(turns + 0.5))
 
 
 @inlined
-def keep_inside(value: float, low: float, high: float) -> float:
+def keep_inside(value: Numbers, low: Numbers, high: Numbers) -> Numbers:
     return min(max(value, low + MARGIN), high - MARGIN)
 
 

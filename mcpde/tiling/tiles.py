@@ -5,14 +5,14 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.edge_tree import EdgeTree, near_edge
+from mcpde.lanes import Numbers, where
 from mcpde.tiling.growth import SLACK, Four, outward, room_to_grow
 
-# A tile is a row of numbers that fills one line of the cache.
+# A tile is a row of ROW numbers.
 COS, SIN = 0, 1
 SIDES = 2  # four of them
 KINDS = 6  # bit ABSORBS + k is set if side k absorbs, and so on
 CLEARANCE = 7  # a walker this near an interior side is better served by another rectangle
-TILE_WIDTH = 8
 ABSORBS, REFLECTS, TOUCHES = 0, 4, 8  # a side touches a reflecting wall that is too short to be its mirror
 
 SMALLEST = 1e-12  # half side of a square in a tile
@@ -102,24 +102,24 @@ def gaps_in(tiles: Floats, tile: int, x: float, y: float) -> Four:
 
 
 @inlined
-def without(sides: int, gaps: Four) -> Four:
+def without(sides: Numbers, gaps: Four) -> Four:
     """The gaps, with those to the sides whose bits are set made FAR."""
-    first, second = FAR if sides & 1 else gaps[0], FAR if sides & 2 else gaps[1]
-    return first, second, FAR if sides & 4 else gaps[2], FAR if sides & 8 else gaps[3]
+    first, second = where(sides & 1 != 0, FAR, gaps[0]), where(sides & 2 != 0, FAR, gaps[1])
+    return first, second, where(sides & 4 != 0, FAR, gaps[2]), where(sides & 8 != 0, FAR, gaps[3])
 
 
 @inlined
-def least(gaps: Four) -> float:
+def least(gaps: Four) -> Numbers:
     return min(min(gaps[0], gaps[1]), min(gaps[2], gaps[3]))
 
 
 @inlined
-def largest_square(gaps: Four, kinds: int) -> float:
+def largest_square(gaps: Four, kinds: Numbers) -> Numbers:
     """Half the side of the largest square around the point, which may reach into mirror images."""
     return least(without(kinds >> REFLECTS, gaps))
 
 
 @inlined
-def is_usable(gaps: Four, kinds: int, clearance: float) -> bool:
+def is_usable(gaps: Four, kinds: Numbers, clearance: Numbers) -> Numbers:
     clear = least(without(kinds >> ABSORBS | kinds >> REFLECTS, gaps)) > clearance
     return clear & (least(gaps) >= 0) & (largest_square(gaps, kinds) > SMALLEST)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot
 from mcpde.kernels.frozen.herd import Herd
-from mcpde.kernels.rectangle.batch import CURVE_BITS, GOLDEN, SILVER, fill_lattice, fill_uniform, hilbert_curve
+from mcpde.kernels.rectangle.order import CURVE_BITS, GOLDEN, SILVER, fill_lattice, fill_uniform, hilbert_curve
 from mcpde.plugin.kernel import Walkers
 
 FEWEST_TO_BALANCE = 32

@@ -14,11 +14,10 @@ from mcpde.kernels.rectangle.batch import (
     PROBE_X,
     TOTAL,
     Batch,
-    hilbert_curve,
 )
 from mcpde.kernels.rectangle.boxes import BoxWalks, box_refusal
 from mcpde.kernels.rectangle.motion import Motion, motion_of
-from mcpde.kernels.rectangle.squares import plain_tiles
+from mcpde.kernels.rectangle.order import hilbert_curve
 from mcpde.laws.square import exit_time_table as exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
@@ -26,7 +25,6 @@ from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.cover import build_cover
-from mcpde.tiling.tiles import KINDS, TOUCHES
 
 
 class Rectangle(Kernel):
@@ -46,14 +44,7 @@ class Rectangle(Kernel):
         assert isinstance(process.space, Outline)
         is_steady = not process.features & {"time", "drift", "robin"}
         self.cover = build_cover(process.space, process.absorbs, prefer_sectors=is_steady)
-        self.rules = self._ground() if is_steady else motion_of(process, self.cover.corners)
-
-    def _ground(self) -> steady.Ground:
-        has_flux, features = self.process.has_flux, self.process.features
-        tiles = plain_tiles(self.cover, has_flux)
-        short_walls = bool(np.mean(tiles[:, KINDS] >= 1 << TOUCHES) > 0.5)
-        has_flux = has_flux if "flux" in features else np.empty(0, bool)
-        return steady.Ground(tiles, has_flux, "reflecting" in features, short_walls)
+        self.rules = steady.ground_of(process, self.cover) if is_steady else motion_of(process, self.cover)
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:

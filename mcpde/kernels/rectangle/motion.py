@@ -7,11 +7,17 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats
 from mcpde.compiled import inlined
-from mcpde.kernels.rectangle.batch import TOTAL, Batch, takes_probe
-from mcpde.laws.square import exit_time_table
+from mcpde.kernels.rectangle.batch import Batch, takes_source
+from mcpde.kernels.rectangle.block import aligned, plain_tiles
+from mcpde.lanes import ROW
+from mcpde.laws.square import MEAN_EXIT_TIME, exit_time_table
 from mcpde.problem.process import Process
-from mcpde.tiling.corners import Corners
+from mcpde.tiling.cover import Cover
+from mcpde.tiling.tiles import CLEARANCE, COS, INTERIOR, KINDS, REFLECTS, SIDES, SIN
 
+PECLET = 1.5  # the most drift across half a square; beyond it, rejection costs more than a larger square gains
+NO_DRIFT = 1e-13  # of the speed; less along one axis is rounding
+ESCAPE = 52.0  # within a² / ESCAPE, the motion strays further than a with a chance of 1e-11
 TIP_ERROR = 1e-9
 SECTOR_LEAK = 0.05  # the most that a walker loses on one side of a sector
 
@@ -23,10 +29,13 @@ class Motion(NamedTuple):
     has_flux: Bools
     tip: Floats  # for each corner: the radius of the sector that is crossed in one step; 0 for steps of a fixed time
     exit_times: Floats
+    tiles: Floats  # from `_free_tiles`
+    vertices: Floats  # from `_vertex_table`
+    has_mirrors: bool
 
 
-def motion_of(process: Process, corners: Corners) -> Motion:
-    drift, leak = process.constant_drift, process.constant_leak
+def motion_of(process: Process, cover: Cover) -> Motion:
+    corners, drift, leak = cover.corners, process.constant_drift, process.constant_leak
     speed, leaks = float(np.hypot(*drift)), np.maximum(leak, leak[corners.before])
     if not process.features & {"time", "drift"}:
         tip = np.minimum(corners.radius, SECTOR_LEAK * corners.opening / np.maximum(leaks, 1e-100))
@@ -36,19 +45,39 @@ def motion_of(process: Process, corners: Corners) -> Motion:
         power = 1 + np.minimum(np.pi / corners.opening, 1)
         tip = np.clip(np.minimum(corners.radius, 1 / rate) * TIP_ERROR ** (1 / power), 1e-11, corners.radius)
         tip *= process.has_flux | process.has_flux[corners.before] | (leaks > 0) | (speed > 0)
-    return Motion(float(drift[0]), float(drift[1]), leak, process.has_flux, tip, exit_time_table())
+    tables = exit_time_table(), _free_tiles(process, cover), _vertex_table(cover, tip)
+    return Motion(float(drift[0]), float(drift[1]), leak, process.has_flux, tip, *tables, not cover.absorbs.all())
+
+
+def _free_tiles(process: Process, cover: Cover) -> Floats:
+    """The tiles for steps that no wall pushes. A wall that would push counts as interior, and is given a wide berth."""
+    tiles = plain_tiles(cover)
+    own, (drift_x, drift_y) = tiles[1:], process.constant_drift
+    drifts = np.abs([own[:, COS] * drift_x + own[:, SIN] * drift_y, own[:, COS] * drift_y - own[:, SIN] * drift_x]).T
+    speed = drifts.sum(axis=1, keepdims=True)
+    loses = (process.has_flux | (process.constant_leak > 0))[np.maximum(-2 - cover.walls, 0)]
+    pushes = (cover.walls < INTERIOR) & (loses | np.tile(drifts > NO_DRIFT * speed, 2))
+    own[:, KINDS] -= pushes @ (1 << (REFLECTS + np.arange(4)))
+    width = np.minimum(own[:, SIDES] + own[:, SIDES + 2], own[:, SIDES + 1] + own[:, SIDES + 3])
+    berth = np.minimum(width, PECLET / np.maximum(speed[:, 0], 1e-100)) / 8
+    own[:, CLEARANCE] = np.maximum(own[:, CLEARANCE], berth * pushes.any(axis=1))
+    return tiles
+
+
+def _vertex_table(cover: Cover, tip: Floats) -> Floats:
+    """A row for NOTHING, then for each corner: its vertex, the radius of steps about it, and by what factor their
+    room must exceed a square's half side for them to go further."""
+    table = np.zeros((len(tip) + 1, ROW))
+    table[1:, :2], table[1:, 2] = cover.tree.lines[:, :2], np.where(tip, tip, cover.corners.radius)
+    table[1:, 3] = np.where(tip, 1, math.sqrt(ESCAPE * MEAN_EXIT_TIME))
+    return aligned(table)
+
+
+@inlined
+def takes_timed_source(batch: Batch, row: int, elapsed: float) -> bool:
+    return batch.source.size > 0 and takes_source(batch, row, batch.weight[row] * elapsed)
 
 
 @inlined
 def advance_clock(batch: Batch, row: int, elapsed: float, to_deadline: bool) -> None:
     batch.clock[row] = batch.deadline[row] if to_deadline else min(batch.clock[row] + elapsed, batch.deadline[row])
-
-
-@inlined
-def takes_source(batch: Batch, row: int, elapsed: float) -> bool:
-    if not batch.source.size:
-        return False
-    if batch.place_probes:
-        return takes_probe(batch.source, row, batch.weight[row] * elapsed, batch.stream)
-    batch.source[TOTAL, row] += elapsed
-    return False

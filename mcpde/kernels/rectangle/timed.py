@@ -1,177 +1,119 @@
 """Walks with a clock, a drift or Robin walls.
 
-Each step is the exit of the free motion from a square. A wall that only reflects is a mirror. Any other wall
-pushes: by Skorokhod's formula its local time is the depth that the free motion reaches beyond it.
+All walkers take one step a pass. Most cross a square in their cell's tile, in lanes. Those near a corner or a wall
+that pushes go one at a time.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, unsigned, widened
 from mcpde.geometry.edge_tree import STACK
-from mcpde.kernels.rectangle.batch import (
+from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, set_probe
+from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, new_block, set_reach
+from mcpde.kernels.rectangle.motion import Motion, takes_timed_source
+from mcpde.kernels.rectangle.order import (
     SILVER,
-    STEPS_PER_CALL,
-    Batch,
+    Line,
     Order,
+    enter,
     fill_lattice,
     fill_uniform,
     is_balancing,
+    join,
+    leave,
     line_up,
     new_order,
-    set_probe,
-    takes_probe,
 )
-from mcpde.kernels.rectangle.motion import Motion, advance_clock, takes_source
-from mcpde.kernels.rectangle.timed_corners import cross_corner
-from mcpde.laws import depth, square
-from mcpde.laws.stream import Stream, uniform
-from mcpde.tiling.cover import Cover
-from mcpde.tiling.growth import SLACK, outward
-from mcpde.tiling.rooms import absorb, room_at, settle_between
-from mcpde.tiling.tiles import FAR, INTERIOR, mirrored
+from mcpde.kernels.rectangle.timed_rooms import cross_room
+from mcpde.kernels.rectangle.timed_squares import ACCEPTANCE, TIME, cross_timed_squares
+from mcpde.lanes import WIDTH
+from mcpde.laws.square import drifted_survivor
+from mcpde.laws.stream import uniform
+from mcpde.tiling.cover import NOTHING, Cover
+from mcpde.tiling.growth import outward
+from mcpde.tiling.rooms import settle_between
+from mcpde.tiling.tiles import COS, SIN, gaps_in
 
-PECLET = 1.5  # the most drift across half a square; beyond it, rejection costs more than a larger square gains
 LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
-
-
-class Axis(NamedTuple):
-    """One axis of a step."""
-
-    behind: float
-    ahead: float
-    drift: float
-    facing: float  # -1 or 1 towards the wall that pushes, or 0
-    gap: float  # to that wall
-    edge: int
-    leak: float
+LATTICE_STEPS = (SILVER, math.sqrt(3) - 1, math.sqrt(13) - 3)
 
 
 def walk(cover: Cover, motion: Motion, batch: Batch) -> int:
     """Returns the number of steps taken."""
-    return _walk(cover, motion, batch, new_order(batch), np.empty(len(batch.place)), np.empty(STACK, np.int64))
+    leads = np.empty((len(LATTICE_STEPS), len(batch.place) + WIDTH))
+    return _walk(cover, motion, batch, new_order(batch), leads, new_block(), np.empty(STACK, np.int64))
 
 
 @hot
-def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, time_leads: Floats, stack: Ints) -> int:
-    count, steps = len(batch.place), 0
-    while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL // 4):
-        line_up(cover, batch, order, count)
-        if is_balancing(batch, count):
-            fill_lattice(time_leads, count, SILVER, batch.stream)
-        else:
-            fill_uniform(time_leads, count, batch.stream)
-        steps, alive = steps + count, 0
-        for i in range(count):
-            row = order.rows[i] + 0
-            if batch.clock[row] < batch.deadline[row]:
-                _step(cover, motion, batch, row, order.leads[i], time_leads[i], stack)
-            order.rows[alive], order.x[alive], order.y[alive] = row, batch.place[row, 0], batch.place[row, 1]
-            alive += batch.piece[row] < 0 and batch.clock[row] < batch.deadline[row] and batch.weight[row] >= LIGHT
+def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, leads: Floats, block: Block, stack: Ints) -> int:
+    count, steps, has_drift = enter(batch, order.moved), 0, motion.drift_x != 0 or motion.drift_y != 0
+    while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL // 2):
+        order = line_up(cover, batch, order, count)
+        _deal_leads(batch, order.waiting, leads[: ACCEPTANCE + has_drift], count)
+        steps, alive = steps + count + 16, widened(0)
+        for start in range(0, count, BLOCK):
+            size = min(BLOCK, count - start)
+            locate_block(cover, order.waiting, start, size, block)
+            if has_drift and (len(batch.reach) or len(batch.time_lead)):  # a steered step cannot wait for a next pass
+                block.tile[:size] = NOTHING
+            set_reach(batch, order.waiting.rows, start, size, block)
+            alive, landed, stopped, listed = cross_timed_squares(
+                motion, cover.cell_corner, batch, order, leads, start, size, block, alive
+            )
+            if batch.source.size:
+                _probe_squares(cover.tiles, motion, batch, order.waiting, start, size, block)
+            for i in range(size):
+                batch.clock[unsigned(order.waiting.rows[unsigned(start + i)])] = block.clock[i]
+            leave(batch, block.stopped, stopped)
+            alive = land_queue(cover, batch, block.landed, landed, order.moved, alive)
+            alive = _serve_singly(cover, motion, batch, order, leads[TIME], block.listed[:listed], alive, stack)
         count = alive
+    leave(batch, order.moved, count)
     return steps
 
 
 @inlined
-def _pushes(motion: Motion, wall: int) -> bool:
-    return wall < INTERIOR and (motion.leak[mirrored(wall)] > 0 or motion.has_flux[mirrored(wall)])
+def _deal_leads(batch: Batch, waiting: Line, leads: Floats, count: int) -> None:
+    for purpose in range(len(leads)):
+        if is_balancing(batch, count):
+            fill_lattice(leads[purpose], count, LATTICE_STEPS[purpose], batch.stream)
+        else:
+            fill_uniform(leads[purpose], count, batch.stream)
+    for i in range(count if len(batch.time_lead) else 0):
+        leads[TIME, i] = batch.time_lead[waiting.rows[i]]
 
 
 @inlined
-def _axis(motion: Motion, behind: float, ahead: float, back: int, front: int, drift: float) -> tuple[Axis, float]:
-    """The axis, and the largest half side that it allows."""
-    if min(back, front) >= INTERIOR or not (drift or _pushes(motion, back) or _pushes(motion, front)):
-        largest = min(behind if back >= INTERIOR else FAR, ahead if front >= INTERIOR else FAR)
-        return Axis(behind, ahead, drift, 0.0, FAR, 0, 0.0), largest
-    if back < INTERIOR and (behind <= ahead or front >= INTERIOR):
-        facing, gap, far, edge = -1.0, behind, ahead, mirrored(back)
-    else:
-        facing, gap, far, edge = 1.0, ahead, behind, mirrored(front)
-    # Pushed all the way from one side of the square, the walker can end twice the half side from the wall.
-    return Axis(behind, ahead, drift, facing, gap, edge, motion.leak[edge]), min(far, (gap + far) / 2)
-
-
-@inlined
-def _reflect(axis: Axis, half: float, time: float, free: float, stream: Stream) -> tuple[float, float]:
-    """The walker's shift and its local time, from the free motion's place and time in the unit square."""
-    local = half * depth.depth_beyond(axis.gap / half, time, -axis.facing * free, stream) if axis.gap < half else 0.0
-    return settle_between(half * free - axis.facing * local, axis.behind, axis.ahead), local
-
-
-@inlined
-def _step(cover: Cover, motion: Motion, batch: Batch, row: int, lead: float, time_lead: float, stack: Ints) -> None:
-    x, y, stream = batch.place[row, 0], batch.place[row, 1], batch.stream
-    cos, sin, gaps, walls, corner = room_at(cover, x, y, stack)
-    drift_u, drift_v, _, _ = outward(cos, sin, motion.drift_x, motion.drift_y)
-    speed = abs(drift_u) + abs(drift_v)
-    along, half = _axis(motion, gaps[2], gaps[0], walls[2], walls[0], drift_u if abs(drift_u) > 1e-13 * speed else 0.0)
-    across, other = _axis(
-        motion, gaps[3], gaps[1], walls[3], walls[1], drift_v if abs(drift_v) > 1e-13 * speed else 0.0
-    )
-    half = min(half, other, PECLET / speed, batch.reach[row] if len(batch.reach) else FAR)
-    if corner >= 0 and cross_corner(cover, motion, batch, row, corner, half, lead):
-        return
-
-    area = max(half * half, 1e-200)
-    limit = (batch.deadline[row] - batch.clock[row]) / area
-    drifts = (along.drift * half, across.drift * half)
-    # Rejection would undo the even spread of a guide's leads, so for those the drift is Girsanov's weight.
-    drawn, time_lead = ((0.0, 0.0), batch.time_lead[row]) if len(batch.time_lead) else (drifts, time_lead)
-    time, free_u, free_v, side = square.timed_exit(motion.exit_times, limit, *drawn, lead, time_lead, stream)
-    if len(batch.time_lead) and speed:
-        slowing = (drifts[0] * drifts[0] + drifts[1] * drifts[1]) * time / 2
-        batch.weight[row] *= math.exp(drifts[0] * free_u + drifts[1] * free_v - slowing)
-    u, local_u = _reflect(along, half, time, free_u, stream)
-    v, local_v = _reflect(across, half, time, free_v, stream)
-
-    # A probe is a fresh path, given only that it lasts until the time, or reaches the depth, that is drawn for it.
-    if takes_source(batch, row, time * area):
-        moment = time * uniform(stream)
-        probe_u, lost_u = _reflect(along, half, moment, square.drifted_survivor(moment, drifts[0], stream), stream)
-        probe_v, lost_v = _reflect(across, half, moment, square.drifted_survivor(moment, drifts[1], stream), stream)
-        probe = (x + cos * probe_u - sin * probe_v, y + sin * probe_u + cos * probe_v)
-        kept = math.exp(-along.leak * lost_u - across.leak * lost_v)
-        set_probe(batch.source, row, *probe, batch.clock[row] + moment * area, kept, -1)
-    if local_u > 0 and motion.has_flux[along.edge]:
-        _probe_wall(batch, row, along, across, cos, sin, -sin, cos, half, limit, local_u)
-    if local_v > 0 and motion.has_flux[across.edge]:
-        _probe_wall(batch, row, across, along, -sin, cos, cos, sin, half, limit, local_v)
-
-    lost = along.leak * local_u + across.leak * local_v
-    if lost:
-        batch.weight[row] *= math.exp(-lost)
-    batch.place[row, 0], batch.place[row, 1] = x + (cos * u - sin * v), y + (sin * u + cos * v)
-    advance_clock(batch, row, time * area, side < 0)
-    reached = side >= 0 and walls[side] >= 0 and gaps[side] - half <= SLACK
-    if reached and absorb(cover.tree.lines, walls[side], batch.place, row):
-        batch.piece[row] = walls[side]
-
-
-@hot
-def _probe_wall(
-    batch: Batch,
-    row: int,
-    axis: Axis,
-    other: Axis,
-    axis_x: float,
-    axis_y: float,
-    other_x: float,
-    other_y: float,
-    half: float,
-    limit: float,
-    local: float,
+def _probe_squares(
+    tiles: Floats, motion: Motion, batch: Batch, waiting: Line, start: int, count: int, block: Block
 ) -> None:
-    stream = batch.stream
-    mass = -math.expm1(-axis.leak * local) / axis.leak if axis.leak else local
-    if not takes_probe(batch.flux, row, batch.weight[row] * mass, stream):
-        return
-    level = mass * uniform(stream)
-    level = -math.log1p(-axis.leak * level) / axis.leak if axis.leak else level
-    time, free = depth.first_visit((axis.gap + level) / half, limit, axis.drift * half, other.drift * half, stream)
-    shift, lost = _reflect(other, half, time, free, stream)
-    x = batch.place[row, 0] + axis.facing * axis.gap * axis_x + shift * other_x
-    y = batch.place[row, 1] + axis.facing * axis.gap * axis_y + shift * other_y
-    set_probe(batch.flux, row, x, y, batch.clock[row] + time * half * half, math.exp(-other.leak * lost), axis.edge)
+    """A probe is a fresh path, given only that it lasts until the time that is drawn for it."""
+    for i in range(count):
+        row, stream = widened(waiting.rows[start + i]), batch.stream
+        if takes_timed_source(batch, row, block.time[i]):
+            tile, half, x, y = block.tile[i], block.half[i], waiting.x[start + i], waiting.y[start + i]
+            cos, sin, gaps = tiles[tile, COS], tiles[tile, SIN], gaps_in(tiles, tile, x, y)
+            drift_u, drift_v, _, _ = outward(cos, sin, motion.drift_x * half, motion.drift_y * half)
+            moment = block.time[i] * uniform(stream)
+            u = settle_between(half * drifted_survivor(moment / half**2, drift_u, stream), gaps[2], gaps[0])
+            v = settle_between(half * drifted_survivor(moment / half**2, drift_v, stream), gaps[3], gaps[1])
+            set_probe(
+                batch.source, row, x + cos * u - sin * v, y + sin * u + cos * v, batch.clock[row] + moment, 1.0, -1
+            )
+
+
+@inlined
+def _serve_singly(
+    cover: Cover, motion: Motion, batch: Batch, order: Order, time_leads: Floats, turns: Ints, alive: int, stack: Ints
+) -> int:
+    for turn in turns:
+        row = widened(order.waiting.rows[turn])
+        batch.place[row, 0], batch.place[row, 1] = order.waiting.x[turn], order.waiting.y[turn]
+        if batch.clock[row] < batch.deadline[row]:
+            cross_room(cover, motion, batch, row, order.leads[turn], time_leads[turn], stack)
+        if batch.piece[row] < 0 and batch.clock[row] < batch.deadline[row] and batch.weight[row] >= LIGHT:
+            alive = join(order.moved, alive, row, batch.place[row, 0], batch.place[row, 1])
+    return alive

@@ -4,15 +4,13 @@ from mcpde.arrays import Floats
 from mcpde.compiled import hot, inlined
 from mcpde.geometry.edge_tree import edge_coordinates
 from mcpde.kernels.rectangle.batch import Batch, set_probe, takes_probe
-from mcpde.kernels.rectangle.motion import Motion, advance_clock, takes_source
+from mcpde.kernels.rectangle.motion import ESCAPE, Motion, advance_clock, takes_timed_source
 from mcpde.kernels.rectangle.sectors import from_edge, length, sector_offset
 from mcpde.laws import wedge
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import uniform
 from mcpde.tiling.cover import Cover
 from mcpde.tiling.tiles import FAR
-
-ESCAPE = 52.0  # within a² / ESCAPE, the motion strays further than a with a chance of 1e-11
 
 # A corner, and a walker's radius and angle there.
 Polar = tuple[int, float, float]
@@ -42,7 +40,7 @@ def _wait(lines: Floats, batch: Batch, row: int, polar: Polar, opening: float, r
     corner, start, angle = polar
     left = batch.deadline[row] - batch.clock[row]
     elapsed = min(room * room / ESCAPE, left)
-    if takes_source(batch, row, elapsed):
+    if takes_timed_source(batch, row, elapsed):
         moment = elapsed * uniform(batch.stream)
         inner, turn = wedge.after_time(start, angle, opening, moment, batch.stream)
         x, y = from_edge(lines, corner, *sector_offset(min(inner, start + room), turn, opening))
@@ -69,7 +67,7 @@ def _cross_tip(
     radius, stream = start + room, batch.stream
     share, elapsed = start / radius, (radius * radius - start * start) / 2
     leaks = (motion.leak[corner] * radius, motion.leak[before] * radius)
-    if takes_source(batch, row, elapsed):
+    if takes_timed_source(batch, row, elapsed):
         inner, turn = wedge.green_point(share, angle, opening, stream)
         x, y = from_edge(lines, corner, *sector_offset(inner * radius, turn, opening))
         kept = wedge.kept_weight(share, angle, opening, inner, turn, leaks, stream)

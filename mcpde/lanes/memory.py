@@ -1,0 +1,117 @@
+"""Between lanes and contiguous arrays. Nothing checks bounds, so a list needs WIDTH spare entries at its end."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from mcpde.lanes.kind import WIDTH, LanesType, Typed, call_llvm, constants, converted, operation, shaped_like
+
+ROW = WIDTH  # floats in a row of a table, which fill one line of the cache
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int = 0) -> Any:
+    """Of one entry, or of a vector of `count` entries from there on."""
+    assert kind.layout == "C"
+    entry = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    return (
+        builder.bitcast(entry, ir.VectorType(context.get_data_type(kind.dtype), count).as_pointer()) if count else entry
+    )
+
+
+def _index(builder: Any, indices: Any, lane: int) -> Any:
+    return builder.zext(builder.extract_element(indices, cgutils.int32_t(lane)), cgutils.intp_t)
+
+
+def _check_holds(array: Any, value: Any) -> None:
+    if isinstance(value, LanesType) and value.element != array.dtype:
+        raise TypeError(f"an array of {array.dtype} cannot hold {value}")
+
+
+@operation
+def load(array: Any, start: Any) -> Typed:
+    def emit(context: Any, builder: Any, data: Any, index: Any) -> Any:
+        return builder.load(_address(context, builder, array, data, index, WIDTH), align=1)
+
+    return LanesType(array.dtype), emit
+
+
+@operation
+def store(array: Any, start: Any, value: Any) -> Typed:
+    _check_holds(array, value)
+
+    def emit(context: Any, builder: Any, data: Any, index: Any, lanes: Any) -> None:
+        lanes = converted(context, builder, lanes, value, LanesType(array.dtype))
+        builder.store(lanes, _address(context, builder, array, data, index, WIDTH), align=1)
+
+    return types.none, emit
+
+
+@operation
+def append(array: Any, start: Any, value: Any, mask: Any) -> Typed:
+    """Stores the lanes in `mask`, in order and without gaps. The rest of the WIDTH entries become arbitrary."""
+    _check_holds(array, value)
+
+    def emit(context: Any, builder: Any, data: Any, index: Any, lanes: Any, flags: Any) -> None:
+        packed = call_llvm(builder, "experimental.vector.compress", lanes.type, lanes, flags, lanes.type(ir.Undefined))
+        builder.store(packed, _address(context, builder, array, data, index, WIDTH), align=1)
+
+    return types.none, emit
+
+
+@operation
+def count_of(mask: Any) -> Typed:
+    def emit(context: Any, builder: Any, flags: Any) -> Any:
+        return builder.ctpop(builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), cgutils.intp_t))
+
+    return types.intp, emit
+
+
+@operation
+def first_lanes(count: Any) -> Typed:
+    """A mask of the lanes below `count`."""
+
+    def emit(context: Any, builder: Any, number: Any) -> Any:
+        limit = converted(context, builder, number, count, LanesType(types.int32))
+        return builder.icmp_signed("<", constants(range(WIDTH)), limit)
+
+    return LanesType(types.boolean), emit
+
+
+@operation
+def gather(array: Any, indices: Any) -> Typed:
+    """No index may be negative."""
+    result = LanesType(array.dtype)
+
+    def emit(context: Any, builder: Any, data: Any, lanes: Any) -> Any:
+        found = context.get_value_type(result)(ir.Undefined)
+        for lane in range(WIDTH):
+            entry = builder.load(_address(context, builder, array, data, _index(builder, lanes, lane)))
+            found = builder.insert_element(found, entry, cgutils.int32_t(lane))
+        return found
+
+    return result, emit
+
+
+@operation
+def gather_rows(table: Any, indices: Any) -> Typed:
+    """The ROW columns of one row, or of a row for each lane. Transposing whole rows is far faster than gathers."""
+    result = types.UniTuple(shaped_like(indices, table.dtype), ROW)
+
+    def emit(context: Any, builder: Any, data: Any, lanes: Any) -> Any:
+        def row(index: Any) -> Any:
+            start = builder.mul(index, cgutils.intp_t(ROW))
+            return builder.load(_address(context, builder, table, data, start, ROW), align=1)
+
+        if not isinstance(indices, LanesType):
+            only = row(context.cast(builder, lanes, indices, types.intp))
+            parts = [builder.extract_element(only, cgutils.int32_t(column)) for column in range(ROW)]
+            return context.make_tuple(builder, result, parts)
+        parts = [row(_index(builder, lanes, lane)) for lane in range(WIDTH)]
+        halves = [constants(range(first, 2 * WIDTH, 2)) for first in (0, 1)]
+        for _ in range(ROW.bit_length() - 1):
+            parts = [builder.shuffle_vector(*parts[k : k + 2], half) for half in halves for k in range(0, ROW, 2)]
+        return context.make_tuple(builder, result, parts)
+
+    return result, emit
