@@ -52,7 +52,7 @@ def _place(sine: Lanes) -> Lanes:
 
 @inlined
 def survivors(time: Lanes, first_lead: Lanes, second_lead: Lanes) -> tuple[Lanes, Lanes]:
-    """The quantiles of two leads, which are found side by side. A time below SHORTEST is taken as that."""
+    """The quantiles of two leads in [0, 1], found side by side. A time below SHORTEST is taken as that."""
     density, integral = _modes(time)
     at_edge, at_centre = _clenshaw(integral, 0 * density[0] - 2), _clenshaw(density, 0 * density[0] + 2)
     total, flatness = at_edge[0] + at_edge[1], 1 / (at_centre[0] - at_centre[1])

@@ -95,7 +95,9 @@ def cross_timed_squares(
 
         half = min(half, math.sqrt(left * (1 / LEAST_LIMIT)))
         limit = where(served, left / (half * half), 1.0)
-        steering = (lead, load(leads[TIME], turn), load(leads[SECOND_PLACE], turn))
+        # All lanes share Newton's loop and the stream, so idle ones must not hold whatever lay in memory.
+        time_lead, second_lead = load(leads[TIME], turn), load(leads[SECOND_PLACE], turn)
+        steering = (where(served, lead, 0.5), where(served, time_lead, 0.9), where(served, second_lead, 0.5))
         time, u, v = free_exits(motion.exit_times, limit, steering, block.scratch, batch.stream)
         moves = served
         if has_drift:
