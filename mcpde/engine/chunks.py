@@ -1,5 +1,6 @@
 """The unit of work. A chunk's size and random stream depend on its number alone, never on who runs it, or when."""
 
+import functools
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -72,7 +73,15 @@ def check_cancelled() -> None:
         raise Cancelled
 
 
+@functools.cache
+def _keep_freed_memory() -> None:
+    """glibc hands free memory back to the system, at a page fault for every page of the next chunk, unless it has
+    seen a larger block freed. This one is never touched, so it costs nothing."""
+    np.empty(30 * 2**20, np.uint8)
+
+
 def run_chunk(job: Job, chunk: Chunk, cancel: threading.Event | None = None) -> Tally:
+    _keep_freed_memory()
     token = _cancel.set(cancel)
     try:
         return job.run(chunk.task, chunk.size, chunk.generator())
