@@ -11,7 +11,7 @@ from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
 
-INDEPENDENT = Schedule(first=512, largest=32768)
+INDEPENDENT = Schedule(first=512, largest=65536)
 # A kernel that is not exact takes many steps, each with a fixed cost for the chunk, so small chunks do not pay.
 STEPPED = Schedule(first=2048, largest=32768, per_size=12)
 # Each chunk is one replicate. Larger ones balance better, and there are always dozens of nearly the latest size.

@@ -9,7 +9,7 @@ stands for itself in every lane. The functions of `arithmetic` take plain number
 
 from mcpde.lanes.arithmetic import bits_of, from_bits, fused_multiply_add, to_float, to_int32, where
 from mcpde.lanes.kind import WIDTH, Lanes, Numbers
-from mcpde.lanes.memory import ROW, append, count_of, first_lanes, gather, gather_rows, load, store
+from mcpde.lanes.memory import ROW, append, count_of, first_lanes, gather, gather_rows, load, prefetch_row, store
 
 __all__ = [
     "ROW",
@@ -25,6 +25,7 @@ __all__ = [
     "gather",
     "gather_rows",
     "load",
+    "prefetch_row",
     "store",
     "to_float",
     "to_int32",

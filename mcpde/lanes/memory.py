@@ -81,7 +81,7 @@ def first_lanes(count: Any) -> Typed:
 
 @operation
 def gather(array: Any, indices: Any) -> Typed:
-    """No index may be negative."""
+    """The indices count through the whole array, row after row. None may be negative."""
     result = LanesType(array.dtype)
 
     def emit(context: Any, builder: Any, data: Any, lanes: Any) -> Any:
@@ -92,6 +92,19 @@ def gather(array: Any, indices: Any) -> Typed:
         return found
 
     return result, emit
+
+
+@operation
+def prefetch_row(table: Any, index: Any) -> Typed:
+    """Asks for a row to be brought into the cache, and does not wait for it."""
+
+    def emit(context: Any, builder: Any, data: Any, row: Any) -> None:
+        start = builder.mul(context.cast(builder, row, index, types.intp), cgutils.intp_t(ROW))
+        address = builder.bitcast(_address(context, builder, table, data, start), cgutils.voidptr_t)
+        to_read, keep_close, is_data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        call_llvm(builder, "prefetch", ir.VoidType(), address, to_read, keep_close, is_data)
+
+    return types.none, emit
 
 
 @operation

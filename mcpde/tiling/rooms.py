@@ -32,7 +32,17 @@ def room_at(cover: Cover, x: float, y: float, stack: Ints) -> Room:
                 corner = -1
             codes = (walls[0] + 0, walls[1] + 0, walls[2] + 0, walls[3] + 0)
             return tiles[tile, COS], tiles[tile, SIN], gaps, codes, corner
+        # Most who get here have just left another tile by a side that an absorbing edge covers only in part.
+        for side in range(4):
+            wall, lines = cover.walls[tile, side] + 0, cover.tree.lines
+            if wall >= 0 and 0 <= gaps[side] < ON_WALL and onto_edge(lines, wall, x, y)[0]:
+                return _absorbed(lines, wall)
     return _fitted(cover, x, y, stack)
+
+
+@inlined
+def _absorbed(lines: Floats, wall: int) -> Room:
+    return lines[wall, 2], lines[wall, 3], (0.0, 0.0, 0.0, 0.0), (wall, wall, wall, wall), -1
 
 
 @hot
@@ -46,7 +56,7 @@ def _fitted(cover: Cover, x: float, y: float, stack: Ints) -> Room:
         neighbour = cover.corners.before[edge] if along < length / 2 else cover.corners.after[edge]
         wall = neighbour if min(along, length - along) < ON_WALL and not cover.absorbs[edge] else edge
         if cover.absorbs[wall]:
-            return cos, sin, (0.0, 0.0, 0.0, 0.0), (wall, wall, wall, wall), -1
+            return _absorbed(lines, wall)
 
     beside = 0 <= along <= length
     if not beside:
@@ -89,12 +99,17 @@ def settle_between(shift: float, behind: float, ahead: float) -> float:
 
 
 @inlined
-def onto_edge(lines: Floats, edge: int, x: float, y: float) -> tuple[bool, float, float]:
+def onto_line(line: tuple[Numbers, ...], x: Numbers, y: Numbers) -> tuple[Numbers, Numbers, Numbers]:
     """Whether a point on the line of an edge is on the edge, and the point put exactly there."""
-    along = edge_coordinates(lines, edge, x, y)[0]
-    within = min(max(along, 0.0), lines[edge, 4])
-    foot_x, foot_y = lines[edge, 0] + within * lines[edge, 2], lines[edge, 1] + within * lines[edge, 3]
-    return abs(along - within) <= 2 * ON_WALL, foot_x, foot_y
+    start_x, start_y, cos, sin, length = line
+    along = (x - start_x) * cos + (y - start_y) * sin
+    within = min(max(along, 0.0), length)
+    return abs(along - within) <= 2 * ON_WALL, start_x + within * cos, start_y + within * sin
+
+
+@inlined
+def onto_edge(lines: Floats, edge: int, x: float, y: float) -> tuple[bool, float, float]:
+    return onto_line((lines[edge, 0], lines[edge, 1], lines[edge, 2], lines[edge, 3], lines[edge, 4]), x, y)
 
 
 @inlined

@@ -58,6 +58,7 @@ class Rectangle(Kernel):
         clocked = isinstance(self.rules, Motion)
         deadline = np.full(count * clocked, np.inf) if walkers.deadline is None else walkers.deadline
         weighs = "robin" in features or ("drift" in features and walkers.time_lead is not None)
+        places_probes = not process.uniform_source or weighs
         batch = Batch(
             np.array(walkers.place, dtype=float, order="C"),
             np.full(count, -1, np.int64),
@@ -67,9 +68,9 @@ class Rectangle(Kernel):
             empty if walkers.reach is None else _plain(walkers.reach),
             empty if walkers.lead is None or walkers.reach is None else _plain(walkers.lead),
             empty if walkers.time_lead is None else _plain(walkers.time_lead),
-            np.zeros((PROBE_WIDTH, count * ("source" in features))),
+            np.zeros((PROBE_WIDTH if places_probes else 1, count * ("source" in features))),
             np.zeros((PROBE_WIDTH, count * ("flux" in features))),
-            not process.uniform_source or weighs,
+            places_probes,
             hilbert_curve() if walkers.balanced and walkers.reach is None else np.empty(0, np.int32),
             new_stream(generator),
         )
@@ -82,8 +83,8 @@ class Rectangle(Kernel):
             batch.piece,
             batch.clock if clocked else None,
             batch.weight if weighs else None,
-            _probes(batch.source, batch.place_probes, on_wall=False) if "source" in features else None,
-            _probes(batch.flux, placed=True, on_wall=True) if "flux" in features else None,
+            _probes(batch.source, on_wall=False) if "source" in features else None,
+            _probes(batch.flux, on_wall=True) if "flux" in features else None,
         )
 
 
@@ -92,7 +93,9 @@ def _plain(values: Floats) -> Floats:
     return np.require(values, float, ["C", "W"])
 
 
-def _probes(table: Floats, placed: bool, on_wall: bool) -> Probes:
-    weight = table[TOTAL] * table[FACTOR] if placed else table[TOTAL]
+def _probes(table: Floats, on_wall: bool) -> Probes:
+    if len(table) < PROBE_WIDTH:
+        nowhere = np.broadcast_to(0.0, (table.shape[1], 2))
+        return Probes(nowhere, nowhere[:, 0], table[TOTAL])
     piece = table[PROBE_PIECE].astype(np.int64) if on_wall else None
-    return Probes(table[PROBE_X : PROBE_X + 2].T, table[PROBE_CLOCK], weight, piece)
+    return Probes(table[PROBE_X : PROBE_X + 2].T, table[PROBE_CLOCK], table[TOTAL] * table[FACTOR], piece)

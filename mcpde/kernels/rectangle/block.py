@@ -1,5 +1,6 @@
 """A block of waiting walkers on their way through one step: their tiles, and queues for those that need more."""
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
 from mcpde.kernels.rectangle.batch import Batch
-from mcpde.kernels.rectangle.order import Line, join, join_lanes
+from mcpde.kernels.rectangle.order import Line, join_lanes
 from mcpde.lanes import (
     ROW,
     WIDTH,
@@ -18,16 +19,18 @@ from mcpde.lanes import (
     gather,
     gather_rows,
     load,
+    prefetch_row,
     store,
     to_int32,
     where,
 )
 from mcpde.tiling.cover import DEPTH, NOTHING, Cover, descend, grid_position
 from mcpde.tiling.growth import SLACK, Four, outward
-from mcpde.tiling.rooms import fold, keep_inside, onto_edge
+from mcpde.tiling.rooms import fold, keep_inside, onto_edge, onto_line
 from mcpde.tiling.tiles import ABSORBS, FAR, is_usable
 
 BLOCK = 512  # few enough to stay in the fastest cache
+CACHED_TILES = 4096  # more than these are fetched from memory, which pays to do ahead
 
 # One record of fixed arrays, so that all are reached from one address.
 _SIZE = BLOCK + WIDTH
@@ -43,8 +46,14 @@ Block = Any
 Queue = Any  # a line with a lead and a whole number for each walker
 
 
-def new_block() -> Block:
-    return aligned(np.zeros(_LAYOUT.itemsize, np.uint8)).view(_LAYOUT)[0]
+_THREAD = threading.local()
+
+
+def own_block() -> Block:
+    """This thread's. Making one costs as much as thousands of steps."""
+    if not hasattr(_THREAD, "block"):
+        _THREAD.block = aligned(np.zeros(_LAYOUT.itemsize, np.uint8)).view(_LAYOUT)[0]
+    return _THREAD.block
 
 
 def aligned(values: Any) -> Any:
@@ -61,6 +70,12 @@ def plain_tiles(cover: Cover) -> Floats:
     return aligned(np.vstack([np.zeros(ROW), cover.tiles]))
 
 
+def edge_table(cover: Cover) -> Floats:
+    """The cover's lines, as whole rows."""
+    lines = cover.tree.lines
+    return aligned(np.pad(lines, [(0, 0), (0, ROW - lines.shape[1])]))
+
+
 @inlined
 def enqueue(queue: Queue, count: int, mask: Lanes, rows: Lanes, x: Lanes, y: Lanes, lead: Lanes, tag: Lanes) -> int:
     if not count_of(mask):
@@ -71,7 +86,7 @@ def enqueue(queue: Queue, count: int, mask: Lanes, rows: Lanes, x: Lanes, y: Lan
 
 
 @hot
-def locate_block(cover: Cover, line: Line, start: int, count: int, block: Block) -> None:
+def locate_block(cover: Cover, tiles: Floats, line: Line, start: int, count: int, block: Block) -> None:
     """Fills in cell and tile, going down a level at a time with those that need it."""
     entries, deeper, bit = cover.cell_tile, 0, DEPTH - 1
     for i in range(0, count, WIDTH):
@@ -92,6 +107,8 @@ def locate_block(cover: Cover, line: Line, start: int, count: int, block: Block)
             block.listed[unsigned(deeper)] = j
             deeper += found < NOTHING
         bit -= 1
+    for i in range(count if len(tiles) > CACHED_TILES else 0):
+        prefetch_row(tiles, block.tile[i] + 1)
 
 
 @inlined
@@ -157,10 +174,17 @@ def land(lines: Floats, batch: Batch, edge: int, row: int, x: float, y: float) -
 
 
 @hot
-def land_queue(cover: Cover, batch: Batch, queue: Queue, count: int, moved: Line, alive: int) -> int:
+def land_queue(edges: Floats, walls: Ints, batch: Batch, queue: Queue, count: int, moved: Line, alive: int) -> int:
     """For walkers tagged with 4 × tile + side. Those that miss the edge join `moved`, whose length is returned."""
-    for i in range(count):
-        row, x, y, tag = queue.rows[i], queue.x[i], queue.y[i], queue.tag[i]
-        if not land(cover.tree.lines, batch, cover.walls[unsigned(tag >> 2), unsigned(tag & 3)], row, x, y):
-            alive = join(moved, alive, row, x, y)
+    for i in range(0, count, WIDTH):
+        valid, x, y = first_lanes(count - i), load(queue.x, i), load(queue.y, i)
+        edge = max(gather(walls, where(valid, load(queue.tag, i), 0)), 0)
+        reached, foot_x, foot_y = onto_line(gather_rows(edges, edge)[:5], x, y)
+        alive = join_lanes(moved, alive, valid & ~reached, load(queue.rows, i), x, y)
+        store(queue.x, i, foot_x)
+        store(queue.y, i, foot_y)
+        store(queue.tag, i, where(reached, edge, -1))
+    for i in range(count):  # those that missed get their own place when they stop
+        row = unsigned(queue.rows[i])
+        batch.place[row, 0], batch.place[row, 1], batch.piece[row] = queue.x[i], queue.y[i], queue.tag[i]
     return alive

@@ -8,7 +8,7 @@ import numpy as np
 from mcpde.arrays import Bools, Floats
 from mcpde.compiled import inlined
 from mcpde.kernels.rectangle.batch import Batch, takes_source
-from mcpde.kernels.rectangle.block import aligned, plain_tiles
+from mcpde.kernels.rectangle.block import aligned, edge_table, plain_tiles
 from mcpde.lanes import ROW
 from mcpde.laws.square import MEAN_EXIT_TIME, exit_time_table
 from mcpde.problem.process import Process
@@ -30,6 +30,7 @@ class Motion(NamedTuple):
     tip: Floats  # for each corner: the radius of the sector that is crossed in one step; 0 for steps of a fixed time
     exit_times: Floats
     tiles: Floats  # from `_free_tiles`
+    edges: Floats
     vertices: Floats  # from `_vertex_table`
     has_mirrors: bool
 
@@ -45,7 +46,7 @@ def motion_of(process: Process, cover: Cover) -> Motion:
         power = 1 + np.minimum(np.pi / corners.opening, 1)
         tip = np.clip(np.minimum(corners.radius, 1 / rate) * TIP_ERROR ** (1 / power), 1e-11, corners.radius)
         tip *= process.has_flux | process.has_flux[corners.before] | (leaks > 0) | (speed > 0)
-    tables = exit_time_table(), _free_tiles(process, cover), _vertex_table(cover, tip)
+    tables = exit_time_table(), _free_tiles(process, cover), edge_table(cover), _vertex_table(cover, tip)
     return Motion(float(drift[0]), float(drift[1]), leak, process.has_flux, tip, *tables, not cover.absorbs.all())
 
 

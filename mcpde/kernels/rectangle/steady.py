@@ -11,8 +11,17 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
 from mcpde.geometry.edge_tree import STACK
-from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, takes_source
-from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, new_block, plain_tiles, set_reach
+from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, TOTAL, Batch, takes_probe
+from mcpde.kernels.rectangle.block import (
+    BLOCK,
+    Block,
+    edge_table,
+    land_queue,
+    locate_block,
+    own_block,
+    plain_tiles,
+    set_reach,
+)
 from mcpde.kernels.rectangle.order import Line, Order, enter, leave, line_up, new_order
 from mcpde.kernels.rectangle.sectors import cross_sectors, sector_table
 from mcpde.kernels.rectangle.squares import cross_squares
@@ -27,6 +36,7 @@ class Ground(NamedTuple):
     """What a steady walk needs beside the cover."""
 
     tiles: Floats  # from `plain_tiles`, with those on a wall with flux made unusable
+    edges: Floats
     sectors: Floats
     has_flux: Bools  # empty if no wall has any
     has_mirrors: bool
@@ -39,12 +49,14 @@ def ground_of(process: Process, cover: Cover) -> Ground:
     tiles[1:][on_flux.any(axis=1), CLEARANCE] = np.inf
     short_walls = bool(np.mean(tiles[:, KINDS] >= 1 << TOUCHES) > 0.5)
     has_flux = process.has_flux if "flux" in process.features else np.empty(0, bool)
-    return Ground(tiles, sector_table(cover), has_flux, "reflecting" in process.features, short_walls)
+    return Ground(
+        tiles, edge_table(cover), sector_table(cover), has_flux, "reflecting" in process.features, short_walls
+    )
 
 
 def walk(cover: Cover, ground: Ground, batch: Batch) -> int:
     """Returns the number of steps taken."""
-    return _walk(cover, ground, batch, new_order(batch), new_block(), np.empty(STACK, np.int64))
+    return _walk(cover, ground, batch, new_order(batch), own_block(), np.empty(STACK, np.int64))
 
 
 @hot
@@ -57,14 +69,14 @@ def _walk(cover: Cover, ground: Ground, batch: Batch, order: Order, block: Block
         steps, alive = steps + count + 16, widened(0)
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
-            locate_block(cover, order.waiting, start, size, block)
+            locate_block(cover, ground.tiles, order.waiting, start, size, block)
             set_reach(batch, order.waiting.rows, start, size, block)
             alive, landed, aside = cross_squares(
                 ground.tiles, ground.has_mirrors, with_discs, order, start, size, block, alive
             )
             if batch.source.size:
                 _probe_squares(cover.tiles, batch, order.waiting, start, size, block)
-            alive = land_queue(cover, batch, block.landed, landed, order.moved, alive)
+            alive = land_queue(ground.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
             if aside:
                 alive = _serve_aside(cover, ground, batch, block, aside, order.moved, alive, stack)
         count = alive
@@ -74,9 +86,13 @@ def _walk(cover: Cover, ground: Ground, batch: Batch, order: Order, block: Block
 
 @inlined
 def _probe_squares(tiles: Floats, batch: Batch, line: Line, start: int, count: int, block: Block) -> None:
+    if not batch.place_probes:
+        for i in range(count):
+            batch.source[TOTAL, unsigned(line.rows[unsigned(start + i)])] += MEAN_EXIT_TIME * block.half[i] ** 2
+        return
     for i in range(count):
         turn, half = unsigned(start + i), block.half[i]
-        if takes_source(batch, line.rows[turn], MEAN_EXIT_TIME * half * half):
+        if takes_probe(batch.source, line.rows[turn], MEAN_EXIT_TIME * half * half, batch.stream):
             row, tile, x, y = widened(line.rows[turn]), block.tile[i], line.x[turn], line.y[turn]
             probe_square(batch, row, x, y, tiles[tile, COS], tiles[tile, SIN], half, gaps_in(tiles, tile, x, y))
 

@@ -12,7 +12,7 @@ from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
 from mcpde.geometry.edge_tree import STACK
 from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, set_probe
-from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, new_block, set_reach
+from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, own_block, set_reach
 from mcpde.kernels.rectangle.motion import Motion, takes_timed_source
 from mcpde.kernels.rectangle.order import (
     SILVER,
@@ -44,7 +44,7 @@ LATTICE_STEPS = (SILVER, math.sqrt(3) - 1, math.sqrt(13) - 3)
 def walk(cover: Cover, motion: Motion, batch: Batch) -> int:
     """Returns the number of steps taken."""
     leads = np.empty((len(LATTICE_STEPS), len(batch.place) + WIDTH))
-    return _walk(cover, motion, batch, new_order(batch), leads, new_block(), np.empty(STACK, np.int64))
+    return _walk(cover, motion, batch, new_order(batch), leads, own_block(), np.empty(STACK, np.int64))
 
 
 @hot
@@ -56,7 +56,7 @@ def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, leads: Float
         steps, alive = steps + count + 16, widened(0)
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
-            locate_block(cover, order.waiting, start, size, block)
+            locate_block(cover, motion.tiles, order.waiting, start, size, block)
             if has_drift and (len(batch.reach) or len(batch.time_lead)):  # a steered step cannot wait for a next pass
                 block.tile[:size] = NOTHING
             set_reach(batch, order.waiting.rows, start, size, block)
@@ -68,7 +68,7 @@ def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, leads: Float
             for i in range(size):
                 batch.clock[unsigned(order.waiting.rows[unsigned(start + i)])] = block.clock[i]
             leave(batch, block.stopped, stopped)
-            alive = land_queue(cover, batch, block.landed, landed, order.moved, alive)
+            alive = land_queue(motion.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
             alive = _serve_singly(cover, motion, batch, order, leads[TIME], block.listed[:listed], alive, stack)
         count = alive
     leave(batch, order.moved, count)
