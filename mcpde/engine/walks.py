@@ -11,7 +11,9 @@ from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
 
-INDEPENDENT = Schedule(first=512, largest=65536)
+INDEPENDENT = Schedule(first=512, largest=32768)
+# A walk in the plane can be so short that a chunk's fixed cost equals that of ten thousand.
+INDEPENDENT_IN_PLANE = Schedule(first=512, largest=131072, per_size=4)
 # A kernel that is not exact takes many steps, each with a fixed cost for the chunk, so small chunks do not pay.
 STEPPED = Schedule(first=2048, largest=32768, per_size=12)
 # Each chunk is one replicate. Larger ones balance better, and there are always dozens of nearly the latest size.
@@ -27,7 +29,8 @@ class PlainWalks(Job):
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool = False) -> None:
         self.formula, self.kernel, self.starts, self.balanced = FeynmanKac(posed), kernel, starts, balanced
         self.tasks, self.span = len(starts), posed.span
-        self.schedule = STEPPED if not kernel.exact else BALANCED if balanced else INDEPENDENT
+        independent = INDEPENDENT_IN_PLANE if starts.shape[1] <= 2 else INDEPENDENT
+        self.schedule = STEPPED if not kernel.exact else BALANCED if balanced else independent
         self.fewest_samples = FEWEST_BALANCED if balanced and kernel.exact else 1000
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:

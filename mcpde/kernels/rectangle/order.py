@@ -15,6 +15,7 @@ from mcpde.tiling.cover import Cover
 
 CURVE_BITS = 8
 FEWEST_TO_SORT = 32
+POOL = 2048  # independent walkers under way at one time, few enough to stay in the cache
 GOLDEN, SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 
 
@@ -37,7 +38,8 @@ class Order(NamedTuple):
 
 
 def new_order(batch: Batch) -> Order:
-    size = len(batch.place) + WIDTH
+    in_step = len(batch.curve) or len(batch.reach)
+    size = (len(batch.place) if in_step else min(len(batch.place), POOL)) + WIDTH
     sorting = size if len(batch.curve) else 0
     rows, places = np.empty((2, size), np.int32), np.empty((2, 2, size))
     waiting, moved = (Line(rows[side], *places[side]) for side in range(2))
@@ -46,10 +48,13 @@ def new_order(batch: Batch) -> Order:
 
 
 @inlined
-def enter(batch: Batch, line: Line) -> int:
-    for row in range(len(batch.place)):
-        line.rows[row], line.x[row], line.y[row] = row, batch.place[row, 0], batch.place[row, 1]
-    return len(batch.place)
+def top_up(batch: Batch, line: Line, count: int, entered: int) -> tuple[int, int]:
+    """Fills the line with the batch's next walkers. Returns its length, and how many have entered so far."""
+    more = min(len(line.rows) - WIDTH - count, len(batch.place) - entered)
+    for i in range(more):
+        row = unsigned(entered + i)
+        join(line, count + i, row, batch.place[row, 0], batch.place[row, 1])
+    return count + more, entered + more
 
 
 @inlined

@@ -22,7 +22,7 @@ from mcpde.kernels.rectangle.block import (
     plain_tiles,
     set_reach,
 )
-from mcpde.kernels.rectangle.order import Line, Order, enter, leave, line_up, new_order
+from mcpde.kernels.rectangle.order import Line, Order, leave, line_up, new_order, top_up
 from mcpde.kernels.rectangle.sectors import cross_sectors, sector_table
 from mcpde.kernels.rectangle.squares import cross_squares
 from mcpde.kernels.rectangle.steady_rooms import cross_room, probe_corner, probe_square
@@ -61,7 +61,7 @@ def walk(cover: Cover, ground: Ground, batch: Batch) -> int:
 
 @hot
 def _walk(cover: Cover, ground: Ground, batch: Batch, order: Order, block: Block, stack: Ints) -> int:
-    count, steps = enter(batch, order.moved), 0
+    (count, entered), steps = top_up(batch, order.moved, widened(0), widened(0)), 0
     # A half disc saves steps, but its far exits are rare, which balances badly; and its mean time is not at hand.
     with_discs = not (len(batch.reach) or batch.source.size or (len(batch.curve) and not ground.has_short_walls))
     while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL):
@@ -79,7 +79,7 @@ def _walk(cover: Cover, ground: Ground, batch: Batch, order: Order, block: Block
             alive = land_queue(ground.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
             if aside:
                 alive = _serve_aside(cover, ground, batch, block, aside, order.moved, alive, stack)
-        count = alive
+        count, entered = top_up(batch, order.moved, alive, entered)
     leave(batch, order.moved, count)
     return steps
 

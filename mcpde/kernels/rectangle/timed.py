@@ -18,7 +18,6 @@ from mcpde.kernels.rectangle.order import (
     SILVER,
     Line,
     Order,
-    enter,
     fill_lattice,
     fill_uniform,
     is_balancing,
@@ -26,10 +25,10 @@ from mcpde.kernels.rectangle.order import (
     leave,
     line_up,
     new_order,
+    top_up,
 )
 from mcpde.kernels.rectangle.timed_rooms import cross_room
 from mcpde.kernels.rectangle.timed_squares import ACCEPTANCE, TIME, cross_timed_squares
-from mcpde.lanes import WIDTH
 from mcpde.laws.square import drifted_survivor
 from mcpde.laws.stream import uniform
 from mcpde.tiling.cover import NOTHING, Cover
@@ -43,13 +42,15 @@ LATTICE_STEPS = (SILVER, math.sqrt(3) - 1, math.sqrt(13) - 3)
 
 def walk(cover: Cover, motion: Motion, batch: Batch) -> int:
     """Returns the number of steps taken."""
-    leads = np.empty((len(LATTICE_STEPS), len(batch.place) + WIDTH))
-    return _walk(cover, motion, batch, new_order(batch), leads, own_block(), np.empty(STACK, np.int64))
+    order = new_order(batch)
+    leads = np.empty((len(LATTICE_STEPS), len(order.leads)))
+    return _walk(cover, motion, batch, order, leads, own_block(), np.empty(STACK, np.int64))
 
 
 @hot
 def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, leads: Floats, block: Block, stack: Ints) -> int:
-    count, steps, has_drift = enter(batch, order.moved), 0, motion.drift_x != 0 or motion.drift_y != 0
+    count, entered = top_up(batch, order.moved, widened(0), widened(0))
+    steps, has_drift = 0, motion.drift_x != 0 or motion.drift_y != 0
     while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL // 2):
         order = line_up(cover, batch, order, count)
         _deal_leads(batch, order.waiting, leads[: ACCEPTANCE + has_drift], count)
@@ -70,7 +71,7 @@ def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, leads: Float
             leave(batch, block.stopped, stopped)
             alive = land_queue(motion.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
             alive = _serve_singly(cover, motion, batch, order, leads[TIME], block.listed[:listed], alive, stack)
-        count = alive
+        count, entered = top_up(batch, order.moved, alive, entered)
     leave(batch, order.moved, count)
     return steps
 
