@@ -1,6 +1,6 @@
 """Walks with no clock and no drift, where only places matter.
 
-All walkers take one step a pass. Most cross their cell's tile, in lanes. Those that it does not serve try the
+The walkers under way take one step a pass. Most cross their cell's tile, in lanes. Those that it does not serve try the
 cell's sector, in lanes too, and the few that are left go one at a time.
 """
 

@@ -1,6 +1,6 @@
 """Walks with a clock, a drift or Robin walls.
 
-All walkers take one step a pass. Most cross a square in their cell's tile, in lanes. Those near a corner or a wall
+The walkers under way take one step a pass. Most cross a square in their cell's tile, in lanes. Those near a corner or a wall
 that pushes go one at a time.
 """
 
