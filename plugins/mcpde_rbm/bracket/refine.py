@@ -47,7 +47,7 @@ def _refine(path: Path, network: Network, tolerance: float) -> bool:
         if matters:
             slot -= 1
             spans[slot] = old_spans[k]
-        for i in range(size):
+        for i in range(size - 1, -1, -1):  # the way that k goes, so that the processor fetches ahead
             face, cell = faces[i], old[k, i]
             face.behind += cell.push
             face.allowance += cell.push
