@@ -38,23 +38,26 @@ def measure(name: str, coarseness: float, balanced: bool, chunks: int = CHUNKS) 
 
 
 def main() -> None:
-    truth, noise, seconds, _ = measure("rectangle", 1.0, True, 8 * CHUNKS)
+    truth, noise, _, _ = measure("rectangle", 1.0, True, 8 * CHUNKS)
     allowed = (ERROR * truth) ** 2
-    fastest = seconds * noise**2 / allowed
-    print(f"u = {truth:.5f} ± {noise:.5f}\n\n| kernel | walks | step | bias | CPU seconds | ratio |\n|" + "---|" * 6)
-    print(f"| rectangle | balanced | | 0 | {fastest:.3f} | 1 |")
-    _, error, seconds, _ = measure("rectangle", 1.0, False)
-    seconds *= error**2 / allowed
-    print(f"| rectangle | independent | | 0 | {seconds:.3f} | {seconds / fastest:.1f} |")
+
+    def row(name: str, walks: str, step: str, bias: str, seconds: float) -> None:
+        """The machine's speed drifts, so the fastest method is timed again beside each row."""
+        fastest = 2 * measure("rectangle", 1.0, True, 4 * CHUNKS)[2] * noise**2 / allowed
+        print(f"| {name} | {walks} | {step} | {bias} | {seconds:.2g} | {fastest:.2g} | {seconds / fastest:.0f} |")
+
+    print(f"u = {truth:.5f} ± {noise:.5f}\n")
+    print("| kernel | walks | step | bias | CPU seconds | of balanced rectangle | ratio |\n|" + "---|" * 7)
+    _, error, seconds, _ = measure("rectangle", 1.0, False, 4 * CHUNKS)
+    row("rectangle", "independent", "", "0", seconds * error**2 / allowed)
     runs = [measure("euler", coarseness, True, 2 * CHUNKS) for coarseness in (1.4, 1.0, 0.7)]
     steps, biases = np.array([(step, mean - truth) for mean, _, _, step in runs]).T
     slope = steps @ biases / (steps @ steps)
-    for coarseness in (0.35, 0.28, 0.22):
-        for walks, chunks in (("balanced", CHUNKS), ("independent", 2)):
+    for coarseness in (0.47, 0.41, 0.35, 0.28, 0.22):
+        for walks, chunks in (("balanced", 4 * CHUNKS), ("independent", CHUNKS // 2)):
             _, error, seconds, step = measure("euler", coarseness, walks == "balanced", chunks)
             left, bias = allowed - (slope * step) ** 2, slope * step / truth
-            seconds *= error**2 / left if left > 0 else math.inf
-            print(f"| euler | {walks} | {step:.2g} | {bias:+.3%} | {seconds:.2f} | {seconds / fastest:.0f} |")
+            row("euler", walks, f"{step:.2g}", f"{bias:+.3%}", seconds * error**2 / left if left > 0 else math.inf)
 
 
 if __name__ == "__main__":
