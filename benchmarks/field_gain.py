@@ -23,7 +23,7 @@ JUMPS = "atan2(abs(y), x - 0.7) - atan2(abs(x), y - 1.3)"
 CASES = {
     "L-shape, exp(x)·cos(y)": (L_SHAPE, "exp(x)*cos(y)", None, 40),
     "L-shape, data with two jumps": (L_SHAPE, JUMPS, None, 12),
-    "L-shape, heat equation at t = 0.2": (L_SHAPE, "exp(-2*t)*cos(x)*cos(y)", 0.2, 2),
+    "L-shape, heat equation at t = 0.2": (L_SHAPE, "exp(-2*t)*cos(x)*cos(y)", 0.2, 40),
     "disc of 256 edges, exp(x)·cos(y)": (shapely.Point(0, 0).buffer(1, 64), "exp(x)*cos(y)", None, 2),
 }
 
