@@ -1,7 +1,7 @@
 """Walks with a clock, a drift or Robin walls.
 
-The walkers under way take one step a pass. Most cross a square in their cell's tile, in lanes. Those near a corner or a wall
-that pushes go one at a time.
+The walkers under way take one step a pass. Most cross a square in their cell's tile, in lanes. Those near a
+corner or a wall that pushes go one at a time.
 """
 
 import math
