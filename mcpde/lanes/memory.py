@@ -7,6 +7,7 @@ from numba import types
 from numba.core import cgutils
 
 from mcpde.lanes.kind import WIDTH, LanesType, Typed, call_llvm, constants, converted, operation, shaped_like
+from mcpde.lanes.shuffles import mask_bits, store_packed, transposed
 
 ROW = WIDTH  # floats in a row of a table, which fill one line of the cache
 
@@ -54,8 +55,7 @@ def append(array: Any, start: Any, value: Any, mask: Any) -> Typed:
     _check_holds(array, value)
 
     def emit(context: Any, builder: Any, data: Any, index: Any, lanes: Any, flags: Any) -> None:
-        packed = call_llvm(builder, "experimental.vector.compress", lanes.type, lanes, flags, lanes.type(ir.Undefined))
-        builder.store(packed, _address(context, builder, array, data, index, WIDTH), align=1)
+        store_packed(context, builder, _address(context, builder, array, data, index), lanes, flags)
 
     return types.none, emit
 
@@ -63,7 +63,7 @@ def append(array: Any, start: Any, value: Any, mask: Any) -> Typed:
 @operation
 def count_of(mask: Any) -> Typed:
     def emit(context: Any, builder: Any, flags: Any) -> Any:
-        return builder.ctpop(builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), cgutils.intp_t))
+        return builder.ctpop(mask_bits(builder, flags))
 
     return types.intp, emit
 
@@ -121,10 +121,7 @@ def gather_rows(table: Any, indices: Any) -> Typed:
             only = row(context.cast(builder, lanes, indices, types.intp))
             parts = [builder.extract_element(only, cgutils.int32_t(column)) for column in range(ROW)]
             return context.make_tuple(builder, result, parts)
-        parts = [row(_index(builder, lanes, lane)) for lane in range(WIDTH)]
-        halves = [constants(range(first, 2 * WIDTH, 2)) for first in (0, 1)]
-        for _ in range(ROW.bit_length() - 1):
-            parts = [builder.shuffle_vector(*parts[k : k + 2], half) for half in halves for k in range(0, ROW, 2)]
-        return context.make_tuple(builder, result, parts)
+        rows = [row(_index(builder, lanes, lane)) for lane in range(WIDTH)]
+        return context.make_tuple(builder, result, transposed(context, builder, rows))
 
     return result, emit

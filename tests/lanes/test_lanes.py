@@ -8,6 +8,7 @@ import sys
 
 import numpy as np
 import pytest
+from llvmlite.binding import get_host_cpu_features
 from numba import TypingError
 
 from mcpde import lanes
@@ -129,12 +130,19 @@ def test_floats_are_never_cut_to_whole_numbers_in_silence(faulty):
 def digest():
     values = np.random.default_rng(2).uniform(-7, 7, 50 * WIDTH)
     blend_all(values)
-    return hashlib.sha256(values.tobytes() + packed(float, 3)[0].tobytes()).hexdigest()
+    table, columns = np.arange(20.0 * ROW).reshape(20, ROW), np.empty((ROW + 1, WIDTH))
+    look_up(table, np.array([19, 3, 3, 0, 7, 12, 1, 8], np.int32), columns)
+    parts = values, packed(float, 3)[0], packed(np.int32, 0)[0], columns
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
-def test_a_processor_without_wide_vectors_gives_the_same_bits(tmp_path):
-    plain = os.environ | {"NUMBA_CPU_NAME": "generic", "MCPDE_CACHE": str(tmp_path)}
-    assert subprocess.check_output([sys.executable, __file__], env=plain, text=True).strip() == digest()
+@pytest.mark.parametrize("features", [[], ["avx2", "fma"]], ids=["plain", "avx2"])
+def test_a_processor_with_narrower_vectors_gives_the_same_bits(features, tmp_path):
+    if not all(get_host_cpu_features().get(name) for name in features):
+        pytest.skip("this processor cannot run such code")
+    flags = ",".join(f"+{name}" for name in features)
+    narrow = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": flags, "MCPDE_CACHE": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, __file__], env=narrow, text=True).strip() == digest()
 
 
 if __name__ == "__main__":
