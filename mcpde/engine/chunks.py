@@ -39,6 +39,7 @@ class Job(ABC):
     fewest_samples: int = 1000
     default_rtol: float = 1e-3
     span: float = 1.0  # about how far an outcome that was never seen could lie from the others
+    jump: float = 0.0  # the widest gap among the data, beyond which no sample may have gone yet
 
     @abstractmethod
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:

@@ -31,6 +31,8 @@ class ControlledWalks(PlainWalks):
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats) -> None:
         super().__init__(posed, kernel, starts, balanced=True)
         self.polynomials = [self._fit(start) for start in starts]
+        if any(polynomial is not None for polynomial in self.polynomials):
+            self.jump = 0.0  # the fit has shown that no data stand out
 
     @staticmethod
     def serves(posed: Posed, kernel: Kernel, starts: Floats) -> bool:

@@ -51,7 +51,8 @@ class GradientWalks(PlainWalks):
             np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).max() / 4
         )
         self.half = 0.999 * np.minimum(room, 1 / max(rate, 1e-9))
-        self.span *= float(np.abs(self.to_user).max() / min(self.half.min(), process.horizon**0.5))
+        steepness = float(np.abs(self.to_user).max() / min(self.half.min(), process.horizon**0.5))
+        self.span, self.jump = self.span * steepness, self.jump * steepness
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         payoff, process, rate = self.formula.payoff, self.formula.process, self.formula.discount_rate

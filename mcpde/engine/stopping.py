@@ -16,6 +16,7 @@ SECONDS_FOR_ZERO = 20  # for a relative accuracy of a value that cannot be told 
 
 TRUSTED_VARIANCE_OF_VARIANCE = 0.02  # the standard error is then good to about 7%
 ROUNDING = 1e-13
+OUTLYING = 30  # standard deviations of a sample; data beyond a smaller jump are within the usual error
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,14 @@ def all_alike(tally: Tally) -> Bools:
 
 
 def honest_stderr(tally: Tally, job: Job) -> Floats:
-    """Where all samples are alike, the error is what one different sample would have made it."""
-    stderr = tally.stderr
-    return np.where(all_alike(tally), np.maximum(stderr, job.span / tally.count), stderr)
+    """No less than one different sample would make it if all are alike, or two from beyond an outlying jump."""
+    jump = np.where(job.jump / OUTLYING > tally.deviation, job.jump, 0.0)
+    return np.maximum(tally.stderr, np.where(all_alike(tally), job.span / tally.count, jump / tally.count * 2))
+
+
+def is_widened(tally: Tally, job: Job) -> Bools:
+    """Whether the error is far more than the samples show, for a jump that none has crossed."""
+    return ~all_alike(tally) & (honest_stderr(tally, job) / 3 > tally.stderr)
 
 
 def trusted(tally: Tally) -> Bools:

@@ -60,6 +60,11 @@ class Tally:
         return self.moments[LARGEST]
 
     @property
+    def deviation(self) -> Floats:
+        """The standard deviation of one sample."""
+        return np.sqrt(self.moments[M2] / max(self.count - 1, 1)) * self.moments[SCALE]
+
+    @property
     def uses_replicates(self) -> bool:
         return self.balanced and self.chunks >= FEWEST_REPLICATES
 

@@ -29,6 +29,7 @@ class PlainWalks(Job):
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool = False) -> None:
         self.formula, self.kernel, self.starts, self.balanced = FeynmanKac(posed), kernel, starts, balanced
         self.tasks, self.span = len(starts), posed.span
+        self.jump = 0.0 if kernel.steered else posed.jump
         independent = INDEPENDENT_IN_PLANE if starts.shape[1] <= 2 else INDEPENDENT
         self.schedule = STEPPED if not kernel.exact else BALANCED if balanced else independent
         self.fewest_samples = FEWEST_BALANCED if balanced and kernel.exact else 1000

@@ -46,18 +46,30 @@ class Posed:
         return (horizon if math.isfinite(horizon) else 0.1) * ((np.arange(1, count + 1) * 0.618034) % 1)
 
     @cached_property
-    def span(self) -> float:
-        """About how much the payoffs of two walks can differ. Finding it tries all data on a spread of places."""
+    def _end_values(self) -> Floats:
+        """What a walk can be paid at its end, in order, on a spread of places that has every piece of wall."""
         process, payoff = self.process, self.payoff
         place, piece = process.space.boundary_samples()
         clock, ends = self.spread_clocks(len(place)), process.absorbs[piece]
         finals = [payoff.at_wall(place[ends], clock[ends], piece[ends])]
         if math.isfinite(process.horizon):
             finals.append(payoff.final(self.interior, process.horizon))
+        return np.sort(np.concatenate(finals))
+
+    @cached_property
+    def jump(self) -> float:
+        """The widest gap among the end values. Smooth data have next to none, however far they range."""
+        return float(np.diff(self._end_values).max(initial=0.0))
+
+    @cached_property
+    def span(self) -> float:
+        """About how much the payoffs of two walks can differ. Finding it tries all data on a spread of places."""
+        process, payoff, values = self.process, self.payoff, self._end_values
+        place, piece = process.space.boundary_samples()
+        clock = self.spread_clocks(len(place))
         if process.leak(place, clock, piece).any() or payoff.absorption(self.interior, self.clocks).any():
-            finals.append(np.zeros(1))
+            values = np.r_[values, 0.0]
         rates = [payoff.inflow(place, clock, piece), payoff.source(self.interior, self.clocks)]
-        values = np.concatenate(finals)
         return float((np.ptp(values) if len(values) else 0) + np.abs(np.concatenate(rates)).max())
 
 

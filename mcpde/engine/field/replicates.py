@@ -82,7 +82,7 @@ class Replicates(Job):
     ) -> None:
         self.walker, self.walks = PlainWalks(posed, kernel, layout.places[layout.lone], balanced), walks
         self.points, self.lone, self.tiles = len(layout.places), layout.lone, layout.tiles
-        self.span, self.known_scale = posed.span, known_scale
+        self.span, self.jump, self.known_scale = posed.span, posed.jump, known_scale
         self.is_probability = posed.payoff.is_probability
         self.default_rtol = 1e-2 if len(self.lone) > self.points / 2 else 2e-3
         together = min(max(2**14 // (walks * self.points), 2), FEWEST_REPLICATES // 2)
@@ -92,6 +92,7 @@ class Replicates(Job):
         self.repeats = max(round(for_lone), 1)
         self.one_walk = np.zeros(self.points)  # its weight at each point, within a replicate
         self.one_walk[self.lone] = 1 / self.repeats
+        self.narrow: list[tuple[Ints, Floats, float]] = []  # rows, and what `narrow_pieces` gives for them
         self.sides: list[list[SideSampler]] = []
         for tile, effort in zip(self.tiles, efforts, strict=True):
             density = effort / (math.tau * tile.margin)
@@ -99,6 +100,8 @@ class Replicates(Job):
             self.sides.append([side for side in sides if not side.is_void])
             for side in self.sides[-1]:
                 self.one_walk[tile.rows] += side.weight_of_one_walk()[tile.served] if side.one_walk else 0.0
+                weight, hits = side.narrow_pieces()
+                self.narrow += [(tile.rows, weight[tile.served], hits)] if hits else []
         self.insides = [InsideSampler(tile, posed.payoff, layout.spacing) for tile in self.tiles]
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
@@ -143,10 +146,16 @@ class Replicates(Job):
         return max(self.known_scale, float(np.abs(tally.mean).max()))
 
     def errors(self, tally: Tally) -> Floats:
-        """No less than what one walk with another outcome would change, since such a walk may not have come yet."""
+        """No less than what a walk or a point of a lattice would change, if it met data that none may have yet."""
         scale = self.scale(tally)
-        jump = self.span if self.is_probability or not scale else min(self.span, 2 * scale)
-        return np.maximum(tally.stderr, np.maximum(self.one_walk * (jump / tally.count), EXACT_TO * scale))
+        if self.is_probability or not scale:
+            unseen = self.one_walk * (self.span / tally.count)
+        else:
+            outcome = 2 * self.jump if self.jump > 2 * scale else min(self.span, 2 * scale)
+            unseen = self.one_walk * (outcome / tally.count)
+        for rows, weight, hits in self.narrow:
+            unseen[rows] += self.jump * min(hits, 2 / tally.count) * weight
+        return np.maximum(tally.stderr, np.maximum(unseen, EXACT_TO * scale))
 
     def readings(self, tally: Tally) -> list[list[float]]:
         errors, scale = self.errors(tally), self.scale(tally)

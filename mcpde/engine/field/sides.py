@@ -122,3 +122,16 @@ class SideSampler:
         sampled = self.sample(np.random.default_rng(0))
         sampled.values[:] = 0
         return np.abs(self.fill(sampled, np.full(len(sampled.clock), self.one_walk)))
+
+    def narrow_pieces(self) -> tuple[Floats, float]:
+        """For those that fit between the lattice's points: the mean weight of a point that falls on one, at each point
+        of the block, and how many do in a replicate."""
+        sampled = self.sample(np.random.default_rng(0))
+        places = (self.side.cuts - self.along.low) * (len(sampled.lattice.places) / self.along.length)
+        narrow = (np.diff(places) < 1) & (self.side.pieces >= 0)
+        hits = np.diff(places)[narrow]
+        if not hits.sum():
+            return np.zeros(1), 0.0
+        nearest = (places[:-1][narrow].clip(0) / 2).astype(int)  # the lattice goes there and back
+        sampled.values[:] = np.bincount(nearest, hits / hits.sum(), sampled.values.shape[1])
+        return np.abs(self.fill(sampled, np.zeros(len(sampled.clock)))), float(hits.sum())

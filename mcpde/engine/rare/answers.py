@@ -9,12 +9,14 @@ from mcpde.engine.rare.diagnostics import diagnostics, summary
 from mcpde.engine.rare.guided import GuidedWalks
 from mcpde.engine.report import Estimate, estimates_of, warnings_of
 from mcpde.engine.runner import Outcome, Task
+from mcpde.engine.stopping import is_widened
 from mcpde.errors import format_point
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.problem.starts import Starts
 
 TOO_SMALL = "a rough solve puts the value below 1e-650, which is not sampled; the interval is what plain walks can tell"
+WIDENED = "the error allows for data that lie far from all that the walks have reached"
 MISSED = (
     "a plain walk earned far more than the weighted estimate can explain, so the guide has missed something and the "
     "error bar cannot be trusted; give a better guide, or use --sampling independent"
@@ -50,6 +52,8 @@ class Answers:
     def add_plain(self, outcome: Outcome, tasks: dict[int, Task]) -> None:
         has_weights = "robin" in self.posed.process.features or self.posed.payoff.absorption.constant != 0
         self._add(outcome, tasks, {} if has_weights or self.kernel.weighted else None)
+        widened = [row for row, task in tasks.items() if task.tally and is_widened(task.tally, outcome.job).any()]
+        self._say(self.notes, widened, WIDENED)
         if self.kernel.weighted and (rows := [row for row, task in tasks.items() if task.tally]):
             self._say(self.notes, rows, f"by importance sampling; {summary([self.estimates[row] for row in rows])}")
 

@@ -25,7 +25,9 @@ class Watchful(Goal):
     prize: float = 0.0
 
     def progress(self, tally: Tally, job: Job) -> float:
-        return 1.0 if self.is_rare(tally, job) else super().progress(tally, job)
+        if self.is_rare(tally, job):
+            return 1.0
+        return min(super().progress(tally, job), 0.99 if self.is_tiny(tally) else 1.0)
 
     def is_tiny(self, tally: Tally) -> bool:
         return bool(0 < tally.largest[0] < TINY * self.prize and self.prize / tally.count > self.atol)
