@@ -54,11 +54,16 @@ class Checkpoint:
     def seed(self) -> int:
         return int(self._state["seed"])
 
+    def was_always_loose(self, is_loose: bool) -> bool:
+        """Of the goals of all runs with this file, and this one. The samples for a tight goal serve any later one."""
+        self._state["loose"] = is_loose and self._state.get("loose", True)
+        return bool(self._state["loose"])
+
     def enter(self, number: int, outcome: Outcome, draw: Callable[[Sequence[Chunk]], Done]) -> None:
         """Fills the tasks with what is saved of this stage."""
         job, goal = outcome.job, outcome.goal
         signature = _signature(job)
-        for stage in self._state["stages"]:
+        for stage in sorted(self._state["stages"], key=lambda stage: stage["signature"] != signature):
             is_alike = (stage["number"], stage["signature"]) == (number, signature)
             must_agree = stage["number"] == number == 1 and stage["accuracy"] == self._accuracy
             if not (is_alike or must_agree):

@@ -146,7 +146,7 @@ class _Ladder:
         return type(self.kernel)(self.kernel.process, self.kernel.options, coarseness)
 
     def _run(self, rows: list[int], level: float, goal: Goal) -> Found:
-        starts = Starts(self.starts.points[rows], self.starts.place[rows], self.starts.piece[rows])
+        starts = self.starts.only(rows)
         self.found[level] = found = estimate_at(self.posed, self._kernel_at(level), starts, self.runner, goal)
         for row, estimate in zip(rows, found.estimates, strict=True):
             self.latest[row] = run = Run(level, estimate)

@@ -2,9 +2,10 @@
 
 from mcpde.engine.choice import choose_kernel
 from mcpde.engine.gradient import check_gradient, with_gradients
-from mcpde.engine.refinement import build_kernel, estimate_refined
+from mcpde.engine.refinement import build_kernel
 from mcpde.engine.report import Estimate, Report
 from mcpde.engine.runner import Runner
+from mcpde.engine.shortcut import estimate_soonest
 from mcpde.errors import InputError
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
@@ -40,8 +41,7 @@ def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Rep
             estimates[row] = Estimate.known(abouts[row], float(posed.payoff.final(place, 0.0)[0]))
     rows = [row for row in range(len(abouts)) if row not in estimates]
 
-    walking = Starts(starts.points[rows], starts.place[rows], starts.piece[rows])
-    found = estimate_refined(posed, kernel, walking, runner)
+    found = estimate_soonest(posed, kernel, starts.only(rows), runner)
     estimates |= zip(rows, found.estimates, strict=True)
     return Report(
         tuple(estimates[row] for row in range(len(abouts))),

@@ -23,6 +23,9 @@ class Starts:
     place: Floats  # in working coordinates, strictly inside unless absorbed
     piece: Ints  # the piece that absorbs a walker there at once, or -1
 
+    def only(self, rows: Ints | list[int]) -> "Starts":
+        return Starts(self.points[rows], self.place[rows], self.piece[rows])
+
 
 def query_points(problem: Problem, dimension: int) -> Floats:
     given = problem.query.points
