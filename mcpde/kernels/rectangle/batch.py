@@ -24,7 +24,7 @@ class Batch(NamedTuple):
     reach: Floats
     lead: Floats
     time_lead: Floats
-    source: Floats  # (PROBE_WIDTH, n), or the row TOTAL alone if probes are not placed
+    source: Floats  # on polygons (PROBE_WIDTH, n), or the row TOTAL alone if probes are not placed
     flux: Floats
     place_probes: bool  # False if the source is the same everywhere
     curve: Ints  # empty for independent walks

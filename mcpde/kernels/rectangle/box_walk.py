@@ -7,12 +7,13 @@ by Skorokhod's formula its local time is the depth that the free motion reaches 
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
+from mcpde.kernels.rectangle.batch import Batch
 from mcpde.kernels.rectangle.box_plan import (
     DRIFT,
     FACING,
@@ -44,25 +45,8 @@ STEERED_AXES = 12
 # Numba compiles a callee anew for each constant that it is called with, unless that is made a plain integer.
 index = cast(Callable[[int], int], np.int64)
 
-# A probe's row starts with these, and ends with its place.
+# Here each probe is a row, since its place has any length. It starts with these, and ends with the place.
 TOTAL, FACTOR, CLOCK, PIECE, PLACE = range(5)
-
-
-class Batch(NamedTuple):
-    """Changed in place. An array that the problem does not need is empty."""
-
-    place: Floats
-    piece: Ints
-    clock: Floats
-    weight: Floats
-    deadline: Floats
-    reach: Floats
-    lead: Floats
-    time_lead: Floats
-    source: Floats
-    flux: Floats
-    place_probes: bool  # False if the source is the same everywhere
-    stream: Stream
 
 
 @hot

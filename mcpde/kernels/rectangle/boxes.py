@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from mcpde.arrays import Floats
+from mcpde.kernels.rectangle.batch import Batch
 from mcpde.kernels.rectangle.box_plan import PLAN_ROWS, PUSHING, Motion
-from mcpde.kernels.rectangle.box_walk import CLOCK, FACTOR, PIECE, PLACE, TOTAL, Batch, walk
+from mcpde.kernels.rectangle.box_walk import CLOCK, FACTOR, PIECE, PLACE, TOTAL, walk
 from mcpde.laws.centred import exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Moves, Probes, Walkers
@@ -57,6 +58,7 @@ class BoxWalks:
             np.zeros((count * ("source" in features), PLACE + dimension)),
             np.zeros((count * ("flux" in features), PLACE + dimension)),
             placed,
+            np.empty(0, np.int32),
             new_stream(generator),
         )
         most_steps = 1 if single else max(DRAWS_PER_CALL // max(count * dimension, 1), 1)
