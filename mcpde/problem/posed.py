@@ -46,7 +46,7 @@ class Posed:
         return (horizon if math.isfinite(horizon) else 0.1) * ((np.arange(1, count + 1) * 0.618034) % 1)
 
     @cached_property
-    def _end_values(self) -> Floats:
+    def end_values(self) -> Floats:
         """What a walk can be paid at its end, in order, on a spread of places that has every piece of wall."""
         process, payoff = self.process, self.payoff
         place, piece = process.space.boundary_samples()
@@ -59,12 +59,12 @@ class Posed:
     @cached_property
     def jump(self) -> float:
         """The widest gap among the end values. Smooth data have next to none, however far they range."""
-        return float(np.diff(self._end_values).max(initial=0.0))
+        return float(np.diff(self.end_values).max(initial=0.0))
 
     @cached_property
     def span(self) -> float:
         """About how much the payoffs of two walks can differ. Finding it tries all data on a spread of places."""
-        process, payoff, values = self.process, self.payoff, self._end_values
+        process, payoff, values = self.process, self.payoff, self.end_values
         place, piece = process.space.boundary_samples()
         clock = self.spread_clocks(len(place))
         if process.leak(place, clock, piece).any() or payoff.absorption(self.interior, self.clocks).any():

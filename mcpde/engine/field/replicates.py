@@ -149,10 +149,12 @@ class Replicates(Job):
         """No less than what a walk or a point of a lattice would change, if it met data that none may have yet."""
         scale = self.scale(tally)
         if self.is_probability or not scale:
-            unseen = self.one_walk * (self.span / tally.count)
+            outcome = self.span
+        elif self.jump > 2 * scale:
+            outcome = 2 * self.jump
         else:
-            outcome = 2 * self.jump if self.jump > 2 * scale else min(self.span, 2 * scale)
-            unseen = self.one_walk * (outcome / tally.count)
+            outcome = min(self.span, 2 * scale)
+        unseen = self.one_walk * (outcome / tally.count)
         for rows, weight, hits in self.narrow:
             unseen[rows] += self.jump * min(hits, 2 / tally.count) * weight
         return np.maximum(tally.stderr, np.maximum(unseen, EXACT_TO * scale))

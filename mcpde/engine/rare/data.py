@@ -30,11 +30,7 @@ def wall_data(posed: Posed) -> WallData:
 
 def largest_prize(posed: Posed) -> float:
     """About the most that a walk can be paid at its end."""
-    process, payoff, walls = posed.process, posed.payoff, wall_data(posed)
-    prizes = [walls.size[process.absorbs[walls.piece]]]
-    if math.isfinite(process.horizon):
-        prizes.append(np.abs(payoff.final(posed.interior, process.horizon)))
-    return float(np.concatenate(prizes).max(initial=0.0))
+    return float(np.abs(posed.end_values).max(initial=0.0))
 
 
 def may_pay(posed: Posed) -> Bools:
