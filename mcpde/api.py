@@ -18,6 +18,7 @@ from mcpde.engine.refinement import build_kernel
 from mcpde.engine.runner import Runner
 from mcpde.engine.sampling import sample_posed
 from mcpde.errors import InputError, suggestion
+from mcpde.file_guard import guarding
 from mcpde.geometry.readers import BUILT_IN_READERS
 from mcpde.output.result import Result
 from mcpde.output.sketch import Sketch
@@ -31,7 +32,7 @@ from mcpde.problem.files import naming
 from mcpde.problem.posed import Posed, pose
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem, load
-from mcpde.problem.statement import Statement, restated
+from mcpde.problem.statement import Statement, named_files, restated
 from mcpde.schema import check
 
 
@@ -136,7 +137,10 @@ def run_model(
 
 def observed(work: Callable[[Runner], Result], statement: Statement, observer: Observer) -> Result:
     """Runs `work` on a new runner, and adds to its result what is known of the run as a whole."""
+    stated, own_file = statement.stated(), [statement.file] if statement.file else []
     with (
+        guarding(own_file) as all_files,
+        guarding(named_files(stated, statement.folder), takes_digests=bool(statement.settings.checkpoint)),
         watch_compiling(observer.on_compile) as compiling,
         launched(statement.settings, statement.identity, observer.on_note) as runner,
     ):
@@ -152,6 +156,7 @@ def observed(work: Callable[[Runner], Result], statement: Statement, observer: O
         notes=(*result.notes, *(saved.notes if saved else ())),
         interrupted=runner.interrupted,
         convergence=result.convergence or named_traces(result.estimates, runner.traces),
-        problem=statement.stated(),
+        problem=stated,
         file=statement.file and statement.file.absolute(),
+        _inputs=(*all_files.read, *(path.absolute() for path in all_files.written)),
     )

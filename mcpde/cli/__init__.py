@@ -12,8 +12,9 @@ from mcpde.cli.plot import plot
 from mcpde.cli.plugins import plugins
 from mcpde.cli.sample import sample
 from mcpde.cli.solve import solve
-from mcpde.cli.terminal import tell
+from mcpde.cli.terminal import tell, tolerate_code_pages
 from mcpde.errors import InputError, McpdeError
+from mcpde.file_guard import guarding
 from mcpde.version import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -28,12 +29,17 @@ def _show_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _root(version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show it.")] = False) -> None:
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show it.")] = False,
+) -> None:
     """Solve diffusion problems by Monte Carlo, without a mesh."""
+    context.with_resource(guarding())  # from before --plugin is read until the last file is written
 
 
 def main() -> None:
     gc.freeze()  # what has been imported is no garbage, and searching it again and again takes long
+    tolerate_code_pages()
     try:
         app(prog_name="mcpde")
     except McpdeError as error:

@@ -1,7 +1,7 @@
 """The end of `solve` and `sample`: the result goes to standard output and to files."""
 
-import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +13,16 @@ from mcpde.errors import InputError, McpdeError
 from mcpde.output.canvas import check_picture_path
 from mcpde.output.pictures import check_pictures, save_picture
 from mcpde.output.result import Result
-from mcpde.output.stored import check_result_path, files_of, write_result
+from mcpde.output.stored import check_result_path, write_result
 from mcpde.output.tables import FORMATS
+
+
+@contextmanager
+def writing() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise McpdeError(f"the result could not be written ({error}); make room, and run again") from None
 
 
 @dataclass(frozen=True)
@@ -35,10 +43,6 @@ class Delivery:
             raise InputError("--show chooses what --plot draws; add --plot FILE")
         check_pictures(self.shown or ())
 
-    @property
-    def files(self) -> list[Path]:
-        return [*(files_of(self.output) if self.output else ()), *([self.plot] if self.plot else ())]
-
     def deliver(self, result: Result) -> None:
         """The result's file is written whatever becomes of standard output."""
         try:
@@ -47,21 +51,10 @@ class Delivery:
                 for message in messages:
                     tell(kind, message)
         finally:
-            try:
+            with writing():
                 if self.output:
                     write_result(self.output, result)
                 if self.plot:
                     save_picture(self.plot, result, self.shown)
-            except OSError as error:
-                raise McpdeError(f"the result could not be written ({error}); make room, and run again") from None
         if result.interrupted:
             raise typer.Exit(130)
-
-
-def check_apart(written: Iterable[Path | None], read: Iterable[Path]) -> None:
-    """No file of a run may take the place of another, or of its input."""
-    taken = {os.path.realpath(path) for path in read}
-    for path in filter(None, written):
-        if os.path.realpath(path) in taken:
-            raise InputError(f"{path}: the run reads or writes this file for something else; choose another name")
-        taken.add(os.path.realpath(path))

@@ -8,8 +8,10 @@ import typer
 
 from mcpde.api import pose_problem, registry
 from mcpde.cli import options
+from mcpde.cli.delivery import writing
 from mcpde.cli.terminal import announce_compiling, tell
 from mcpde.compiled import watch_compiling
+from mcpde.file_guard import note_input
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.readers import ReadOptions, read_region
 from mcpde.geometry.region import Region
@@ -21,6 +23,7 @@ from mcpde.plugin.guards import refusal_of
 from mcpde.problem.outline import Outline
 from mcpde.problem.posed import Posed
 from mcpde.problem.spec import load
+from mcpde.problem.statement import named_files, plain
 from mcpde.tiling import shapes
 from mcpde.tiling.cover import build_cover
 
@@ -36,12 +39,15 @@ def inspect(
         check_picture_path(plot)
     with watch_compiling(announce_compiling):
         if file.suffix.lower() == ".toml":
-            posed = pose_problem(load(file))
+            problem = load(file)
+            for named in named_files(plain(problem), file.parent):  # such as its points, which are not read here
+                note_input(named)
+            posed = pose_problem(problem)
             region, facts = posed.region, _problem_facts(posed, plot)
         else:
             region, facts = read_region(file, ReadOptions.model_validate({}), registry().all("reader")), {}
             if plot:
-                with picture(plot) as axis:
+                with writing(), picture(plot) as axis:
                     draw_region(axis, region)
     facts = _region_facts(region) | facts
     rows = [[key, _text(value)] for key, value in facts.items()]
@@ -88,7 +94,7 @@ def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
     if cover:
         facts |= {"tiles": len(cover.tiles), "corner_tiles": int(np.count_nonzero(cover.corners.radius))}
     if plot:
-        with picture(plot) as axis:
+        with writing(), picture(plot) as axis:
             draw_conditions(axis, posed)
             if cover:
                 draw_tiles(

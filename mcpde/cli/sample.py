@@ -8,7 +8,7 @@ import typer
 from mcpde.api import run_model
 from mcpde.atomic import check_writable
 from mcpde.cli import options
-from mcpde.cli.delivery import Delivery, check_apart
+from mcpde.cli.delivery import Delivery, writing
 from mcpde.cli.terminal import tell, watching
 from mcpde.errors import InputError
 from mcpde.output.canvas import check_picture_path
@@ -43,7 +43,6 @@ def sample(
     if plot:
         check_picture_path(plot)
     delivery = Delivery(format, None if draws else output, None)
-    check_apart([output, plot, checkpoint], [model])
     flags = {"samples": options.sample_count(samples), "rtol": rtol, "atol": atol, "seed": seed, "threads": threads}
     flags |= {"max_seconds": max_seconds}
     named = {"method": method, "kernel": kernel, "checkpoint": checkpoint, "scheduler": scheduler}
@@ -53,9 +52,10 @@ def sample(
         delivery.deliver(result)
     finally:  # an interrupted run leaves its draws so far
         if result._sampled and result.estimates[0].samples:
-            if draws:
-                write_draws(draws, result._sampled)
-            if plot:
-                plot_sampled(plot, result._sampled, result.estimates)
+            with writing():
+                if draws:
+                    write_draws(draws, result._sampled)
+                if plot:
+                    plot_sampled(plot, result._sampled, result.estimates)
         elif draws or plot:
             tell("warning", "there are no draws, so no file of them and no picture was written")

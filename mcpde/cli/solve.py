@@ -7,10 +7,9 @@ import typer
 
 from mcpde.api import run_problem
 from mcpde.cli import options
-from mcpde.cli.delivery import Delivery, check_apart
+from mcpde.cli.delivery import Delivery
 from mcpde.cli.terminal import watching
 from mcpde.problem.spec import load
-from mcpde.problem.statement import Statement
 
 
 def solve(
@@ -33,7 +32,6 @@ def solve(
 ) -> None:
     """Solve a PDE, or estimate a probability or an expectation, at the query's points or on its grid."""
     delivery, stated = Delivery(format, output, plot, options.pictures(show)), load(problem)
-    check_apart([*delivery.files, checkpoint], [problem, *Statement(stated, stated.solver, problem).inputs().values()])
     flags = {"samples": options.sample_count(samples), "rtol": rtol, "atol": atol, "seed": seed, "threads": threads}
     flags |= {"max_seconds": max_seconds}
     named = {"kernel": kernel, "sampling": sampling, "checkpoint": checkpoint, "scheduler": scheduler}

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import copy_context
 from typing import Protocol
 
 from mcpde.engine.chunks import Chunk, Done, Job, run_batch
@@ -43,7 +44,8 @@ class Threads:
     def serve(self, job: Job) -> Iterator[Submit]:
         cancel, pool = threading.Event(), ThreadPoolExecutor(self.count, thread_name_prefix="mcpde")
         try:
-            yield lambda chunks: pool.submit(run_batch, job, chunks, cancel)
+            # The context takes the file guard along, for a plugin that reads as it draws.
+            yield lambda chunks: pool.submit(copy_context().run, run_batch, job, chunks, cancel)
         finally:
             cancel.set()
             pool.shutdown(wait=False, cancel_futures=True)

@@ -17,6 +17,7 @@ import numpy as np
 from mcpde.atomic import replacing
 from mcpde.engine.tally import Tally
 from mcpde.errors import InputError
+from mcpde.file_guard import unguarded
 
 MAGIC = b"mcpde checkpoint "
 FORMAT_VERSION = 1
@@ -39,7 +40,7 @@ def write_state(path: Path, state: Any) -> None:
 
 def read_state(path: Path) -> Any:
     try:
-        with path.open("rb") as file:
+        with unguarded(), path.open("rb") as file:
             first = file.readline(100)
             if not first.startswith(MAGIC):
                 raise refusal(path, "this is not a checkpoint of mcpde, or it is damaged")

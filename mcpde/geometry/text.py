@@ -43,7 +43,7 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as stream:
             return read_limited(stream)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file; {_similar(path) or 'check the name'}") from None
     except (OSError, ValueError) as error:

@@ -26,3 +26,8 @@ def gradient_columns(estimate: Estimate) -> dict[str, float]:
     for name, value, stderr in gradient_parts(estimate):
         columns |= {f"du_d{name}": value, f"du_d{name}_stderr": stderr}
     return columns
+
+
+def gradient_table(estimates: Sequence[Estimate]) -> dict[str, Floats]:
+    rows = [gradient_columns(estimate) for estimate in estimates]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

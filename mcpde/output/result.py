@@ -33,6 +33,8 @@ class Result(Report):
     _sketch: Sketch | None = None
     _sampled: Sampled | None = None
     _replay: Replay | None = None  # poses the problem again, for pictures of walks
+    _inputs: tuple[Path, ...] = ()  # the files that it came from, which `save` must not replace
+    _loaded_from: Path | None = None
 
     @property
     def _field(self) -> Field | None:

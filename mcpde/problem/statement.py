@@ -3,8 +3,9 @@
 import functools
 import hashlib
 import json
+import os
 import types
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 import shapely
 
 from mcpde.errors import InputError
+from mcpde.file_guard import file_digest
 from mcpde.geometry.region import Region
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem
@@ -36,14 +38,17 @@ class Statement:
             tables["query"]["time"] = tables["query"].pop("times")
         return tables | {"solver": {key: plain(getattr(self.settings, key)) for key in keys}}
 
+    @property
+    def folder(self) -> Path:
+        return self.file.parent if self.file else Path()
+
     def inputs(self) -> dict[str, Path]:
         """The files that it names, by their keys."""
         named = {
             "domain.file": getattr(getattr(self.tables, "domain", None), "file", None),
             "query.points": getattr(getattr(self.tables, "query", None), "points", None),
         }
-        folder = self.file.parent if self.file else Path()
-        return {key: folder / name for key, name in named.items() if isinstance(name, str | Path)}
+        return {key: self.folder / name for key, name in named.items() if isinstance(name, str | Path)}
 
     def identity(self) -> dict[str, str]:
         """A digest of each key that bears on the samples. A file counts by what it holds, not by its name."""
@@ -53,12 +58,19 @@ class Statement:
                 parts |= {f"{name}.{k}": v for k, v in table.items()} if isinstance(table, dict) else {name: table}
         found = {key: _digest([json.dumps(value, sort_keys=True)]) for key, value in parts.items()}
         for key, path in self.inputs().items():
-            try:
-                with path.open("rb") as file:
-                    found[key] = hashlib.file_digest(file, "sha256").hexdigest()
-            except OSError:
-                pass  # its reader says what is wrong
+            found[key] = file_digest(path) or found[key]
         return found
+
+
+def named_files(value: Any, folder: Path) -> Iterator[Path]:
+    """Every file that a text in some tables names, under whatever key."""
+    if isinstance(value, str):
+        if Path(value).suffix[1:2].isalpha() and os.path.isfile(folder / value):
+            yield folder / value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            if not isinstance(item, float):
+                yield from named_files(item, folder)
 
 
 def plain(value: Any) -> Any:

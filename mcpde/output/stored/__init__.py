@@ -1,14 +1,17 @@
 """Results as files. Every format holds the same record, so that any of them reads back whole."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mcpde.atomic import check_writable
 from mcpde.errors import InputError
+from mcpde.file_guard import guarding, is_same_file
 from mcpde.output.result import Result
 from mcpde.output.stored import netcdf, text, vtk
 from mcpde.output.stored.record import from_record
 from mcpde.problem.files import naming
+from mcpde.problem.statement import named_files
 
 _FORMATS: dict[str, tuple[Any, Any]] = {
     ".json": (text.write_json, text.read_json),
@@ -37,8 +40,19 @@ def check_result_path(path: Path) -> None:
 
 
 def write_result(path: Path, result: Result) -> None:
-    with naming(path):
+    source = result._loaded_from
+    # A result may be saved where it was loaded from, but not over a part of that.
+    is_in_place = source is None or (source.suffix == path.suffix and is_same_file(source, path))
+    with naming(path), guarding([*result._inputs, *(files_of(source) if source and not is_in_place else ())]):
         _format_of(path)[0](path, result)
+
+
+def _with_inputs(result: Result, path: Path) -> Result:
+    """The problem's files are looked for beside the result too, as its folder may have been moved."""
+    named = [result.problem, result.file and result.file.name]
+    folders = (result.file.parent if result.file else Path(), path.parent)
+    found = [file.absolute() for folder in folders for file in named_files(named, folder)]
+    return replace(result, _inputs=(*result._inputs, *found), _loaded_from=path)
 
 
 def read_result(path: Path) -> Result:
@@ -49,7 +63,7 @@ def read_result(path: Path) -> Result:
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}); check the name") from None
         try:
-            return from_record(*read(path))
+            return _with_inputs(from_record(*read(path)), path.absolute())
         except InputError:
             raise
         except Exception as error:  # each library has faults of its own for a damaged file

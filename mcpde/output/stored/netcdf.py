@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpde.atomic import replacing
 from mcpde.engine.field.values import columns_of
-from mcpde.output.gradients import gradient_columns
+from mcpde.output.gradients import gradient_table
 from mcpde.output.result import Result
 from mcpde.output.stored.record import Columns, as_record
 from mcpde.output.tables import FORMAT_VERSION, flat_about, to_json
@@ -31,8 +31,7 @@ def as_dataset(result: Result) -> Any:
         columns = {name: field.array(name) for name in columns}
     else:
         dimensions, rows = ["result"], [flat_about(estimate) for estimate in result.estimates]
-        slopes = [gradient_columns(estimate) for estimate in result.estimates]
-        columns |= {name: np.array([row[name] for row in slopes]) for name in slopes[0]}
+        columns |= gradient_table(result.estimates)
         for key in dict.fromkeys(key for row in rows for key in row):
             if all(isinstance(row.get(key, 0), numbers.Real) for row in rows):
                 coordinates[key] = ("result", [float(row.get(key, np.nan)) for row in rows])

@@ -20,13 +20,14 @@ Columns = Mapping[str, Floats] | None
 
 _NUMBERS = ("value", "stderr", "ci", "samples", "bias")
 _KNOWN = "format_version mcpde results about grid exact bias method seed warnings notes seconds interrupted problem"
-_STORED_ONLY = "file outline convergence csv_sha256"
+_STORED_ONLY = "file inputs outline convergence csv_sha256"
 
 
 def as_record(result: Result) -> dict[str, Any]:
     """What `--format json` prints, and what only pictures need. A field's rows are left to the format."""
     return as_dict(result) | {
         "file": result.file and str(result.file),
+        "inputs": [str(path) for path in result._inputs],
         "outline": result._sketch and result._sketch.as_dict(),
         "convergence": [trace._asdict() for trace in result.convergence],
     }
@@ -57,6 +58,7 @@ def from_record(record: dict[str, Any], columns: Columns) -> Result:
         file=Path(record["file"]) if record.get("file") else None,
         version=str(record["mcpde"]),
         _sketch=Sketch.from_dict(record["outline"]) if record.get("outline") else None,
+        _inputs=tuple(map(Path, record.get("inputs", ()))),
     )
 
 

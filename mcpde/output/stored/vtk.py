@@ -13,6 +13,7 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.atomic import replacing
 from mcpde.engine.field.values import COLUMNS, columns_of
 from mcpde.errors import InputError
+from mcpde.output.gradients import gradient_table
 from mcpde.output.result import Result
 from mcpde.output.stored.record import Columns, as_record
 from mcpde.output.tables import to_json
@@ -37,16 +38,21 @@ def write(path: Path, result: Result) -> None:
         points, cells = field.points, _cells(field.inside)
         if points.shape[1] > 3:
             points = points[:, [len(axis) > 1 for axis in field.grid.axes]]
-        arrays = {
-            name + suffix: row
-            for name, column in columns.items()
-            for suffix, row in zip(_suffixes(field.times), column.reshape(-1, len(points)), strict=True)
-        }
+        times = field.times
     elif all("point" in estimate.about for estimate in result.estimates):
-        points, arrays = np.array([estimate.about["point"][:3] for estimate in result.estimates], float), columns
+        # All points of one time come before those of the next.
+        times = tuple(dict.fromkeys(e.about["time"] for e in result.estimates if "time" in e.about))
+        places = [estimate.about["point"][:3] for estimate in result.estimates]
+        points = np.array(places[: len(places) // len(times or [0])], float)
         cells = [("vertex", np.arange(len(points))[:, None])]
+        columns |= gradient_table(result.estimates)
     else:
         raise InputError("VTK holds values at points, and a model's results have none; use .json, .csv or .nc")
+    arrays = {
+        name + suffix: row
+        for name, column in columns.items()
+        for suffix, row in zip(_suffixes(times), column.reshape(-1, len(points)), strict=True)
+    }
     mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), cells, point_data=arrays)
     record, is_xml = to_json(as_record(result)).encode(), path.suffix.lower() == ".vtu"
     with replacing(path) as draft:
