@@ -9,6 +9,7 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.engine.choice import choose_kernel
 from mcpde.engine.chunks import check_cancelled
 from mcpde.engine.draws import DrawTally, Kept
+from mcpde.engine.feynman_kac import held_by
 from mcpde.engine.refinement import build_kernel
 from mcpde.engine.runner import Runner
 from mcpde.engine.stopping import Goal
@@ -87,10 +88,10 @@ class _Ends:
 class ExitWalks(PlainWalks):
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         place, clock = self.starts[task : task + 1].repeat(count, axis=0), np.zeros(count)
-        ends, owner, weight = _Ends(place), np.arange(count), np.ones(count)
+        ends, owner, weight, held = _Ends(place), np.arange(count), np.ones(count), None
         for _ in range(MAX_ROUNDS):
             check_cancelled()
-            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator))
+            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator, held))
             moves = take_step(self.kernel, walkers, generator)
             gain, factor, alive = self.formula.settle(walkers, replace(moves, flux=None))
             if moves.flux is not None:
@@ -103,7 +104,7 @@ class ExitWalks(PlainWalks):
                 tally.parts.append(Kept(vars(ends), np.empty((0, count))))
                 return tally
             assert moves.clock is not None
-            place, clock, owner = moves.place[alive], moves.clock[alive], owner[alive]
+            place, clock, owner, held = moves.place[alive], moves.clock[alive], owner[alive], held_by(walkers, alive)
             weight = np.copysign(np.maximum(np.abs(weight[alive]), NEGLIGIBLE), weight[alive])
         raise McpdeError(f"a walk has not ended after {MAX_ROUNDS:,} moves; add time to [query]")
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.arrays import Bools, Floats
+from mcpde.arrays import Bools, Floats, Ints
 from mcpde.plugin.kernel import Moves, Probes, Walkers
 from mcpde.problem.posed import Posed
 
@@ -18,6 +18,11 @@ class Settled(NamedTuple):
     alive: Bools
 
 
+def held_by(walkers: Walkers, rows: Ints | Bools) -> Floats | None:
+    """The deadlines that these rows take into their next move."""
+    return None if walkers.deadline is None else walkers.deadline[rows]
+
+
 class FeynmanKac:
     """Absorption is a discount at its lowest rate. What it has above that is charged at the times of a Poisson
     clock, which is exact for any rate of the clock, so kernels need to know nothing of it but deadlines."""
@@ -28,9 +33,17 @@ class FeynmanKac:
         self.discount_rate = float(rates.min())
         self.clock_rate = 0.0 if self.payoff.absorption.constant is not None else max(2 * float(np.ptp(rates)), 4.0)
 
-    def deadlines(self, clock: Floats, generator: np.random.Generator) -> Floats | None:
+    def deadlines(self, clock: Floats, generator: np.random.Generator, held: Floats | None = None) -> Floats | None:
+        """A walker keeps the deadline that it `held` until it gets there, since a kernel may plan its steps by it."""
         if "time" not in self.process.features:
             return None
+        if held is None:
+            return self._new_deadlines(clock, generator)
+        deadline, due = held.copy(), np.flatnonzero(clock >= held)
+        deadline[due] = self._new_deadlines(clock.take(due), generator)
+        return deadline
+
+    def _new_deadlines(self, clock: Floats, generator: np.random.Generator) -> Floats:
         deadline = np.full(len(clock), self.process.horizon)
         if self.clock_rate:
             return np.minimum(deadline, clock + generator.standard_exponential(len(clock)) / self.clock_rate)

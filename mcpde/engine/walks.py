@@ -4,7 +4,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.engine.chunks import Job, Schedule, check_cancelled
-from mcpde.engine.feynman_kac import FeynmanKac
+from mcpde.engine.feynman_kac import FeynmanKac, held_by
 from mcpde.engine.tally import Tally
 from mcpde.errors import McpdeError, format_point
 from mcpde.plugin.guards import take_step
@@ -40,10 +40,10 @@ class PlainWalks(Job):
 
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
         """What one walk from each place and clock earns."""
-        scores, owner, weight = None, np.empty(0, int), np.empty(0)
+        scores, held, owner, weight = None, None, np.empty(0, int), np.empty(0)
         for _ in range(MAX_ROUNDS):
             check_cancelled()
-            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator), balanced=self.balanced)
+            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator, held), balanced=self.balanced)
             moves = take_step(self.kernel, walkers, generator)
             gain, factor, alive = self.formula.settle(walkers, moves)
             if scores is None:
@@ -61,7 +61,7 @@ class PlainWalks(Job):
             if not len(rows):
                 return scores
             place, clock = moves.place.take(rows, axis=0), (clock if moves.clock is None else moves.clock).take(rows)
-            owner, weight = owner.take(rows), weight.take(rows)
+            owner, weight, held = owner.take(rows), weight.take(rows), held_by(walkers, rows)
         raise McpdeError(
             f"a walk of the kernel {self.kernel.name!r} has not ended after {MAX_ROUNDS:,} moves, near "
             f"{format_point(self.formula.process.frame.to_user(place[0]))}; check that it can reach an absorbing wall"

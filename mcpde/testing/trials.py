@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpde.api import pose_problem
 from mcpde.arrays import Floats, Ints
-from mcpde.engine.feynman_kac import FeynmanKac
+from mcpde.engine.feynman_kac import FeynmanKac, held_by
 from mcpde.engine.tally import Tally
 from mcpde.plugin.guards import LOCATED, guarded_step
 from mcpde.plugin.kernel import Kernel, Moves, Walkers
@@ -63,9 +63,9 @@ class Trial:
     def rounds(
         self, kernel: Kernel, place: Floats, manner: str, generator: np.random.Generator, located: int = LOCATED
     ) -> Iterator[Round]:
-        clock, weight, owner = np.zeros(len(place)), np.ones(len(place)), np.arange(len(place))
+        clock, weight, owner, held = np.zeros(len(place)), np.ones(len(place)), np.arange(len(place)), None
         for _ in range(MOST_STEPS):
-            deadline = self.formulas[0].deadlines(clock, generator)
+            deadline = self.formulas[0].deadlines(clock, generator, held)
             walkers = Walkers(place, clock, deadline, balanced=manner == "balanced")
             if manner == "short steps":
                 choice, lead, time_lead = generator.random((3, len(place)))
@@ -79,5 +79,5 @@ class Trial:
             if not len(rows := np.flatnonzero(alive & (weight != 0))):
                 return
             place, clock = moves.place.take(rows, axis=0), (clock if moves.clock is None else moves.clock).take(rows)
-            owner, weight = owner.take(rows), weight.take(rows)
+            owner, weight, held = owner.take(rows), weight.take(rows), held_by(walkers, rows)
         raise Failure(f"a walk has not ended after {MOST_STEPS:,} steps; let walkers reach the walls that absorb")

@@ -37,6 +37,7 @@ class Crowd(NamedTuple):
     log: Floats  # of the guide
     worth: Floats
     root: Ints
+    deadline: Floats | None = None
 
 
 class Tries(NamedTuple):
@@ -44,6 +45,7 @@ class Tries(NamedTuple):
 
     place: Floats
     clock: Floats
+    deadline: Floats | None
     gain: Floats
     factor: Floats | None
     alive: Bools
@@ -113,7 +115,8 @@ class GuidedWalks(Job):
             if not len(chosen):
                 return scores
             place, clock = tries.place.take(chosen, axis=0), tries.clock.take(chosen)
-            crowd = Crowd(place, clock, log.take(chosen), kept[: len(chosen)], crowd.root.take(chosen // TRIES))
+            held = None if tries.deadline is None else tries.deadline.take(chosen)
+            crowd = Crowd(place, clock, log.take(chosen), kept[: len(chosen)], crowd.root.take(chosen // TRIES), held)
         raise McpdeError(
             f"a guided walk has not ended after {MAX_ROUNDS:,} moves, near "
             f"{format_point(self.formula.process.frame.to_user(place[0]))}; try --sampling independent"
@@ -124,11 +127,13 @@ class GuidedWalks(Job):
         clock = crowd.clock.repeat(TRIES)
         lead, time_lead = np.empty((2, len(clock)))
         _spread_leads(generator.random((len(reach), 2)), lead, time_lead)
-        deadline = self.formula.deadlines(clock, generator)
+        held = None if crowd.deadline is None else crowd.deadline.repeat(TRIES)
+        deadline = self.formula.deadlines(clock, generator, held)
         place = crowd.place.repeat(TRIES, axis=0)
         walkers = Walkers(place, clock, deadline, reach.repeat(TRIES), lead, time_lead=time_lead)
         moves = take_step(self.kernel, walkers, generator)
-        return Tries(moves.place, clock if moves.clock is None else moves.clock, *self.formula.settle(walkers, moves))
+        clock = clock if moves.clock is None else moves.clock
+        return Tries(moves.place, clock, deadline, *self.formula.settle(walkers, moves))
 
 
 @hot

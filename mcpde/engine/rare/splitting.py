@@ -33,6 +33,7 @@ class States(NamedTuple):
     level: Floats
     place: Floats
     clock: Floats
+    deadline: Floats  # no later than the clock if the walk has none
     factor: Floats  # from absorption and the kernel
     score: Floats  # so far
     alive: Bools
@@ -59,7 +60,8 @@ class Splitting(Job):
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         place, clock = self.starts[task : task + 1].repeat(count, axis=0), np.zeros(count)
         root, weight, scores = np.arange(count), np.ones(count), np.zeros(count)
-        fresh = States(root, self.levels.log_at(place, clock), place, clock, weight, clock, np.ones(count, bool))
+        alive = np.ones(count, bool)
+        fresh = States(root, self.levels.log_at(place, clock), place, clock, clock, weight, clock, alive)
         tops, totals, records = np.empty(0), np.empty(0), fresh.take(root[:0])
         while True:
             new_tops, new_totals, new_records = self._finish(fresh, generator)
@@ -96,7 +98,7 @@ class Splitting(Job):
         raise McpdeError(f"a walk has not ended after {MAX_ROUNDS:,} moves; check that it can reach an absorbing wall")
 
     def _step(self, states: States, generator: np.random.Generator) -> States:
-        deadline = self.formula.deadlines(states.clock, generator)
+        deadline = self.formula.deadlines(states.clock, generator, states.deadline)
         walkers = Walkers(states.place, states.clock, deadline, self.levels.reach(states.place, states.clock))
         moves = take_step(self.kernel, walkers, generator)
         gain, change, alive = self.formula.settle(walkers, moves)
@@ -109,4 +111,5 @@ class Splitting(Job):
             factor = np.where(light, np.sign(factor), factor)
         level = np.where(alive, self.levels.log_at(moves.place, clock, alive), -np.inf)
         level[np.abs(gain) > self.success] = np.inf
-        return States(states.walk, level, moves.place, clock, factor, states.score + states.factor * gain, alive)
+        score, held = states.score + states.factor * gain, clock if deadline is None else deadline
+        return States(states.walk, level, moves.place, clock, held, factor, score, alive)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.engine.chunks import check_cancelled
+from mcpde.engine.feynman_kac import held_by
 from mcpde.engine.walks import LIGHT, MAX_ROUNDS, PlainWalks
 from mcpde.errors import McpdeError
 from mcpde.plugin.guards import take_step
@@ -20,9 +21,10 @@ class WeightedWalks(PlainWalks):
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
         scores, root, weight = np.zeros(len(place)), np.arange(len(place)), np.ones(len(place))
         least = LIGHTEST_STEERED if self.kernel.steered else 4 * LIGHT
+        held = None
         for _ in range(MAX_ROUNDS):
             check_cancelled()
-            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator))
+            walkers = Walkers(place, clock, self.formula.deadlines(clock, generator, held))
             moves = take_step(self.kernel, walkers, generator)
             gain, factor, alive = self.formula.settle(walkers, moves)
             scores += np.bincount(root, weight * gain, len(scores))
@@ -34,4 +36,5 @@ class WeightedWalks(PlainWalks):
                 return scores
             weight = np.copysign(np.maximum(size[rows] / copies[rows], least), weight[rows])
             place, clock, root = moves.place[rows], (clock if moves.clock is None else moves.clock)[rows], root[rows]
+            held = held_by(walkers, rows)
         raise McpdeError(f"a walk has not ended after {MAX_ROUNDS:,} moves; make the proposal less one-sided")
