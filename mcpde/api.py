@@ -12,6 +12,7 @@ from mcpde.compiled import watch_compiling
 from mcpde.engine.answering import answer
 from mcpde.engine.choice import choose_kernel
 from mcpde.engine.exits import EXIT_SETTINGS, Exits, as_exit_problem, draw_exits
+from mcpde.engine.identity import Identity
 from mcpde.engine.launch import launched
 from mcpde.engine.model_file import ModelFile
 from mcpde.engine.refinement import build_kernel
@@ -81,7 +82,7 @@ def exits(problem: Problem | str | Path, samples: int = 10_000, **settings: Any)
     given = problem if isinstance(problem, Problem) else load(problem)
     posed = pose_problem(as_exit_problem(given))
     flags = given.solver.overridden({"samples": samples, **settings})
-    with naming(given.file), launched(flags, dict, Observer().on_note) as runner:
+    with naming(given.file), launched(flags, None, Observer().on_note) as runner:
         return draw_exits(posed, registry(), runner)
 
 
@@ -140,9 +141,11 @@ def observed(work: Callable[[Runner], Result], statement: Statement, observer: O
     stated, own_file = statement.stated(), [statement.file] if statement.file else []
     with (
         guarding(own_file) as all_files,
-        guarding(named_files(stated, statement.folder), takes_digests=bool(statement.settings.checkpoint)),
+        guarding(
+            named_files(stated, statement.folder), takes_digests=bool(statement.settings.checkpoint)
+        ) as data_files,
         watch_compiling(observer.on_compile) as compiling,
-        launched(statement.settings, statement.identity, observer.on_note) as runner,
+        launched(statement.settings, Identity(statement, data_files, registry()), observer.on_note) as runner,
     ):
         runner.on_progress = observer.on_progress
         runner.compile_seconds = lambda: compiling.seconds + runner.executor.compile_seconds

@@ -70,20 +70,20 @@ def note_input(path: Path) -> None:
     for guard in guards:
         guard.read[path] = file_digest(path) if guard.takes_digests else None
     for output in (output for guard in guards for output in guard.written):
-        _check_apart(output, [path])
+        check_apart(output, [path])
 
 
 def reserve_output(path: Path) -> None:
     """Refuses a file that is read or reserved already, and any later reading of it."""
     for guard in _guards.get():
-        _check_apart(path, [*guard.read, *guard.written])
+        check_apart(path, [*guard.read, *guard.written])
     for guard in _guards.get():
         guard.written.append(path)
 
 
 def check_not_input(path: Path) -> None:
     for guard in _guards.get():
-        _check_apart(path, list(guard.read))
+        check_apart(path, list(guard.read))
 
 
 def file_digest(path: Path) -> str | None:
@@ -103,7 +103,7 @@ def is_same_file(one: Path, other: Path) -> bool:
         return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
 
 
-def _check_apart(output: Path, others: Iterable[Path]) -> None:
+def check_apart(output: Path, others: Iterable[Path]) -> None:
     for other in others:
         if is_same_file(output, other):
             alias = "" if other.name == output.name else f" (as {other.name})"

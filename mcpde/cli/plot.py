@@ -9,7 +9,7 @@ from mcpde.api import load_result
 from mcpde.cli import options
 from mcpde.cli.delivery import writing
 from mcpde.cli.terminal import tell
-from mcpde.file_guard import guarding
+from mcpde.file_guard import check_apart
 from mcpde.output.canvas import check_picture_path
 from mcpde.output.pictures import check_pictures, save_picture
 
@@ -28,8 +28,9 @@ def plot(
     shown = options.pictures(show)
     check_pictures(shown)
     stored, path = load_result(result), output or result.with_suffix(".png")
-    with guarding(stored._inputs), writing():
-        check_picture_path(path)
+    check_picture_path(path)
+    check_apart(path, stored._inputs)
+    with writing():
         save_picture(path, stored, shown, time, log)
     for warning in stored.warnings:
         tell("warning", warning)

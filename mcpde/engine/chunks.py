@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcpde.engine.description import Description
 from mcpde.engine.tally import Tally
 
 
@@ -44,6 +45,10 @@ class Job(ABC):
     @abstractmethod
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         """`count` samples. Call `check_cancelled` every fraction of a second."""
+
+    @abstractmethod
+    def describe(self) -> Description:
+        """For checkpoints. A subclass that changes what a sample is must change this too."""
 
     def readings(self, tally: Tally) -> list[list[float]]:
         """Samples, value and standard error of the first few columns, for pictures of convergence."""

@@ -28,6 +28,8 @@ MOST_OUTLYING = 30
 class ControlledWalks(PlainWalks):
     """Balanced walks, with a control variate for each start at which a pilot shows that it pays."""
 
+    method = "controlled walks"
+
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats) -> None:
         super().__init__(posed, kernel, starts, balanced=True)
         self.polynomials = [self._fit(start) for start in starts]

@@ -86,6 +86,8 @@ class _Ends:
 
 
 class ExitWalks(PlainWalks):
+    quantity, method = "exits", "walks to their ends"
+
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         place, clock = self.starts[task : task + 1].repeat(count, axis=0), np.zeros(count)
         ends, owner, weight, held = _Ends(place), np.arange(count), np.ones(count), None

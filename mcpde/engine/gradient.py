@@ -10,6 +10,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.engine.chunks import Job
+from mcpde.engine.description import GRADIENT
 from mcpde.engine.rare.switch import is_balanced
 from mcpde.engine.report import Estimate, Report, estimates_of, warnings_of
 from mcpde.engine.runner import Runner
@@ -31,6 +32,7 @@ MOST_IN_A_BALL = 3  # dimensions; the variance of its score grows with them, and
 class GradientWalks(PlainWalks):
     """A task has a column for each of the user's axes."""
 
+    quantity, method = GRADIENT, "mirrored walks"
     default_rtol = 1e-2
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool) -> None:

@@ -1,20 +1,19 @@
 """From the settings to a runner, with its checkpoint and its executor."""
 
 import importlib.util
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from mcpde.engine.checkpoint import Checkpoint
+from mcpde.engine.identity import Identity
 from mcpde.engine.runner import Runner
 from mcpde.errors import InputError
 from mcpde.problem.settings import Settings
 
 
 @contextmanager
-def launched(
-    settings: Settings, identity: Callable[[], Mapping[str, str]], tell: Callable[[str], None]
-) -> Iterator[Runner]:
-    checkpoint = Checkpoint(settings.checkpoint, identity(), settings) if settings.checkpoint else None
+def launched(settings: Settings, identity: Identity | None, tell: Callable[[str], None]) -> Iterator[Runner]:
+    checkpoint = Checkpoint(settings.checkpoint, identity) if settings.checkpoint and identity else None
     with ExitStack() as stack:
         executor = None
         if settings.scheduler is not None:

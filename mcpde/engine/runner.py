@@ -43,6 +43,7 @@ class Runner:
     stages: int = 0
     sampling_seconds: float = 0.0
     traces: list[list[list[float]]] = field(default_factory=list)  # see Task.traces
+    _stream: int = 0  # of this stage's random numbers: its number, unless a checkpoint gives another
     _started: float = field(default_factory=time.perf_counter)
     _part: tuple[int, int, float] = (0, 1, 0.0)  # which, of how many, and when it began
 
@@ -73,19 +74,23 @@ class Runner:
     def run(self, job: Job, goal: Goal | None = None) -> Outcome:
         """Each call is a new stage, with random streams of its own. Ctrl-C ends it, and every later one."""
         outcome = Outcome(job, goal or Goal.of(self.settings, job), [Task() for _ in range(job.tasks)])
-        self.stages += 1
+        self.stages = self._stream = self.stages + 1
         started = self.elapsed
         if job.tasks and not self.interrupted:
             with self._deferring_interrupts(), self.executor.serve(job) as submit:
                 try:
                     if self.checkpoint:
-                        self.checkpoint.enter(self.stages, outcome, lambda chunks: self._wait(submit(chunks)))
+                        self._stream = self.checkpoint.enter(
+                            self.stages, outcome, lambda some: self._wait(submit(some))
+                        )
                     self._drive(outcome, submit)
+                    if self.checkpoint and self.checkpoint.check_earlier():
+                        self._drive(outcome, submit)
                 except KeyboardInterrupt:
                     self.interrupted = True
                 finally:
                     if self.checkpoint:
-                        self.checkpoint.leave()
+                        self.checkpoint.leave(outcome)
         for task in outcome.tasks:
             task.ended = task.ended or ("interrupt" if self.interrupted else "time")
             self.traces += task.traces(job)
@@ -160,7 +165,7 @@ class Runner:
             size = outcome.job.schedule.size(task.submitted_chunks)
             size = size if limit is None else min(size, limit - task.submitted_samples)
             if size > 0 and not task.ended:
-                batch.append(Chunk(self.seed, self.stages, index, task.submitted_chunks, size))
+                batch.append(Chunk(self.seed, self._stream, index, task.submitted_chunks, size))
                 task.submitted_chunks += 1
                 task.submitted_samples += size
                 samples += size
@@ -180,10 +185,8 @@ class Runner:
                 task.before_short_chunk = copy.deepcopy(task)
             self.checkpoint.witness(chunk, tally)
         whole = task.add(tally, job, is_traced=chunk.task < Task.MOST_TRACED)
-        task.progress = goal.progress(whole, job)
-        if task.progress >= 1:
-            task.ended = "goal"
-        elif goal.is_hopeless(whole, job, self.seconds):
+        task.judge(outcome)
+        if not task.ended and goal.is_hopeless(whole, job, self.seconds):
             task.ended = "hopeless"
 
 

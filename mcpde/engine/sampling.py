@@ -9,6 +9,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.engine.chunks import Job, Schedule, is_milestone
+from mcpde.engine.description import DRAWS, Description
 from mcpde.engine.draws import FEWEST_BEYOND, MOST_KEPT, DrawTally, Kept, Quantile, quantile_of
 from mcpde.engine.model_file import PosedModel
 from mcpde.engine.report import Estimate, Report, estimates_of, warnings_of
@@ -41,6 +42,9 @@ class Sampling(Job):
         self.fewest_samples = max(self.fewest_samples, min(sampler.draws_to_review, self.room))
         largest = max(min(sampler.chunk_size, MOST_IN_A_CHUNK // width), 1)
         self.schedule, self.default_rtol = Schedule(min(256, largest), largest), sampler.default_rtol
+
+    def describe(self) -> Description:
+        return Description(DRAWS, "draws", f"keeping {self.room}")
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         draws = self.posed.sampler.draw(count, generator)

@@ -4,13 +4,14 @@ Reading one builds numbers, arrays and tallies, and runs no code of the file's c
 """
 
 import dataclasses
+import functools
 import hashlib
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
+from typing import Any
 
 import numpy as np
 
@@ -71,17 +72,17 @@ def _encode(value: Any, arrays: list[np.ndarray]) -> Any:
         return {kind: {key: _encode(item, arrays) for key, item in value.items()}}
     if isinstance(value, Tally) or hasattr(value, "_fields"):
         names = [field.name for field in dataclasses.fields(value)] if isinstance(value, Tally) else value._fields
-        return {"record": [type(value).__name__, {name: _encode(getattr(value, name), arrays) for name in names}]}
+        [kind] = [name for name, known in _record_types().items() if type(value) is known]
+        return {"record": [kind, {name: _encode(getattr(value, name), arrays) for name in names}]}
     return [_encode(item, arrays) for item in value]
 
 
-def _record_types(kind: Any = Tally) -> Iterator[type]:
-    """Every kind of tally, and the named tuples that they hold."""
-    yield kind
-    for hint in get_type_hints(kind).values():
-        yield from (part for part in (hint, *get_args(hint)) if hasattr(part, "_fields"))
-    for child in kind.__subclasses__():
-        yield from _record_types(child)
+@functools.cache
+def _record_types() -> dict[str, Any]:
+    """By the names that files hold. Those, and the names of the fields, must stay if a class is renamed."""
+    from mcpde.engine.draws import DrawTally, Kept  # which import the runner, and so this module
+
+    return {"Tally": Tally, "DrawTally": DrawTally, "Kept": Kept}
 
 
 class _Decoder:
@@ -89,7 +90,7 @@ class _Decoder:
 
     def __init__(self, blob: memoryview) -> None:
         self._blob, self._offset = blob, 0
-        self._types = {kind.__name__: kind for kind in _record_types()}
+        self._types = _record_types()
 
     def decode(self, value: Any) -> Any:
         if isinstance(value, list):

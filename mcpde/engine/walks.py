@@ -4,6 +4,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.engine.chunks import Job, Schedule, check_cancelled
+from mcpde.engine.description import VALUE, Description
 from mcpde.engine.feynman_kac import FeynmanKac, held_by
 from mcpde.engine.tally import Tally
 from mcpde.errors import McpdeError, format_point
@@ -26,6 +27,8 @@ LIGHT, AFTER_ROULETTE = 1 / 16, 1 / 4
 class PlainWalks(Job):
     """One task for each of `starts`, in working coordinates."""
 
+    quantity, method = VALUE, "walks"  # see Description
+
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool = False) -> None:
         self.formula, self.kernel, self.starts, self.balanced = FeynmanKac(posed), kernel, starts, balanced
         self.tasks, self.span = len(starts), posed.span
@@ -33,6 +36,9 @@ class PlainWalks(Job):
         independent = INDEPENDENT_IN_PLANE if starts.shape[1] <= 2 else INDEPENDENT
         self.schedule = STEPPED if not kernel.exact else BALANCED if balanced else independent
         self.fewest_samples = FEWEST_BALANCED if balanced and kernel.exact else 1000
+
+    def describe(self) -> Description:
+        return Description.of_walks(self.quantity, self.method, self.kernel, self.starts, balanced=self.balanced)
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         place = self.starts[task : task + 1].repeat(count, axis=0)

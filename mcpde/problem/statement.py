@@ -16,6 +16,7 @@ import shapely
 from mcpde.errors import InputError
 from mcpde.file_guard import file_digest
 from mcpde.geometry.region import Region
+from mcpde.problem.fingerprint import cell_content, fingerprint
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem
 from mcpde.schema import Table, check
@@ -50,12 +51,30 @@ class Statement:
         }
         return {key: self.folder / name for key, name in named.items() if isinstance(name, str | Path)}
 
-    def identity(self) -> dict[str, str]:
-        """A digest of each key that bears on the samples. A file counts by what it holds, not by its name."""
-        parts = {f"solver.{key}": plain(getattr(self.settings, key)) for key in _OF_THE_METHOD}
-        for name, table in plain(self.tables).items():
+    def _keys(self) -> dict[str, Any]:
+        """Each key that bears on the samples."""
+        keys = {f"solver.{key}": getattr(self.settings, key) for key in _OF_THE_METHOD}
+        for name, table in _given(self.tables).items():
             if name != "solver":
-                parts |= {f"{name}.{k}": v for k, v in table.items()} if isinstance(table, dict) else {name: table}
+                table = _given(table) if isinstance(table, Table) else table
+                keys |= {f"{name}.{k}": v for k, v in table.items()} if isinstance(table, dict) else {name: table}
+        return keys
+
+    def functions(self) -> dict[str, Any]:
+        """The Python functions among those keys, by names that a message can show."""
+        return {name: function for key, value in self._keys().items() for name, function in _functions(key, value)}
+
+    def guide(self) -> str:
+        """It changes how a rare event is sampled, and not the answer."""
+        guide = self.settings.guide
+        return "guide " + (_digest(fingerprint(guide)[:2]) if callable(guide) else str(guide))
+
+    def identity(self, with_functions: bool = False) -> dict[str, str]:
+        """A digest of each key. A file counts by what it holds, not by its name.
+
+        Functions have fingerprints of their own; in the checkpoints of the first release they count here.
+        """
+        parts = {key: plain(value, with_functions) for key, value in self._keys().items()}
         found = {key: _digest([json.dumps(value, sort_keys=True)]) for key, value in parts.items()}
         for key, path in self.inputs().items():
             found[key] = file_digest(path) or found[key]
@@ -73,13 +92,30 @@ def named_files(value: Any, folder: Path) -> Iterator[Path]:
                 yield from named_files(item, folder)
 
 
-def plain(value: Any) -> Any:
+def _given(table: Table) -> dict[str, Any]:
+    return {key: item for key, item in table if key in table.model_fields_set and item is not None}
+
+
+def _functions(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Table | Mapping):
+        for name, item in (_given(value) if isinstance(value, Table) else value).items():
+            yield from _functions(f"{key}.{name}", item)
+    elif isinstance(value, list | tuple):
+        for number, item in enumerate(value, 1):
+            if not isinstance(item, float):
+                yield from _functions(f"{key}[{number}]", item)
+    elif callable(value):
+        yield key, value
+
+
+def plain(value: Any, with_functions: bool = True) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
-    if isinstance(value, Table):
-        return {key: plain(item) for key, item in value if key in value.model_fields_set and item is not None}
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, Table | Mapping):
+        entries = _given(value) if isinstance(value, Table) else value
+        return {str(key): plain(item, with_functions) for key, item in entries.items()}
+    if callable(value) and not with_functions:
+        return {"function": None}
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf":
         return value.tolist()
     if isinstance(value, shapely.Geometry):
@@ -89,7 +125,7 @@ def plain(value: Any) -> Any:
     if callable(value):
         return {"function": getattr(value, "__name__", type(value).__name__), "digest": _digest(_parts(value, 3))[:16]}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [plain(item, with_functions) for item in value]
     return plain(np.asarray(value).tolist()) if hasattr(value, "__array__") else str(value)
 
 
@@ -98,7 +134,7 @@ def _digest(parts: Iterable[str | bytes]) -> str:
 
 
 def _parts(value: Any, depth: int) -> Iterable[str | bytes]:
-    """A function's code, and the plain values that it reaches. A checkpoint also tests it by its samples."""
+    """A function's code, and the plain values that it reaches. Stored files hold this digest, so it must not change."""
     inner: Iterable[Any] = ()
     if isinstance(value, str | int | float):
         yield repr(value)
@@ -113,17 +149,10 @@ def _parts(value: Any, depth: int) -> Iterable[str | bytes]:
         yield code.co_code
         yield from code.co_names
         reached = [value.__globals__.get(name) for name in code.co_names]
-        cells = [_content(cell) for cell in value.__closure__ or ()]
+        cells = [cell_content(cell) for cell in value.__closure__ or ()]
         inner = (*code.co_consts, *(value.__defaults__ or ()), *cells, *reached)
     for part in inner if depth else ():
         yield from _parts(part, depth - 1)
-
-
-def _content(cell: types.CellType) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # not yet assigned
-        return None
 
 
 def restated(tables: Mapping[str, Any], file: Path | None) -> Problem:

@@ -113,7 +113,8 @@ def test_a_file_that_is_first_read_while_drawing_is_kept(folder, capsys):
 
 
 def test_a_picture_replaces_neither_a_stored_result_nor_its_files(folder, capsys):
-    assert run_mcpde(["solve", "p.toml", "-o", "r.json"]) == 0
+    assert run_mcpde(["solve", "p.toml", "-o", "r.json", "--plot", "r.svg", "--checkpoint", "r.run"]) == 0
+    assert run_mcpde(["plot", "r.json", "-o", "r.svg"]) == 0
     os.symlink("r.json", "r.png")
     for command in ("plot r.json", "plot r.json -o part.svg", "plot r.json -o points.png"):
         assert_refused(folder, command, "choose another name", capsys)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.engine.chunks import Job, Schedule, check_cancelled
+from mcpde.engine.description import FIELD, Description
 from mcpde.engine.field.insides import InsideSampler
 from mcpde.engine.field.layout import Tile, can_share, lay_tiles
 from mcpde.engine.field.sides import SideSampler
@@ -103,6 +104,10 @@ class Replicates(Job):
                 weight, hits = side.narrow_pieces()
                 self.narrow += [(tile.rows, weight[tile.served], hits)] if hits else []
         self.insides = [InsideSampler(tile, posed.payoff, layout.spacing) for tile in self.tiles]
+
+    def describe(self) -> Description:
+        walker, method = self.walker, f"replicates of {self.walker.method}"
+        return Description.of_walks(FIELD, method, walker.kernel, None, walks=self.walks, balanced=walker.balanced)
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         fields = np.empty((self.points, count))

@@ -13,6 +13,7 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot
 from mcpde.engine.chunks import Job, Schedule, check_cancelled
+from mcpde.engine.description import RARE_VALUE, Description
 from mcpde.engine.feynman_kac import FeynmanKac
 from mcpde.engine.rare.guide import Guide
 from mcpde.engine.tally import Tally
@@ -73,6 +74,10 @@ class GuidedWalks(Job):
         self.formula, self.kernel, self.starts, self.guide = FeynmanKac(posed), kernel, starts, guide
         self.tasks, self.start_logs = len(starts), guide.log_at(starts, np.zeros(len(starts)))
         self.log_units = np.minimum(self.start_logs - SMALLEST, 0.0)
+
+    def describe(self) -> Description:
+        units = f" in units {self.log_units.round(9).tolist()}" if self.log_units.any() else ""
+        return Description.of_walks(RARE_VALUE + units, "guided walks", self.kernel, self.starts)
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         return Tally.of(self.scores(task, count, generator) * math.exp(self.start_logs[task] - self.log_units[task]))

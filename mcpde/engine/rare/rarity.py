@@ -6,6 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Ints
 from mcpde.engine.chunks import Job, Schedule
+from mcpde.engine.description import Description
 from mcpde.engine.runner import Outcome, Runner
 from mcpde.engine.stopping import Goal, honest_stderr
 from mcpde.engine.tally import Tally
@@ -69,6 +70,9 @@ class _Sizes(Job):
 
     def __init__(self, walks: PlainWalks, rows: Ints) -> None:
         self.walks, self.starts, self.tasks = walks, walks.starts[rows], len(rows)
+
+    def describe(self) -> Description:
+        return Description.of_walks(f"size of {self.walks.method}", self.walks.method, self.walks.kernel, self.starts)
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         place = self.starts[task : task + 1].repeat(count, axis=0)

@@ -11,6 +11,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.engine.chunks import Job, Schedule, check_cancelled
+from mcpde.engine.description import RARE_VALUE, Description
 from mcpde.engine.feynman_kac import FeynmanKac
 from mcpde.engine.rare.guide import Guide
 from mcpde.engine.tally import Tally
@@ -56,6 +57,9 @@ class Splitting(Job):
         self.formula, self.kernel, self.starts, self.levels = FeynmanKac(posed), kernel, starts, levels
         self.tasks, self.success = len(starts), SUCCESS * posed.span
         self.schedule = Schedule(first=1024, largest=8192 if starts.shape[1] <= 32 else 1024, per_size=1)
+
+    def describe(self) -> Description:
+        return Description.of_walks(RARE_VALUE, "splitting", self.kernel, self.starts)
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         place, clock = self.starts[task : task + 1].repeat(count, axis=0), np.zeros(count)

@@ -18,6 +18,8 @@ LIGHTEST_STEERED = 1e-300  # a user who steers towards a rare event means the we
 class WeightedWalks(PlainWalks):
     """A product of many weights soon has no variance to speak of, so heavy walkers are split."""
 
+    method = "weighted walks"
+
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
         scores, root, weight = np.zeros(len(place)), np.arange(len(place)), np.ones(len(place))
         least = LIGHTEST_STEERED if self.kernel.steered else 4 * LIGHT

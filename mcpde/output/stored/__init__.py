@@ -6,7 +6,7 @@ from typing import Any
 
 from mcpde.atomic import check_writable
 from mcpde.errors import InputError
-from mcpde.file_guard import guarding, is_same_file
+from mcpde.file_guard import check_apart, is_same_file
 from mcpde.output.result import Result
 from mcpde.output.stored import netcdf, text, vtk
 from mcpde.output.stored.record import from_record
@@ -43,7 +43,9 @@ def write_result(path: Path, result: Result) -> None:
     source = result._loaded_from
     # A result may be saved where it was loaded from, but not over a part of that.
     is_in_place = source is None or (source.suffix == path.suffix and is_same_file(source, path))
-    with naming(path), guarding([*result._inputs, *(files_of(source) if source and not is_in_place else ())]):
+    for file in files_of(path):
+        check_apart(file, [*result._inputs, *(files_of(source) if source and not is_in_place else ())])
+    with naming(path):
         _format_of(path)[0](path, result)
 
 
