@@ -14,17 +14,11 @@ from mcpde.geometry.reading import Reading, place
 from mcpde.geometry.region import Region, signed_area
 from mcpde.geometry.segments import as_complex, as_xy, points_of, welded
 
-# The order of an element from its corners and its nodes, with or without those inside it.
-ORDERS = {
-    3: {3: 1, 6: 2, 9: 3, 10: 3, 12: 4, 15: 4, 21: 5, 28: 6, 36: 7, 45: 8, 55: 9, 66: 10},
-    4: {8: 2, 12: 3} | {(order + 1) ** 2: order for order in range(1, 11)},
-}
-
 
 def free_sides(blocks: Sequence[tuple[int, Ints]], points: Complexes) -> list[Ints]:
     """The sides that one element has, each with that element on its left, as its ends and then the nodes between.
 
-    A block is a number of corners, and elements with their nodes in Gmsh's order.
+    A block is a number of corners, and elements with the nodes of their sides in Gmsh's order.
     """
     kinds = defaultdict(list)
     for corners, cells in blocks:
@@ -41,7 +35,7 @@ def free_sides(blocks: Sequence[tuple[int, Ints]], points: Complexes) -> list[In
 def _sides(corners: int, cells: Ints, points: Complexes) -> Ints:
     # An element is listed once for each physical surface that it is in.
     cells = cells[np.unique(np.sort(cells[:, :corners], axis=1), axis=0, return_index=True)[1]]
-    between = ORDERS[corners][cells.shape[1]] - 1
+    between = cells.shape[1] // corners - 1
     offsets = points[cells[:, :corners]] - points[cells[:, :1]]
     clockwise = (offsets[:, :-1].conj() * offsets[:, 1:]).imag.sum(axis=1) < 0
     sides = []

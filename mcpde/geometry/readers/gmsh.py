@@ -1,16 +1,9 @@
 """Gmsh meshes. The region is bounded by the sides that belong to one element only."""
 
-import contextlib
-import io
-import re
-import tempfile
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-import meshio
 import numpy as np
 
 from mcpde.arrays import Complexes, Floats, Ints
@@ -19,34 +12,27 @@ from mcpde.geometry.curves import Curve, Line, Stroke, flatten, size_of
 from mcpde.geometry.labels import labelled
 from mcpde.geometry.linework import region_of_lines
 from mcpde.geometry.mesh_boundary import free_sides, region_of_sides
-from mcpde.geometry.reading import Reading, check_vertex_count
+from mcpde.geometry.readers.gmsh_file import Block, GmshFile
+from mcpde.geometry.reading import Reading, listed
 from mcpde.geometry.region import Region
 from mcpde.geometry.segments import Segments, as_complex
-from mcpde.geometry.text import decode, read_bytes
-
-MAX_NODE_NUMBER = 99_999_999  # meshio makes an array this long
-FORMAT = re.compile(rb"\$MeshFormat\s+([\d.]+)\s+([01])\s")
+from mcpde.geometry.text import read_bytes
 
 
 def read(path: Path, reading: Reading) -> Region:
-    data = read_bytes(path)
-    groups: dict[int, list[int]] | None = None
-    if not ((found := FORMAT.search(data, 0, 10_000)) and found[2] == b"1"):
-        data, groups = _prepared(decode(data, reading.notes))
-    mesh = _mesh(data)
-    if any(block.dim == 3 for block in mesh.cells):
-        raise InputError("the mesh has volume elements; give a plane mesh, as `gmsh -2` makes of a surface")
-    if any(block.data.size and block.data.min() < 0 for block in mesh.cells):
-        raise InputError("an element refers to a node that is not listed; save the mesh again")
-    points = as_complex(mesh.points[:, :2])
-    if np.ptp(mesh.points[:, 2]) > 1e-6 * size_of(points):
-        raise InputError("the mesh is not parallel to the xy plane; rotate it, or give a plane mesh")
-    named = list(_line_elements(mesh, _names(data), groups))
-    surfaces = [block for block in mesh.cells if block.dim == 2 and len(block.data)]
+    mesh = GmshFile(read_bytes(path), reading.notes)
+    points, blocks = _located(mesh)
+    _tell_of_omissions(mesh, reading)
+    named = list(_line_elements(mesh, blocks))
+    if lost := sorted(set(mesh.names.values()).difference(*(names for _, names in named))):
+        reading.notes.append(
+            f"not labels, as no element is in them (version 2 loses its groups under Mesh.SaveAll): {listed(lost)}"
+        )
+    surfaces = [(block.corners, block.nodes) for block in blocks if block.corners > 2]
     if not surfaces:
         reading.notes.append("the mesh has no surface elements, so the region is what its lines enclose")
         return region_of_lines(_lines([(n, names) for nodes, names in named for n in nodes], points, reading), reading)
-    sides = free_sides([(3 if block.type.startswith("tri") else 4, block.data) for block in surfaces], points)
+    sides = free_sides(surfaces, points)
     names_of: dict[frozenset[int], list[str]] = defaultdict(list)
     for nodes, names in named:
         for ends in nodes[:, :2].tolist():
@@ -61,75 +47,55 @@ def read(path: Path, reading: Reading) -> Region:
     return labelled(region, Segments.of(lines), [line.labels for line in lines], reading, sided=True)
 
 
-def _prepared(text: str) -> tuple[bytes, dict[int, list[int]] | None]:
-    """The text as meshio can take it, and in version 4 the physical groups of each curve.
-
-    meshio keeps one group a curve, and fails when only some entities have one.
-    """
-    text = re.sub(r"\n\s+", "\n", text[max(text.find("$MeshFormat"), 0) :]) + "\n"
-    if not (found := FORMAT.match(text[:200].encode())):
-        raise InputError("this is not a Gmsh mesh of version 2 or 4, as it has no $MeshFormat; export it from Gmsh")
-    text = re.sub(r"^(\$MeshFormat\s+)4(?=\s)", r"\g<1>4.0", text)  # meshio takes a plain 4 for 4.1
-    nodes = _section(text, "Nodes")
-    header = nodes[:200].split()
-    largest = r"(?m)^\d{9,}[ \t]*$" if found[1] == b"4.1" else r"(?m)^\d{9,}\s"
-    if re.search(largest, nodes):
-        raise InputError(f"a node has a number above {MAX_NODE_NUMBER:,}; renumber the nodes")
-    if len(header) > 1 and (count := header[found[1].startswith(b"4")]).isdecimal():
-        check_vertex_count(float(count))
-    if "$EndElements" not in text:
-        raise InputError("the file has no elements or is cut short; mesh the geometry and save it again")
-    if not (entities := _section(text, "Entities")):
-        return text.encode(), None
-    try:
-        counts, *rows = (line.split() for line in entities.strip().split("\n"))
-        curves = rows[int(counts[0]) : int(counts[0]) + int(counts[1])]
-        groups = {int(row[0]): [abs(int(tag)) for tag in row[8 : 8 + int(row[7])]] for row in curves}
-    except (ValueError, IndexError):
-        raise InputError("the $Entities section is damaged; save the mesh again") from None
-    return text.replace(f"$Entities{entities}$EndEntities", "").encode(), groups
+def _located(mesh: GmshFile) -> tuple[Complexes, list[Block]]:
+    """The nodes, and the line and surface elements with indices into them."""
+    blocks = [block for block in mesh.blocks if block.corners > 1 and len(block.nodes)]
+    if not blocks or not sum(map(len, mesh.nodes)):
+        raise InputError("the file has no nodes or no elements; mesh the geometry and save it again")
+    nodes = np.concatenate(mesh.nodes)
+    nodes = nodes[np.argsort(nodes[:, 0])]
+    numbers = np.ascontiguousarray(nodes[:, 0])
+    for row in np.flatnonzero((np.diff(numbers) == 0) & np.diff(nodes[:, 1:], axis=0).any(axis=1))[:1]:
+        raise InputError(f"node {numbers[row]:.0f} is listed at two places; renumber the nodes")
+    used = np.zeros(len(nodes), bool)
+    for at, block in enumerate(blocks):
+        rows = np.minimum(np.searchsorted(numbers, block.nodes.astype(float)), len(nodes) - 1)
+        for number in block.nodes[numbers[rows] != block.nodes][:1]:
+            raise InputError(f"an element refers to node {number}, which is not listed; save the mesh again")
+        blocks[at], used[rows] = block._replace(nodes=rows), True
+    points = as_complex(nodes[:, 1:3])
+    if not np.ptp(nodes[used, 3]) <= 1e-6 * size_of(points[used]):
+        raise InputError("the mesh is not parallel to the xy plane; rotate it, or give a plane mesh")
+    return points, blocks
 
 
-def _section(text: str, name: str) -> str:
-    return text.partition(f"${name}")[2].partition(f"$End{name}")[0]
+def _tell_of_omissions(mesh: GmshFile, reading: Reading) -> None:
+    if "Periodic" in mesh.sections:
+        reading.warnings.append("the mesh's periodic links were ignored: its periodic sides are ordinary boundary")
+    meshed = {int(block.owners[0]) for block in mesh.blocks if block.corners > 2 and len(block.owners)}
+    held = {partition for partition in mesh.partitions_held if partition > 0}
+    if held and len(held) < (mesh.partitions or max(*held, 2)):
+        reading.warnings.append(
+            f"the file holds only {len(held)} partition(s) of the mesh; if there are others, save all in one file"
+        )
+    bare = [str(tag) for dimension, tag in mesh.groups if dimension == 2 and tag not in meshed]
+    if bare and meshed and not mesh.partitions:
+        reading.warnings.append(
+            f"the surface(s) {listed(bare)} have no elements, and are no part of the region; "
+            "Gmsh saves a surface only if it is in a physical group"
+        )
 
 
-def _mesh(data: bytes) -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        (copy := Path(folder, "mesh.msh")).write_bytes(data)  # meshio needs a real file
-        try:
-            with contextlib.redirect_stderr(io.StringIO()), warnings.catch_warnings(action="ignore"):
-                mesh = meshio.gmsh.read(copy)
-        except Exception as error:  # meshio has no one error for a damaged file
-            raise InputError(
-                f"the mesh cannot be read ({repr(error)[:200]}); save it again as ASCII, in version 2.2 or 4.1"
-            ) from None
-    if np.ndim(mesh.points) != 2 or not len(mesh.points):
-        raise InputError("the mesh has no nodes; mesh the geometry and save it again")
-    check_vertex_count(len(mesh.points))
-    return mesh
-
-
-def _names(data: bytes) -> dict[int, str]:
-    section = data.partition(b"$PhysicalNames")[2].partition(b"$EndPhysicalNames")[0].decode(errors="replace")
-    return {int(tag): name for tag, name in re.findall(r'(?m)^1[ \t]+(\d{1,18})[ \t]+"(.*)"', section)}
-
-
-def _line_elements(
-    mesh: Any, names: dict[int, str], groups: dict[int, list[int]] | None
-) -> Iterator[tuple[Ints, tuple[str, ...]]]:
+def _line_elements(mesh: GmshFile, blocks: list[Block]) -> Iterator[tuple[Ints, tuple[str, ...]]]:
     """A physical group without a name goes by its number."""
-    tags = mesh.cell_data.get("gmsh:physical" if groups is None else "gmsh:geometrical")
-    for at, block in enumerate(mesh.cells):
-        if block.dim == 1:
-            own = tags[at] if tags else np.zeros(len(block.data), int)
-            sets = [n for n in names.values() if groups is None and n in mesh.cell_sets and len(mesh.cell_sets[n][at])]
-            for tag in np.unique(own).tolist():
-                numbers = [tag] if groups is None else groups.get(tag, [])
-                yield (
-                    block.data[own == tag],
-                    (*(names.get(number) or str(number) for number in numbers if number), *sets),
-                )
+    for block in blocks:
+        if block.corners == 2:
+            order = np.argsort(block.owners, kind="stable")
+            owners, starts = np.unique(block.owners[order], return_index=True)
+            for owner, nodes in zip(owners.tolist(), np.split(block.nodes[order], starts[1:]), strict=True):
+                groups = [owner] if mesh.version == 2 else mesh.groups.get((1, owner), [])
+                if owner not in mesh.seams:  # which have the groups of their surface
+                    yield nodes, tuple(mesh.names.get(group) or str(group) for group in groups if group)
 
 
 def _lines(sides: list[tuple[Ints, tuple[str, ...]]], points: Complexes, reading: Reading) -> list[Line]:
