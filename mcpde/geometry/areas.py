@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 
 from mcpde.errors import InputError
+from mcpde.geometry.cracks import without_hairlines
 from mcpde.geometry.curves import Line, size_of
 from mcpde.geometry.labels import labelled
 from mcpde.geometry.linework import REPAIR, find_crossing, region_of_lines
+from mcpde.geometry.nesting import check_nesting
 from mcpde.geometry.reading import Reading, check_vertex_count, counted, place
 from mcpde.geometry.region import Region
-from mcpde.geometry.segments import Segments, points_of
-
-SLIVER = 1e-8  # of the size: a hole this thin is an accident of rounding
+from mcpde.geometry.segments import Segments, as_xy, points_of
 
 
 def members(geometry: Any) -> Any:
@@ -46,17 +46,40 @@ def region_of_features(geometries: Sequence[Any], reading: Reading, lines: Seque
             raise InputError("the file holds no polygon and no line; export the outline as a polygon")
         return region_of_lines(lines, reading)
     region = _union(polygons, reading)
+    _warn_of_loops(lines, region, reading)
     if named := [line for line in lines if line.labels]:
         return labelled(region, Segments.of(named), [line.labels for line in named], reading)
     return region
 
 
+def _warn_of_loops(lines: Sequence[Line], region: Region, reading: Reading) -> None:
+    """Beside polygons, a closed line that leaves their boundary may be meant as a hole or as a further part."""
+    if loops := [line.points for line in lines if len(line.points) > 3 and line.points[0] == line.points[-1]]:
+        points, boundary = np.concatenate(loops), region.shape.boundary
+        shapely.prepare(boundary)
+        near = shapely.dwithin(boundary, shapely.points(as_xy(points)), reading.gap(size_of(points)))
+        for point in points[~near][:1]:
+            reading.warnings.append(
+                f"closed lines, as at {place(point)}, bound nothing in a file that has polygons; make them polygons"
+            )
+
+
 def _union(polygons: Any, reading: Reading) -> Region:
-    shape = shapely.multipolygons(polygons)
-    if shape.is_valid and not reading.options.gap:
-        return Region.from_shapely(shape)
-    if len(polygons) == 1 and reading.options.crossings == "refuse" and not reading.options.gap:
-        return _checked(polygons[0], "")
+    check_nesting(shapely.polygons(shapely.get_exterior_ring(polygons[shapely.get_num_interior_rings(polygons) > 0])))
+    shape, gap = shapely.multipolygons(polygons), reading.options.gap
+    if not shape.is_valid:
+        if len(polygons) == 1 and reading.options.crossings == "refuse" and not gap:
+            return _checked(polygons[0], "")
+        shape = _dissolved(polygons, reading)
+    if gap:
+        before = shape.area
+        shape = shape.buffer(gap / 2, join_style="mitre").buffer(-gap / 2, join_style="mitre")
+        reading.notes.append(f"closing gaps up to {gap:g} wide changed the area by {shape.area - before:.3g}")
+    return Region.from_shapely(shape if gap == 0 or shape.is_empty else without_hairlines(shape, polygons, reading))
+
+
+def _dissolved(polygons: Any, reading: Reading) -> Any:
+    """Invalid ones are replaced in `polygons`."""
     slits = repairs = 0
     for index in np.flatnonzero(~shapely.is_valid(polygons)):
         length = polygons[index].length
@@ -75,13 +98,8 @@ def _union(polygons: Any, reading: Reading) -> Region:
     shape = shapely.union_all(polygons)
     if (joined := len(polygons) - shapely.get_num_geometries(shape)) > 0:
         reading.notes.append(f"{len(polygons)} polygons that adjoin or overlap became {len(polygons) - joined} part(s)")
-    if gap := reading.options.gap:
-        before = shape.area
-        shape = shape.buffer(gap / 2, join_style="mitre").buffer(-gap / 2, join_style="mitre")
-        reading.notes.append(f"closing gaps up to {gap:g} wide changed the area by {shape.area - before:.3g}")
-    elif len(polygons) > 1:
-        _warn_of_slivers(shape, reading)
-    return Region.from_shapely(shape)
+        _warn_of_swallowed(polygons, reading)
+    return shape
 
 
 def _checked(polygon: Any, name: str) -> Region:
@@ -93,12 +111,16 @@ def _checked(polygon: Any, name: str) -> Region:
         raise InputError(f"{name}{error}") from None
 
 
-def _warn_of_slivers(shape: Any, reading: Reading) -> None:
-    rings = shapely.get_rings(shapely.get_parts(shape))
-    thin = SLIVER * size_of(points_of(shape))
-    slivers = rings[2 * shapely.area(shapely.polygons(rings)) < thin * shapely.length(rings)]
-    if len(slivers):
-        reading.warnings.append(
-            f"the polygons leave {len(slivers)} hairline crack(s), as at {place(points_of(slivers[0])[0])}, "
-            f"which are walls; to close them, set gap = {10 * thin:.1g}"
-        )
+def _warn_of_swallowed(polygons: Any, reading: Reading) -> None:
+    """A lake that is drawn on top of a park is no hole in it."""
+    polygons = polygons[
+        np.unique(np.c_[-shapely.area(polygons), shapely.bounds(polygons)], axis=0, return_index=True)[1]
+    ]
+    tree = shapely.STRtree(polygons)
+    for block in np.array_split(polygons, len(polygons) // 16 + 1):  # the largest first, and one find is enough
+        for inner in tree.query(block, predicate="contains_properly")[1, :1]:
+            reading.warnings.append(
+                f"polygons that lie inside others, as at {place(points_of(polygons[inner])[0])}, are not holes; "
+                "to cut one out, make it an inner ring"
+            )
+            return

@@ -41,7 +41,11 @@ def labelled(
     relative = (edges[edge, 1] - edges[edge, 0]) * (along / np.abs(along)).conj()
     parallel = (np.abs(relative.imag) <= 4 * rounding) & ((relative.real > 0) | (not sided))
     edge, line = edge[parallel], line[near[parallel]]
-    masks = {name: np.bincount(edge[np.isin(line, own)], minlength=len(edges)) > 0 for name, own in lines_of.items()}
+    order = np.argsort(line)
+    edges_of = np.split(edge[order], np.searchsorted(line[order], np.arange(1, len(names))))
+    masks = {name: np.zeros(len(edges), bool) for name in lines_of}
+    for name, own in lines_of.items():
+        masks[name][np.concatenate([edges_of[index] for index in own])] = True
     if unused := [name for name, mask in masks.items() if not mask.any()]:
         reading.notes.append(f"not labels, as they name no part of the boundary: {listed(unused)}")
     return replace(region, labels={name: mask for name, mask in masks.items() if mask.any()})

@@ -1,8 +1,10 @@
 """The options for reading a geometry file, and the record of what reading did to it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
@@ -74,6 +76,12 @@ def check_vertex_count(count: float) -> None:
         raise InputError(
             f"the drawing has more than {MAX_VERTICES:,} vertices; simplify it, or set a larger curve_tolerance"
         )
+
+
+def check_matches(text: str, mark: str, vertex: re.Pattern[str]) -> None:
+    """Refuses too many vertices before the text is parsed. Each has a `mark`, which is quicker to count."""
+    if text.count(mark) >= MAX_VERTICES:
+        check_vertex_count(sum(1 for _ in islice(vertex.finditer(text), MAX_VERTICES + 1)))
 
 
 def place(point: complex) -> str:

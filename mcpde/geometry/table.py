@@ -3,55 +3,25 @@
 import csv
 import re
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Floats
 from mcpde.errors import InputError
+from mcpde.geometry.number_table import NumberTable, TextColumn
 from mcpde.geometry.numerals import decimal_mark, is_number, tidy, to_float
 from mcpde.geometry.text import read_text
 
 MAX_ROWS = 10_000_000
 MAX_LINE = 100_000  # characters
+MAX_TEXTS = 100  # columns of text whose cells are kept
 DELIMITERS = ";\t,| "  # in order of preference; a space stands for any run of blanks
 COMMENT = ("#", "%", "//", "!")
 EMPTY = re.compile(r"[\s,;|\"]*")
 MISSING = re.compile(r"(?i)|nan|n/?a|null|none|[-+]?inf(inity)?|#.*|[-+.]*\d.*|[-?.]+")
 TOTAL = re.compile(r"(?i)\b(totals?|totale|sum|summe|somme|gesamt|mean|average)\b")
 SEPARATOR = re.compile(r"(?i)(nan[\s,;|]*){2,}")
-AXES = (
-    ("x", "lon", "long", "lng", "longitude", "easting", "east"),
-    ("y", "lat", "latitude", "northing", "north"),
-    ("z",),
-)
-
-
-@dataclass(frozen=True, eq=False)
-class NumberTable:
-    """Columns of text are left out, and `notes` says so."""
-
-    values: Floats  # rows by columns
-    names: tuple[str, ...] | None  # from the header
-    lines: Ints  # where each row stands in the file, from 1
-    positions: tuple[int, ...]  # where each column stands in the file, from 1
-    notes: tuple[str, ...] = ()
-
-    def axes(self, dimension: int) -> list[int] | None:
-        """The columns that the header names as coordinates."""
-        words = [re.sub(r"[(\[].*|^point[ _]|[ _](coord\w*|[cmk]?m)$", "", n.lower()).strip() for n in self.names or ()]
-        for choices in ([(f"x{axis + 1}",) for axis in range(dimension)], AXES[:dimension]):
-            found = [next((words.index(word) for word in axis if word in words), -1) for axis in choices]
-            if len(found) == dimension and min(found) >= 0:
-                return found
-        return None
-
-    @property
-    def numbered(self) -> bool:
-        """Whether the first column only counts the rows."""
-        first = self.values[:, 0]
-        return len(first) > 2 and first[0] in (0, 1) and bool((np.diff(first) == 1).all())
 
 
 def read_table(path: Path) -> NumberTable:
@@ -65,8 +35,11 @@ def read_table(path: Path) -> NumberTable:
 
 def read_points(path: Path, dimension: int) -> Floats:
     table = read_table(path)
-    if axes := table.axes(dimension):
-        return table.values[:, axes]
+    try:
+        if axes := table.axes(dimension):
+            return table.values[:, axes]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     if (count := table.values.shape[1]) != dimension:
         names = ", ".join("xyz"[:dimension]) if dimension <= 3 else f"x1 ... x{dimension}"
         commas = " (with decimal commas, separate columns by semicolons)" * (count == 2 * dimension)
@@ -113,14 +86,19 @@ def parse_table(text: str, notes: list[str], separators: bool = False) -> Number
     cells = _cells(lines[body[0]], delimiter)
     header = _header(lines[: body[0]], delimiter, len(cells))
     values = _plain_values(lines, body, delimiter, columns) if len(columns) == len(cells) else None
+    texts: tuple[TextColumn, ...] = ()
     if values is None:
-        values = _values(lines, body, delimiter, columns, max(len(cells), len(header or ())))
+        values, others = _values(lines, body, delimiter, columns, max(len(cells), len(header or ())))
+        texts = tuple(
+            TextColumn(header[column] if header and column < len(header) else "", column + 1, tuple(own))
+            for column, own in others.items()
+            if any(own)
+        )
     for row in np.flatnonzero(~np.isfinite(values).all(axis=1))[:1]:
         raise InputError(f"line {body[row] + 1}: a number is not finite; correct or remove the row")
-    if words := [str(column + 1) for column, cell in enumerate(cells) if cell and column not in columns]:
-        notes.append(f"ignored the text in column {', '.join(words)}")
     names = tuple(header[column] for column in columns) if header and len(header) > columns[-1] else None
-    return NumberTable(values, names, np.array(body) + 1, tuple(column + 1 for column in columns), tuple(notes))
+    positions = tuple(column + 1 for column in columns)
+    return NumberTable(values, names, np.array(body) + 1, positions, tuple(notes), texts)
 
 
 def _is_comment(line: str) -> bool:
@@ -201,8 +179,12 @@ def _plain_values(lines: list[str], body: list[int], delimiter: str, columns: li
     return values if values.shape == (len(body), len(columns)) else None
 
 
-def _values(lines: list[str], body: list[int], delimiter: str, columns: list[int], width: int) -> Floats:
+def _values(
+    lines: list[str], body: list[int], delimiter: str, columns: list[int], width: int
+) -> tuple[Floats, dict[int, list[str]]]:
+    """The numbers, and the cells of the other columns."""
     found = []
+    others: dict[int, list[str]] = {column: [] for column in sorted(set(range(width)) - set(columns))[:MAX_TEXTS]}
     for index in body:
         cells = _cells(lines[index], delimiter)
         if any(map(is_number, cells[width:])):
@@ -216,5 +198,7 @@ def _values(lines: list[str], body: list[int], delimiter: str, columns: list[int
                 fault = f"{cell[:40]!r} is not a number" if cell else "the number is missing"
                 raise InputError(f"line {index + 1}, column {column + 1}: {fault}; correct or remove the row")
             found.append(tidy(cell))
+        for column, own in others.items():
+            own.append(cells[column] if column < len(cells) else "")
     mark = decimal_mark(((body[at // len(columns)] + 1, cell) for at, cell in enumerate(found)), delimiter == ";")
-    return np.array([to_float(cell, mark) for cell in found]).reshape(len(body), len(columns))
+    return np.array([to_float(cell, mark) for cell in found]).reshape(len(body), len(columns)), others

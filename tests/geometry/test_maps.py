@@ -1,4 +1,5 @@
 import json
+import struct
 import zipfile
 
 import pytest
@@ -71,6 +72,23 @@ def test_degrees(read):
 
 
 @pytest.mark.parametrize(
+    ("source", "area", "warning"),
+    [
+        (json.dumps(FRAME["coordinates"]), 15, None),
+        (collection(*(feature("Polygon", [ring]) for ring in FRAME["coordinates"])), 16, "are not holes"),
+        (collection(feature("Polygon", [square(0, 0, 4)]), feature("LineString", square(1, 1, 1))), 16, "closed lines"),
+        (collection(feature("Polygon", [square(0, 0, 4)]), feature("LineString", square(0, 0, 4))), 16, None),
+        (collection(feature("Polygon", [square(0, 0, 4)]), exceededTransferLimit=True), 16, "only some"),
+    ],
+    ids=["bare rings", "polygon within", "loop within", "loop on the boundary", "part of a layer"],
+)
+def test_what_may_be_meant_otherwise(read, source, area, warning):
+    region = read("a.json", source)
+    assert region.area == area
+    assert warning in region.warnings[0] if warning else not region.warnings
+
+
+@pytest.mark.parametrize(
     ("name", "source", "cause"),
     [
         ("a.json", "{", "not valid JSON.*line 1"),
@@ -126,3 +144,60 @@ def test_shapefile_alone_zipped_and_cut_short(read):
         read("short.shp", data[:-136])
     with pytest.raises(InputError, match=r"give the \.shp"):
         read("plot.dbf")
+
+
+def test_deleted_records_are_left_out(read):
+    write_shapes(read.folder / "plots", [square(0, 0, 2)], [square(5, 0, 1)], [square(8, 0, 3)])
+    table = bytearray((read.folder / "plots.dbf").read_bytes())
+    start, width = struct.unpack_from("<HH", table, 8)
+    table[start + width] = ord("*")
+    (read.folder / "plots.dbf").write_bytes(table)
+    with zipfile.ZipFile(read.folder / "packed.zip", "w") as archive:
+        for suffix in ("shp", "shx", "dbf"):
+            archive.write(read.folder / f"plots.{suffix}", f"PLOTS.{suffix.upper()}")
+    for region in (read("plots.shp"), read("packed.zip")):
+        assert (region.area, region.warnings) == (13, ())
+        assert "1 record(s)" in region.notes[0]
+    (read.folder / "plots.dbf").write_bytes(table[: start + width])
+    assert "1 row(s) for 3 shape(s)" in read("plots.shp").warnings[0]
+
+
+def test_the_index_says_which_version_of_a_shape_counts(read):
+    write_shapes(read.folder / "new", [square(5, 0, 3)])
+    write_shapes(read.folder / "edited", [square(0, 0, 2)])
+    old, index = ((read.folder / f"edited.{suffix}").read_bytes() for suffix in ("shp", "shx"))
+    both = old + (read.folder / "new.shp").read_bytes()[100:]
+    (read.folder / "edited.shx").write_bytes(index[:100] + struct.pack(">i", len(old) // 2) + index[104:])
+    region = read("edited.shp", both[:24] + struct.pack(">i", len(both) // 2) + both[28:])
+    assert (region.area, region.warnings) == (9, ())
+    (read.folder / "edited.shx").write_bytes(index[:104])
+    assert "does not fit" in " ".join(read("edited.shp").warnings)
+    (read.folder / "edited.shx").unlink()
+    assert "old versions" in read("edited.shp").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [
+        ("a.json", json.dumps({"type": "Polygon", "coordinates": [[[0, 0]] * 21]})[:-1]),
+        ("a.wkt", "POLYGON ((" + "0 0, " * 21),
+        ("a.csv", "0,0\n" * 21 + "total,1"),
+    ],
+    ids=["json", "wkt", "csv"],
+)
+def test_too_many_vertices_are_refused_before_the_text_is_parsed(read, monkeypatch, name, source):
+    monkeypatch.setattr("mcpde.geometry.reading.MAX_VERTICES", 20)
+    with pytest.raises(InputError, match="more than 20 vertices"):
+        read(name, source)
+
+
+def test_the_limit_of_nesting(read, monkeypatch):
+    monkeypatch.setattr("mcpde.geometry.nesting.MAX_DEPTH", 70)
+    rings = [square(1000 + at, at, 200 - 2 * at) for at in range(71)]
+    assert read("a.json", json.dumps([*rings[:70], square(2000, 0, 1)])).parts == 36
+    for name, source in [
+        ("a.json", json.dumps(rings)),
+        ("a.csv", "\n".join(f"{x},{y}" for ring in rings for x, y in ring)),
+    ]:
+        with pytest.raises(InputError, match="nested more than 70 deep"):
+            read(name, source)

@@ -72,3 +72,17 @@ def test_a_crossing_is_placed(read):
 
 def test_degrees(read):
     assert "degrees" in read("a.csv", "lat,lon\n" + OUTER).warnings[0]
+
+
+def test_outlines_named_in_words(read):
+    rows = OUTER.replace("\n", ",plate\n") + INNER.replace("\n", ",bore\n")
+    assert read("a.csv", "x,y,part\n" + rows).area == 15
+    assert read("a.csv", "x,y,part\n" + OUTER.replace("\n", ",a\n", 1) + INNER.replace("\n", ",b\n", 1)).area == 15
+    joined = read("a.csv", "x,y,field\n0,0,a\n1,0,a\n2,0,a\n2,2,b\n1,3,b\n0,2,b")
+    assert "column 3 divides the rows into 2 groups" in joined.warnings[0]
+
+
+@pytest.mark.parametrize("header", ["", "lon,lat,depth,well\n"])
+def test_other_columns_do_not_pass_for_coordinates_with_units(read, header):
+    with pytest.raises(InputError, match=r"such as '13°E'. is not plain numbers"):
+        read("a.csv", header + "13°E,52°N,0,0\n14°E,52°N,5,0\n14°E,53°N,5,7")

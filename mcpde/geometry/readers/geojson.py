@@ -13,27 +13,28 @@ from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.geometry.areas import region_of_features
 from mcpde.geometry.curves import Line
-from mcpde.geometry.degrees import warn_of_degrees
-from mcpde.geometry.reading import Reading, check_vertex_count
+from mcpde.geometry.nesting import nested_polygons
+from mcpde.geometry.projections import tell_of_systems
+from mcpde.geometry.reading import Reading, check_matches
 from mcpde.geometry.region import Region
 from mcpde.geometry.segments import as_complex
 from mcpde.geometry.text import read_text
 
 MAX_DEPTH = 100
 BETWEEN = re.compile(r"[\s\x1e]*")
-GEOGRAPHIC = re.compile(r"CRS:?(84|83|27)|\b4[0-9]{3}\b")
+POSITION = re.compile(r"\[\s*[-\d]")
 
 
 def read(path: Path, reading: Reading) -> Region:
     text = read_text(path, reading.notes)
-    check_vertex_count(text.count("[") / 2)
+    check_matches(text, "[", POSITION)
     features = _Features(reading)
     for document in _documents(text):
         features.add(document, "", (), 0)
     if features.empty:
         reading.notes.append(f"ignored {features.empty} feature(s) without geometry")
     region = region_of_features(features.geometries, reading, features.lines)
-    warn_of_degrees(region, reading, features.geographic)
+    tell_of_systems(region, reading, features.systems)
     return region
 
 
@@ -58,7 +59,7 @@ class _Features:
         self.reading = reading
         self.geometries: list[Any] = []
         self.lines: list[Line] = []
-        self.geographic: bool | None = None
+        self.systems: list[str] = []
         self.empty = 0
 
     def add(self, item: Any, where: str, labels: tuple[str, ...], depth: int) -> None:
@@ -68,15 +69,15 @@ class _Features:
             self.empty += 1
             return
         if isinstance(item, list):
-            if item and isinstance(item[0], list) and item[0] and isinstance(item[0][0], int | float):
-                self._add_polygon([item], where)
+            if _is_ring(item) or (item and all(map(_is_ring, item))):  # bare coordinates, without a type
+                self.geometries += nested_polygons(self._rings([item] if _is_ring(item) else item, where), self.reading)
                 return
             for index, member in enumerate(item):
                 self.add(member, where or f"feature {index + 1}: ", labels, depth + 1)
             return
         kind = str(item.get("type")).strip().lower() if isinstance(item, dict) else None
-        if kind and item.get("crs"):
-            self.geographic = bool(GEOGRAPHIC.search(str(item["crs"])))
+        if kind:
+            self._heed_members(item)
         if kind in ("featurecollection", "geometrycollection"):
             self.add(item.get("features", item.get("geometries")), where, labels, depth + 1)
         elif kind == "feature":
@@ -92,23 +93,37 @@ class _Features:
         else:
             raise InputError(f'{where}not GeoJSON; give an object whose "type" is Polygon, Feature or the like')
 
+    def _heed_members(self, item: dict[str, Any]) -> None:
+        """Those from outside the standard of today that bear on the region."""
+        if system := item.get("crs"):
+            given = system.get("properties", system) if isinstance(system, dict) else system
+            self.systems.append(" ".join(map(str, given.values())) if isinstance(given, dict) else str(given))
+        if isinstance(item.get("place"), dict):
+            self.reading.warnings.append('the "place" geometries of JSON-FG were ignored; export plain GeoJSON')
+        properties = item["properties"] if isinstance(item.get("properties"), dict) else {}
+        if item.get("exceededTransferLimit") or properties.get("exceededTransferLimit"):
+            self.reading.warnings.append(
+                "the server sent only some of the features (exceededTransferLimit); download the whole layer"
+            )
+
     def _add_part(self, kind: str, coordinates: list[Any], where: str, labels: tuple[str, ...]) -> None:
         if not coordinates or coordinates == [[]]:
             self.empty += 1
         elif kind == "polygon":
-            self._add_polygon(coordinates, where)
+            shell, *holes = self._rings(coordinates, where)
+            self.geometries.append(shapely.Polygon(shell, holes))
         elif kind == "linestring":
             self.lines.append(Line(as_complex(self._positions(coordinates, where)), labels))
         else:
             self.geometries.append(shapely.Point(self._positions([coordinates], where)[0]))
 
-    def _add_polygon(self, coordinates: list[Any], where: str) -> None:
+    def _rings(self, coordinates: list[Any], where: str) -> list[Floats]:
         rings = [self._positions(ring, where) for ring in coordinates]
         if any(len(ring) < 3 for ring in rings):
             raise InputError(f"{where}a ring has fewer than three positions; correct or remove it")
         if any((ring[0] != ring[-1]).any() for ring in rings):
             self.reading.notes.append("rings that do not end at their first position were closed by a straight edge")
-        self.geometries.append(shapely.Polygon(rings[0], rings[1:]))
+        return rings
 
     def _positions(self, given: Any, where: str) -> Floats:
         try:
@@ -120,6 +135,11 @@ class _Features:
         if len(given[0]) > 2:
             self.reading.notes.append("z coordinates were dropped")
         return points
+
+
+def _is_ring(item: Any) -> bool:
+    first = item[0] if isinstance(item, list) and item else None
+    return isinstance(first, list) and bool(first) and isinstance(first[0], int | float)
 
 
 def _list(given: Any, where: str) -> list[Any]:

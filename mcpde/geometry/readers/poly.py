@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,12 @@ import shapely
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point
+from mcpde.geometry.areas import region_of_features
 from mcpde.geometry.curves import Line
 from mcpde.geometry.degrees import warn_of_degrees
 from mcpde.geometry.linework import region_of_lines
-from mcpde.geometry.reading import Reading, check_vertex_count
+from mcpde.geometry.nesting import check_nesting
+from mcpde.geometry.reading import Reading, check_matches, check_vertex_count
 from mcpde.geometry.region import Region
 from mcpde.geometry.segments import as_complex
 from mcpde.geometry.text import beside, read_text
@@ -35,9 +38,14 @@ def read(path: Path, reading: Reading) -> Region:
         raise InputError("the file has no segments; list those of the boundary")
     segments = rows.table(count, 3, 4 if marked else 3, "segment")
     ends = _rows_of(segments[:, 1:3], ids)
+    if (np.diff(ids) != 1).any() and len(np.unique(ids)) == len(ids):
+        reading.warnings.append(
+            "the vertices are not numbered in order; segments went by their numbers, where Triangle counts the rows"
+        )
     shared = np.where(vertex_markers[ends[:, 0]] == vertex_markers[ends[:, 1]], vertex_markers[ends[:, 0]], 0)
     markers = segments[:, 3] if marked else shared
     holes = rows.table(rows.counts("holes", optional=True)[0], 3, 3, "hole")[:, 1:]
+    _check_the_rest(rows, reading)
 
     def inside(faces: Any) -> Bools:
         hole, face = shapely.STRtree(faces).query(shapely.points(holes), predicate="within")
@@ -46,6 +54,17 @@ def read(path: Path, reading: Reading) -> Region:
         return np.bincount(face, minlength=len(faces)) == 0
 
     return region_of_lines(_lines(as_complex(points), ends, markers), reading, inside)
+
+
+def _check_the_rest(rows: "_Rows", reading: Reading) -> None:
+    """Only regional attributes may follow the holes. They steer the meshing, and leave the region as it is."""
+    rest = [(line, numbers) for line, cells in rows.rows if (numbers := rows.numbers(cells))]
+    if rest and (len(rest[0][1]) > 1 or rest[0][1][0] < len(rest) - 1):
+        reading.warnings.append(
+            f"line {rest[0][0]} and all below it were ignored; check the counts of segments and holes"
+        )
+    elif len(rest) > 1:
+        reading.notes.append(f"ignored {len(rest) - 1} regional attribute(s)")
 
 
 class _Rows:
@@ -121,14 +140,32 @@ def _lines(points: Any, ends: Ints, markers: Floats) -> list[Line]:
 
 def _osmosis(text: str, reading: Reading) -> Region:
     """A title, and then rings that each have a name above and END below."""
-    lines = []
-    for section in re.split(r"(?m)^[ \t]*END[ \t]*$", text.strip().partition("\n")[2])[:-2]:
+    check_matches(text, "\n", re.compile(r"\d[ \t]+[-+.\d]"))
+    rings, subtracts = [], []
+    for section in re.split(r"(?m)^[ \t]*END[ \t]*$", text.lstrip("\n").partition("\n")[2].strip())[:-2]:
         name, _, body = section.strip().partition("\n")
         try:
-            ring = as_complex(np.array(body.split(), dtype=float).reshape(-1, 2))
+            rings.append(shapely.Polygon(np.array(body.replace("\u2212", "-").split(), dtype=float).reshape(-1, 2)))
         except ValueError:
-            raise InputError(f"ring {name[:40]!r} should have a longitude and a latitude on each line") from None
-        lines.append(Line(np.r_[ring, ring[:1]]))
-    region = region_of_lines(lines, reading)
+            raise InputError(
+                f"ring {name[:40]!r} should have three or more lines, with a longitude and a latitude on each"
+            ) from None
+        subtracts.append(name.startswith("!"))
+    check_nesting(np.array(rings))
+    region = region_of_features(_subtracted(np.array(rings), np.array(subtracts, bool), reading), reading)
     warn_of_degrees(region, reading, True)
     return region
+
+
+def _subtracted(rings: Any, subtracts: Bools, reading: Reading) -> list[Any]:
+    """A ring whose name starts with ! is taken from those above it."""
+    for at in np.flatnonzero(~shapely.is_valid(rings)):
+        rings[at] = region_of_features([rings[at]], reading).shape
+    taken = defaultdict(list)
+    cuts = np.flatnonzero(subtracts)
+    for cut, at in shapely.STRtree(rings).query(rings[cuts]).T.tolist():
+        if at < cuts[cut] and not subtracts[at]:
+            taken[at].append(cuts[cut])
+    if idle := len(set(cuts).difference(*taken.values())):
+        reading.warnings.append(f"{idle} ring(s) marked with ! lie in no ring above them, and cut nothing out")
+    return [rings[at].difference(shapely.union_all(rings[taken[at]])) for at in np.flatnonzero(~subtracts)]

@@ -10,15 +10,18 @@ from mcpde.arrays import Complexes, Ints
 from mcpde.errors import InputError, suggestion
 from mcpde.geometry.areas import region_of_features
 from mcpde.geometry.curves import Line, size_of
-from mcpde.geometry.degrees import warn_of_degrees
+from mcpde.geometry.degrees import spans_the_date_line, warn_of_degrees
 from mcpde.geometry.linework import region_of_lines
+from mcpde.geometry.nesting import check_nesting
+from mcpde.geometry.number_table import NumberTable
 from mcpde.geometry.readers import wkt
-from mcpde.geometry.reading import Reading, check_vertex_count
+from mcpde.geometry.reading import Reading, check_matches, check_vertex_count
 from mcpde.geometry.region import Region
 from mcpde.geometry.segments import as_complex, as_xy
-from mcpde.geometry.table import SEPARATOR, NumberTable, parse_table
+from mcpde.geometry.table import SEPARATOR, parse_table
 from mcpde.geometry.text import read_text
 
+ROW = re.compile(r"(?m)^[^#%!/\n\d]*\d")
 RING_COLUMN = re.compile(r"(?i)(vertex_)?(ring|part|polygon|shape|loop|contour|path)([ _]?(id|no|index|ring))?|f?id")
 
 
@@ -26,8 +29,9 @@ def read(path: Path, reading: Reading) -> Region:
     text = read_text(path, reading.notes)
     if re.search(r"(?i)(POLYGON|LINESTRING) ?[ZM]{0,2} ?\([( \n]*[-+.\d]+ +[-+.\d]+[ ,]", text[:100_000]):
         return wkt.parse(text, reading)
+    check_matches(text, "\n", ROW)
     table = parse_table(text, reading.notes, separators=True)
-    reading.notes[:] = table.notes
+    reading.notes[:] = table.remarks
     check_vertex_count(len(table.values))
     axes = _axes(table, reading)
     points = as_complex(table.values[:, axes])
@@ -38,12 +42,13 @@ def read(path: Path, reading: Reading) -> Region:
         region = region_of_features([shapely.Polygon(as_xy(_without_overshoot(rings[0], reading)))], reading)
     else:
         reading.notes.append(f"the table holds {len(rings)} outlines; nested ones are holes")
+        check_nesting(np.array([shapely.Polygon(as_xy(ring)) for ring in rings]))
         region = region_of_lines([Line(np.append(ring, ring[0])) for ring in rings], reading)
     low, high = region.bounds
     if table.names and table.names[axes[0]].lower().startswith(("lon", "lng")):
         warn_of_degrees(region, reading, True)
-    elif np.abs(low).max() > 5 * (high - low).max():
-        warn_of_degrees(region, reading, None)
+    elif np.abs(low).max() > 5 * (high - low).max() or spans_the_date_line(region):
+        warn_of_degrees(region, reading, False)
     return region
 
 
@@ -70,6 +75,8 @@ def _axes(table: NumberTable, reading: Reading) -> list[int]:
 
 
 def _column(table: NumberTable, wanted: int | str) -> int:
+    if isinstance(wanted, str) and wanted.isdecimal() and wanted not in (table.names or ()):
+        wanted = int(wanted)
     known = table.positions if isinstance(wanted, int) else table.names or ()
     if wanted not in known:
         remedy = suggestion(str(wanted), map(str, known or table.positions))
@@ -91,8 +98,12 @@ def _airfoil(points: Complexes, reading: Reading) -> list[Complexes] | None:
 
 def _rings(points: Complexes, table: NumberTable, axes: list[int], text: str, reading: Reading) -> list[Complexes]:
     ids = [at for at, name in enumerate(table.names or ()) if at not in axes and RING_COLUMN.fullmatch(name)]
-    changes = [np.flatnonzero(np.diff(table.values[:, at])) + 1 for at in ids]
-    starts = [own for own in changes if np.diff(np.r_[0, own, len(points)]).min() >= 3]
+    changes = [_changes(table.values[:, at]) for at in ids]
+    starts = [own for own in changes if _shortest(own, points) >= 3]
+    named = [column for column in table.texts if RING_COLUMN.fullmatch(column.name)]
+    named = [column for column in named if _shortest(_changes(_filled_down(column.cells)), points) >= 3]
+    starts += [_changes(_filled_down(column.cells)) for column in named]
+    reading.notes += table.notes_using(*named)[len(table.remarks) :]
     breaks = np.flatnonzero(np.diff(table.lines) > 1) + 1
     if len(breaks):
         lines = text.split("\n")
@@ -101,7 +112,7 @@ def _rings(points: Complexes, table: NumberTable, axes: list[int], text: str, re
     cuts = np.unique(np.concatenate([np.empty(0, int), *starts]))
     if not len(cuts):
         cuts = _returns(points)
-    if not len(cuts) and len(breaks) and np.diff(np.r_[0, breaks, len(points)]).min() >= 3:
+    if not len(cuts) and len(breaks) and _shortest(breaks, points) >= 3:
         # Empty rows may part outlines or mean nothing. They part them if the vertices make no single outline.
         blocks = [shapely.LinearRing(as_xy(block)) for block in np.split(points, breaks)]
         if shapely.MultiLineString(blocks).is_simple:
@@ -111,7 +122,34 @@ def _rings(points: Complexes, table: NumberTable, axes: list[int], text: str, re
                 f"the empty row above line {table.lines[breaks[0]]} was skipped; "
                 "to start a new outline there, end each outline with its first vertex"
             )
+    if not len(cuts):
+        _warn_of_groups(points, table, axes, reading)
     return np.split(points, cuts)
+
+
+def _changes(column: np.ndarray) -> Ints:
+    return np.flatnonzero(column[1:] != column[:-1]) + 1
+
+
+def _shortest(cuts: Ints, points: Complexes) -> int:
+    return int(np.diff(np.r_[0, cuts, len(points)]).min())
+
+
+def _filled_down(cells: tuple[str, ...]) -> np.ndarray:
+    """A name may stand on an outline's first row alone."""
+    names = np.array(cells, dtype=object)
+    return names[np.maximum.accumulate(np.arange(len(names)) * (names != ""))]
+
+
+def _warn_of_groups(points: Complexes, table: NumberTable, axes: list[int], reading: Reading) -> None:
+    """A column of any other name may mean outlines, or only stretches of one outline."""
+    others = {position: table.values[:, at] for at, position in enumerate(table.positions) if at not in axes}
+    for position, column in (others | {text.position: _filled_down(text.cells) for text in table.texts}).items():
+        if len(cuts := _changes(column)) and _shortest(cuts, points) >= 3:
+            reading.warnings.append(
+                f"column {position} divides the rows into {len(cuts) + 1} groups, which were read as one outline; "
+                "if each is an outline, name the column ring"
+            )
 
 
 def _returns(points: Complexes) -> Ints:
@@ -129,7 +167,7 @@ def _returns(points: Complexes) -> Ints:
         if len(tail) < 3 or points[0] in tail:  # a slit from the first vertex, or the list runs on round again
             return np.empty(0, int)
     cuts = np.array(starts[1:], dtype=int)
-    return cuts if np.diff(np.r_[0, cuts, len(points)]).min() >= 3 else cuts[:0]
+    return cuts if _shortest(cuts, points) >= 3 else cuts[:0]
 
 
 def _without_overshoot(ring: Complexes, reading: Reading) -> Complexes:

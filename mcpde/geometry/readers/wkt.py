@@ -9,8 +9,8 @@ import shapely
 
 from mcpde.errors import InputError
 from mcpde.geometry.areas import region_of_features
-from mcpde.geometry.degrees import warn_of_degrees
-from mcpde.geometry.reading import Reading, check_vertex_count
+from mcpde.geometry.projections import tell_of_systems
+from mcpde.geometry.reading import Reading, check_matches
 from mcpde.geometry.region import Region
 from mcpde.geometry.text import read_text
 
@@ -20,8 +20,9 @@ START = re.compile(
     r"|CIRCULARSTRING|COMPOUNDCURVE|TRIANGLE|TIN|POLYHEDRALSURFACE)\s{0,80}(ZM|Z|M)?\s{0,80}\("
 )
 CURVED = re.compile(r"(?i)CURVE|CIRCULAR|SURFACE")
+POSITION = re.compile(r"[(,]\s*[-+.\d][-+.\deE]*\s+[-+.\d]")
 BRACKET = re.compile(r"[()]")
-SRID = re.compile(r"(?i)SRID=(\d+);")
+SRID = re.compile(r"(?i)SRID ?= ?(\d+) ?;|<(https?://[^\s<>]{1,200})>")
 
 
 def read(path: Path, reading: Reading) -> Region:
@@ -29,7 +30,7 @@ def read(path: Path, reading: Reading) -> Region:
 
 
 def parse(text: str, reading: Reading) -> Region:
-    check_vertex_count(text.count(",") / 2)
+    check_matches(text, ",", POSITION)
     text = re.sub(r"(?m)^[ \t]*(#|--).*", "", text).replace("\u00a0", " ").replace("\u2212", "-")
     spans = list(_spans(text))
     if not spans:
@@ -41,8 +42,8 @@ def parse(text: str, reading: Reading) -> Region:
     if words := re.sub(r"[\s,;\"']+", " ", SRID.sub("", rest)).strip():
         reading.notes.append(f"ignored the text around the geometry: {words[:40]!r}" + "..." * (len(words) > 40))
     region = region_of_features([_geometry(text, *span, reading) for span in spans], reading)
-    srid = SRID.search(text)
-    warn_of_degrees(region, reading, len(srid[1]) == 4 and srid[1][0] == "4" if srid and srid[1] != "0" else None)
+    systems = ["".join(found) for found in SRID.findall(rest)]
+    tell_of_systems(region, reading, [system for system in systems if system != "0"])
     return region
 
 
