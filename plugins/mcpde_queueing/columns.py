@@ -16,16 +16,25 @@ def as_name(heading: str) -> str:
     return re.sub(r"\W+", "_", heading, flags=re.ASCII).strip("_")
 
 
-def read_columns(path: Path) -> tuple[dict[str, Floats], tuple[str, ...]]:
-    """The columns, and notes on what was left out. Those without a usable heading are column1, column2 and so on."""
-    table = read_table(path)
-    columns: dict[str, Floats] = {}
-    for index, position in enumerate(table.positions):
-        name = as_name(table.names[index]) if table.names else ""
-        if name in columns:
-            raise InputError(f"{path}: two columns are named {name!r}; rename one")
-        columns[name if name.isidentifier() else f"column{position}"] = table.values[:, index]
-    return columns, tuple(f"{path.name}: {note}" for note in table.notes)
+class Columns(dict[str, Floats]):
+    """A file's columns of numbers. Those without a usable heading are column1, column2 and so on."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.table = path, read_table(path)
+        for index, position in enumerate(self.table.positions):
+            name = _name(self.table.names[index] if self.table.names else "", position)
+            if name in self:
+                raise InputError(f"{path}: two columns are named {name!r}; rename one")
+            self[name] = self.table.values[:, index]
+        self.texts = {_name(text.name, text.position): text for text in self.table.texts}
+
+    def notes(self, *used: str) -> tuple[str, ...]:
+        """On what was left out, given the columns of text that were `used`."""
+        return tuple(f"{self.path.name}: {note}" for note in self.table.notes_using(*map(self.texts.__getitem__, used)))
+
+
+def _name(heading: str, position: int) -> str:
+    return name if (name := as_name(heading)).isidentifier() else f"column{position}"
 
 
 def given_columns(given: Mapping[str, Any]) -> dict[str, Floats]:
@@ -38,5 +47,7 @@ def given_columns(given: Mapping[str, Any]) -> dict[str, Floats]:
 
 def pick(columns: Mapping[str, Floats], heading: str) -> Floats:
     if as_name(heading) not in columns:
+        if isinstance(columns, Columns) and (text := columns.texts.get(as_name(heading))):
+            raise InputError(f"{text} is not plain numbers; write a number in every row, without a unit")
         raise InputError(f"there is no column of numbers named {heading!r}; choose from {', '.join(columns)[:300]}")
     return columns[as_name(heading)]

@@ -4,14 +4,23 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator, StrictInt
 
 from mcpde.plugin import Floats, InputError
+from mcpde_rbm.model import number_in_quotes
 
 MAX_MAGNITUDE = 1e30
 MAX_MOMENTS = 10_000
+
+
+def _unquoted(given: Any) -> Any:
+    return int(given) if isinstance(given, str) and given.strip().isdecimal() else given
+
+
+Whole = Annotated[StrictInt, BeforeValidator(_unquoted)]
 
 
 @contextmanager
@@ -26,8 +35,13 @@ def under(key: str) -> Iterator[None]:
 def numbers(given: Any, key: str, least: float = 0.0) -> Floats:
     try:
         values = np.array(given, order="C")
+        if values.dtype.kind == "U":
+            with under(key):
+                values = np.reshape([number_in_quotes(text) for text in values.ravel().tolist()], values.shape)
         if values.dtype.kind not in "iuf":
             raise ValueError
+    except InputError:
+        raise
     except ValueError:
         raise InputError(f"{key}: should hold numbers, in rows that are all of the same length") from None
     if (wrong := values[~((values >= least) & (values <= MAX_MAGNITUDE))]).size:
@@ -58,6 +72,12 @@ def query_times(given: Any) -> Floats:
     """The times of a query. The steady state is at time infinity."""
     if not isinstance(given, str):
         return moments(given, "query.time")
-    if given != "stationary":
-        raise InputError(f'query.time: should be a number, a list of numbers or "stationary", not {given[:40]!r}')
-    return np.array([math.inf])
+    if given == "stationary":
+        return np.array([math.inf])
+    try:
+        time = number_in_quotes(given)
+    except InputError:
+        raise InputError(
+            f'query.time: should be a number, a list of numbers or "stationary", not {given[:40]!r}'
+        ) from None
+    return moments(time, "query.time")

@@ -1,12 +1,13 @@
 """The parameters of a reflected Brownian motion in the orthant, and the checks on them."""
 
 import math
+from contextlib import suppress
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpde.plugin import Floats, InputError
+from mcpde.plugin import Expression, Floats, InputError
 
 MAX_STATIONS = 500
 FINEST_TOLERANCE = 1e-13  # of a station's scale; rounding is not far below
@@ -63,11 +64,26 @@ def horizon_of(model: RBM, time: object) -> float:
     if isinstance(time, str) and time == "stationary":
         model.require_stable()
         return math.inf
+    if isinstance(time, str):
+        with suppress(InputError):
+            time = number_in_quotes(time)
     if isinstance(time, Real) and not isinstance(time, bool) and abs(time) <= MAX_MAGNITUDE:  # type: ignore[operator]
         horizon = float(time)
         if horizon == 0 or horizon >= 1 / MAX_MAGNITUDE:
             return horizon
     raise InputError(f'time: should be 0, a number from {1 / MAX_MAGNITUDE:g} to {MAX_MAGNITUDE:g}, or "stationary"')
+
+
+def number_in_quotes(text: str) -> float:
+    """Such as "0.5" or "1/3", as problem files allow."""
+    with suppress(ValueError):
+        return float(text)
+    try:
+        return float(Expression(text, [])())
+    except InputError:
+        raise InputError(
+            f"{text[:40]!r} is not a number; write one like 0.5, with a decimal point and no unit"
+        ) from None
 
 
 def numbers(given: ArrayLike, key: str) -> Floats:

@@ -9,7 +9,7 @@ from pydantic import Field
 from mcpde.plugin import Floats, InputError, Table
 from mcpde_queueing.fluid.laws import WorkLaw
 from mcpde_queueing.fluid.work import Work, read_laws
-from mcpde_queueing.keys import MAX_MAGNITUDE, numbers, one_each, under
+from mcpde_queueing.keys import MAX_MAGNITUDE, Whole, numbers, one_each, under
 from mcpde_queueing.routing import check_routing, reach, throughputs
 
 MAX_STATES = 200
@@ -27,7 +27,7 @@ class Model(Table):
     routing: Any = None
     environment: Any = None
     start: Any = None
-    start_state: int | None = Field(None, strict=True)
+    start_state: Whole | None = None
 
 
 class Part(NamedTuple):

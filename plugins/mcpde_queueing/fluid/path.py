@@ -30,7 +30,7 @@ def fluid_path(model: Mapping[str, Any], time: float, seed: int | None = None) -
     events = network.events(network.generator)
     by_state = [[event for event in events if event.state == state] for state in range(network.states)]
     rates = [np.cumsum([0.0, *(event.rate for event in own)]) for own in by_state]
-    if horizon.ndim or max(own[-1] for own in rates) * time * network.size > MOST_NUMBERS:
+    if horizon.ndim or max(own[-1] for own in rates) * (time := float(horizon)) * network.size > MOST_NUMBERS:
         raise InputError(f"time: should be one number, with at most {MOST_NUMBERS:,} events times stations before it")
     free, state = network.start.copy(), network.start_state
     if network.starts_stationary:

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from mcpde.plugin import InputError, Table
-from mcpde_queueing.columns import pick, read_columns
+from mcpde_queueing.columns import Columns, pick
 from mcpde_queueing.fluid.laws import Empirical, Gamma, Lognormal, Pareto, Uniform, WorkLaw
-from mcpde_queueing.keys import numbers, one_each
+from mcpde_queueing.keys import Whole, numbers, one_each
 
 # name: (its keys, the law from their values)
 FAMILIES: dict[str, tuple[tuple[str, ...], Callable[..., WorkLaw]]] = {
@@ -26,7 +25,7 @@ EMPIRICAL_KEYS = ("file", "column", "values")
 
 
 class Work(Table):
-    station: int = Field(strict=True)
+    station: Whole
     law: Any
     mean: Any = None
     shape: Any = None
@@ -97,8 +96,14 @@ def _read_data(work: Work, states: int, folder: Path, notes: list[str]) -> list[
         if values.ndim != 1 or not values.size:
             raise InputError("values: should be a list of one or more amounts of work")
         return [Empirical(values)] * states
-    columns, found = read_columns(folder / work.file)
-    notes += found
+    columns = Columns(folder / work.file)
+    notes += columns.notes()
+    for text in columns.texts.values():
+        if work.column is None and text.holds_quantities:
+            raise InputError(
+                f"{work.file}: {text} is not plain numbers; if it is the work, write it as numbers without a unit, "
+                f"and otherwise set column to one of {', '.join(columns)[:300]}"
+            )
     if work.column is None and len(columns) > 1:
         raise InputError(f"{work.file} has several columns; set column to one of {', '.join(columns)[:300]}")
     names = _for_each_state(work.column or next(iter(columns)), "column", states)

@@ -1,6 +1,7 @@
 """The drift or the variance as a function of time: from a number, an expression, a table's columns or a callable."""
 
 import math
+import re
 from numbers import Real
 from typing import Any
 
@@ -11,6 +12,19 @@ from mcpde_queueing.keys import MAX_MAGNITUDE, under
 from mcpde_queueing.varying.schedule import Schedule
 
 
+def _expression(source: str, schedule: Schedule | None) -> Expression:
+    try:
+        return Expression(source, ["t", *(schedule.names if schedule else ())])
+    except InputError:
+        for name in re.findall(r"\w+", source):
+            if schedule and name != "t" and name in schedule.texts:
+                raise InputError(
+                    f"the table's {schedule.texts[name]} is not plain numbers; "
+                    "write a number in every row, without a unit; the time is t"
+                ) from None
+        raise
+
+
 class Coefficient:
     """What the user gave, or with `squared` its square."""
 
@@ -19,7 +33,7 @@ class Coefficient:
         self._expression: Expression | None = None
         with under(key):
             if isinstance(given, Real | str) and not isinstance(given, bool):
-                self._expression = Expression(str(given), ["t", *(schedule.names if schedule else ())])
+                self._expression = _expression(str(given), schedule)
             elif not callable(given):
                 raise InputError(
                     "should be a number or an expression in quotes; for rates from a CSV file, set model.table "

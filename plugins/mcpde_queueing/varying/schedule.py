@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mcpde.plugin import Floats, InputError, Table
-from mcpde_queueing.columns import given_columns, pick, read_columns
+from mcpde_queueing.columns import Columns, given_columns, pick
 from mcpde_queueing.keys import under
+from mcpde_queueing.varying.time_column import read_times
 
 
 class Source(Table):
@@ -17,6 +18,7 @@ class Source(Table):
     file: Path | None = None
     columns: dict[str, Any] | None = None
     time: str | None = None  # the column of times; by default the first
+    time_unit: Literal["seconds", "minutes", "hours", "days"] | None = None  # of t, for clock times and dates
     step: float | None = Field(None, gt=0)  # in place of such a column
     interpolation: Literal["step", "linear"] = "step"
 
@@ -49,12 +51,16 @@ class Schedule:
         with under("model.table"):
             if (source.file is None) == (source.columns is None) or (source.time and source.step):
                 raise InputError("give either file or columns, and at most one of time and step")
-            if source.file:
-                columns, self.notes = read_columns(folder / source.file)
+            columns = Columns(folder / source.file) if source.file else given_columns(source.columns or {})
+            if isinstance(columns, Columns) and not source.step:
+                self._times, self.notes = read_times(columns, source.time, source.time_unit)
+            elif source.time_unit:
+                raise InputError("time_unit applies only to a file's clock times and dates; remove it")
             else:
-                columns = given_columns(source.columns or {})
-            times = pick(columns, source.time or next(iter(columns)))
-            self._times = source.step * np.arange(len(times)) if source.step else times
+                times = pick(columns, source.time or next(iter(columns)))
+                self._times = np.asarray(source.step * np.arange(len(times))) if source.step else times
+                self.notes = columns.notes() if isinstance(columns, Columns) else ()
+            self.texts = columns.texts if isinstance(columns, Columns) else {}
             self._columns = {name: values for name, values in columns.items() if name != "t"}
             self.names = tuple(self._columns)
             self._check_times()
