@@ -1,6 +1,7 @@
 """The strokes of a drawing, and their flattening into lines. A point is a complex number."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ DEFAULT_TOLERANCE = 1e-4  # of the drawing's size
 FINE_TURN = math.radians(5)  # the most that one chord spans by default, so that small holes stay round
 COARSE_TURN = math.radians(30)  # the same under a tolerance that the user has set
 PROBES = np.linspace(0, 1, 7)
+SIZE_CLASSES = 64  # of the copies of a stroke, when their vertices are counted
 
 
 class Affine(NamedTuple):
@@ -27,8 +29,8 @@ class Affine(NamedTuple):
         return np.asarray(points.real * self.x + points.imag * self.y + self.origin)
 
     def after(self, inner: "Affine") -> "Affine":
-        x, y, origin = (value.real * self.x + value.imag * self.y for value in inner)
-        return Affine(x, y, origin + self.origin)
+        (x, y, origin), (u, v, at) = self, inner
+        return Affine(u.real * x + u.imag * y, v.real * x + v.imag * y, at.real * x + at.imag * y + origin)
 
 
 class Arc(NamedTuple):
@@ -92,32 +94,87 @@ def size_of(points: Complexes) -> float:
     return float(max(np.ptp(points.real), np.ptp(points.imag))) if len(points) else 0.0
 
 
-def flatten(strokes: Sequence[Stroke], reading: Reading) -> list[Line]:
-    """Vertices lie on the curves. The largest distance from a curve to its chord goes to `reading`."""
+def flatten(strokes: Sequence[Stroke], reading: Reading, size: float | None = None) -> list[Line]:
+    """Vertices lie on the curves. The largest distance from a curve to its chord goes to `reading`.
+
+    Copies of a stroke should share one list of pieces. They are then counted before any is made.
+    `size` is that of the drawing, if the strokes are not all of it.
+    """
     if not strokes:
         return []
-    size = size_of(np.concatenate([s.transform(np.concatenate([_rough(p) for p in s.pieces])) for s in strokes]))
     given = reading.options.curve_tolerance
-    tolerance, turn = (given, COARSE_TURN) if given else (DEFAULT_TOLERANCE * size or 1.0, FINE_TURN)
+    turn = COARSE_TURN if given else FINE_TURN
+    copies: dict[int, list[Stroke]] = defaultdict(list)
+    for stroke in strokes:
+        copies[id(stroke.pieces)].append(stroke)
+    check_vertex_count(sum(len(own) * _fewest_chords(own[0].pieces, turn) for own in copies.values()))
+    extent = size_of(np.concatenate([_outline_of_copies(own) for own in copies.values()]))
+    size = size or extent
+    tolerance = given or DEFAULT_TOLERANCE * size or 1.0
+    flattened: dict[tuple[int, complex, complex], Complexes] = {}
+
+    def at_origin(stroke: Stroke) -> Complexes:
+        x, y, _ = stroke.transform
+        if (key := (id(stroke.pieces), x, y)) not in flattened:
+            flattened[key] = _flatten_pieces(stroke.pieces, Affine(x, y), tolerance, turn, reading)
+        return flattened[key]
+
+    count = 0
+    for own in copies.values():
+        for stroke, alike in _typical(own) if len(own) > 1 else ():
+            check_vertex_count(count := count + alike * (len(at_origin(stroke)) - 1))
     lines, count = [], 0
     for stroke in strokes:
-        runs = []
-        for piece in stroke.pieces:
-            if isinstance(piece, Arc):
-                points, error = _flatten_arc(piece, stroke.transform, tolerance, turn)
-            elif isinstance(piece, Curve):
-                points, error = _flatten_curve(piece, stroke.transform, tolerance, turn)
-            else:
-                points, error = stroke.transform(piece), 0.0
-            reading.flattening_error = max(reading.flattening_error, error)
-            check_vertex_count(count := count + len(points) - 1)
-            runs.append(points)
-        points = np.concatenate([*(run[:-1] for run in runs), runs[-1][-1:]])
+        if len(copies[id(stroke.pieces)]) > 1:
+            points = at_origin(stroke) + stroke.transform.origin
+        else:
+            points = _flatten_pieces(stroke.pieces, stroke.transform, tolerance, turn, reading)
+        check_vertex_count(count := count + len(points) - 1)
         if stroke.closed:
             returns = abs(points[-1] - points[0]) <= 1e-9 * size
             points = np.append(points[:-1] if returns else points, points[0])
         lines.append(Line(points, stroke.labels))
     return lines
+
+
+def _fewest_chords(pieces: Sequence[Piece], turn: float) -> float:
+    runs = [piece.breaks if isinstance(piece, Curve) else piece for piece in pieces if not isinstance(piece, Arc)]
+    sweeps = [abs(piece.sweep) for piece in pieces if isinstance(piece, Arc) and math.isfinite(piece.sweep)]
+    return sum(map(len, runs)) - len(runs) + sum(sweeps) / turn
+
+
+def _outline_of_copies(copies: Sequence[Stroke]) -> Complexes:
+    """Points with about the bounding box of them all."""
+    rough = np.concatenate([_rough(piece) for piece in copies[0].pieces])
+    if len(copies) == 1:
+        return copies[0].transform(rough)
+    x, y, origin = np.array([stroke.transform for stroke in copies], dtype=complex).T[..., None]
+    points = (rough.real * x + rough.imag * y + origin).ravel()
+    return points[[points.real.argmin(), points.real.argmax(), points.imag.argmin(), points.imag.argmax()]]
+
+
+def _typical(copies: Sequence[Stroke]) -> list[tuple[Stroke, int]]:
+    """The copies in classes by size: the smallest of each class, which has the fewest chords, and their number."""
+    sizes = [abs(stroke.transform.x) + abs(stroke.transform.y) for stroke in copies]
+    classes = np.array_split(np.argsort(sizes, kind="stable"), min(len(copies), SIZE_CLASSES))
+    return [(copies[members[0]], len(members)) for members in classes]
+
+
+def _flatten_pieces(
+    pieces: Sequence[Piece], transform: Affine, tolerance: float, turn: float, reading: Reading
+) -> Complexes:
+    runs, count = [], 0
+    for piece in pieces:
+        if isinstance(piece, Arc):
+            points, error = _flatten_arc(piece, transform, tolerance, turn)
+        elif isinstance(piece, Curve):
+            points, error = _flatten_curve(piece, transform, tolerance, turn)
+        else:
+            points, error = transform(piece), 0.0
+        reading.flattening_error = max(reading.flattening_error, error)
+        check_vertex_count(count := count + len(points) - 1)
+        runs.append(points)
+    return np.concatenate([*(run[:-1] for run in runs), runs[-1][-1:]])
 
 
 def _rough(piece: Piece) -> Complexes:

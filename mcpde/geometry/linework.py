@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mcpde.arrays import Bools, Complexes
+from mcpde.arrays import Bools, Complexes, Floats, Ints
 from mcpde.errors import InputError
 from mcpde.geometry.curves import Line
 from mcpde.geometry.labels import labelled
+from mcpde.geometry.overlay import check_nesting
 from mcpde.geometry.reading import Reading, listed, place
 from mcpde.geometry.region import Region, first_crossing
-from mcpde.geometry.segments import Segments, as_xy, graph, mended, nearest_other, points_of
+from mcpde.geometry.segments import Segments, as_complex, as_xy, graph, mended, nearest_other, points_of
 
+MAX_CROSSINGS = 200_000
 REPAIR = 'correct it, or set crossings = "repair"'
 
 
@@ -44,10 +46,15 @@ def region_of_lines(lines: Sequence[Line], reading: Reading, inside: Callable[[A
 
 def unnested(faces: Any) -> Bools:
     """The faces that an even number of others surround."""
+    return nesting_depths(faces) % 2 == 0
+
+
+def nesting_depths(faces: Any) -> Ints:
+    """How many other faces surround each."""
     shells = shapely.polygons(shapely.get_exterior_ring(faces))
     shells = shells[holed := shapely.get_num_interior_rings(faces) > 0]
     around, face = shapely.STRtree(shapely.point_on_surface(faces)).query(shells, predicate="contains")
-    return np.bincount(face[np.flatnonzero(holed)[around] != face], minlength=len(faces)) % 2 == 0
+    return np.bincount(face[np.flatnonzero(holed)[around] != face], minlength=len(faces))
 
 
 def faces_between(lines: Any) -> Any:
@@ -72,7 +79,8 @@ def _chains(ends: Complexes, reading: Reading) -> Any:
 
 
 def _faces(chains: Any, reading: Reading, hint: str) -> Any:
-    if not shapely.is_closed(chains).all():
+    check_nesting(chains[closed := shapely.is_closed(chains)])
+    if not closed.all():
         dangles = shapely.get_parts(shapely.polygonize_full(chains)[2])
         if len(dangles):
             _judge_open_lines(dangles, chains, reading, hint)
@@ -83,6 +91,7 @@ def _faces(chains: Any, reading: Reading, hint: str) -> Any:
             if reading.options.crossings == "refuse":
                 raise InputError(f"the outline crosses itself or another at {place(crossing)}; {REPAIR}{hint}")
             reading.warnings.append(f"outlines cross, as at {place(crossing)}; all that they enclose was kept")
+            check_crossings(chains)
         chains = [shapely.union_all(chains)]
     faces, *unused = shapely.polygonize_full(chains)
     for point in points_of(unused)[:1]:
@@ -91,9 +100,22 @@ def _faces(chains: Any, reading: Reading, hint: str) -> Any:
 
 
 def find_crossing(lines: Any) -> complex | None:
-    xy, line = shapely.get_coordinates(lines, return_index=True)
-    found = first_crossing(np.stack([xy[:-1], xy[1:]], axis=1)[line[1:] == line[:-1]])
+    found = first_crossing(_edges_of(lines))
     return None if found is None else complex(*found)
+
+
+def check_crossings(lines: Any) -> None:
+    """Before they are all worked out, as a few thousand vertices in no order have millions."""
+    edges = shapely.linestrings(_edges_of(lines))
+    tree, count = shapely.STRtree(edges), 0
+    for block in np.split(edges, range(32, len(edges), 32)):
+        if (count := count + len(tree.query(block, predicate="crosses")[0])) > 2 * MAX_CROSSINGS:
+            raise InputError(f"lines cross more than {MAX_CROSSINGS:,} times; check the order of their vertices")
+
+
+def _edges_of(lines: Any) -> Floats:
+    xy, line = shapely.get_coordinates(lines, return_index=True)
+    return np.stack([xy[:-1], xy[1:]], axis=1)[line[1:] == line[:-1]]
 
 
 def _judge_open_lines(dangles: Any, chains: Any, reading: Reading, hint: str) -> None:
@@ -121,16 +143,39 @@ def _judge_open_lines(dangles: Any, chains: Any, reading: Reading, hint: str) ->
             f"the longest runs from {place(longest[0])} to {place(longest[1])}"
         )
         return
-    worst = np.flatnonzero(suspect)[np.argmax(width[suspect])]
-    start, stop = points[worst], points[other[worst]]
     ignore = ', or to leave such lines out, open_lines = "ignore"' * (len(dangles) < len(chains))
-    if start == stop:
-        raise InputError(f"a line ends in the open at {place(start)}; close it in the drawing{ignore}{hint}")
-    gaps = f" (the widest of {math.ceil(suspect.sum() / 2)})" if suspect.sum() > 2 else ""
+    if len(points) == 1:
+        raise InputError(f"a line ends in the open at {place(points[0])}; close it in the drawing{ignore}{hint}")
+    targets = _across_gaps(points, other, chains)
+    gaps = np.unique(np.sort(np.c_[points, targets][suspect], axis=1), axis=0)
+    start, stop = gaps[np.argmax(np.abs(gaps[:, 1] - gaps[:, 0]))]
+    among = f" (the widest of {len(gaps)})" * (len(gaps) > 1)
     raise InputError(
-        f"the outline is open: there is a gap of {width[worst]:.3g}{gaps} between {place(start)} and {place(stop)}; "
-        f"to close it, set gap = {_rounded_up(width[worst]):g} in [domain]{ignore}{hint}"
+        f"the outline is open: there is a gap of {abs(stop - start):.3g}{among} between {place(start)} and "
+        f"{place(stop)}; to close it, set gap = {_rounded_up(abs(stop - start)):g} in [domain]{ignore}{hint}"
     )
+
+
+def _across_gaps(loose: Complexes, other: Ints, chains: Any) -> Complexes:
+    """What each loose end should meet: the nearest `other` one, or a line that it falls short of or overshoots."""
+    xy, chain = shapely.get_coordinates(chains, return_index=True)
+    points, joined = as_complex(xy), chain[1:] == chain[:-1]
+    ends, chain = np.c_[points[:-1], points[1:]][joined], chain[1:][joined]
+    mutual = other[other] == np.arange(len(loose))
+    reach = np.abs(loose - loose[other]) * np.where(mutual, 0.05, 1)
+    tree = shapely.STRtree(shapely.linestrings(as_xy(ends)))
+    end, near = tree.query(shapely.points(as_xy(loose)), predicate="dwithin", distance=reach)
+    own, home = (ends[near] == loose[end, None]).any(axis=1), np.zeros(len(loose), int)
+    home[end[own]] = chain[near[own]]
+    foreign = chain[near] != home[end]
+    end, (start, stop) = end[foreign], ends[near[foreign]].T
+    foot = start + np.clip(((loose[end] - start) / (stop - start)).real, 0, 1) * (stop - start)
+    order = np.lexsort((np.abs(foot - loose[end]), end))
+    order = order[foot[order] != loose[end[order]]]
+    best = order[np.unique(end[order], return_index=True)[1]]
+    targets = loose[other]
+    targets[end[best]] = foot[best]
+    return targets
 
 
 def _rounded_up(value: float) -> float:

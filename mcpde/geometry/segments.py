@@ -56,6 +56,13 @@ def welded(points: Complexes) -> Complexes:
     return as_complex(xy)
 
 
+def welded_lines(lines: Sequence[Line]) -> list[Line]:
+    """Shapes that abut must do so exactly, however their coordinates were summed."""
+    points = welded(np.concatenate([line.points for line in lines]))
+    runs = np.split(points, np.cumsum([len(line.points) for line in lines])[:-1])
+    return [Line(run, line.labels) for run, line in zip(runs, lines, strict=True)]
+
+
 def graph(ends: Complexes) -> tuple[Complexes, Ints]:
     """The distinct vertices, and the distinct segments as pairs of them."""
     vertices, pairs = np.unique(ends.ravel(), return_inverse=True)
