@@ -45,6 +45,11 @@ class Outline(Space):
         inside[~inside] = self.nearest(np.clip(places[~inside], -1e6, 1e6)).distance <= rounding
         return inside
 
+    def surrounds(self, point: Floats) -> bool:
+        """Whether a point in the user's coordinates is inside or in a hole."""
+        shells = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(self._region.shape)))
+        return bool(shapely.intersects_xy(shells, *point).any())
+
     def touching(self, place: Floats) -> Ints:
         return edges_near(self.tree, np.array([place], dtype=float), TOUCHING)[1]
 

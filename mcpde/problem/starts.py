@@ -9,9 +9,10 @@ from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError, format_point
 from mcpde.geometry.table import read_points
 from mcpde.problem.files import naming
+from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.problem.selection import TOLERANCE
-from mcpde.problem.space import NUDGE, TOUCHING
+from mcpde.problem.space import NUDGE, TOUCHING, Space
 from mcpde.problem.spec import Problem
 
 MAX_POINTS = 10_000_000
@@ -57,6 +58,7 @@ def place_starts(points: Floats, process: Process) -> Starts:
         raise InputError(
             f"query.points[{row + 1}]: {format_point(points[row])} is outside the domain, whose nearest point is "
             f"{format_point(process.frame.to_user(nearest.foot[row]))}; move it inside"
+            + _if_in_a_hole(points[row], space)
         )
     piece = np.full(len(points), -1)
     for row in np.flatnonzero(~inside | (nearest.distance <= TOUCHING)):
@@ -72,3 +74,9 @@ def place_starts(points: Floats, process: Process) -> Starts:
         elif inward is not None:
             place[row] += NUDGE * inward
     return Starts(points, place, piece)
+
+
+def _if_in_a_hole(point: Floats, space: Space) -> str:
+    if not isinstance(space, Outline) or not space.surrounds(point):
+        return ""
+    return ". It lies in a hole; if the outline around that is a drawing's sheet frame, leave it out with `layers`"

@@ -6,13 +6,16 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from ezdxf.math import Matrix44, Vec3
+from ezdxf.math import OCS, BoundingBox, Matrix44, Vec3
 
-from mcpde.arrays import Complexes, Floats
-from mcpde.geometry.curves import Affine, Arc, Curve, Piece, Stroke
+from mcpde.arrays import Complexes
+from mcpde.geometry.curves import Affine, Arc, Piece, Stroke
+from mcpde.geometry.readers.dxf_splines import spline_of, spline_of_edge
 
 CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "HELIX", "LWPOLYLINE")
 SPLINE_FRAME = 16  # a polyline's vertex that steers its spline and is not on it
+TEXT_BOX = 8  # a loop that only keeps a hatch clear of a text
+MAX_SLOPE = 1e-3  # which shortens a line by less than a millionth
 
 
 def is_curve(entity: Any) -> bool:
@@ -34,7 +37,7 @@ def strokes_of(entity: Any, matrix: Matrix44) -> Iterator[Stroke]:
         arc = _arc(_flat(matrix.transform(dxf.center)), u, v, dxf.start_param, dxf.end_param)
         yield Stroke([arc], arc.sweep == math.tau)
     elif kind in ("SPLINE", "HELIX"):
-        yield Stroke([_spline(entity.construction_tool(), matrix)], entity.closed)
+        yield Stroke([spline_of(entity, matrix)], entity.closed)
     elif kind == "LWPOLYLINE":
         plane = _plane(entity, dxf.elevation, matrix)
         yield Stroke(
@@ -46,7 +49,32 @@ def strokes_of(entity: Any, matrix: Matrix44) -> Iterator[Stroke]:
         yield Stroke([_projected(entity.wcs_vertices(), matrix)], True)
     else:
         plane = _plane(entity, Vec3(dxf.elevation).z, matrix)
-        yield from (stroke._replace(transform=plane) for path in entity.paths for stroke in _hatch_path(path))
+        if kind == "MPOLYGON":
+            plane = plane.after(Affine(origin=_flat(dxf.get("offset_vector", (0, 0)))))
+        loops = [path for path in entity.paths if not path.path_type_flags & TEXT_BOX]
+        yield from (stroke._replace(transform=plane) for path in loops for stroke in _hatch_path(path))
+
+
+def is_tilted(entity: Any, matrix: Matrix44) -> bool:
+    """Whether it slopes against the xy plane, so that the view from above shortens it."""
+    kind, dxf = entity.dxftype(), entity.dxf
+    if kind == "LINE":
+        points = [dxf.start, dxf.end]
+    elif kind in ("SPLINE", "HELIX"):
+        points = Vec3.list(entity.control_points) or Vec3.list(entity.fit_points)
+    elif kind == "POLYLINE" and entity.is_3d_polyline:
+        points = list(entity.points())
+    elif kind in ("SOLID", "TRACE"):
+        points = entity.wcs_vertices()
+    else:
+        axes = OCS(dxf.extrusion)
+        points = [Vec3(), axes.ux, axes.uy]
+    extent = BoundingBox(matrix.transform_vertices(points))
+    return extent.has_data and extent.size.z > MAX_SLOPE * extent.size.magnitude
+
+
+def is_wide(entity: Any) -> bool:
+    return entity.dxftype().endswith("POLYLINE") and bool(entity.has_width)
 
 
 def _flat(point: Any) -> complex:
@@ -67,17 +95,6 @@ def _arc(centre: complex, u: complex, v: complex, start: float, end: float) -> A
     sweep = (end - start) % math.tau
     whole = abs(end - start) > 1 and min(sweep, math.tau - sweep) < 1e-6  # 2π is often written to six places
     return Arc.around(centre, u, v, start, math.tau if whole else sweep)
-
-
-def _spline(spline: Any, matrix: Matrix44) -> Curve:
-    knots = np.array(spline.knots())
-    knots = np.unique(knots[spline.degree : spline.count + 1])
-
-    def at(parameters: Floats) -> Complexes:
-        return _projected(spline.points(np.minimum(parameters, knots[-1]).tolist()), matrix)
-
-    halves = [(knots[1:] + knots[:-1]) / 2] if spline.degree > 3 else []
-    return Curve(at, np.sort(np.concatenate([knots, *halves])))
 
 
 def _polyline(entity: Any, matrix: Matrix44) -> Stroke:
@@ -114,7 +131,7 @@ def _hatch_path(path: Any) -> Iterator[Stroke]:
         if kind == "LINE":
             yield Stroke([np.array([_flat(edge.start), _flat(edge.end)])])
         elif kind == "SPLINE":
-            yield Stroke([_spline(edge.construction_tool(), Matrix44())])
+            yield Stroke([spline_of_edge(edge)])
         elif kind == "ARC":
             angles = math.radians(edge.start_angle), math.radians(edge.end_angle)
             yield Stroke([_arc(_flat(edge.center), edge.radius, 1j * edge.radius, *angles)])
