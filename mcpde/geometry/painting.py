@@ -1,22 +1,23 @@
 """From filled and stroked shapes to the region that they show."""
 
 from collections.abc import Sequence
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
-from mcpde.arrays import Complexes
+from mcpde.arrays import Bools, Complexes, Ints
 from mcpde.errors import InputError
-from mcpde.geometry.curves import DEFAULT_TOLERANCE, Line, size_of
+from mcpde.geometry.curves import DEFAULT_TOLERANCE, Line
 from mcpde.geometry.labels import labelled
-from mcpde.geometry.linework import faces_between, find_crossing, region_of_lines
+from mcpde.geometry.linework import check_crossings, faces_between, find_crossing, region_of_lines
+from mcpde.geometry.overlay import check_nesting, overlaid, polygons_of, united
 from mcpde.geometry.reading import Reading, place
 from mcpde.geometry.region import Region, signed_area
-from mcpde.geometry.segments import Segments, as_xy, points_of, welded
+from mcpde.geometry.segments import Segments, as_xy, points_of
 
 MAX_WINDING_WORK = 500_000_000  # faces times edges, for a path that crosses itself
+CLIPPED = "shapes were cut to their clip paths or nested viewports"
 
 
 class Paint(NamedTuple):
@@ -29,30 +30,33 @@ class Paint(NamedTuple):
 class Painted(NamedTuple):
     paint: Paint
     lines: Sequence[Line]
+    clip: Any = None  # the area outside which it is not seen
 
 
-def region_of_painting(shapes: Sequence[Painted], reading: Reading) -> Region:
+def region_of_painting(shapes: Sequence[Painted], size: float, reading: Reading) -> Region:
     """Colour adds to the region and white takes from it, in order. Unfilled outlines nest, with each other and that."""
-    shapes = _welded(shapes)
-    size = size_of(np.concatenate([line.points for shape in shapes for line in shape.lines]))
-    areas = [shape for shape in shapes if shape.paint.filled and _encloses(shape)]
-    outlines = [shape for shape in shapes if shape.paint.stroked and not (shape.paint.filled and _encloses(shape))]
-    if flat := len(shapes) - len(areas) - len(outlines):
-        reading.notes.append(f"ignored {flat} filled shape(s) of no area")
+    gap = reading.gap(size)
+    fills = np.array([area_of(shape, size, reading) for shape in shapes], dtype=object)
+    filled = ~shapely.is_empty(fills)
+    white, stroked = np.array([(shape.paint.white, shape.paint.stroked) for shape in shapes]).T
+    unfilled = np.array([not (full or _encloses(shape)) for shape, full in zip(shapes, filled, strict=True)])
+    if flat := (~filled & ~(stroked & unfilled)).sum():
+        reading.notes.append(f"ignored {flat} filled shape(s) that show no area")
+    if not (filled & ~white).any() and not stroked.any():
+        white[:] = False
     # White on the bare page is a background, or the inside of an outline.
-    first = next((at for at, shape in enumerate(areas) if not shape.paint.white), len(areas))
-    if first < len(areas) or outlines or any(shape.paint.stroked for shape in areas):
-        outlines += [shape for shape in areas[:first] if shape.paint.stroked]
-        if blank := sum(not shape.paint.stroked for shape in areas[:first]):
-            reading.notes.append(f"ignored {blank} white shape(s) in the background")
-        areas = areas[first:]
-    else:
-        areas = [Painted(shape.paint._replace(white=False), shape.lines) for shape in areas]
-    lines = [line for shape in outlines for line in shape.lines]
-    if not areas:
+    bare = _on_the_bare_page(fills, filled & white, stroked)
+    if blank := (bare & ~stroked).sum():
+        reading.notes.append(f"ignored {blank} white shape(s) in the background")
+    areas = np.flatnonzero(filled & ~bare)
+    outlines = {
+        at: _seen_lines(shapes[at], gap, reading) for at in np.flatnonzero(stroked & (bare | unfilled)).tolist()
+    }
+    _warn_of_hidden_outlines(outlines, fills, np.flatnonzero(filled & white), reading)
+    lines = [line for own in outlines.values() for line in own]
+    if not len(areas):
         return region_of_lines(lines, reading)
-    filled = [_closed(line, reading.gap(size)) for shape in areas for line in shape.lines]
-    region = Region.from_shapely(_composed(areas, size, reading))
+    region = Region.from_shapely(_composed(fills[areas], white[areas], reading))
     if lines:
         before = region.area
         region = region_of_lines(
@@ -63,19 +67,69 @@ def region_of_painting(shapes: Sequence[Painted], reading: Reading) -> Region:
                 "the drawing mixes filled shapes and unfilled outlines, and nested ones were taken as holes; "
                 "check it with a plot, or choose shapes with `layers`"
             )
-    named = [line for line in (*filled, *lines) if line.labels]
+    named = [_closed(line, gap) for at in areas.tolist() for line in shapes[at].lines if line.labels]
+    named += [line for line in lines if line.labels]
     return labelled(region, Segments.of(named), [line.labels for line in named], reading) if named else region
 
 
-def _welded(shapes: Sequence[Painted]) -> list[Painted]:
-    """Shapes that abut must do so exactly, however their coordinates were summed."""
-    runs = [line.points for shape in shapes for line in shape.lines]
-    own = iter(np.split(welded(np.concatenate(runs)), np.cumsum([len(run) for run in runs])))
-    return [Painted(shape.paint, [Line(next(own), line.labels) for line in shape.lines]) for shape in shapes]
+def area_of(shape: Painted, size: float, reading: Reading) -> Any:
+    """What its fill covers, within its clip."""
+    if not _encloses(shape):
+        return shapely.Polygon()
+    area = _fill([_closed(line, reading.gap(size)).points for line in shape.lines], shape.paint.even_odd, size, reading)
+    if shape.clip is None or shape.clip.covers(area):
+        return area
+    reading.notes.append(CLIPPED)
+    return polygons_of(area.intersection(shape.clip)) if shape.clip.intersects(area) else shapely.Polygon()
+
+
+def _seen_lines(shape: Painted, gap: float, reading: Reading) -> list[Line]:
+    """A clip would leave an outline open, so one that it cuts is kept whole."""
+    if shape.clip is None:
+        return list(shape.lines)
+    seen = []
+    for line in shape.lines:
+        path = shapely.LineString(as_xy(line.points))
+        if not shape.clip.dwithin(path, gap):
+            reading.notes.append(CLIPPED)
+            continue
+        seen.append(line)
+        if not shape.clip.covers(path) and not shape.clip.buffer(gap).covers(path):
+            reading.warnings.append(
+                "a clip path or a nested viewport cuts an unfilled outline, which was read whole; "
+                "fill the shape, or intersect it in the editor"
+            )
+    return seen
+
+
+def _on_the_bare_page(fills: Any, white: Bools, stroked: Bools) -> Bools:
+    """The white shapes with no colour below them. Only those with a stroke are worth a search."""
+    coloured = ~white & ~shapely.is_empty(fills)
+    bare = white & (np.cumsum(coloured) == 0)
+    tree = shapely.STRtree(np.where(coloured, fills, None))
+    for at in np.flatnonzero(white & stroked & ~bare):
+        below = fills[(near := tree.query(fills[at]))[near < at]]
+        shapely.prepare(below)
+        if not shapely.intersects(below, fills[at].point_on_surface()).any():
+            bare[at] = not shapely.intersects(below, fills[at]).any()
+    return bare
+
+
+def _warn_of_hidden_outlines(outlines: dict[int, list[Line]], fills: Any, white: Ints, reading: Reading) -> None:
+    if not outlines or not len(white := white[white > min(outlines)]):
+        return
+    owner = np.array([at for at, own in outlines.items() for _ in own], dtype=int)
+    paths = np.array([shapely.LineString(as_xy(line.points)) for own in outlines.values() for line in own], object)
+    cover, path = shapely.STRtree(paths).query(fills[white], predicate="contains_properly")
+    for hidden in path[owner[path] < white[cover]][:1]:
+        reading.warnings.append(
+            f"an outline at {place(points_of(paths[hidden])[0])} is hidden under a white shape, but was read; "
+            "if it is not meant, delete it"
+        )
 
 
 def _encloses(shape: Painted) -> bool:
-    for line in shape.lines:
+    for line in shape.lines if shape.paint.filled else ():
         offsets = line.points - line.points[0]
         if np.abs((offsets[:-1].conj() * offsets[1:]).imag).sum() > 1e-12 * np.abs(offsets).max() ** 2:
             return True
@@ -90,24 +144,18 @@ def _closed(line: Line, gap: float) -> Line:
     return Line(np.append(points, line.points[0]), line.labels)
 
 
-def _composed(areas: Sequence[Painted], size: float, reading: Reading) -> Any:
-    shape, gap = shapely.Polygon(), reading.gap(size)
-    for white, run in groupby(areas, key=lambda area: area.paint.white):
-        fills = [_fill([_closed(line, gap).points for line in a.lines], a.paint.even_odd, size, reading) for a in run]
-        if white:
-            shape = shape.difference(shapely.union_all(fills))
-            reading.notes.append("white shapes were cut out of those below them")
-            continue
-        shape = shapely.union_all([shape, *fills]) if len(fills) > 1 or not shape.is_empty else fills[0]
-        if len(areas) > 1:
-            edge = shape.boundary
-            shapely.prepare(edge)
-            if covered := int((~shapely.intersects(edge, fills)).sum()):
-                reading.warnings.append(
-                    f"{covered} filled shape(s) lie within others and add nothing; to make holes, fill them white"
-                )
+def _composed(fills: Any, white: Bools, reading: Reading) -> Any:
+    shape = overlaid(fills, white)
     if shape.is_empty:
         raise InputError("the shapes leave no area; check their fills")
+    if white.any():
+        reading.notes.append("white shapes were cut out of those below them")
+    if len(fills) > 1:
+        shapely.prepare(shape)
+        if covered := int(shapely.contains_properly(shape, shapely.boundary(fills[~white])).sum()):
+            reading.warnings.append(
+                f"{covered} filled shape(s) lie within others and add nothing; to make holes, fill them white"
+            )
     return shape
 
 
@@ -117,11 +165,14 @@ def _fill(rings: Sequence[Complexes], even_odd: bool, size: float, reading: Read
     simple = shapely.is_simple(outlines)
     if len(rings) == 1 and simple[0]:
         return shapely.Polygon(as_xy(rings[0]))
+    check_nesting(outlines)
     if not simple.all() and (crossing := find_crossing(outlines[~simple])) is not None:
         reading.warnings.append(
             f"a filled path crosses itself at {place(crossing)}; its fill rule decides what is inside"
         )
     apart = shapely.multilinestrings(outlines).is_simple if len(rings) else False
+    if len(rings) and not apart:
+        check_crossings(outlines)
     faces = shapely.get_parts(shapely.polygonize(outlines)) if apart else faces_between(outlines)
     spots = shapely.point_on_surface(faces)
     winding, tree = np.zeros(len(faces), int), shapely.STRtree(spots)
@@ -141,4 +192,4 @@ def _fill(rings: Sequence[Complexes], even_odd: bool, size: float, reading: Read
         if lone.any():
             reading.notes.append(f"dropped {lone.sum()} speck(s) where a path overshoots its own corner")
         inside &= ~lone
-    return shapely.union_all(faces[inside]) if inside.any() else shapely.Polygon()
+    return united(faces[inside])

@@ -1,8 +1,9 @@
-"""The XML of an SVG file, and the styles of its elements. Nothing outside the file is ever opened."""
+"""The XML of an SVG file. Nothing outside the file is ever opened."""
 
 import re
-from collections import defaultdict
-from typing import Any, NamedTuple
+from collections import ChainMap
+from typing import Any
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -12,26 +13,34 @@ from mcpde.geometry.reading import Reading
 MAX_DEPTH = 200
 MAX_ELEMENTS = 1_000_000
 MAX_ENTITY_TEXT = 10_000_000  # characters that entities may add
-MAX_RULES = 10_000
-INHERITED = ("fill", "fill-rule", "fill-opacity", "stroke", "stroke-opacity", "visibility", "color")
-PROPERTIES = (*INHERITED, "display", "opacity", "clip-path", "mask", "transform", "transform-origin")
-COMPOUND = re.compile(r"(\*|[\w-]+)?([.#][\w-]+)*")
+NAMESPACE = "http://www.w3.org/2000/svg"
 
 
-def parse_xml(text: str) -> Element:
+def parse_xml(text: str, reading: Reading) -> Element:
+    """SVG's tags lose their prefix, and others keep one. Expat's own namespaces would refuse an undeclared prefix."""
     builder, parser = TreeBuilder(), expat.ParserCreate()
-    depth = count = added = declared = 0
+    scopes = [ChainMap({"svg": NAMESPACE})]
+    ours = {NAMESPACE, ""}
+    count = added = declared = 0
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth, count
-        depth, count = depth + 1, count + 1
-        check_size(depth, count)
-        builder.start(tag.removeprefix("svg:") if not re.match(r"ns\d+:", tag) else tag.partition(":")[2], attributes)
+        nonlocal count
+        check_size(len(scopes), count := count + 1)
+        bound = {key[6:]: value for key, value in attributes.items() if key.startswith("xmlns")}
+        scopes.append(scopes[-1].new_child(bound) if bound else scopes[-1])
+        prefix, _, name = tag.rpartition(":")
+        space = scopes[-1].get(prefix, prefix)
+        if count == 1 and name == "svg":
+            ours.add(space)
+        builder.start(name if space in ours else f"{prefix}:{name}", attributes)
 
     def end(tag: str) -> None:
-        nonlocal depth
-        depth -= 1
+        scopes.pop()
         builder.end(tag)
+
+    def instruction(target: str, _: str) -> None:
+        if target == "xml-stylesheet":
+            reading.warnings.append("a style sheet in another file was not applied; embed it")
 
     def entity(name: str, is_parameter: bool, value: str | None, *_: Any) -> None:
         """Illustrator declares plain entities, so they cannot all be refused."""
@@ -48,7 +57,7 @@ def parse_xml(text: str) -> Element:
             )
 
     parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, builder.data
-    parser.EntityDeclHandler = entity
+    parser.EntityDeclHandler, parser.ProcessingInstructionHandler = entity, instruction
     try:
         parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
@@ -66,75 +75,22 @@ def check_size(depth: int, count: int) -> None:
         raise InputError(f"with its clones, the drawing has more than {MAX_ELEMENTS:,} elements; simplify it")
 
 
-class Rule(NamedTuple):
-    rank: tuple[int, int, int, int]  # specificity, then order
-    steps: list[tuple[bool, frozenset[str]]]  # whether it must be a child of the step before, and what it must have
-    declarations: dict[str, str]
+class Links:
+    """The elements that `href` and `url()` name within the file."""
+
+    def __init__(self, root: Element) -> None:
+        self.by_id = {f"#{element.get('id')}": element for element in reversed(list(root.iter()))}
+
+    def target(self, address: str) -> Element | None:
+        found = self.by_id.get(address)
+        return self.by_id.get(unquote(address)) if found is None else found
 
 
-class Styles:
-    """The cascade, for selectors of types, classes and ids, with descendants and children."""
-
-    def __init__(self, root: Element, reading: Reading) -> None:
-        self.parents = {child: parent for parent in root.iter() for child in parent}
-        self.rules: dict[str, list[Rule]] = defaultdict(list)
-        sheet = re.sub(r"(?s)/\*.*?(\*/|$)", "", "\n".join(style.text or "" for style in root.iter("style")))
-        if re.search(r"@(import|media)", sheet):
-            reading.warnings.append("@import and @media rules of the style sheet were not applied")
-        if sheet.count("}") + sheet.count(",") > 10 * MAX_RULES or sheet.count("}") > MAX_RULES:
-            raise InputError(f"the style sheet has more than {MAX_RULES:,} rules; save with styles as attributes")
-        depth = 0
-        for order, block in enumerate(sheet.split("}")):
-            selectors, _, body = block.partition("{")
-            depth += block.count("{")
-            if depth == 1 and (declarations := _declarations(body)):
-                for selector in selectors.rpartition(";")[2].split(","):
-                    self._add(selector.strip(), order, declarations, reading)
-            depth = max(depth - 1, 0)
-
-    def _add(self, selector: str, order: int, declarations: dict[str, str], reading: Reading) -> None:
-        steps = re.findall(r"(>?)\s*([^\s>]+)", selector.replace(":root", "svg"))
-        if not steps or len(steps) > 20 or not all(COMPOUND.fullmatch(step) for _, step in steps):
-            reading.warnings.append(f"the style rule for {selector[:40]!r} was not applied")
-            return
-        parts = [re.findall(r"[.#]?[\w-]+", step) for _, step in steps]
-        kinds = [part[0] for step in parts for part in step]
-        rule = Rule(
-            (kinds.count("#"), kinds.count("."), len(kinds), order),
-            [(bool(child), frozenset(own)) for (child, _), own in zip(steps, parts, strict=True)],
-            declarations,
-        )
-        self.rules[parts[-1][-1] if parts[-1] else "*"].append(rule)
-
-    def of(self, element: Element, parent: dict[str, str]) -> dict[str, str]:
-        layers = [{key: value.strip().lower() for key, value in element.attrib.items() if key in PROPERTIES}]
-        if self.rules:
-            rules = [rule for key in ("*", *_features(element)) for rule in self.rules.get(key, ())]
-            layers += [r.declarations for r in sorted(rules, key=lambda r: r.rank) if self._matches(r, element)]
-        layers.append(_declarations(element.get("style", "")))
-        own = {key: value for layer in layers for key, value in layer.items()}
-        own |= {k: v.partition("!")[0].strip() for layer in layers for k, v in layer.items() if "!important" in v}
-        inherited = {key: value for key, value in parent.items() if key in INHERITED}
-        return inherited | {key: value for key, value in own.items() if value not in ("inherit", "")}
-
-    def _matches(self, rule: Rule, element: Element) -> bool:
-        candidates = {element}
-        for child, wanted in reversed(rule.steps):
-            if not (matched := [one for one in candidates if wanted <= _features(one)]):
-                return False
-            candidates = set()
-            for one in matched:
-                while one in self.parents and (one := self.parents[one]) not in candidates:
-                    candidates.add(one)
-                    if child:
-                        break
-        return True
+def href_of(element: Element) -> str:
+    return (element.get("href") or next((v for key, v in element.items() if key.endswith(":href")), "")).strip()
 
 
-def _features(element: Element) -> set[str]:
-    return {element.tag, f"#{element.get('id')}", *(f".{name}" for name in element.get("class", "").split())}
-
-
-def _declarations(text: str) -> dict[str, str]:
-    pairs = (declaration.lower().partition(":") for declaration in text.split(";"))
-    return {key.strip(): value.strip() for key, _, value in pairs if key.strip() in PROPERTIES}
+def url_in(value: str) -> tuple[str, str] | None:
+    """The address in a value that starts with `url()`, and what follows it."""
+    found = re.match(r"(?is)url\(([^)]*)\)(.*)", value)
+    return (found[1].strip().strip("\"'"), found[2].strip()) if found else None

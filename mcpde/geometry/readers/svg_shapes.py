@@ -11,49 +11,11 @@ import svgelements
 
 from mcpde.errors import InputError
 from mcpde.geometry.curves import Affine, Arc, Piece, Stroke, beziers
+from mcpde.geometry.readers.svg_coordinates import length
 from mcpde.geometry.reading import check_vertex_count
+from mcpde.geometry.region import MAX_VERTICES
 
 SHAPES = ("path", "rect", "circle", "ellipse", "line", "polyline", "polygon")
-NUMBER = r"[-+]?(?:\d+\.?\d*+|\.\d+)(?:[eE][-+]?\d+)?"
-PIXELS = {"": 1, "px": 1, "in": 96, "cm": 96 / 2.54, "mm": 96 / 25.4, "pt": 96 / 72, "pc": 16, "em": 16}
-ARGUMENT = rf"{NUMBER}(?:px|deg|rad)?+"
-TRANSFORM = re.compile(rf"[\s,]*(matrix|translate|scale|rotate|skewx|skewy)\s*\(((?:[\s,]*+{ARGUMENT})++)[\s,]*\)")
-ARGUMENTS = {"matrix": (6,), "translate": (1, 2), "scale": (1, 2), "rotate": (1, 3), "skewx": (1,), "skewy": (1,)}
-
-
-def length(element: Element, key: str, whole: float, default: str = "0") -> float:
-    """In user units. A percentage is of `whole`."""
-    text = element.get(key, "").strip().lower()
-    found = re.fullmatch(rf"({NUMBER})\s*([a-z]*|%)", default if text in ("", "auto") else text)
-    if not found or (found[2] != "%" and found[2] not in PIXELS):
-        raise InputError(f"{key}={text[:40]!r} is not a length; correct it, with a decimal point")
-    return float(found[1]) * (whole / 100 if found[2] == "%" else PIXELS[found[2]])
-
-
-def transform_of(text: str) -> Affine:
-    """svgelements skips what it does not understand, so the list is checked first."""
-    if text in ("", "none"):
-        return Affine()
-    at, steps = 0, []
-    while found := TRANSFORM.match(text, at):
-        if len(arguments := re.findall(ARGUMENT, found[2])) not in ARGUMENTS[found[1]]:
-            break
-        steps.append(f"{found[1]}({','.join(map(_plain, arguments))})")
-        at = found.end()
-    try:
-        if text[at:].strip(" ,\n\t"):
-            raise ValueError
-        matrix = svgelements.Matrix(" ".join(steps))
-    except (ValueError, OverflowError):
-        raise InputError(f"the transform {text[:60]!r} is not understood; correct or apply it") from None
-    return Affine(complex(matrix.a, matrix.b), complex(matrix.c, matrix.d), complex(matrix.e, matrix.f))
-
-
-def _plain(argument: str) -> str:
-    value = float(argument.rstrip("pxdegra"))
-    if not math.isfinite(value):
-        raise InputError(f"the transform has the number {argument[:40]}, which is not finite; correct it")
-    return repr(math.degrees(value) if argument.endswith("rad") else value)
 
 
 def strokes_of(element: Element, page: complex) -> list[Stroke]:
@@ -63,22 +25,24 @@ def strokes_of(element: Element, page: complex) -> list[Stroke]:
         return complex(length(element, x, page.real), length(element, y, page.imag))
 
     if element.tag == "path":
-        return _path(element.get("d", ""))
+        return [] if (data := element.get("d", "")).strip() == "none" else _path(data)
     if element.tag in ("polyline", "polygon"):
         points = element.get("points", "").strip()
         return _path(f"M{points}" + "Z" * (element.tag == "polygon")) if points else []
     if element.tag == "line":
         return [Stroke([np.array([point("x1", "y1"), point("x2", "y2")])])]
     radii = point("rx", "ry")
-    rx, ry = radii.real if "rx" in element.attrib else radii.imag, radii.imag if "ry" in element.attrib else radii.real
+    has_x, has_y = (element.get(key, "").strip().lower() not in ("", "auto") for key in ("rx", "ry"))
+    has_x, has_y = has_x and radii.real >= 0, has_y and radii.imag >= 0  # a negative radius is as none
+    rx, ry = radii.real if has_x else radii.imag, radii.imag if has_y else radii.real
     if element.tag == "rect":
-        return _rectangle(point("x", "y"), point("width", "height"), rx, ry)
+        return rectangle(point("x", "y"), point("width", "height"), rx, ry)
     if element.tag == "circle":
         rx = ry = length(element, "r", abs(page) / math.sqrt(2))
     return [Stroke([Arc.around(point("cx", "cy"), rx, 1j * ry)], True)] if min(rx, ry) > 0 else []
 
 
-def _rectangle(corner: complex, size: complex, rx: float, ry: float) -> list[Stroke]:
+def rectangle(corner: complex, size: complex, rx: float = 0, ry: float = 0) -> list[Stroke]:
     width, height = size.real, size.imag
     if min(width, height) <= 0:
         return []
@@ -94,7 +58,9 @@ def _rectangle(corner: complex, size: complex, rx: float, ry: float) -> list[Str
 
 
 def _path(data: str) -> list[Stroke]:
-    check_vertex_count((data.count(" ") + data.count(",")) / 8)
+    if len(data) > MAX_VERTICES:  # counted before the slow reading: a segment takes at most seven numbers
+        check_vertex_count(sum(map(data.count, "LlHhVvCcSsQqTtAa")))
+        check_vertex_count((data.count(" ") + data.count(",")) / 8)
     data = re.sub(r"(?<=\d)\.(?![\d.])", "", data)  # svgelements stops at a number that ends in its point
     pen, lexer = _Pen(), svgelements.SVGLexicalParser()
     try:
