@@ -24,7 +24,7 @@ INHERITED = {
 EFFECTS = ("mask", "mask-image", "filter", "mix-blend-mode", "clip", "offset", "offset-path", "zoom", "all")
 ANIMATIONS = ("animation", "animation-name")
 ATTRIBUTES = {
-    *INHERITED,
+    *(key for key in INHERITED if not key.startswith("context-")),
     *("display", "opacity", "overflow", "clip-path", "mask", "filter", "clip", "stop-color", "stop-opacity"),
     *("transform", "transform-origin", "transform-box"),
 }
