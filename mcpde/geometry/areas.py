@@ -67,7 +67,8 @@ def _warn_of_loops(lines: Sequence[Line], region: Region, reading: Reading) -> N
 def _union(polygons: Any, reading: Reading) -> Region:
     check_nesting(shapely.polygons(shapely.get_exterior_ring(polygons[shapely.get_num_interior_rings(polygons) > 0])))
     shape, gap = shapely.multipolygons(polygons), reading.options.gap
-    if not shape.is_valid:
+    # The check of validity compares all overlapping pairs, so a heap that must overlap is spared it.
+    if (len(polygons) > 1 and shape.area > 2 * shape.envelope.area) or not shape.is_valid:
         if len(polygons) == 1 and reading.options.crossings == "refuse" and not gap:
             return _checked(polygons[0], "")
         shape = _dissolved(polygons, reading)

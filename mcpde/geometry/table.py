@@ -21,6 +21,8 @@ COMMENT = ("#", "%", "//", "!")
 EMPTY = re.compile(r"[\s,;|\"]*")
 MISSING = re.compile(r"(?i)|nan|n/?a|null|none|[-+]?inf(inity)?|#.*|[-+.]*\d.*|[-?.]+")
 TOTAL = re.compile(r"(?i)\b(totals?|totale|sum|summe|somme|gesamt|mean|average)\b")
+MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+DATE_IN_WORDS = re.compile(rf"(?i)\b(\d\d?\.? {MONTH}|{MONTH} \d\d?),? \d\d(\d\d)?\b")  # its blanks part no cells
 SEPARATOR = re.compile(r"(?i)(nan[\s,;|]*){2,}")
 
 
@@ -73,7 +75,8 @@ def parse_table(text: str, notes: list[str], separators: bool = False) -> Number
     if first is None:
         raise InputError("the file holds no rows of numbers; give one row a line, such as 0.5, 1.25")
     above = _cells(lines[used[first - 1]], delimiter) if first and used[first - 1] + 1 == used[first] else []
-    if delimiter != " " and len(above) == columns[-1] + 1 and any(is_number(above[column]) for column in columns):
+    as_wide = columns[-1] < len(above) <= max(columns[-1] + 1, len(_cells(lines[used[first]], delimiter)))
+    if delimiter != " " and as_wide and any(is_number(above[column]) for column in columns):
         first -= 1  # half numbers, so more likely a mistyped row than a title
     elif any(map(is_number, above)):
         notes.append(f"line {used[first - 1] + 1} was taken for a title")
@@ -129,7 +132,7 @@ def _common(delimiter: str, sample: list[str]) -> bool:
 
 def _digits_read(delimiter: str, sample: list[str]) -> tuple[int, bool]:
     """The right delimiter leaves the most digits in cells that are numbers. Tabs that only align are blanks."""
-    rows = [_cells(line, delimiter) for line in sample]
+    rows = [_cells(DATE_IN_WORDS.sub("date", line), delimiter) for line in sample]
     numbers = [cell for row in rows for cell in row if is_number(cell) and not (delimiter == "," and " " in cell)]
     ragged = delimiter == "\t" and len({len(row) for row in rows if any(map(is_number, row))}) > 1
     return sum(character.isdigit() for cell in numbers for character in cell), not ragged

@@ -95,6 +95,7 @@ def test_tables_as_people_save_them(source):
         ("1,2\n3,4\n5", "line 3, column 2"),
         ("1,O.2\n3,4\n5,6", "line 1, column 2: 'O.2'"),
         ("l,2\n3,4\n5,6", "line 1, column 1"),
+        ("x,y,name\nabout 1,2,a\n3,4,b\n5,6,c", "line 2, column 1"),
         ("1\n3,4\n5,6", "line 1"),
         ("1,2\n#DIV/0!,4\n5,6", "line 2"),
         ("1,2\n3,4\nTotal,6", "line 3"),

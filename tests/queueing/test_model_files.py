@@ -44,6 +44,7 @@ def rates(times, header="time", delimiter=","):
         ("01.02.2024 00:00|02.02.2024 00:00|03.02.2024 00:00", [0, 24, 48]),
         ("1/2/2024 12:00 AM|1/2/2024 1:00 AM|1/2/2024 2:00 AM", [0, 1, 2]),
         ("1/12/24 0:00|1/13/24 0:00|1/14/24 0:00", [0, 24, 48]),
+        ("13 January 2024 00:00|13 January 2024 13:00|14 January 2024 02:30", [0, 13, 26.5]),
         ("30-Jan-2024|31-Jan-2024|02-Feb-2024", [0, 1, 3]),
     ],
 )
@@ -61,6 +62,7 @@ def test_a_named_column_a_date_beside_its_clock_and_a_unit(schedule):
         assert schedule(text, time=name, time_unit="minutes").column("calls").times.tolist() == [0, 30, 1440]
     assert schedule(text, step=2).column("calls").times.tolist() == [0, 2, 4]
     assert schedule(rates("Mon,0|Mon,1|Mon,5", "day,hour")).column("calls").times.tolist() == [0, 1, 5]
+    assert schedule("calls,time\n9,00:00\n4,00:30").column("calls").times.tolist() == [0, 0.5]
     assert "the times are the column calls" in schedule("calls,capacity\n0,10\n14,10").notes[0]
 
 
@@ -74,6 +76,7 @@ def test_a_named_column_a_date_beside_its_clock_and_a_unit(schedule):
         (rates("00:00|02:00|01:00"), "must rise"),
         (rates("2024-02-28|2024-02-30|2024-03-01"), "line 3: '2024-02-30'"),
         (rates("01/02/2024|02/02/2024|03/02/2024"), "line 3.*ambiguous"),
+        ("calls,time\n0,0\n14,1", "calls or in time"),
         (rates("0,0|1,0.5|2,1", ",time"), "column1 or in time"),
         (rates("0,00:00|1,00:30|2,01:00", "id,when"), "id or in when"),
     ],

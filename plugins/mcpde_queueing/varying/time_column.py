@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from mcpde.plugin import Floats, InputError
 from mcpde_queueing.columns import Columns, as_name, pick
 from mcpde_queueing.varying.timestamps import SECONDS, has_clock, is_date, is_timestamp, seconds_of
@@ -17,7 +19,8 @@ def read_times(columns: Columns, heading: str | None, unit: str | None) -> tuple
         times = pick(columns, heading or name)
         if unit:
             raise InputError(f"time_unit applies to clock times and dates, but {name} holds numbers; remove it")
-        evident = columns.table.positions[0] == 1 and (not columns.table.names or TIME_NAME.fullmatch(name))
+        first = columns.table.positions[0] == 1 and name == next(iter(columns))
+        evident = first and (not columns.table.names or TIME_NAME.fullmatch(name))
         note = f"{columns.path.name}: the times are the column {name}; for others, set `time` or `step`"
         return times, (*columns.notes(), *[note] * (not heading and not evident))
     used = _date_and_clock(columns, name)
@@ -37,7 +40,6 @@ def _default(columns: Columns) -> str:
     first = next(iter(columns))
     stamps = [name for name, text in columns.texts.items() if is_timestamp(text.cells[0])]
     before = [name for name, text in columns.texts.items() if text.position < columns.table.positions[0]]
-    named = [name for name in columns if name.lower() in ("t", "time")]
     if TIME_NAME.fullmatch(first) and not any(has_clock(columns.texts[name].cells[0]) for name in stamps):
         return first
     if stamps and stamps[0] in before:
@@ -47,8 +49,12 @@ def _default(columns: Columns) -> str:
             f"the first column should hold the times, but {columns.texts[before[0]]} is neither numbers, clock times "
             "nor dates; name the column of times with `time`, or give the `step` between rows"
         )
-    rivals = stamps + [name for name in named if (columns[name] != columns[first]).any()]
-    if rivals and ROW_NUMBER.fullmatch(first):
+    rivals = stamps + [
+        name for name in columns if TIME_NAME.fullmatch(name) and (columns[name] != columns[first]).any()
+    ]
+    if rivals and (np.diff(columns[first]) <= 0).any():
+        return rivals[0]
+    if rivals and (ROW_NUMBER.fullmatch(first) or rivals[0].lower() in ("t", "time")):
         raise InputError(f"the times may be in {first} or in {rivals[0]}; name their column with `time`")
     return first
 
