@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+FLOORS ?= build/floors
+
+.PHONY: demo test lint floors
 
 demo: $(VENV)/installed
 	mkdir -p build
@@ -17,6 +19,16 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The lowest versions that pyproject.toml allows, with a compile cache of their own.
+floors: $(FLOORS)/installed
+	MCPDE_CACHE=$(abspath $(FLOORS))/cache $(FLOORS)/bin/python -m pytest -q tests/packaging/test_smoke.py tests/geometry
+
+$(FLOORS)/installed: pyproject.toml tests/packaging/floors.py
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(PYTHON) tests/packaging/floors.py > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --editable '.[dask]' pytest hypothesis
+	touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mcpde needs Python 3.11 or later; try make PYTHON=python3.11")'
