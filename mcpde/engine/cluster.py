@@ -22,6 +22,7 @@ from mcpde.version import VERSION
 
 CONNECT_SECONDS = 10
 RECOUNT_SECONDS = 1.0
+COMPILE_POLL_SECONDS = 0.2
 _RESUME = "with --checkpoint, the same command goes on from where it was"
 
 
@@ -34,8 +35,11 @@ class _Resident(distributed.WorkerPlugin):
     def setup(self, worker: Any) -> None:
         self.lock, self.cancel = threading.Lock(), threading.Event()
         self.job: Job | None = None
+        self.watching = ExitStack()
+        self.compiling = self.watching.enter_context(watch_compiling(lambda: None))
 
     def teardown(self, worker: Any) -> None:
+        self.watching.close()
         self.cancel.set()
 
     def run(self, chunks: Sequence[Chunk]) -> Done:
@@ -55,9 +59,12 @@ class _DeafToCtrlC(distributed.WorkerPlugin):
 
 def _run_on_worker(name: str, chunks: Sequence[Chunk]) -> tuple[Done, str, float]:
     worker: Any = distributed.get_worker()
-    with watch_compiling(lambda: None) as compiling:
-        done = worker.plugins[name].run(chunks)
-    return done, f"{worker.address} {threading.get_ident()}", compiling.seconds
+    resident = worker.plugins[name]
+    return resident.run(chunks), worker.address, resident.compiling.seconds
+
+
+def _compile_seconds(name: str, dask_worker: Any) -> float:
+    return float(dask_worker.plugins[name].compiling.seconds) if name in dask_worker.plugins else 0.0
 
 
 class Cluster:
@@ -65,12 +72,23 @@ class Cluster:
 
     def __init__(self, client: Any, tell: Callable[[str], None]) -> None:
         self.client, self._tell = client, tell
-        self._compiling: dict[str, float] = {}
+        self._compiling: dict[str, dict[str, float]] = {}  # by job, and by worker
         self.in_flight = 2
 
     @property
     def compile_seconds(self) -> float:
-        return max(self._compiling.copy().values(), default=0.0)
+        return sum(max(job.copy().values(), default=0.0) for job in self._compiling.copy().values())
+
+    def _note_compiling(self, name: str, worker: str, seconds: float) -> None:
+        job = self._compiling.setdefault(name, {})
+        job[worker] = max(job.get(worker, 0.0), seconds)
+
+    def _follow_compiling(self, name: str, over: threading.Event) -> None:
+        """A batch tells its time of compiling when it is done, which may be after the run's time limit."""
+        while not over.wait(COMPILE_POLL_SECONDS):
+            with suppress(Exception):
+                for worker, seconds in self.client.run(_compile_seconds, name).items():
+                    self._note_compiling(name, worker, seconds)
 
     def _count_threads(self) -> int:
         threads = sum(self.client.nthreads().values())
@@ -94,7 +112,7 @@ class Cluster:
                 f"scheduler: the problem cannot be sent to the workers ({error}); "
                 "let its functions hold no open file, lock or connection"
             ) from error
-        name, over = f"mcpde-{secrets.token_hex(8)}", threading.Event()
+        name, over, delivered = f"mcpde-{secrets.token_hex(8)}", threading.Event(), threading.Event()
         flying: dict[Any, Future[Done]] = {}
         try:
             self.client.register_plugin(resident, name=name)
@@ -106,15 +124,19 @@ class Cluster:
             if not self._count_threads():
                 self._tell("the cluster has no workers yet; waiting for `dask worker`")
             threading.Thread(target=self._follow_size, args=(over,), daemon=True).start()
-            yield lambda chunks: self._submit(name, chunks, flying)
+            threading.Thread(target=self._follow_compiling, args=(name, delivered), daemon=True).start()
+            yield lambda chunks: self._submit(name, chunks, flying, delivered)
         finally:
             over.set()
+            delivered.set()
             if self.client.status == "running":
                 with suppress(Exception):  # the results are in hand, and worth more than a tidy cluster
                     self.client.cancel(list(flying.copy()))
                     self.client.unregister_worker_plugin(name)
 
-    def _submit(self, name: str, chunks: Sequence[Chunk], flying: dict[Any, Future[Done]]) -> Future[Done]:
+    def _submit(
+        self, name: str, chunks: Sequence[Chunk], flying: dict[Any, Future[Done]], delivered: threading.Event
+    ) -> Future[Done]:
         try:
             # In a closure, so that Dask does not search the chunks for keys of its own.
             remote = self.client.submit(lambda: _run_on_worker(name, chunks), key=f"mcpde-{secrets.token_hex(12)}")
@@ -125,11 +147,12 @@ class Cluster:
         def deliver(remote: Any) -> None:
             with suppress(InvalidStateError):  # nobody waits for it any more
                 try:
-                    done, thread, compiling = remote.result()
+                    done, worker, compiling = remote.result()
                 except BaseException as error:
                     local.set_exception(error if isinstance(error, McpdeError) else _lost(error))
                 else:
-                    self._compiling[thread] = self._compiling.get(thread, 0.0) + compiling
+                    self._note_compiling(name, worker, compiling)
+                    delivered.set()
                     local.set_result(done)
             del flying[remote]
 

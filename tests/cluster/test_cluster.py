@@ -7,12 +7,17 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 
+import numba
 import numpy as np
 import pytest
 
 import mcpde
-from mcpde.api import Observer, run_problem
+from mcpde.api import Observer, pose_problem, run_problem
+from mcpde.engine.chunks import Chunk
+from mcpde.engine.walks import PlainWalks
+from mcpde.kernels.rectangle import Rectangle
 
 distributed = pytest.importorskip("distributed")
 
@@ -154,3 +159,25 @@ def test_the_command_starts_a_cluster_of_its_own(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
     assert json.loads(done.stdout)["results"][0]["value"] == mcpde.solve(tmp_path / "p.toml", seed=3).values[0]
+
+
+def test_compiling_on_a_worker_is_known_before_its_batch_is_done(client, tmp_path):
+    def data(x):
+        """On a worker, this seems to compile until the client has noticed."""
+        if os.getpid() != own and not (tmp_path / "noticed").exists():
+            with numba.core.event.trigger_event("numba:compile"):
+                for _ in range(600):
+                    if not (tmp_path / "noticed").exists():
+                        time.sleep(0.05)
+        return x
+
+    own, cluster = os.getpid(), clusters.Cluster(client, print)
+    posed = pose_problem(problem(data))
+    job = PlainWalks(posed, Rectangle(posed.process, None), posed.interior[:1])
+    with cluster.serve(job) as submit:
+        batch = submit([Chunk(1, 1, 0, 0, 16)])
+        while not (cluster.compile_seconds or batch.done()):
+            time.sleep(0.05)
+        was_done = batch.done()
+        (tmp_path / "noticed").touch()
+        assert not was_done and batch.result().tallies[0].count == 16
