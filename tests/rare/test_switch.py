@@ -140,3 +140,13 @@ def test_diagnostics_reach_the_stored_result(tmp_path):
     assert record["sampling"] == "guided"
     assert 0.5 * record["samples"] < record["effective_samples"] <= record["samples"]
     assert "effective sample size" in result.notes[-1]
+
+
+@pytest.mark.parametrize("samples", [1000, 5000])
+def test_among_many_points_a_count_alone_guides_only_those_where_plain_walks_found_nothing(samples):
+    places = [0.5, *np.linspace(6.4, 6.6, 31)]
+    result = solve(corridor_with([[x, 0.5] for x in places]), samples=samples)
+    assert sampling(result) == ["guided", *[None] * 31]
+    assert {estimate.samples for estimate in result.estimates} == {samples}
+    truth = sum(math.exp(problems.log_end_of_corridor(8, x, 0.5)) for x in places)
+    assert abs(result.values.sum() - truth) < 4 * np.linalg.norm(result.stderrs)

@@ -15,6 +15,7 @@ from mcpde.engine.walks import PlainWalks
 PILOT = 4096  # walks before any verdict
 LATE = 2**17  # after so many, a long tail is no reason to start again
 ONE_IN = 200  # an outcome less likely than this is rare
+MANY_POINTS = 32
 AFFORDABLE = 2e6  # walks
 TINY = 1e-4  # if no walk earned this share of the largest prize, the walks that win it may be all that matters
 
@@ -49,6 +50,16 @@ class Watchful(Goal):
         error, wanted = float(honest_stderr(tally, job)[0]), float(self.tolerance(tally.mean)[0])
         budget = min(AFFORDABLE, self.samples or AFFORDABLE) / count
         return error >= wanted * (budget**0.5 if largest else budget)
+
+
+def served_by_plain(pilot: Outcome, rows: Ints) -> Ints:
+    """Among many points, some are always small. With no accuracy asked for, that is worth no walks that cost a
+    hundred times as much, so long as plain ones have found something there."""
+    watch = pilot.goal
+    if not isinstance(watch, Watchful) or watch.rtol or watch.atol or len(pilot.tasks) < MANY_POINTS:
+        return rows[:0]
+    tallies = [pilot.tasks[row].tally for row in rows]
+    return rows[[bool(tally and tally.nonzero[0] and not watch.is_tiny(tally)) for tally in tallies]]
 
 
 def false_alarms(pilot: Outcome, rows: Ints, runner: Runner) -> Ints:

@@ -16,7 +16,7 @@ from mcpde.engine.rare.guide import Guide
 from mcpde.engine.rare.guide.formula import FormulaGuide
 from mcpde.engine.rare.guide.nearness import Nearness
 from mcpde.engine.rare.guided import HOPELESS, GuidedWalks
-from mcpde.engine.rare.rarity import PILOT, Watchful, false_alarms
+from mcpde.engine.rare.rarity import PILOT, Watchful, false_alarms, served_by_plain
 from mcpde.engine.rare.splitting import Splitting
 from mcpde.engine.rare.weighted import WeightedWalks
 from mcpde.engine.report import Estimate
@@ -60,8 +60,13 @@ def estimate_at(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, go
     if len(idle := rows[[task.tally is not None and not task.tally.nonzero[0] for task in pilot.tasks]]):
         answers.add_zeros(idle[cut_off(posed, starts.place[idle])])
     chosen = answers.missing(rows[rare])
+    chosen = np.setdiff1d(chosen, served := served_by_plain(pilot, chosen))
     common = false_alarms(pilot, chosen, runner)
     chosen = np.setdiff1d(chosen, common)
+    if (wanted.samples or 0) > PILOT:  # the pilot was stopped short of the count
+        common = np.r_[common, served]
+    else:
+        rare[served] = False
     # Points that were not rare may have used up a limit that the user never set.
     extra = math.ceil(runner.seconds) * any(task.ended == "time" for task in pilot.tasks)
     if len(chosen) and not runner.interrupted:
