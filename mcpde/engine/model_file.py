@@ -62,6 +62,17 @@ class Question:
         else:
             raise InputError(f"should be an expression in quotes, not a {type(given).__name__}")
 
+    @property
+    def is_probability(self) -> bool:
+        """A function counts if it returns truth values."""
+        if isinstance(self._function, Expression):
+            return self._function.is_condition
+        try:
+            with np.errstate(all="ignore"):
+                return np.asarray(self._function(**dict.fromkeys(self._names, np.ones(2)))).dtype == bool
+        except Exception:  # the state need not be able to be 1
+            return False
+
     def __call__(self, state: Mapping[str, Floats]) -> Floats:
         shape = next(iter(state.values())).shape
         with np.errstate(all="ignore"):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from mcpde.engine.probabilities import unknown_interval
 from mcpde.engine.rare.switch import Found, estimate_at
 from mcpde.engine.report import Estimate
 from mcpde.engine.runner import Runner
@@ -33,7 +34,7 @@ DEFAULT_RTOL = 5e-3
 SHARE_OF_TIME = (1 / 12, 1 / 4)  # of what is left, for the first run and for any other that will not be the last
 
 TOO_BIASED = "the bias may exceed the standard error asked for"
-UNKNOWN_BIAS = "the run ended before the bias could be estimated; allow it more time"
+UNKNOWN_BIAS = "the run ended before the bias could be estimated, so there is no interval; allow it more time"
 
 
 class FixedStep(Table):
@@ -200,7 +201,8 @@ class _Ladder:
             details = {**run.estimate.details, "coarseness": coarseness}
             if kernel.time_step is not None:
                 details["step"] = kernel.time_step * (coarseness / kernel.coarseness) ** 2
-            estimates.append(replace(run.estimate, bias=bias, details=details))
+            ci = unknown_interval(self.posed.payoff.is_probability) if math.isnan(bias) else run.estimate.ci
+            estimates.append(replace(run.estimate, ci=ci, bias=bias, details=details))
             # From one finer run, chance alone makes up a bias of several standard errors.
             if not bias <= self._tolerance([run]) * (1 if remedy else 2 * (1 + self.chance)):
                 advice = remedy or "shorten the step in [solver.options], or leave it to the run"

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from mcpde.engine.probabilities import within_unit
 from mcpde.engine.runner import Outcome, Task
 from mcpde.engine.stopping import all_alike, honest_stderr, trusted
 
@@ -63,19 +64,21 @@ def student_975(degrees: float) -> float:
 
 
 def estimates_of(
-    outcome: Outcome, task: Task, abouts: Sequence[Mapping[str, Any]], unit: bool = False
+    outcome: Outcome, task: Task, abouts: Sequence[Mapping[str, Any]], unit: bool | Sequence[bool] = False
 ) -> list[Estimate]:
-    """One for each column of a task. With `unit`, intervals stay within [0, 1]."""
+    """One for each column of a task. `unit` tells which are probabilities."""
     tally = task.tally
     if tally is None:
         return [Estimate(about, math.nan, math.nan, (math.nan, math.nan), 0) for about in abouts]
     quantile, found = student_975(tally.degrees_of_freedom), []
     columns = tally.mean.tolist(), honest_stderr(tally, outcome.job).tolist(), all_alike(tally).tolist()
-    for about, value, stderr, alike in zip(abouts, *columns, strict=True):
+    units = [unit] * len(abouts) if isinstance(unit, bool) else unit
+    for about, is_unit, value, stderr, alike in zip(abouts, units, *columns, strict=True):
         reach = stderr * (NO_HITS_95 if alike else quantile)
         low, high = value - reach, value + reach
-        ci = (max(low, 0.0), max(min(high, 1.0), value)) if unit else (low, high)
-        found.append(Estimate(about, value, stderr, ci, tally.count))
+        if is_unit:
+            value, low, high = map(float, within_unit(value, stderr, reach))
+        found.append(Estimate(about, value, stderr, (low, high), tally.count))
     return found
 
 

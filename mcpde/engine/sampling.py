@@ -118,7 +118,8 @@ def sample_posed(posed: PosedModel, runner: Runner, draws: bool, plot: bool = Fa
     [task] = outcome.tasks
     kept = task.tally.kept() if isinstance(task.tally, DrawTally) else None
 
-    estimates = estimates_of(outcome, task, abouts)
+    units = [question.is_probability for question in posed.questions for _ in posed.moments]
+    estimates = estimates_of(outcome, task, abouts, units)
     warnings = warnings_of(_by_column(outcome, len(abouts)), [_name(about) for about in abouts])
     if kept and keeps_all and estimates[0].samples > job.room:
         warnings.append(f"raw draws and quantiles come from the first {job.room:,} samples, the most that are kept")

@@ -132,7 +132,7 @@ def as_dict(result: "Result") -> dict[str, Any]:
         **body,
         "about": _about_keys(result),
         "exact": result.exact,
-        **({"bias": max(biases)} if biases else {}),
+        **({"bias": float(np.max(biases))} if biases else {}),
         "method": result.method,
         "seed": result.seed,
         "warnings": result.warnings,

@@ -101,6 +101,11 @@ class Expression:
         """Whether it holds a comparison, or a function with steps."""
         return bool(self._operations & _JUMPING)
 
+    @property
+    def is_condition(self) -> bool:
+        """Whether its form allows only 0 and 1, so that its mean is a probability."""
+        return self.constant is None and _is_condition(self._tree)
+
     def __call__(self, **values: Any) -> Floats:
         return self.within({}, values)
 
@@ -233,6 +238,15 @@ class Expression:
 
 def _nodes(tree: Tree) -> list[Tree]:
     return [tree, *(node for operand in tree[1:] for node in _nodes(operand))] if isinstance(tree, tuple) else [tree]
+
+
+def _is_condition(tree: Tree) -> bool:
+    match tree:
+        case 0.0 | 1.0 | (tuple() | "And" | "Or" | "Not", *_):
+            return True
+        case ("If", _, *parts) | ("Sub", 1.0, *parts) | ("Mult" | "min" | "max", *parts):
+            return all(map(_is_condition, parts))
+    return False
 
 
 def _difference(name: str, sides: tuple[Tree, Tree], values: Floats) -> Any:

@@ -108,7 +108,9 @@ def pose(problem: Problem, region: Region | BoxUnion) -> Posed:
     features = frozenset(name for name, present in wanted.items() if present)
     uniform_source = source.constant is not None and absorption.constant == 0
     process = Process(space, units, walls, horizon, features, diffusion, drift, uniform_source)
-    is_probability = query.kind in ("hit", "survive")
+    is_event = query.kind == "expect" and bool(final.formula.expression and final.formula.expression.is_condition)
+    grows = absorption(frame.to_working(interior), 0.0).min() < 0
+    is_probability = (is_event or query.kind in ("hit", "survive")) and not grows
     payoff = Payoff(process, values, fluxes, ambients, final, source, absorption, is_probability)
     posed = Posed(problem, region, payoff, frame.to_working(interior), data.notes())
     _check(posed)

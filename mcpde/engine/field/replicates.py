@@ -83,7 +83,7 @@ class Replicates(Job):
     ) -> None:
         self.walker, self.walks = PlainWalks(posed, kernel, layout.places[layout.lone], balanced), walks
         self.points, self.lone, self.tiles = len(layout.places), layout.lone, layout.tiles
-        self.span, self.jump, self.known_scale = posed.span, posed.jump, known_scale
+        self.span, self.jump, self.known_scale = self.walker.span, posed.jump, known_scale
         self.is_probability = posed.payoff.is_probability
         self.default_rtol = 1e-2 if len(self.lone) > self.points / 2 else 2e-3
         together = min(max(2**14 // (walks * self.points), 2), FEWEST_REPLICATES // 2)

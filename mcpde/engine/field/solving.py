@@ -11,6 +11,7 @@ from mcpde.engine.field.bias import refine
 from mcpde.engine.field.replicates import Layout
 from mcpde.engine.field.runs import FieldRun, FieldRuns
 from mcpde.engine.field.values import COLUMNS, Field, columns_of
+from mcpde.engine.probabilities import unknown_interval, within_unit
 from mcpde.engine.refinement import build_kernel
 from mcpde.engine.report import Report, Trace, student_975
 from mcpde.engine.runner import Runner
@@ -74,8 +75,9 @@ def _estimated(run: FieldRun, is_probability: bool) -> Mapping[str, Floats | flo
     value, stderr = tally.mean, run.job.errors(tally)
     # Where no replicate differed, the interval is the bound that no hits in so many trials give.
     reach = stderr * np.where(tally.stderr > 0, student_975(tally.count - 1), max(student_975(tally.count - 1), 3.0))
-    ends = (value, value - reach, value + reach)
-    value, low, high = (end.clip(0, 1) if is_probability else end for end in ends)
+    value, low, high = within_unit(value, stderr, reach) if is_probability else (value, value - reach, value + reach)
+    if run.bias is not None and np.isnan(run.bias).any():
+        low, high = unknown_interval(is_probability)
     return dict(zip(COLUMNS, (value, stderr, low, high, tally.count * run.job.walks), strict=True)) | bias
 
 
