@@ -7,8 +7,10 @@ import numpy as np
 
 from mcpde.engine.field.solving import solve_field
 from mcpde.engine.field.values import Field
+from mcpde.engine.growth import check_growth
 from mcpde.engine.report import Estimate, Report
 from mcpde.engine.runner import Runner
+from mcpde.engine.sharp import sharpness_of
 from mcpde.engine.solving import solve_posed
 from mcpde.plugin.registry import Registry
 from mcpde.problem.posed import Posed
@@ -22,13 +24,22 @@ def answer(
     query, solve = problem.query, solve_posed if problem.query.grid is None else solve_field
     posed = pose(problem)
     if not query.times:
-        return solve(posed, registry, runner), posed
+        return _checked(solve, posed, registry, runner), posed
     reports = []
     for part, time in enumerate(query.times):
         runner.begin_part(part, len(query.times))
         at_time = problem.model_copy(update={"query": query.model_copy(update={"time": time})})
-        reports.append(solve(posed if time == query.time else pose(at_time), registry, runner))
+        reports.append(_checked(solve, posed if time == query.time else pose(at_time), registry, runner))
     return _joined(reports, query.times), posed
+
+
+def _checked(
+    solve: Callable[[Posed, Registry, Runner], Report], posed: Posed, registry: Registry, runner: Runner
+) -> Report:
+    """With what the coefficients alone tell of the answer."""
+    doubts = (*sharpness_of(posed).warnings, *check_growth(posed, registry, runner.settings))
+    report = solve(posed, registry, runner)
+    return replace(report, warnings=(*report.warnings, *doubts))
 
 
 def _joined(reports: Sequence[Report], times: Sequence[float]) -> Report:

@@ -12,6 +12,7 @@ from mcpde.engine.draws import DrawTally, Kept
 from mcpde.engine.feynman_kac import held_by
 from mcpde.engine.refinement import build_kernel
 from mcpde.engine.runner import Runner
+from mcpde.engine.sharp import sharpness_of
 from mcpde.engine.stopping import Goal
 from mcpde.engine.tally import Tally
 from mcpde.engine.walks import MAX_ROUNDS, PlainWalks
@@ -117,7 +118,7 @@ def draw_exits(posed: Posed, registry: Registry, runner: Runner) -> Exits:
     if count * len(starts.piece) * (process.dimension + 6) > MOST_NUMBERS:
         raise InputError(f"samples: the exits would hold over {MOST_NUMBERS:,} numbers; draw them with several seeds")
     kind = choose_kernel(settings.kernel, process, registry)
-    kernel, warnings = build_kernel(kind, process, settings), posed.region.warnings
+    kernel, warnings = build_kernel(kind, process, settings), (*posed.region.warnings, *sharpness_of(posed).warnings)
     if not kernel.exact:
         if not settings.options.keys() & {"step", "coarseness"}:
             kernel = kind(process, kernel.options, COARSENESS)

@@ -1,12 +1,13 @@
 """The Feynman–Kac formula: what each move earns, and when a walk is over."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.plugin.kernel import Moves, Probes, Walkers
+from mcpde.engine.sharp import sharpness_of
+from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.problem.posed import Posed
 
 
@@ -27,11 +28,20 @@ class FeynmanKac:
     """Absorption is a discount at its lowest rate. What it has above that is charged at the times of a Poisson
     clock, which is exact for any rate of the clock, so kernels need to know nothing of it but deadlines."""
 
-    def __init__(self, posed: Posed) -> None:
-        self.payoff, self.process = posed.payoff, posed.process
-        rates = self.payoff.absorption(posed.interior, posed.clocks)
-        self.discount_rate = float(rates.min())
-        self.clock_rate = 0.0 if self.payoff.absorption.constant is not None else max(2 * float(np.ptp(rates)), 4.0)
+    def __init__(self, posed: Posed, kernel: Kernel | None = None) -> None:
+        self.payoff, self.process, sharp = posed.payoff, posed.process, sharpness_of(posed)
+        # Every walker pauses at these clocks, which end with the horizon. The Poisson clock has a rate up to each.
+        self.pauses = sharp.pauses(min(kernel.coarseness**kernel.order, 1.0) if kernel else 1.0)
+        self.discount_rate, self.clock_rates = self.payoff.absorption.constant or 0.0, None
+        if self.payoff.absorption.constant is None:
+            self.discount_rate, self.clock_rates = sharp.absorption_rates(posed, self.pauses)
+
+    def pause_at(self, clocks: Floats) -> None:
+        """Adds pauses before the horizon."""
+        pauses = np.union1d(self.pauses, clocks)
+        if self.clock_rates is not None:
+            self.clock_rates = self.clock_rates.take(self._stretch(pauses, "left"))
+        self.pauses = pauses
 
     def deadlines(self, clock: Floats, generator: np.random.Generator, held: Floats | None = None) -> Floats | None:
         """A walker keeps the deadline that it `held` until it gets there, since a kernel may plan its steps by it."""
@@ -44,11 +54,17 @@ class FeynmanKac:
         return deadline
 
     def _new_deadlines(self, clock: Floats, generator: np.random.Generator) -> Floats:
-        deadline = np.full(len(clock), self.process.horizon)
-        if self.clock_rate:
-            return np.minimum(deadline, clock + generator.standard_exponential(len(clock)) / self.clock_rate)
+        stretch = self._stretch(clock, "right")
+        deadline = self.pauses.take(stretch)
+        if self.clock_rates is not None:
+            wait = generator.standard_exponential(len(clock)) / self.clock_rates.take(stretch)
+            return np.minimum(deadline, clock + wait)
         # Pausing as the discount bites keeps a probe's weight even, and lets light walkers be thinned out.
         return np.minimum(deadline, clock + 2 / abs(self.discount_rate)) if self.discount_rate else deadline
+
+    def _stretch(self, clock: Floats, side: Literal["left", "right"]) -> Ints:
+        """The number of the pause that comes next; from the left, one at this very clock counts."""
+        return self.pauses[:-1].searchsorted(clock, side) if len(self.pauses) > 1 else np.zeros(len(clock), np.intp)
 
     def settle(self, walkers: Walkers, moves: Moves) -> Settled:
         payoff, alive = self.payoff, moves.piece < 0
@@ -68,12 +84,13 @@ class FeynmanKac:
             factor = np.exp(self.discount_rate * (walkers.clock - clock)) * (1.0 if factor is None else factor)
         if factor is not None:
             gain = gain * factor
-        if self.clock_rate and walkers.deadline is not None:
+        if self.clock_rates is not None and walkers.deadline is not None:
             rows = np.flatnonzero(alive & (clock >= walkers.deadline))
+            stretch = self._stretch(walkers.deadline.take(rows), "left")
+            rang = walkers.deadline.take(rows) < self.pauses.take(stretch)
+            rows, rate = rows[rang], self.clock_rates.take(stretch[rang])
             factor = np.ones(len(alive)) if factor is None else factor.copy()
-            factor[rows] *= (
-                1 - (payoff.absorption(moves.place[rows], clock[rows]) - self.discount_rate) / self.clock_rate
-            )
+            factor[rows] *= 1 - (payoff.absorption(moves.place[rows], clock[rows]) - self.discount_rate) / rate
         for probes in (moves.source, moves.flux):
             if probes is not None:
                 gain = gain + self.earned(probes, walkers.clock, probes is moves.flux)

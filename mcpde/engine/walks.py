@@ -30,8 +30,12 @@ class PlainWalks(Job):
     quantity, method = VALUE, "walks"  # see Description
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool = False) -> None:
-        self.formula, self.kernel, self.starts, self.balanced = FeynmanKac(posed), kernel, starts, balanced
+        self.formula, self.kernel, self.starts, self.balanced = FeynmanKac(posed, kernel), kernel, starts, balanced
         self.tasks, self.span = len(starts), posed.span
+        if posed.payoff.absorption.constant is None:  # it may take all that a walk earns, in a place that few find
+            self.span = max(self.span, float(np.abs(posed.end_values).max(initial=0.0)))
+        if posed.payoff.is_probability and posed.problem.query.kind == "expect":  # no probe may have met the condition
+            self.span = max(self.span, 1.0)
         self.jump = 0.0 if kernel.steered else posed.jump
         independent = INDEPENDENT_IN_PLANE if starts.shape[1] <= 2 else INDEPENDENT
         self.schedule = STEPPED if not kernel.exact else BALANCED if balanced else independent

@@ -18,7 +18,7 @@ from mcpde.engine.feynman_kac import FeynmanKac
 from mcpde.engine.rare.guide import Guide
 from mcpde.engine.tally import Tally
 from mcpde.engine.walks import MAX_ROUNDS
-from mcpde.errors import McpdeError, format_point
+from mcpde.errors import InputError, McpdeError, format_point
 from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
@@ -71,7 +71,7 @@ class GuidedWalks(Job):
     longest_step = math.inf
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, guide: Guide) -> None:
-        self.formula, self.kernel, self.starts, self.guide = FeynmanKac(posed), kernel, starts, guide
+        self.formula, self.kernel, self.starts, self.guide = FeynmanKac(posed, kernel), kernel, starts, guide
         self.tasks, self.start_logs = len(starts), guide.log_at(starts, np.zeros(len(starts)))
         self.log_units = np.minimum(self.start_logs - SMALLEST, 0.0)
 
@@ -80,7 +80,10 @@ class GuidedWalks(Job):
         return Description.of_walks(RARE_VALUE + units, "guided walks", self.kernel, self.starts)
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
-        return Tally.of(self.scores(task, count, generator) * math.exp(self.start_logs[task] - self.log_units[task]))
+        with np.errstate(over="ignore", invalid="ignore"):  # a weight that overflows is reported as an error
+            return Tally.of(
+                self.scores(task, count, generator) * math.exp(self.start_logs[task] - self.log_units[task])
+            )
 
     def scores(
         self, task: int, count: int, generator: np.random.Generator, history: list[Round] | None = None
@@ -112,6 +115,11 @@ class GuidedWalks(Job):
             # the guide drifts. It depends on the past alone, which leaves the roots unbiased and uncorrelated.
             mark = max((earned + float(np.abs(worth).sum())) / count, least)
             if not math.isfinite(mark):
+                if self.formula.discount_rate < 0:
+                    raise InputError(
+                        "equation.absorption: the negative absorption makes a walk's weight too large for floating "
+                        "point; make it less negative, or ask for an earlier time"
+                    )
                 raise McpdeError("a guided walk's weight has overflowed; use a flatter guide, or --sampling splitting")
             chosen, kept = np.empty(len(crowd.log) + 2 * count, np.int64), np.empty(len(crowd.log) + 2 * count)
             chosen = chosen[: _draw_successors(worth, mark, generator.random(len(crowd.log)), chosen, kept)]

@@ -54,7 +54,7 @@ class Splitting(Job):
     span = 0.0
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, levels: Guide) -> None:
-        self.formula, self.kernel, self.starts, self.levels = FeynmanKac(posed), kernel, starts, levels
+        self.formula, self.kernel, self.starts, self.levels = FeynmanKac(posed, kernel), kernel, starts, levels
         self.tasks, self.success = len(starts), SUCCESS * posed.span
         self.schedule = Schedule(first=1024, largest=8192 if starts.shape[1] <= 32 else 1024, per_size=1)
 

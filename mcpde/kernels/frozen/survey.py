@@ -110,7 +110,7 @@ def _scales_in_space(
 
 
 def _scale_in_time(coefficients: Coefficients, places: Floats, period: float) -> tuple[float, float]:
-    """The time over which the coefficients change, and the covariance's fastest rate. A jump in time does no harm."""
+    """The time over which the coefficients change, and the covariance's fastest rate."""
     count, step = len(places), period / POINTS_ON_CHORD
     clock: Floats = (np.arange(float(POINTS_ON_CHORD))[:, None] + (np.arange(count) + 0.5) / count).ravel() * step
     place = np.tile(places, (POINTS_ON_CHORD, 1))
@@ -119,7 +119,9 @@ def _scale_in_time(coefficients: Coefficients, places: Floats, period: float) ->
     rates = relative_change(covariance[:, count:], covariance[:, :-count]) / step
     size = np.maximum(np.abs(covariance[:, count:]).max(axis=0), 1e-300)
     acceleration = np.abs(drift[count:] - drift[:-count]).max(axis=1) / np.sqrt(size) / step
-    fastest = np.maximum(rates, acceleration ** (2 / 3)).reshape(-1, count).mean(axis=0).max()
+    pace = np.maximum(rates, acceleration ** (2 / 3)).reshape(-1, count)
+    # Deadlines see to jumps and short pulses, which must not shorten the steps at all other times.
+    fastest = np.minimum(pace, np.maximum(1 / step, 4 * np.quantile(pace, 0.75, axis=0))).mean(axis=0).max()
     return 1 / max(float(fastest), 1e-300), float(rates.max())
 
 
