@@ -21,10 +21,6 @@ from mcpde.engine.sampling import sample_posed
 from mcpde.errors import InputError, suggestion
 from mcpde.file_guard import guarding
 from mcpde.geometry.readers import BUILT_IN_READERS
-from mcpde.output.result import Result
-from mcpde.output.sketch import Sketch
-from mcpde.output.stored import read_result
-from mcpde.output.tables import named_traces
 from mcpde.plugin.hooks import hookimpl
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
@@ -34,7 +30,11 @@ from mcpde.problem.posed import Posed, pose
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem, load
 from mcpde.problem.statement import Statement, named_files, restated
+from mcpde.result import Result
 from mcpde.schema import check
+from mcpde.storage.names import named_traces
+from mcpde.storage.run_report import RunReport
+from mcpde.storage.sketch import Sketch
 
 
 class _BuiltIn:
@@ -102,13 +102,15 @@ def pose_problem(problem: Problem) -> Posed:
 
 def load_result(path: str | Path) -> Result:
     """Read back a result that `-o` or `Result.save` wrote."""
-    return replace(read_result(Path(path)), _replay=functools.partial(_replay, None))
+    from mcpde.storage.files import read_report
+
+    return Result(**vars(read_report(Path(path))), _replay=functools.partial(_replay, None))
 
 
-def _replay(problem: Problem | None, result: Result) -> tuple[Posed, Kernel]:
+def _replay(problem: Problem | None, report: RunReport) -> tuple[Posed, Kernel]:
     """A result's problem and a kernel for it, to draw walks with."""
-    posed = pose_problem(problem or restated(result.problem or {}, result.file))
-    settings = check(Settings, (result.problem or {}).get("solver", {}), "solver")
+    posed = pose_problem(problem or restated(report.problem or {}, report.file))
+    settings = check(Settings, (report.problem or {}).get("solver", {}), "solver")
     return posed, build_kernel(choose_kernel(settings.kernel, posed.process, registry()), posed.process, settings)
 
 

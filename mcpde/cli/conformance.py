@@ -12,8 +12,8 @@ from mcpde.cli.options import Format
 from mcpde.cli.terminal import announce_compiling, tell
 from mcpde.compiled import watch_compiling
 from mcpde.errors import InputError
-from mcpde.output.tables import csv_line, printable, to_json
 from mcpde.plugin.registry import Entry
+from mcpde.storage.text import csv_line, printable, to_json
 
 
 def run_checks(

@@ -1,4 +1,7 @@
-"""The end of `solve` and `sample`: the result goes to standard output and to files."""
+"""The end of `solve` and `sample`: the result goes to standard output and to files.
+
+Writers and pictures are imported when they are asked for, so that a plain run starts sooner.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -10,11 +13,7 @@ import typer
 from mcpde.cli.options import Format
 from mcpde.cli.terminal import tell
 from mcpde.errors import InputError, McpdeError
-from mcpde.output.canvas import check_picture_path
-from mcpde.output.pictures import check_pictures, save_picture
-from mcpde.output.result import Result
-from mcpde.output.stored import check_result_path, write_result
-from mcpde.output.tables import FORMATS
+from mcpde.result import Result
 
 
 @contextmanager
@@ -23,6 +22,28 @@ def writing() -> Iterator[None]:
         yield
     except OSError as error:
         raise McpdeError(f"the result could not be written ({error}); make room, and run again") from None
+
+
+def check_picture(path: Path, shown: Sequence[str] | None = None) -> None:
+    from mcpde.plots.canvas import check_picture_path
+    from mcpde.plots.pictures import check_pictures
+
+    check_picture_path(path)
+    check_pictures(shown or ())
+
+
+def _printed(result: Result, format: Format) -> str:
+    if format == Format.json:
+        from mcpde.storage.json_format import as_json
+
+        return as_json(result)
+    if format == Format.csv:
+        from mcpde.storage.csv_format import as_csv
+
+        return as_csv(result)
+    from mcpde.storage.table import as_text
+
+    return as_text(result)
 
 
 @dataclass(frozen=True)
@@ -36,25 +57,28 @@ class Delivery:
 
     def __post_init__(self) -> None:
         if self.output:
+            from mcpde.storage.files import check_result_path
+
             check_result_path(self.output)
         if self.plot:
-            check_picture_path(self.plot)
-        if self.shown and not self.plot:
+            check_picture(self.plot, self.shown)
+        elif self.shown:
             raise InputError("--show chooses what --plot draws; add --plot FILE")
-        check_pictures(self.shown or ())
 
     def deliver(self, result: Result) -> None:
         """The result's file is written whatever becomes of standard output."""
         try:
-            print(FORMATS[self.format](result), flush=True)
+            print(_printed(result, self.format), flush=True)
             for kind, messages in (("note", result.notes), ("warning", result.warnings)):
                 for message in messages:
                     tell(kind, message)
         finally:
             with writing():
                 if self.output:
-                    write_result(self.output, result)
+                    result.save(self.output)
                 if self.plot:
-                    save_picture(self.plot, result, self.shown)
+                    from mcpde.plots.pictures import save_picture
+
+                    save_picture(self.plot, result, self.shown, replay=result._replay)
         if result.interrupted:
             raise typer.Exit(130)

@@ -8,24 +8,18 @@ import typer
 
 from mcpde.api import pose_problem, registry
 from mcpde.cli import options
-from mcpde.cli.delivery import writing
+from mcpde.cli.delivery import check_picture, writing
 from mcpde.cli.terminal import announce_compiling, tell
 from mcpde.compiled import watch_compiling
 from mcpde.file_guard import note_input
-from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.readers import ReadOptions, read_region
-from mcpde.geometry.region import Region
-from mcpde.output.canvas import check_picture_path, picture
-from mcpde.output.domain_plot import draw_conditions, draw_region, draw_tiles
-from mcpde.output.sketch import describe_entry
-from mcpde.output.tables import aligned, csv_line, to_json
 from mcpde.plugin.guards import refusal_of
-from mcpde.problem.outline import Outline
 from mcpde.problem.posed import Posed
 from mcpde.problem.spec import load
 from mcpde.problem.statement import named_files, plain
+from mcpde.storage.sketch import describe_entry
+from mcpde.storage.text import aligned, csv_line, to_json
 from mcpde.tiling import shapes
-from mcpde.tiling.cover import build_cover
 
 
 def inspect(
@@ -36,7 +30,7 @@ def inspect(
 ) -> None:
     """Describe a geometry or a problem. The picture shows labels, or boundary conditions and tiles."""
     if plot:
-        check_picture_path(plot)
+        check_picture(plot)
     with watch_compiling(announce_compiling):
         if file.suffix.lower() == ".toml":
             problem = load(file)
@@ -47,9 +41,12 @@ def inspect(
         else:
             region, facts = read_region(file, ReadOptions.model_validate({}), registry().all("reader")), {}
             if plot:
+                from mcpde.plots.canvas import picture
+                from mcpde.plots.domain import draw_region
+
                 with writing(), picture(plot) as axis:
                     draw_region(axis, region)
-    facts = _region_facts(region) | facts
+    facts = region.facts() | facts
     rows = [[key, _text(value)] for key, value in facts.items()]
     if format == options.Format.json:
         print(to_json(facts | {"notes": region.notes, "warnings": region.warnings}))
@@ -66,21 +63,6 @@ def _text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def _region_facts(region: Region | BoxUnion) -> dict[str, Any]:
-    if isinstance(region, BoxUnion):
-        sizes = {"dimension": region.dimension, "volume": region.volume, "parts": region.parts}
-        return sizes | {"bounds": region.bounds.ravel().tolist(), "faces": len(region.faces.axis), "labels": []}
-    return {
-        "area": region.area,
-        "parts": region.parts,
-        "holes": region.holes,
-        "bounds": region.bounds.ravel().tolist(),
-        "edges": len(region.edges),
-        "labels": list(region.labels),
-        "flattening_error": region.flattening_error,
-    }
-
-
 def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
     process, space = posed.process, posed.process.space
     pieces = np.bincount(space.condition)
@@ -90,10 +72,13 @@ def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
         ],
         "kernels": [kernel.name for kernel in registry().all("kernel") if refusal_of(kernel, process) is None],
     }
-    cover = build_cover(space, process.absorbs, prefer_sectors=True) if isinstance(space, Outline) else None
+    cover = shapes.cover_to_show(process)
     if cover:
         facts |= {"tiles": len(cover.tiles), "corner_tiles": int(np.count_nonzero(cover.corners.radius))}
     if plot:
+        from mcpde.plots.canvas import picture
+        from mcpde.plots.domain import draw_conditions, draw_tiles
+
         with writing(), picture(plot) as axis:
             draw_conditions(axis, posed)
             if cover:

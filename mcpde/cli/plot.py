@@ -10,8 +10,6 @@ from mcpde.cli import options
 from mcpde.cli.delivery import writing
 from mcpde.cli.terminal import tell
 from mcpde.file_guard import check_apart
-from mcpde.output.canvas import check_picture_path
-from mcpde.output.pictures import check_pictures, save_picture
 
 _OUTPUT_HELP = "The picture's file (.png, .svg or .pdf); by default the result's name with .png."
 
@@ -25,13 +23,16 @@ def plot(
     plugin: options.Plugin = None,
 ) -> None:
     """Draw a stored result."""
+    from mcpde.plots.canvas import check_picture_path
+    from mcpde.plots.pictures import check_pictures, save_picture
+
     shown = options.pictures(show)
     check_pictures(shown)
     stored, path = load_result(result), output or result.with_suffix(".png")
     check_picture_path(path)
     check_apart(path, stored._inputs)
     with writing():
-        save_picture(path, stored, shown, time, log)
+        save_picture(path, stored, shown, time, log, stored._replay)
     for warning in stored.warnings:
         tell("warning", warning)
     if output is None:

@@ -10,9 +10,9 @@ from mcpde.cli import options
 from mcpde.cli.conformance import run_checks
 from mcpde.cli.terminal import tell
 from mcpde.errors import InputError, suggestion
-from mcpde.output.tables import aligned, csv_line, to_json
 from mcpde.plugin.declarations import keys_of
 from mcpde.plugin.registry import Entry
+from mcpde.storage.text import aligned, csv_line, to_json
 
 COLUMNS = ["role", "name", "package", "options", "about"]
 _LISTED = {"kernel": "supports", "sampler": "methods", "reader": "suffixes"}

@@ -8,11 +8,10 @@ import typer
 from mcpde.api import run_model
 from mcpde.atomic import check_writable
 from mcpde.cli import options
-from mcpde.cli.delivery import Delivery, writing
+from mcpde.cli.delivery import Delivery, check_picture, writing
 from mcpde.cli.terminal import tell, watching
 from mcpde.errors import InputError
-from mcpde.output.canvas import check_picture_path
-from mcpde.output.draws import DRAW_SUFFIXES, plot_sampled, write_draws
+from mcpde.storage.draws import DRAW_SUFFIXES, write_draws
 
 _OUTPUT_HELP = "Also write the raw draws (.csv, .npy, .npz) or the result (.json, .nc) to this file."
 
@@ -41,7 +40,7 @@ def sample(
             raise InputError(f"{draws}: the name must end in {', '.join(DRAW_SUFFIXES)} for draws, or in .json or .nc")
         check_writable(draws)
     if plot:
-        check_picture_path(plot)
+        check_picture(plot)
     delivery = Delivery(format, None if draws else output, None)
     flags = {"samples": options.sample_count(samples), "rtol": rtol, "atol": atol, "seed": seed, "threads": threads}
     flags |= {"max_seconds": max_seconds}
@@ -56,6 +55,8 @@ def sample(
                 if draws:
                     write_draws(draws, result._sampled)
                 if plot:
+                    from mcpde.plots.draws import plot_sampled
+
                     plot_sampled(plot, result._sampled, result.estimates)
         elif draws or plot:
             tell("warning", "there are no draws, so no file of them and no picture was written")

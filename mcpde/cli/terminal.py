@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mcpde.api import Observer
-from mcpde.output.tables import printable
+from mcpde.storage.text import printable
 
 _IN_ASCII = {"×": "x", "±": "+/-", "·": "*", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "°": " deg", "²": "^2"}
 

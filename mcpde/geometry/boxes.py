@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,6 +108,11 @@ class BoxUnion:
             areas = np.diff(faces.corners[across, :, 1:], axis=1).prod(axis=(1, 2))
         rise = (self.bounds[0, 0] - faces.level[across]) * faces.inward[across]
         return float(rise[rise != 0] @ areas[rise != 0])
+
+    def facts(self) -> dict[str, Any]:
+        """What `mcpde inspect` prints."""
+        sizes = {"dimension": self.dimension, "volume": self.volume, "parts": self.parts}
+        return sizes | {"bounds": self.bounds.ravel().tolist(), "faces": len(self.faces.axis), "labels": []}
 
     def contains(self, points: Floats) -> Bools:
         """Whether each point is inside or on the boundary."""

@@ -92,6 +92,18 @@ class Region:
     def holes(self) -> int:
         return int(shapely.get_num_interior_rings(shapely.get_parts(self.shape)).sum())
 
+    def facts(self) -> dict[str, Any]:
+        """What `mcpde inspect` prints. Every kind of region has this."""
+        return {
+            "area": self.area,
+            "parts": self.parts,
+            "holes": self.holes,
+            "bounds": self.bounds.ravel().tolist(),
+            "edges": len(self.edges),
+            "labels": list(self.labels),
+            "flattening_error": self.flattening_error,
+        }
+
     def contains(self, points: Floats) -> Bools:
         """Whether each point is inside or on the boundary."""
         shapely.prepare(self.shape)

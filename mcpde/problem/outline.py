@@ -50,6 +50,9 @@ class Outline(Space):
         shells = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(self._region.shape)))
         return bool(shapely.intersects_xy(shells, *point).any())
 
+    def plane_boundary(self) -> tuple[tuple[Floats, ...], Floats]:
+        return self._region.rings, self._frame.to_user(self.edges)
+
     def touching(self, place: Floats) -> Ints:
         return edges_near(self.tree, np.array([place], dtype=float), TOUCHING)[1]
 

@@ -48,3 +48,7 @@ class Space(ABC):
     @abstractmethod
     def stranded(self, absorbs: Bools) -> Floats | None:
         """A place from which no piece marked in `absorbs` can be reached, if there is one."""
+
+    def plane_boundary(self) -> tuple[tuple[Floats, ...], Floats] | None:
+        """For pictures, in the user's coordinates: the rings, and each piece as an edge. None if it is not plane."""
+        return None

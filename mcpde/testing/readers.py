@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 
 from mcpde.errors import InputError, described
 from mcpde.geometry.readers import Reader, ReadOptions, read_region
-from mcpde.geometry.region import Region
+from mcpde.geometry.readers.base import as_region
 from mcpde.schema import check
 from mcpde.testing.findings import SKIP, Effort, Failure, Finding
 
@@ -48,15 +47,14 @@ def _is_refused(kind: type[Reader], path: Path, what: str) -> bool:
     """The reader is called directly, since `read_region` would word a crash for it."""
     try:
         found: Any = kind().read(path, check(ReadOptions, {}))
-        if isinstance(found, shapely.Geometry):
-            found = Region.from_shapely(found)
+        region = as_region(found)
     except InputError:
         return True
     except Exception as error:
         raise Failure(
             f"on {what} it raised {described(error)}; raise InputError, with the cause and the remedy"
         ) from error
-    if not isinstance(found, Region):
+    if region is None:
         raise Failure(f"on {what} it returned a {type(found).__name__}; return a geometry, or raise InputError")
     return False
 

@@ -3,10 +3,18 @@
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.tiling.cover import Cover
+from mcpde.problem.outline import Outline
+from mcpde.problem.process import Process
+from mcpde.tiling.cover import Cover, build_cover
 from mcpde.tiling.tiles import COS, SIDES, SIN
 
 MOST_DRAWN = 300
+
+
+def cover_to_show(process: Process) -> Cover | None:
+    """None for a domain whose tiles are found as the walks go."""
+    space = process.space
+    return build_cover(space, process.absorbs, prefer_sectors=True) if isinstance(space, Outline) else None
 
 
 def rectangles(cover: Cover) -> Floats:

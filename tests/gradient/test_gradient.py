@@ -6,7 +6,8 @@ import pytest
 
 import mcpde
 from mcpde.laws import Interval
-from mcpde.output.tables import FORMATS
+from mcpde.storage.csv_format import as_csv
+from mcpde.storage.json_format import as_json
 
 PENTAGON = {"polygon": [[0, 0], [2, 0], [2.5, 1], [1, 2], [0, 1]]}
 FICHERA = {"boxes": [[[0, 1], [0, 2], [0, 2]], [[0, 2], [0, 1], [0, 2]], [[0, 2], [0, 2], [0, 1]]]}
@@ -76,8 +77,8 @@ def test_accuracy_is_relative_to_the_length():
 
 def test_every_format_holds_it(tmp_path):
     result = mcpde.solve(problem(equation={"initial": "x*y"}, time=[0.1, 0.2]), samples=2000, seed=4, threads=1)
-    assert json.loads(FORMATS["json"](result))["results"][1]["gradient"] == result.gradients[1].tolist()
-    rows = list(csv.DictReader(FORMATS["csv"](result).splitlines()))
+    assert json.loads(as_json(result))["results"][1]["gradient"] == result.gradients[1].tolist()
+    rows = list(csv.DictReader(as_csv(result).splitlines()))
     assert float(rows[1]["du_dy_stderr"]) == result.gradient_stderrs[1, 1]
     assert "du/dx" in str(result) and str(result).count("±") == 4
     assert result.to_xarray()["du_dx"].values.tolist() == result.gradients[:, 0].tolist()

@@ -37,9 +37,8 @@ class Reader(ABC):
 def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]]) -> Region:
     try:
         found = _read(_reader_for(path, list(readers)), path, options)
-        if not isinstance(found, Region | shapely.Geometry):
+        if (region := as_region(found)) is None:
             raise McpdeError(f"the reader of {path} returned a {type(found).__name__}, not a Shapely geometry")
-        region = found if isinstance(found, Region) else Region.from_shapely(found)
         x, y = options.scale
         if (x, y) != (1, 1) or options.flip_y:
             region = region.scaled(x, -y if options.flip_y else y)
@@ -49,6 +48,13 @@ def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]
         note = f"curves were flattened to within {region.flattening_error:.2g}; for less, set curve_tolerance"
         return replace(region, notes=(*region.notes, note))
     return region
+
+
+def as_region(found: Any) -> Region | None:
+    """What a reader returned, as a region; None if it is no geometry."""
+    if isinstance(found, shapely.Geometry):
+        return Region.from_shapely(found)
+    return found if isinstance(found, Region) else None
 
 
 def _read(reader: type[Reader], path: Path, options: ReadOptions) -> Any:

@@ -9,9 +9,9 @@ from mcpde.arrays import Floats
 from mcpde.engine.report import Estimate
 from mcpde.errors import InputError
 from mcpde.geometry.region import Region
-from mcpde.output.canvas import literal
-from mcpde.output.sketch import Sketch
+from mcpde.plots.canvas import literal
 from mcpde.problem.posed import Posed
+from mcpde.storage.sketch import Sketch
 
 MOST_LABELS = 12
 

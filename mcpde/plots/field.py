@@ -7,8 +7,8 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.engine.field.values import Field
 from mcpde.errors import InputError
-from mcpde.output.domain_plot import draw_outline, rings_path
-from mcpde.output.sketch import Sketch
+from mcpde.plots.domain import draw_outline, rings_path
+from mcpde.storage.sketch import Sketch
 
 DECADES_FOR_LOG = 2  # a probability is drawn on a log scale if it spans this many
 UNRESOLVED = "0.85"

@@ -1,4 +1,4 @@
-"""Results as files. Every format holds the same record, so that any of them reads back whole."""
+"""Reports as files. Every format holds the same record, so that any of them reads back whole."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,15 +7,15 @@ from typing import Any
 from mcpde.atomic import check_writable
 from mcpde.errors import InputError
 from mcpde.file_guard import check_apart, is_same_file
-from mcpde.output.result import Result
-from mcpde.output.stored import netcdf, text, vtk
-from mcpde.output.stored.record import from_record
 from mcpde.problem.files import naming
 from mcpde.problem.statement import named_files
+from mcpde.storage import csv_format, json_format, netcdf, vtk
+from mcpde.storage.record import from_record
+from mcpde.storage.run_report import RunReport
 
 _FORMATS: dict[str, tuple[Any, Any]] = {
-    ".json": (text.write_json, text.read_json),
-    ".csv": (text.write_csv, text.read_csv),
+    ".json": (json_format.write, json_format.read),
+    ".csv": (csv_format.write, csv_format.read),
     ".nc": (netcdf.write, netcdf.read),
     ".vtu": (vtk.write, vtk.read),
     ".vtk": (vtk.write, vtk.read),
@@ -30,7 +30,7 @@ def _format_of(path: Path) -> tuple[Any, Any]:
 
 def files_of(path: Path) -> list[Path]:
     """All that a result of this name is written to."""
-    return [path, text.companion(path)] if path.suffix.lower() == ".csv" else [path]
+    return [path, csv_format.companion(path)] if path.suffix.lower() == ".csv" else [path]
 
 
 def check_result_path(path: Path) -> None:
@@ -39,25 +39,25 @@ def check_result_path(path: Path) -> None:
         check_writable(file)
 
 
-def write_result(path: Path, result: Result) -> None:
-    source = result._loaded_from
+def write_report(path: Path, report: RunReport) -> None:
+    source = report._loaded_from
     # A result may be saved where it was loaded from, but not over a part of that.
     is_in_place = source is None or (source.suffix == path.suffix and is_same_file(source, path))
     for file in files_of(path):
-        check_apart(file, [*result._inputs, *(files_of(source) if source and not is_in_place else ())])
+        check_apart(file, [*report._inputs, *(files_of(source) if source and not is_in_place else ())])
     with naming(path):
-        _format_of(path)[0](path, result)
+        _format_of(path)[0](path, report)
 
 
-def _with_inputs(result: Result, path: Path) -> Result:
+def _with_inputs(report: RunReport, path: Path) -> RunReport:
     """The problem's files are looked for beside the result too, as its folder may have been moved."""
-    named = [result.problem, result.file and result.file.name]
-    folders = (result.file.parent if result.file else Path(), path.parent)
+    named = [report.problem, report.file and report.file.name]
+    folders = (report.file.parent if report.file else Path(), path.parent)
     found = [file.absolute() for folder in folders for file in named_files(named, folder)]
-    return replace(result, _inputs=(*result._inputs, *found), _loaded_from=path)
+    return replace(report, _inputs=(*report._inputs, *found), _loaded_from=path)
 
 
-def read_result(path: Path) -> Result:
+def read_report(path: Path) -> RunReport:
     with naming(path):
         read = _format_of(path)[1]
         try:

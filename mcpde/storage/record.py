@@ -1,4 +1,4 @@
-"""A result as a record of JSON values and, for a field, flat columns of numbers beside it."""
+"""A report as a record of JSON values and, for a field, flat columns of numbers beside it."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,10 +11,10 @@ from mcpde.arrays import Floats
 from mcpde.engine.field.values import COLUMNS, Field, columns_of
 from mcpde.engine.report import Estimate, Trace
 from mcpde.errors import InputError
-from mcpde.output.result import Result
-from mcpde.output.sketch import Sketch
-from mcpde.output.tables import FORMAT_VERSION, as_dict
 from mcpde.problem.grid import MAX_VALUES, Grid
+from mcpde.storage.columns import about_keys
+from mcpde.storage.run_report import FORMAT_VERSION, RunReport
+from mcpde.storage.sketch import Sketch
 
 Columns = Mapping[str, Floats] | None
 
@@ -23,17 +23,62 @@ _KNOWN = "format_version mcpde results about grid exact bias method seed warning
 _STORED_ONLY = "file inputs outline convergence csv_sha256"
 
 
-def as_record(result: Result) -> dict[str, Any]:
-    """What `--format json` prints, and what only pictures need. A field's rows are left to the format."""
-    return as_dict(result) | {
-        "file": result.file and str(result.file),
-        "inputs": [str(path) for path in result._inputs],
-        "outline": result._sketch and result._sketch.as_dict(),
-        "convergence": [trace._asdict() for trace in result.convergence],
+def as_dict(report: RunReport) -> dict[str, Any]:
+    """A field's `results` are left out: `as_json` writes them faster."""
+    if field := report._field:
+        biases, body = np.abs(field.columns.get("bias", [])).tolist(), {"grid": _grid_record(field)}
+    else:
+        biases = [abs(estimate.bias) for estimate in report.estimates if estimate.bias is not None]
+        body = {"results": [_estimate_record(estimate) for estimate in report.estimates]}  # type: ignore[dict-item]
+    return {
+        "format_version": FORMAT_VERSION,
+        **body,
+        "about": about_keys(report),
+        "exact": report.exact,
+        **({"bias": float(np.max(biases))} if biases else {}),
+        "method": report.method,
+        "seed": report.seed,
+        "warnings": report.warnings,
+        "notes": report.notes,
+        "interrupted": report.interrupted,
+        "seconds": dict(report.seconds),
+        **report.details,
+        "mcpde": report.version,
+        "problem": report.problem,
     }
 
 
-def from_record(record: dict[str, Any], columns: Columns) -> Result:
+def _estimate_record(estimate: Estimate) -> dict[str, Any]:
+    numbers = {"value": estimate.value, "stderr": estimate.stderr, "ci": estimate.ci, "samples": estimate.samples}
+    return {
+        **estimate.about,
+        **numbers,
+        **({} if estimate.bias is None else {"bias": estimate.bias}),
+        **estimate.details,
+    }
+
+
+def _grid_record(field: Field) -> dict[str, Any]:
+    changes = np.flatnonzero(np.diff(field.inside.ravel(), prepend=False))
+    return {
+        "axes": [axis.tolist() for axis in field.grid.axes],
+        "times": field.times,
+        "outside_inside": np.diff(changes, prepend=0, append=field.inside.size).tolist(),  # lengths of runs, in turn
+        "probability": field.is_probability,
+    }
+
+
+def as_record(report: RunReport) -> dict[str, Any]:
+    """What `--format json` prints, and what only pictures need. A field's rows are left to the format."""
+    return as_dict(report) | {
+        "file": report.file and str(report.file),
+        "inputs": [str(path) for path in report._inputs],
+        "outline": report._sketch and report._sketch.as_dict(),
+        "convergence": [trace._asdict() for trace in report.convergence],
+    }
+
+
+def from_record(record: dict[str, Any], columns: Columns) -> RunReport:
     if record["format_version"] != FORMAT_VERSION:
         found = record["format_version"]
         raise InputError(f"the result has format {found!r:.20}, and this mcpde reads {FORMAT_VERSION}; upgrade mcpde")
@@ -43,7 +88,7 @@ def from_record(record: dict[str, Any], columns: Columns) -> Result:
     traces = (
         Trace(str(t["label"]), [list(map(_number, row)) for row in t["rows"]]) for t in record.get("convergence", ())
     )
-    return Result(
+    return RunReport(
         estimates,
         bool(record["exact"]),
         int(record["seed"]),

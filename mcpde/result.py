@@ -8,37 +8,24 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.field.values import Field, columns_of
-from mcpde.engine.report import Report
+from mcpde.engine.field.values import columns_of
 from mcpde.engine.sampling import Sampled
-from mcpde.output.gradients import gradient_array
-from mcpde.output.sketch import Sketch
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
-from mcpde.version import VERSION
-
-Replay = Callable[["Result"], tuple[Posed, Kernel]]
+from mcpde.storage.columns import field_axes
+from mcpde.storage.gradients import gradient_array
+from mcpde.storage.run_report import RunReport
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result(Report):
+class Result(RunReport):
     """`estimates` are in the query's order; `values`, `stderrs` and `intervals` hold the same as arrays.
 
     For a grid those have the shape ([times,] ny, nx), with NaN outside the domain.
     """
 
-    problem: Mapping[str, Any] | None = None  # its tables, as JSON values
-    file: Path | None = None  # that the problem came from
-    version: str = VERSION
-    _sketch: Sketch | None = None
     _sampled: Sampled | None = None
-    _replay: Replay | None = None  # poses the problem again, for pictures of walks
-    _inputs: tuple[Path, ...] = ()  # the files that it came from, which `save` must not replace
-    _loaded_from: Path | None = None
-
-    @property
-    def _field(self) -> Field | None:
-        return self.estimates if isinstance(self.estimates, Field) else None
+    _replay: Callable[[RunReport], tuple[Posed, Kernel]] | None = None  # poses the problem again, to draw walks
 
     def _array(self, name: str) -> Floats:
         return self._field.array(name) if self._field else columns_of(self.estimates)[name]
@@ -68,9 +55,7 @@ class Result(Report):
     @property
     def grid(self) -> Mapping[str, Floats] | None:
         """A field's axes by name, in the order of the axes of `values`."""
-        if not (field := self._field):
-            return None
-        return ({"time": np.array(field.times)} if field.times else {}) | dict(reversed(field.grid.free.items()))
+        return field_axes(self._field) if self._field else None
 
     @property
     def draws(self) -> Mapping[str, Floats] | None:
@@ -79,33 +64,37 @@ class Result(Report):
 
     def to_xarray(self) -> Any:
         """A Dataset of value, stderr, ci_low, ci_high and samples, over the grid or over `result`."""
-        from mcpde.output.stored.netcdf import as_dataset
+        from mcpde.storage.netcdf import as_dataset
 
         return as_dataset(self)
 
     def save(self, path: str | Path) -> None:
         """As .json, .csv, .nc, .vtu or .vtk, all of which `mcpde.load_result` reads back."""
-        from mcpde.output.stored import write_result
+        from mcpde.storage.files import write_report
 
-        write_result(Path(path), self)
+        write_report(Path(path), self)
 
     def plot(self, show: str = "value", ax: Any = None, *, time: float | None = None, log: bool | None = None) -> Any:
         """Draws 'value', 'error', 'convergence', 'walks', 'exit-times' or 'guide' onto an axis, and returns that."""
-        from mcpde.output.pictures import draw
+        from mcpde.plots.pictures import draw
 
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.subplots(layout="compressed")[1]
-        draw(ax, self, show, time, log)
+        draw(ax, self, show, time, log, self._replay)
         return ax
 
     def __repr__(self) -> str:
-        from mcpde.output.tables import as_text
+        from mcpde.storage.table import as_text
 
         return "\n".join([as_text(self), *(f"warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from mcpde.output.notebook import as_html
+        from mcpde.storage.notebook import as_html
 
-        return as_html(self)
+        if not self._field:
+            return as_html(self)
+        from mcpde.plots.pictures import small_png
+
+        return as_html(self, small_png(self))

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.geometry.region import Region
-from mcpde.problem.outline import Outline
 from mcpde.problem.posed import Posed
 from mcpde.problem.spec import Boundary
 
@@ -25,15 +23,15 @@ class Sketch:
 
     @classmethod
     def of(cls, posed: Posed) -> "Sketch | None":
-        space, region = posed.process.space, posed.region
-        if not (isinstance(space, Outline) and isinstance(region, Region)):
+        space = posed.process.space
+        if not (boundary := space.plane_boundary()):
             return None
-        edges = posed.process.frame.to_user(space.edges)
+        rings, edges = boundary
         walls = (
             SketchedWall(describe_entry(entry), wall.kind == "absorbing", edges[space.condition == index])
             for index, (entry, wall) in enumerate(zip(posed.problem.boundary, posed.process.walls, strict=True))
         )
-        return cls(region.rings, tuple(walls))
+        return cls(rings, tuple(walls))
 
     def as_dict(self) -> dict[str, Any]:
         walls = [wall._asdict() | {"edges": wall.edges.tolist()} for wall in self.walls]

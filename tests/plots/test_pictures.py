@@ -5,7 +5,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import mcpde
-from mcpde.output.pictures import save_picture
+from mcpde.plots.pictures import save_picture
 
 NAME = r"<b>$\nonsense$"
 DOOR = [{"where": "x == 0", "name": NAME, "kind": "absorbing"}, {"kind": "absorbing"}]
@@ -72,7 +72,7 @@ def test_convergence_ends_at_the_estimate(axis):
 
 def test_every_picture_of_points_takes_any_name(tmp_path):
     result = solve({"box": [[0, 1], [0, 1]]}, DOOR, {"points": [[0.3, 0.5]], "hit": NAME})
-    save_picture(tmp_path / "all.svg", result, ["value", "error", "convergence", "exit-times"])
+    save_picture(tmp_path / "all.svg", result, ["value", "error", "convergence", "exit-times"], replay=result._replay)
     assert "nonsense" in (tmp_path / "all.svg").read_text()
 
 

@@ -1,4 +1,4 @@
-"""A result as an xarray Dataset, and as netCDF. The record is the attribute `mcpde_record`."""
+"""A report as an xarray Dataset, and as netCDF. The record is the attribute `mcpde_record`."""
 
 import json
 import numbers
@@ -9,10 +9,11 @@ import numpy as np
 
 from mcpde.atomic import replacing
 from mcpde.engine.field.values import columns_of
-from mcpde.output.gradients import gradient_table
-from mcpde.output.result import Result
-from mcpde.output.stored.record import Columns, as_record
-from mcpde.output.tables import FORMAT_VERSION, flat_about, to_json
+from mcpde.storage.columns import field_axes, flat_about
+from mcpde.storage.gradients import gradient_table
+from mcpde.storage.record import Columns, as_record
+from mcpde.storage.run_report import FORMAT_VERSION, RunReport
+from mcpde.storage.text import to_json
 
 _LONG_NAMES = {
     "stderr": "standard error",
@@ -22,16 +23,16 @@ _LONG_NAMES = {
 }
 
 
-def as_dataset(result: Result) -> Any:
+def as_dataset(report: RunReport) -> Any:
     import xarray
 
-    columns, coordinates = columns_of(result.estimates), dict[str, Any]()
-    if field := result._field:
-        dimensions, coordinates = list(result.grid or ()), {**(result.grid or {}), **field.grid.fixed}
+    columns, coordinates = columns_of(report.estimates), dict[str, Any]()
+    if field := report._field:
+        dimensions, coordinates = list(field_axes(field)), {**field_axes(field), **field.grid.fixed}
         columns = {name: field.array(name) for name in columns}
     else:
-        dimensions, rows = ["result"], [flat_about(estimate) for estimate in result.estimates]
-        columns |= gradient_table(result.estimates)
+        dimensions, rows = ["result"], [flat_about(estimate) for estimate in report.estimates]
+        columns |= gradient_table(report.estimates)
         for key in dict.fromkeys(key for row in rows for key in row):
             if all(isinstance(row.get(key, 0), numbers.Real) for row in rows):
                 coordinates[key] = ("result", [float(row.get(key, np.nan)) for row in rows])
@@ -40,17 +41,17 @@ def as_dataset(result: Result) -> Any:
     variables = {name: (dimensions, data, {"long_name": _LONG_NAMES.get(name, name)}) for name, data in columns.items()}
     attributes = {
         "format_version": FORMAT_VERSION,
-        "mcpde": result.version,
-        "seed": str(result.seed),  # it may be too large for netCDF's integers
-        "method": result.method,
-        "exact": int(result.exact),
-        "problem": to_json(result.problem),
+        "mcpde": report.version,
+        "seed": str(report.seed),  # it may be too large for netCDF's integers
+        "method": report.method,
+        "exact": int(report.exact),
+        "problem": to_json(report.problem),
     }
     return xarray.Dataset(variables, coordinates, attributes)
 
 
-def write(path: Path, result: Result) -> None:
-    dataset = as_dataset(result).assign_attrs(mcpde_record=to_json(as_record(result)))
+def write(path: Path, report: RunReport) -> None:
+    dataset = as_dataset(report).assign_attrs(mcpde_record=to_json(as_record(report)))
     with replacing(path) as draft:
         dataset.to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT")
 

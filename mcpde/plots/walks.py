@@ -5,47 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from mcpde.arrays import Floats
 from mcpde.engine.paths import follow
 from mcpde.errors import InputError, format_point
-from mcpde.output.canvas import literal
-from mcpde.output.domain_plot import MOST_LABELS, draw_walls
-from mcpde.output.result import Result
-from mcpde.output.sketch import describe_entry
-from mcpde.plugin.kernel import Kernel
+from mcpde.plots.canvas import literal
+from mcpde.plots.domain import MOST_LABELS, draw_walls
+from mcpde.plots.replay import Replay, replayed
 from mcpde.problem.grid import coordinate_names
-from mcpde.problem.posed import Posed
-from mcpde.problem.starts import place_starts
+from mcpde.storage.run_report import RunReport
+from mcpde.storage.sketch import describe_entry
 
 WALKS, WALKS_FOR_TIMES = 6, 20_000
 REACH = 1 / 200
 
 
-def replayed(result: Result) -> tuple[Posed, Kernel, Floats]:
-    """The starts are the first of the query's points, or the point of a grid that is deepest inside."""
-    if result._replay is None or "point" not in result.estimates[0].about:
-        raise InputError("show: a model has no walks to draw; show value, error or convergence")
-    posed, kernel = result._replay(result)
-    process = posed.process
-    if result._field:
-        places = process.frame.to_working(result._field.points)
-        return posed, kernel, places[[np.argmax(process.space.nearest(places).distance)]]
-    starts = place_starts(np.array([estimate.about["point"] for estimate in result.estimates[:1000]]), process)
-    if (starts.piece >= 0).all() or not process.horizon:
-        raise InputError("show: every walk ends where it starts; move a point inside, and give it some time")
-    return posed, kernel, starts.place[starts.piece < 0]
-
-
-def draw_walks(axis: Any, result: Result) -> None:
+def draw_walks(axis: Any, report: RunReport, replay: Replay | None) -> None:
     from matplotlib import colormaps
 
-    _, kernel, places = replayed(result)
+    _, kernel, places = replayed(report, replay)
     if places.shape[1] < 2:
         raise InputError("show: walks are drawn in a plane, and this problem has one dimension; show exit-times")
     places = places[np.arange(WALKS) % len(places)]
-    if result._sketch:
-        draw_walls(axis, result._sketch)
-    for number, path in enumerate(follow(kernel, places, np.random.default_rng(result.seed), REACH).paths):
+    if report._sketch:
+        draw_walls(axis, report._sketch)
+    for number, path in enumerate(follow(kernel, places, np.random.default_rng(report.seed), REACH).paths):
         colour = colormaps["Dark2"](number)
         # A step around a corner can be long, and a straight line would misdraw it.
         steps = np.linalg.norm(np.diff(kernel.process.frame.to_working(path), axis=0), axis=1)
@@ -57,14 +39,14 @@ def draw_walks(axis: Any, result: Result) -> None:
     axis.set(xlabel=across, ylabel=up, aspect="equal")
 
 
-def draw_exit_times(axis: Any, result: Result) -> None:
+def draw_exit_times(axis: Any, report: RunReport, replay: Replay | None) -> None:
     """The density of the time at which an absorbing wall is reached, stacked by wall."""
-    posed, kernel, places = replayed(result)
+    posed, kernel, places = replayed(report, replay)
     process = replace(posed.process, features=posed.process.features | {"time"})
     if reason := kernel.refusal(process):
         raise InputError(f"show: the kernel {kernel.name!r} gives no exit times ({reason}); choose another kernel")
     kernel = type(kernel)(process, kernel.options, kernel.coarseness)
-    walks = follow(kernel, places[:1].repeat(WALKS_FOR_TIMES, axis=0), np.random.default_rng(result.seed))
+    walks = follow(kernel, places[:1].repeat(WALKS_FOR_TIMES, axis=0), np.random.default_rng(report.seed))
     ended = walks.piece >= 0
     times, shares = walks.time[ended], walks.weight[ended] / WALKS_FOR_TIMES
     title = f"{WALKS_FOR_TIMES:,} walks from {format_point(np.round(process.frame.to_user(places[0]), 4)[:4])}"

@@ -13,10 +13,10 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.atomic import replacing
 from mcpde.engine.field.values import COLUMNS, columns_of
 from mcpde.errors import InputError
-from mcpde.output.gradients import gradient_table
-from mcpde.output.result import Result
-from mcpde.output.stored.record import Columns, as_record
-from mcpde.output.tables import to_json
+from mcpde.storage.gradients import gradient_table
+from mcpde.storage.record import Columns, as_record
+from mcpde.storage.run_report import RunReport
+from mcpde.storage.text import to_json
 
 _SQUARE = [(0, 0), (0, 1), (1, 1), (1, 0)]
 _CELLS: dict[int, tuple[str, list[Any]]] = {
@@ -30,22 +30,22 @@ _LEGACY_RECORD = re.compile(rb"FIELD FieldData 1\nmcpde_record 1 (\d+) unsigned_
 _XML_RECORD = re.compile(rb'<FieldData><DataArray [^>]*Name="mcpde_record"[^>]*>([^<]*)</DataArray></FieldData>')
 
 
-def write(path: Path, result: Result) -> None:
+def write(path: Path, report: RunReport) -> None:
     import meshio
 
-    columns = columns_of(result.estimates)
-    if field := result._field:
+    columns = columns_of(report.estimates)
+    if field := report._field:
         points, cells = field.points, _cells(field.inside)
         if points.shape[1] > 3:
             points = points[:, [len(axis) > 1 for axis in field.grid.axes]]
         times = field.times
-    elif all("point" in estimate.about for estimate in result.estimates):
+    elif all("point" in estimate.about for estimate in report.estimates):
         # All points of one time come before those of the next.
-        times = tuple(dict.fromkeys(e.about["time"] for e in result.estimates if "time" in e.about))
-        places = [estimate.about["point"][:3] for estimate in result.estimates]
+        times = tuple(dict.fromkeys(e.about["time"] for e in report.estimates if "time" in e.about))
+        places = [estimate.about["point"][:3] for estimate in report.estimates]
         points = np.array(places[: len(places) // len(times or [0])], float)
         cells = [("vertex", np.arange(len(points))[:, None])]
-        columns |= gradient_table(result.estimates)
+        columns |= gradient_table(report.estimates)
     else:
         raise InputError("VTK holds values at points, and a model's results have none; use .json, .csv or .nc")
     arrays = {
@@ -54,7 +54,7 @@ def write(path: Path, result: Result) -> None:
         for suffix, row in zip(_suffixes(times), column.reshape(-1, len(points)), strict=True)
     }
     mesh = meshio.Mesh(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))), cells, point_data=arrays)
-    record, is_xml = to_json(as_record(result)).encode(), path.suffix.lower() == ".vtu"
+    record, is_xml = to_json(as_record(report)).encode(), path.suffix.lower() == ".vtu"
     with replacing(path) as draft:
         if is_xml:
             meshio.vtu.write(draft, mesh, compression=None, header_type="UInt32")

@@ -7,7 +7,7 @@ from typing import Any
 
 from mcpde.atomic import check_writable, replacing
 from mcpde.errors import InputError
-from mcpde.output.tables import printable
+from mcpde.storage.text import printable
 
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 

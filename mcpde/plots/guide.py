@@ -11,23 +11,23 @@ from mcpde.engine.rare.guided import GuidedWalks
 from mcpde.engine.rare.retrace import successful_paths
 from mcpde.engine.rare.switch import guide_for
 from mcpde.errors import InputError
-from mcpde.output.domain_plot import draw_walls
-from mcpde.output.result import Result
-from mcpde.output.walk_plot import replayed
+from mcpde.plots.domain import draw_walls
+from mcpde.plots.replay import Replay, replayed
 from mcpde.problem.grid import coordinate_names
 from mcpde.problem.posed import Posed
+from mcpde.storage.run_report import RunReport
 
 PATHS = 5
 PIXELS = 500
 
 
-def draw_guide(axis: Any, result: Result) -> None:
+def draw_guide(axis: Any, report: RunReport, replay: Replay | None) -> None:
     """At the start of the clock. In three or more dimensions, the guide's slice through the first point."""
     from matplotlib import colormaps
 
-    posed, kernel, starts = replayed(result)
+    posed, kernel, starts = replayed(report, replay)
     given = posed.problem.solver.guide
-    guide = guide_for(posed, starts, (result.problem or {}).get("solver", {}).get("guide") if given is None else given)
+    guide = guide_for(posed, starts, (report.problem or {}).get("solver", {}).get("guide") if given is None else given)
     if guide is None:
         raise InputError("show: no mesh fits this domain, so there is no guide to draw; show convergence")
     frame, names = posed.process.frame, coordinate_names(starts.shape[1])
@@ -37,8 +37,8 @@ def draw_guide(axis: Any, result: Result) -> None:
         axis.plot(frame.to_user(place)[:, 0], _decades(posed, guide, place))
         axis.set(xlabel=names[0], ylabel=label)
         return
-    if result._sketch:
-        draw_walls(axis, result._sketch)
+    if report._sketch:
+        draw_walls(axis, report._sketch)
     low, high = posed.region.bounds
     across, up = np.linspace(low[:2], high[:2], PIXELS).T
     points = np.tile(frame.to_user(starts[0]), (PIXELS, PIXELS, 1))
@@ -52,7 +52,7 @@ def draw_guide(axis: Any, result: Result) -> None:
     axis.figure.colorbar(image, ax=axis, location="bottom", shrink=0.7, label=label)
 
     job = GuidedWalks(posed, kernel, starts[:1], guide)
-    for number, path in enumerate(successful_paths(job, PATHS, np.random.default_rng(result.seed))):
+    for number, path in enumerate(successful_paths(job, PATHS, np.random.default_rng(report.seed))):
         line, colour = frame.to_user(path)[:, :2], colormaps["hot"](0.14 * number)
         axis.plot(*line.T, color=colour, linewidth=0.5, alpha=0.75)
         axis.plot(*line[-1], "o", color=colour, markeredgecolor="w", markersize=5, zorder=4)

@@ -1,4 +1,4 @@
-"""Raw draws as files, and pictures of a model's results."""
+"""Pictures of a model's results."""
 
 import math
 from collections.abc import Sequence
@@ -8,36 +8,12 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.atomic import replacing
 from mcpde.engine.report import Estimate
 from mcpde.engine.sampling import Sampled
-from mcpde.output.canvas import figure_file, literal
-from mcpde.output.tables import FORMAT_VERSION, csv_line
+from mcpde.plots.canvas import figure_file, literal
 
-DRAW_SUFFIXES = (".csv", ".npy", ".npz")
 MOST_PANELS = 12
 _BINS = 60
-_ROWS_AT_ONCE = 2**14
-
-
-def write_draws(path: Path, sampled: Sampled) -> None:
-    """One row for each draw. A profile has one for each draw and moment in .csv, and a middle axis in .npy."""
-    assert sampled.kept
-    state, profile = sampled.kept.state, sampled.posed.sampler.moments or {}
-    with replacing(path) as draft, draft.open("wb") as file:
-        if path.suffix.lower() == ".npz":
-            arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, **profile, **state}
-            np.savez(file, **arrays)
-        elif path.suffix.lower() == ".npy":
-            np.save(file, np.stack(list(state.values()), axis=-1))
-        else:
-            shape = next(iter(state.values())).shape
-            labels: dict[str, Any] = {"draw": np.arange(1, shape[0] + 1)[:, None], **profile} if profile else {}
-            columns = [np.broadcast_to(column, shape).ravel() for column in (*labels.values(), *state.values())]
-            file.write((csv_line([*labels, *state]) + "\n").encode())
-            for first in range(0, math.prod(shape), _ROWS_AT_ONCE):
-                rows = zip(*(column[first : first + _ROWS_AT_ONCE].tolist() for column in columns), strict=True)
-                file.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())
 
 
 def plot_sampled(path: Path, sampled: Sampled, estimates: Sequence[Estimate]) -> None:

@@ -1,0 +1,1 @@
+"""Pictures of a problem and of a report."""

@@ -1,0 +1,102 @@
+"""Which picture shows what of a report, and how several share a figure."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcpde.errors import InputError, suggestion
+from mcpde.plots.canvas import figure_file
+from mcpde.plots.charts import draw_convergence, draw_intervals
+from mcpde.plots.domain import draw_estimates
+from mcpde.plots.field import draw_field
+from mcpde.plots.guide import draw_guide
+from mcpde.plots.replay import Replay
+from mcpde.plots.walks import draw_exit_times, draw_walks
+from mcpde.storage.run_report import RunReport
+
+PICTURES = ("value", "error", "convergence", "walks", "exit-times", "guide")
+MOST_TIMES = 4
+
+
+def check_pictures(shown: Sequence[str]) -> None:
+    for name in shown:
+        if name not in PICTURES:
+            raise InputError(f"show: there is no picture {name!r}; {suggestion(str(name), PICTURES)}")
+
+
+def draw(
+    axis: Any,
+    report: RunReport,
+    show: str,
+    time: float | None = None,
+    log: bool | None = None,
+    replay: Replay | None = None,
+) -> None:
+    check_pictures([show])
+    if show == "walks":
+        draw_walks(axis, report, replay)
+    elif show == "exit-times":
+        draw_exit_times(axis, report, replay)
+    elif show == "guide":
+        draw_guide(axis, report, replay)
+    elif show == "convergence":
+        draw_convergence(axis, report)
+    elif report._field:
+        draw_field(axis, report._field, report._sketch, "value" if show == "value" else "stderr", time, log)
+    elif show == "value" and report._sketch and any(set(e.about) == {"point"} for e in report.estimates):
+        draw_estimates(axis, report._sketch, report.estimates)
+    else:
+        draw_intervals(axis, report, show, bool(log))
+
+
+def fill_figure(
+    figure: Any,
+    report: RunReport,
+    shown: Sequence[str] | None,
+    time: float | None = None,
+    log: bool | None = None,
+    replay: Replay | None = None,
+) -> None:
+    """By default a field with its error. Its times run down the figure, or across it if the domain is wide."""
+    field = report._field
+    shown = list(dict.fromkeys(shown or (["value", "error"] if field else ["value"])))
+    times, height = [time], 4.0
+    if field and len(field.grid.free) > 1:
+        if field.times and time is None and set(shown) <= {"value", "error"}:
+            picks = np.linspace(0, len(field.times) - 1, min(len(field.times), MOST_TIMES))
+            times = [field.times[round(pick)] for pick in picks]
+        wide, high = (float(np.ptp(axis)) for axis in list(field.grid.free.values())[:2])
+        height = min(max(3.5 * high / wide, 1.3), 4.5) + 0.8 if set(shown) <= {"value", "error"} else height
+    panels = [(show, moment) for moment in times for show in shown]
+    across = 1 if len(panels) == 1 else 3 if len(shown) in (3, 5) else 2
+    down = math.ceil(len(panels) / across)
+    figure.set_size_inches((7.5, 5.5) if len(panels) == 1 else (5.2 * across, height * down))
+    figure.set_layout_engine("compressed" if set(shown) <= {"value", "error"} else "constrained")
+    for number, (show, moment) in enumerate(panels, 1):
+        draw(figure.add_subplot(down, across, number), report, show, moment, log, replay)
+
+
+def save_picture(
+    path: Path,
+    report: RunReport,
+    shown: Sequence[str] | None,
+    time: float | None = None,
+    log: bool | None = None,
+    replay: Replay | None = None,
+) -> None:
+    with figure_file(path) as figure:
+        fill_figure(figure, report, shown, time, log, replay)
+
+
+def small_png(report: RunReport) -> bytes:
+    """The default picture, for a notebook."""
+    from matplotlib.figure import Figure
+
+    figure, png = Figure(layout="constrained"), io.BytesIO()
+    fill_figure(figure, report, None)
+    figure.savefig(png, format="png", dpi=80, bbox_inches="tight")
+    return png.getvalue()

@@ -1,0 +1,1 @@
+"""A report as a table, JSON, CSV, netCDF or VTK, and back."""

@@ -1,0 +1,27 @@
+"""What an estimate is about, in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mcpde.engine.report import Estimate, Trace
+from mcpde.errors import format_point
+
+MOST_TRACES = 8
+
+
+def label_of(value: Any) -> str:
+    return format_point(value) if isinstance(value, list | tuple) else "" if value is None else str(value)
+
+
+def name_of(about: Mapping[str, Any]) -> str:
+    """An estimate in a few words."""
+    bare = ("point", "expect")
+    return ", ".join(label_of(value) if key in bare else f"{key} {label_of(value)}" for key, value in about.items())
+
+
+def named_traces(estimates: Sequence[Estimate], traces: Sequence[list[list[float]]]) -> tuple[Trace, ...]:
+    """Of all stages' traces, those that ended in an estimate; failing that, the longest."""
+    names = {estimate.value: name_of(estimate.about) for estimate in reversed(estimates[:1000])}
+    found = [Trace(names[rows[-1][1]], rows) for rows in traces if rows[-1][1] in names]
+    longest = sorted(traces, key=lambda rows: rows[-1][0])[-1:]
+    return tuple(found[:MOST_TRACES] or [Trace("the longest stage", rows) for rows in longest])

@@ -1,0 +1,66 @@
+"""A report as a table for people to read."""
+
+import math
+
+import numpy as np
+
+from mcpde.engine.field.values import Field
+from mcpde.engine.report import Report
+from mcpde.storage.columns import about_keys
+from mcpde.storage.gradients import gradient_parts
+from mcpde.storage.names import label_of
+from mcpde.storage.text import aligned, printable
+
+LONGEST_FIELD_TABLE = 40
+
+
+def _to_precision(value: float, stderr: float) -> str:
+    """With as many digits as the error bar gives meaning to, and one more."""
+    if not (stderr > 0 and value and math.isfinite(value)):
+        return f"{value:.10g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2
+    return f"{value:#.{min(max(digits, 2), 15)}g}".replace(".e", "e").rstrip(".")
+
+
+def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
+    """The header first. A large field is summed up."""
+    if isinstance(report.estimates, Field) and len(report.estimates) > LONGEST_FIELD_TABLE:
+        return _summary_rows(report.estimates)
+    keys, biased = about_keys(report), any(estimate.bias is not None for estimate in report.estimates)
+    rows = [[*keys, "value", "stderr", "95% interval", *["bias"] * biased, "samples"]]
+    rows[0] += [f"du/d{name}" for estimate in report.estimates[:1] for name, _, _ in gradient_parts(estimate)]
+    for estimate in report.estimates[:most]:
+        value, low, high = (_to_precision(number, estimate.stderr) for number in (estimate.value, *estimate.ci))
+        labels = [label_of(estimate.about.get(key)) for key in keys]
+        bias = [f"{estimate.bias or 0:.2g}"] * biased
+        rows.append([*labels, value, f"{estimate.stderr:.2g}", f"[{low}, {high}]", *bias, f"{estimate.samples:,}"])
+        rows[-1] += [f"{_to_precision(slope, error)} ± {error:.2g}" for _, slope, error in gradient_parts(estimate)]
+    if left := len(report.estimates) - (len(rows) - 1):
+        rows.append([f"and {left:,} more", *[""] * (len(rows[0]) - 1)])
+    return rows
+
+
+def _summary_rows(field: Field) -> list[list[str]]:
+    rows = []
+    for moment, time in enumerate(field.times or [0.0]):
+        part = {name: column.reshape(-1, len(field.points))[moment] for name, column in field.columns.items()}
+        value, stderr = part["value"], part["stderr"]
+        row = {"time": f"{time:g}"} if field.times else {}
+        row |= {"grid": " × ".join(map(str, field.grid.shape[::-1])), "inside": f"{len(value):,}"}
+        for name, pick in (("lowest", value.argmin()), ("highest", value.argmax())):
+            row[name] = _to_precision(value[pick], stderr[pick])
+        row |= {
+            "rms stderr": f"{math.hypot(*stderr) / len(stderr) ** 0.5:.2g}",
+            "largest stderr": f"{stderr.max():.2g}",
+        }
+        row |= {"bias": f"{np.abs(part['bias']).max():.2g}"} if "bias" in part else {}
+        rows.append(row | {"samples": f"{part['samples'].max():,.0f}"})
+    return [list(rows[0]), *(list(row.values()) for row in rows)]
+
+
+def closing_line(report: Report) -> str:
+    return f"{printable(report.method)} ({'exact' if report.exact else 'approximate'}), seed {report.seed}"
+
+
+def as_text(report: Report) -> str:
+    return f"{aligned(table_rows(report))}\n{closing_line(report)}"
