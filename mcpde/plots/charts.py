@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.engine.field.values import columns_of
-from mcpde.plots.canvas import literal
+from mcpde.plots.canvas import add_legend, literal
 from mcpde.storage.names import name_of
 from mcpde.storage.run_report import RunReport
 
@@ -13,7 +13,7 @@ MOST_NAMED = 30
 
 
 def draw_intervals(axis: Any, report: RunReport, show: str, log: bool) -> None:
-    """Against time where the query lists times, and else one row for each estimate."""
+    """Against time where the query lists times, against x in one dimension, and else one row for each estimate."""
     estimates, columns = report.estimates, columns_of(report.estimates)
     values, ends = columns["value" if show == "value" else "stderr"], np.array([columns["ci_low"], columns["ci_high"]])
     reach = np.nan_to_num(np.abs(ends - columns["value"]), posinf=0) * (show == "value")
@@ -27,13 +27,19 @@ def draw_intervals(axis: Any, report: RunReport, show: str, log: bool) -> None:
             rows.sort(key=lambda row: estimates[row].about[over])
             places = [estimates[row].about[over] for row in rows]
             drawn.append(axis.errorbar(places, values[rows], reach[:, rows], marker="."))
-        axis.legend(drawn[:12], list(map(literal, lines))[:12], frameon=False)
+        add_legend(axis, drawn, list(lines))
         axis.set(xlabel=over, ylabel=label, yscale=scale)
+        return
+    if all(set(e.about) == {"point"} and len(e.about["point"]) == 1 for e in estimates):
+        axis.errorbar([e.about["point"][0] for e in estimates], values, reach, fmt="o", markersize=4, capsize=3)
+        axis.set(xlabel="x", ylabel=label, yscale=scale)
         return
     axis.errorbar(values, np.arange(1, len(values) + 1), xerr=reach, fmt="o", markersize=4, capsize=3)
     if len(values) <= MOST_NAMED:
         axis.set_yticks(np.arange(1, len(values) + 1), [literal(name_of(e.about)) for e in estimates])
     axis.set(xlabel=label, xscale=scale, ylim=(len(values) + 0.5, 0.5))
+    if show == "error" and not log:
+        axis.set_xlim(0, 1.05 * np.max(values, where=np.isfinite(values), initial=0) or 1)
 
 
 def draw_convergence(axis: Any, report: RunReport) -> None:

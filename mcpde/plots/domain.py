@@ -1,4 +1,4 @@
-"""Pictures of a plane domain: its boundary conditions, its tiles, and estimates at points."""
+"""Pictures of a plane domain: its labels, its boundary conditions, its tiles, and estimates at points."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,45 +9,22 @@ from mcpde.arrays import Floats
 from mcpde.engine.report import Estimate
 from mcpde.errors import InputError
 from mcpde.geometry.region import Region
-from mcpde.plots.canvas import literal
+from mcpde.plots.canvas import MOST_LABELS, add_colour_bar, add_legend
+from mcpde.plots.outline import draw_edges, draw_interior, draw_outline
+from mcpde.plots.walls import colour_scale, draw_walls, wall_values
 from mcpde.problem.posed import Posed
+from mcpde.rounding import with_error
 from mcpde.storage.sketch import Sketch
 
-MOST_LABELS = 12
-
-
-def _lines(axis: Any, edges: Floats, **style: Any) -> Any:
-    points = np.concatenate([edges, np.full((len(edges), 1, 2), np.nan)], axis=1).reshape(-1, 2)
-    return axis.plot(*points.T, solid_capstyle="round", **style)[0]
-
-
-def _legend(axis: Any, lines: list[Any], labels: list[str]) -> None:
-    if lines:
-        labels = [literal(label) for label in labels[:MOST_LABELS]]
-        axis.legend(lines[:MOST_LABELS], labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
-
-
-def rings_path(rings: Sequence[Floats]) -> Any:
-    from matplotlib.path import Path
-
-    return Path.make_compound_path(*(Path(np.vstack([ring, ring[:1]]), closed=True) for ring in rings))
-
-
-def draw_outline(axis: Any, rings: Sequence[Floats], filled: bool = False) -> None:
-    from matplotlib.patches import PathPatch
-
-    if filled:
-        axis.add_artist(PathPatch(rings_path(rings), facecolor="0.94", edgecolor="none", zorder=0))
-    line = np.concatenate([part for ring in rings for part in (ring, ring[:1], [[np.nan, np.nan]])])
-    axis.plot(*line.T, color="0.3", linewidth=0.8)
-    axis.set(aspect="equal", xlabel="x", ylabel="y")
+NARROW = 0.1  # of the colour scale: unlabelled points that span less get the scale to themselves
 
 
 def draw_region(axis: Any, region: Region) -> None:
-    draw_outline(axis, region.rings, filled=True)
+    draw_interior(axis, region.rings)
+    draw_outline(axis, region.rings)
     masks = region.labels.values()
-    lines = [_lines(axis, region.edges[mask], color=f"C{i}", linewidth=2.5) for i, mask in enumerate(masks)]
-    _legend(axis, lines, list(region.labels))
+    lines = [draw_edges(axis, region.edges[mask], color=f"C{i}", linewidth=2.5) for i, mask in enumerate(masks)]
+    add_legend(axis, lines, list(region.labels), beside=True)
 
 
 def draw_conditions(axis: Any, posed: Posed) -> None:
@@ -58,32 +35,53 @@ def draw_conditions(axis: Any, posed: Posed) -> None:
     draw_walls(axis, sketch)
 
 
-def draw_walls(axis: Any, sketch: Sketch) -> None:
-    """Absorbing walls are thick, and the others thin."""
-    draw_outline(axis, sketch.rings, filled=True)
-    lines = [
-        _lines(axis, wall.edges, color=f"C{index}", linewidth=3.5 if wall.absorbs else 1.6)
-        for index, wall in enumerate(sketch.walls)
-    ]
-    _legend(axis, lines, [wall.label for wall in sketch.walls])
-
-
 def draw_tiles(axis: Any, rectangles: Sequence[Floats], sectors: Sequence[Floats]) -> None:
+    """In grey and green, as blue and red stand for the walls' values."""
     from matplotlib.collections import PolyCollection
 
-    for shapes, colour in ((rectangles, "steelblue"), (sectors, "darkorange")):
-        axis.add_collection(PolyCollection(shapes, facecolor=(colour, 0.05), edgecolor=(colour, 0.6), linewidth=0.5))
+    for shapes, colour in ((rectangles, "0.4"), (sectors, "seagreen")):
+        axis.add_collection(PolyCollection(shapes, facecolor="none", edgecolor=(colour, 0.5), linewidth=0.5))
 
 
 def draw_estimates(axis: Any, sketch: Sketch, estimates: Sequence[Estimate]) -> None:
-    draw_walls(axis, sketch)
+    """Points and walls share one scale of colours."""
     estimates = [estimate for estimate in estimates if set(estimate.about) == {"point"}]
     points = np.array([estimate.about["point"] for estimate in estimates]).reshape(-1, 2)
-    if len(estimates) > MOST_LABELS:
-        dots = axis.scatter(*points.T, c=[estimate.value for estimate in estimates], zorder=3)
-        axis.figure.colorbar(dots, ax=axis, location="bottom", shrink=0.6)
-        return
-    axis.plot(*points.T, "ko", markersize=4)
-    for point, estimate in zip(points, estimates, strict=True):
-        label = f"{estimate.value:.5g} ± {estimate.stderr:.1g}"
-        axis.annotate(label, point, xytext=(0, 6), textcoords="offset points", ha="center", fontsize=9)
+    values, labelled = np.array([estimate.value for estimate in estimates]), len(estimates) <= MOST_LABELS
+    scale, own, extend = colour_scale(values, *wall_values(sketch)), colour_scale(values), "neither"
+    if own and not labelled and np.ptp(own.get_clim()) < NARROW * np.ptp(scale.get_clim()):
+        below, above = scale.norm.vmin < own.norm.vmin, scale.norm.vmax > own.norm.vmax
+        scale, extend = own, "both" if below and above else "min" if below else "max"
+    draw_walls(axis, sketch, scale)
+    colours = scale.to_rgba(values) if scale else "k"
+    axis.scatter(*points.T, s=45 if labelled else 25, color=colours, edgecolor="k", linewidth=0.6, zorder=3)
+    if scale:
+        add_colour_bar(axis, scale, sketch.quantity + f" at t = {sketch.time:g}" * (sketch.time > 0), extend)
+    if labelled:
+        _label_points(axis, points, [with_error(estimate.value, estimate.stderr) for estimate in estimates])
+
+
+def _label_points(axis: Any, points: Floats, labels: Sequence[str]) -> None:
+    """Each label goes above its point, or to the nearest free row; near a side it leans inward."""
+    (left, right), (bottom, top) = axis.get_xlim(), axis.get_ylim()
+    points_per_unit = min(350 / (right - left), 290 / (top - bottom))  # about; the layout is not known yet
+    places, width = (points - [left, bottom]) * points_per_unit, (right - left) * points_per_unit
+    taken = [(x - 4, x + 4, y) for x, y in places]
+    for point, (x, y), label in zip(points, places, labels, strict=True):
+        half = 2.8 * len(label)
+        shift = max(half - x, 0) + min(width - x - half, 0) if width > 2 * half else 0
+        low, high = x + shift - half, x + shift + half
+        rows = (sign * 13 * row for row in range(1, 2 * MOST_LABELS + 2) for sign in (1, -1))
+        rise = next(r for r in rows if all(high < a or b < low or abs(y + r - level) > 12 for a, b, level in taken))
+        taken.append((low, high, y + rise))
+        axis.annotate(
+            label,
+            point,
+            xytext=(shift, rise),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=9,
+            bbox={"boxstyle": "round,pad=0.15", "facecolor": "w", "edgecolor": "none", "alpha": 0.7},
+            arrowprops={"arrowstyle": "-", "linewidth": 0.5, "shrinkA": 0, "shrinkB": 4} if abs(rise) > 13 else None,
+        )

@@ -11,6 +11,7 @@ from mcpde.arrays import Floats
 from mcpde.engine.report import Estimate
 from mcpde.engine.sampling import Sampled
 from mcpde.plots.canvas import figure_file, literal
+from mcpde.rounding import with_error
 
 MOST_PANELS = 12
 _BINS = 60
@@ -46,6 +47,10 @@ def _title(estimate: Estimate) -> str:
     return f"quantile {estimate.about['quantile']:g}" if "quantile" in estimate.about else "mean"
 
 
+def _share(count: int, total: int) -> str:
+    return with_error(count / total, math.sqrt(count / total * (1 - count / total) / total))
+
+
 def _draw_profile(axis: Any, key: str, line: Sequence[Estimate]) -> None:
     if line:
         places, values, low, high = np.array(sorted((e.about[key], e.value, *e.ci) for e in line)).T
@@ -67,7 +72,8 @@ def _draw_histogram(axis: Any, values: Floats, marks: Sequence[Estimate]) -> Non
         axis.stairs(heights / len(values) / np.diff(edges), edges, fill=True, alpha=0.6)
         axis.set(ylabel="density")
         for place, count in zip(distinct[atoms], counts[atoms], strict=True):
-            axis.axvline(place, color="k", linewidth=3, label=f"probability {count / len(values):.3g} at {place:.4g}")
+            label = f"probability {_share(count, len(values))} at {place:.4g}"
+            axis.axvline(place, color="k", linewidth=3, label=label)
     for number, mark in enumerate(marks):
-        label = f"{_title(mark)}: {mark.value:.4g} ± {mark.stderr:.1g}"
+        label = f"{_title(mark)}: {with_error(mark.value, mark.stderr)}"
         axis.axvline(mark.value, color=f"C{number + 1}", linestyle="--" if number else "-", label=label)

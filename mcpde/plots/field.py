@@ -7,7 +7,8 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.engine.field.values import Field
 from mcpde.errors import InputError
-from mcpde.plots.domain import draw_outline, rings_path
+from mcpde.plots.canvas import cold_to_hot
+from mcpde.plots.outline import draw_outline, rings_path
 from mcpde.storage.sketch import Sketch
 
 DECADES_FOR_LOG = 2  # a probability is drawn on a log scale if it spans this many
@@ -72,7 +73,9 @@ def _draw_image(
     from matplotlib import colormaps, colors
 
     (across, xs), (up, ys) = free.items()
-    palette = colormaps["magma" if label == "standard error" else "viridis"].with_extremes(under=UNRESOLVED)
+    # The middle of the walls' palette is grey, which on a log scale stands for values that are not resolved.
+    palette = colormaps["magma" if label == "standard error" else "viridis"]
+    palette = (cold_to_hot() if label == "u" and usable is None else palette).with_extremes(under=UNRESOLVED)
     finite, picture = shown[np.isfinite(shown)], shown[moment]
     norm = colors.Normalize(*((finite.min(), finite.max()) if len(finite) else (0, 1)))
     if usable is not None:

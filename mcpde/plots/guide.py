@@ -11,8 +11,9 @@ from mcpde.engine.rare.guided import GuidedWalks
 from mcpde.engine.rare.retrace import successful_paths
 from mcpde.engine.rare.switch import guide_for
 from mcpde.errors import InputError
-from mcpde.plots.domain import draw_walls
+from mcpde.plots.canvas import add_colour_bar
 from mcpde.plots.replay import Replay, replayed
+from mcpde.plots.walls import draw_walls
 from mcpde.problem.grid import coordinate_names
 from mcpde.problem.posed import Posed
 from mcpde.storage.run_report import RunReport
@@ -49,7 +50,7 @@ def draw_guide(axis: Any, report: RunReport, replay: Replay | None) -> None:
     bottom = max(float(np.quantile(shown, 0.02)), at_start - 3 - abs(at_start) / 4) if len(shown) else None
     extent = (low[0], high[0], low[1], high[1])
     image = axis.imshow(decades, origin="lower", extent=extent, vmin=bottom, cmap="viridis", alpha=0.75, zorder=0.5)
-    axis.figure.colorbar(image, ax=axis, location="bottom", shrink=0.7, label=label)
+    add_colour_bar(axis, image, label)
 
     job = GuidedWalks(posed, kernel, starts[:1], guide)
     for number, path in enumerate(successful_paths(job, PATHS, np.random.default_rng(report.seed))):
@@ -57,6 +58,7 @@ def draw_guide(axis: Any, report: RunReport, replay: Replay | None) -> None:
         axis.plot(*line.T, color=colour, linewidth=0.5, alpha=0.75)
         axis.plot(*line[-1], "o", color=colour, markeredgecolor="w", markersize=5, zorder=4)
     axis.plot(*frame.to_user(starts[0])[:2], "k*", markersize=11, markeredgecolor="w", zorder=5)
+    axis.set_title("the guide, and walks from the star that succeed", fontsize=10)
     axis.use_sticky_edges = False
     axis.autoscale()
     axis.set(xlabel=names[0], ylabel=names[1], aspect="equal")

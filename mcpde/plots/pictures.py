@@ -47,10 +47,15 @@ def draw(
         draw_convergence(axis, report)
     elif report._field:
         draw_field(axis, report._field, report._sketch, "value" if show == "value" else "stderr", time, log)
-    elif show == "value" and report._sketch and any(set(e.about) == {"point"} for e in report.estimates):
+    elif show == "value" and report._sketch and _has_points(report):
         draw_estimates(axis, report._sketch, report.estimates)
     else:
         draw_intervals(axis, report, show, bool(log))
+
+
+def _has_points(report: RunReport) -> bool:
+    """Whether there are single points with one estimate each, to mark in the domain."""
+    return not report._field and any(set(estimate.about) == {"point"} for estimate in report.estimates)
 
 
 def fill_figure(
@@ -72,9 +77,14 @@ def fill_figure(
         wide, high = (float(np.ptp(axis)) for axis in list(field.grid.free.values())[:2])
         height = min(max(3.5 * high / wide, 1.3), 4.5) + 0.8 if set(shown) <= {"value", "error"} else height
     panels = [(show, moment) for moment in times for show in shown]
-    across = 1 if len(panels) == 1 else 3 if len(shown) in (3, 5) else 2
+    across = 1 if len(panels) == 1 else 3 if len(shown) in (3, 5) and field else 2
     down = math.ceil(len(panels) / across)
-    figure.set_size_inches((7.5, 5.5) if len(panels) == 1 else (5.2 * across, height * down))
+    width, height = (7.5, 5.5) if len(panels) == 1 else (5.2, height)
+    if report._sketch and ({"walks", "guide"} & set(shown) or ("value" in shown and _has_points(report))):
+        wide, high = np.ptp(np.concatenate(report._sketch.rings), axis=0)
+        width = 7.5  # with the legend of the walls
+        height = min(max(4.6 * high / wide + 1.5, 2.8 if len(panels) == 1 else 4.0), 5.8)
+    figure.set_size_inches(width * across, height * down)
     figure.set_layout_engine("compressed" if set(shown) <= {"value", "error"} else "constrained")
     for number, (show, moment) in enumerate(panels, 1):
         draw(figure.add_subplot(down, across, number), report, show, moment, log, replay)

@@ -102,7 +102,7 @@ def from_record(record: dict[str, Any], columns: Columns) -> RunReport:
         problem=record["problem"],
         file=Path(record["file"]) if record.get("file") else None,
         version=str(record["mcpde"]),
-        _sketch=Sketch.from_dict(record["outline"]) if record.get("outline") else None,
+        _sketch=Sketch.from_dict(record["outline"], record["problem"]) if record.get("outline") else None,
         _inputs=tuple(map(Path, record.get("inputs", ()))),
     )
 

@@ -1,5 +1,6 @@
-"""What a picture needs of a plane domain, in the user's coordinates. A stored result carries it along."""
+"""What a picture needs of a plane domain, in the user's coordinates. A stored report carries it along."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,39 +12,78 @@ from mcpde.problem.spec import Boundary
 
 
 class SketchedWall(NamedTuple):
+    """One [[boundary]] entry. `kind` and `value` are not stored, since the stored problem gives them again."""
+
     label: str
     absorbs: bool
     edges: Floats
+    kind: str  # absorbing, robin, flux, oblique or reflecting
+    value: Any  # what a walk earns if it ends here, as a number, an expression or a function; or None
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
     rings: tuple[Floats, ...]
     walls: tuple[SketchedWall, ...]
+    quantity: str  # what the walls' values and the estimates are
+    time: float  # at which the walls' values are read
 
     @classmethod
     def of(cls, posed: Posed) -> "Sketch | None":
-        space = posed.process.space
+        space, entries, query = posed.process.space, posed.problem.boundary, dict(posed.problem.query)
         if not (boundary := space.plane_boundary()):
             return None
         rings, edges = boundary
         walls = (
-            SketchedWall(describe_entry(entry), wall.kind == "absorbing", edges[space.condition == index])
-            for index, (entry, wall) in enumerate(zip(posed.problem.boundary, posed.process.walls, strict=True))
+            SketchedWall(
+                describe_entry(entry),
+                wall.kind == "absorbing",
+                edges[space.condition == index],
+                *_kind_and_value(dict(entry), query),
+            )
+            for index, (entry, wall) in enumerate(zip(entries, posed.process.walls, strict=True))
         )
-        return cls(rings, tuple(walls))
+        return cls(rings, tuple(walls), *_quantity_and_time(query))
 
     def as_dict(self) -> dict[str, Any]:
-        walls = [wall._asdict() | {"edges": wall.edges.tolist()} for wall in self.walls]
+        walls = [{"label": wall.label, "absorbs": wall.absorbs, "edges": wall.edges.tolist()} for wall in self.walls]
         return {"rings": [ring.tolist() for ring in self.rings], "walls": walls}
 
     @classmethod
-    def from_dict(cls, record: dict[str, Any]) -> "Sketch":
+    def from_dict(cls, record: dict[str, Any], problem: Mapping[str, Any]) -> "Sketch":
         walls = (
-            SketchedWall(str(wall["label"]), bool(wall["absorbs"]), np.array(wall["edges"], float).reshape(-1, 2, 2))
-            for wall in record["walls"]
+            SketchedWall(
+                str(wall["label"]),
+                bool(wall["absorbs"]),
+                np.array(wall["edges"], float).reshape(-1, 2, 2),
+                *_kind_and_value(entry, problem["query"]),
+            )
+            for wall, entry in zip(record["walls"], problem["boundary"], strict=True)
         )
-        return cls(tuple(np.array(ring, float).reshape(-1, 2) for ring in record["rings"]), tuple(walls))
+        rings = tuple(np.array(ring, float).reshape(-1, 2) for ring in record["rings"])
+        return cls(rings, tuple(walls), *_quantity_and_time(problem["query"]))
+
+
+def _quantity_and_time(query: Mapping[str, Any]) -> tuple[str, float]:
+    """A solution is seen at the query's last time. A walk that starts on a wall ends there at time 0."""
+    if query.get("hit") is not None or query.get("survive"):
+        return "probability", 0.0
+    return ("u", float(np.max(query.get("time") or 0))) if query.get("expect") is None else ("expectation", 0.0)
+
+
+def _kind_and_value(entry: Mapping[str, Any], query: Mapping[str, Any]) -> tuple[str, Any]:
+    quantity, robin = _quantity_and_time(query)[0], dict(entry.get("robin") or {})
+    if entry.get("dirichlet") is not None or entry.get("kind") == "absorbing":
+        kind, value = "absorbing", entry.get("dirichlet")
+    elif robin.get("h", 0) != 0:
+        kind, value = "robin", robin.get("ambient")
+    elif entry.get("reflect") is not None:
+        return "oblique", None
+    else:
+        return "flux" if quantity == "u" and entry.get("neumann") not in (None, 0, "0") else "reflecting", None
+    if quantity == "probability":
+        return kind, int(query.get("hit") is not None and entry.get("name") == query["hit"])
+    return kind, query["expect"] if quantity == "expectation" else 0 if value is None else value
 
 
 def describe_entry(entry: Boundary) -> str:

@@ -6,20 +6,13 @@ import numpy as np
 
 from mcpde.engine.field.values import Field
 from mcpde.engine.report import Report
+from mcpde.rounding import rounded, rounded_error, with_error
 from mcpde.storage.columns import about_keys
 from mcpde.storage.gradients import gradient_parts
 from mcpde.storage.names import label_of
 from mcpde.storage.text import aligned, printable
 
 LONGEST_FIELD_TABLE = 40
-
-
-def _to_precision(value: float, stderr: float) -> str:
-    """With as many digits as the error bar gives meaning to, and one more."""
-    if not (stderr > 0 and value and math.isfinite(value)):
-        return f"{value:.10g}"
-    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(stderr)) + 2
-    return f"{value:#.{min(max(digits, 2), 15)}g}".replace(".e", "e").rstrip(".")
 
 
 def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
@@ -30,11 +23,13 @@ def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
     rows = [[*keys, "value", "stderr", "95% interval", *["bias"] * biased, "samples"]]
     rows[0] += [f"du/d{name}" for estimate in report.estimates[:1] for name, _, _ in gradient_parts(estimate)]
     for estimate in report.estimates[:most]:
-        value, low, high = (_to_precision(number, estimate.stderr) for number in (estimate.value, *estimate.ci))
+        value, low, high = (rounded(number, estimate.stderr) for number in (estimate.value, *estimate.ci))
         labels = [label_of(estimate.about.get(key)) for key in keys]
         bias = [f"{estimate.bias or 0:.2g}"] * biased
-        rows.append([*labels, value, f"{estimate.stderr:.2g}", f"[{low}, {high}]", *bias, f"{estimate.samples:,}"])
-        rows[-1] += [f"{_to_precision(slope, error)} ± {error:.2g}" for _, slope, error in gradient_parts(estimate)]
+        rows.append(
+            [*labels, value, rounded_error(estimate.stderr), f"[{low}, {high}]", *bias, f"{estimate.samples:,}"]
+        )
+        rows[-1] += [with_error(slope, error) for _, slope, error in gradient_parts(estimate)]
     if left := len(report.estimates) - (len(rows) - 1):
         rows.append([f"and {left:,} more", *[""] * (len(rows[0]) - 1)])
     return rows
@@ -48,10 +43,10 @@ def _summary_rows(field: Field) -> list[list[str]]:
         row = {"time": f"{time:g}"} if field.times else {}
         row |= {"grid": " × ".join(map(str, field.grid.shape[::-1])), "inside": f"{len(value):,}"}
         for name, pick in (("lowest", value.argmin()), ("highest", value.argmax())):
-            row[name] = _to_precision(value[pick], stderr[pick])
+            row[name] = rounded(value[pick], stderr[pick])
         row |= {
-            "rms stderr": f"{math.hypot(*stderr) / len(stderr) ** 0.5:.2g}",
-            "largest stderr": f"{stderr.max():.2g}",
+            "rms stderr": rounded_error(math.hypot(*stderr) / len(stderr) ** 0.5),
+            "largest stderr": rounded_error(stderr.max()),
         }
         row |= {"bias": f"{np.abs(part['bias']).max():.2g}"} if "bias" in part else {}
         rows.append(row | {"samples": f"{part['samples'].max():,.0f}"})

@@ -11,6 +11,7 @@ from mcpde.arrays import Floats
 from mcpde.engine.chunks import Chunk
 from mcpde.engine.executors import core_count
 from mcpde.engine.tally import Tally
+from mcpde.rounding import with_error
 from mcpde.testing.findings import Effort, Failure
 
 LIMIT = 5.0  # standard errors: a right mean is further off once in 1.7 million times
@@ -31,7 +32,7 @@ class Means(NamedTuple):
     def worst(self, known: Floats, names: Sequence[str]) -> str:
         at = int(self.scores(known).argmax())
         return (
-            f"{names[at]} came out as {self.value[at]:.6g} ± {self.stderr[at]:.2g} and should be {known[at]:.6g}, "
+            f"{names[at]} came out as {with_error(self.value[at], self.stderr[at])} and should be {known[at]:.6g}, "
             f"which is {self.scores(known)[at]:.3g} standard errors away"
         )
 
