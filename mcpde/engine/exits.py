@@ -36,18 +36,53 @@ COARSENESS = 0.125  # of a kernel that is not exact, unless the options fix its 
 class Exits:
     """One row for each walk, in the user's units: all walks from the query's first point, then from its second.
 
-    The mean of weight * g(place, time) over a point's rows estimates what `expect = g` does.
+    The mean of ``weight * g(place, time)`` over a point's rows estimates what the query ``expect = g`` does.
+
+    Attributes
+    ----------
+    time : ndarray, shape (rows,)
+        When the walk ended.
+    place : ndarray, shape (rows, d)
+        Where it ended.
+    weight : ndarray, shape (rows,)
+        It is 1, unless there are absorption, Robin walls or importance sampling. Then weight every average by it.
+    absorbed : ndarray of bool, shape (rows,)
+        Whether the walk ended on a wall, rather than at the query's time.
+    piece : ndarray of int, shape (rows,)
+        The row of `pieces` on which it ended, or -1.
+    entry : ndarray of int, shape (rows,)
+        The index of that piece's ``[[boundary]]`` entry, from 0; or -1.
+    name : ndarray of str, shape (rows,)
+        That entry's name, or "".
+    start : ndarray of int, shape (rows,)
+        The row of `points` from which the walk started.
+    points : ndarray, shape (points, d)
+        The query's points.
+    pieces : ndarray, shape (pieces, 2, d)
+        The flat pieces of the boundary: the two ends of an edge, or opposite corners of a face.
+    exact, method, seed, warnings
+        As for `Result`.
+
+    Examples
+    --------
+    Of the walks from x = 0.2 in the unit interval, one in five ends at its right end.
+
+    >>> import mcpde
+    >>> ends = [{"name": "right", "where": "x == 1", "kind": "absorbing"}, {"kind": "absorbing"}]
+    >>> walks = mcpde.exits(mcpde.Problem(domain={"box": [[0, 1]]}, boundary=ends, query={"points": [[0.2]]}), seed=1)
+    >>> print(len(walks), (walks.name == "right").mean().round(1))
+    10000 0.2
     """
 
     time: Floats
-    place: Floats  # (rows, d)
-    piece: Ints  # the row of `pieces` on which the walk ended; -1 if on none, as at the horizon
-    entry: Ints  # the [[boundary]] entry of that piece, from 0; or -1
-    name: Any  # that entry's name, or ""
-    weight: Floats  # 1, but for absorption, Robin walls and importance sampling
-    start: Ints  # the row of `points` that the walk started from
+    place: Floats
+    piece: Ints
+    entry: Ints
+    name: Any
+    weight: Floats
+    start: Ints
     points: Floats
-    pieces: Floats = field(repr=False)  # (count, 2, d): the two ends of an edge, or opposite corners of a face
+    pieces: Floats = field(repr=False)
     exact: bool
     method: str
     seed: int
@@ -58,6 +93,7 @@ class Exits:
 
     @property
     def absorbed(self) -> Bools:
+        """Whether each walk ended on a wall."""
         return self.piece >= 0
 
 

@@ -8,6 +8,8 @@ from pydantic import Field
 
 from mcpde.schema import Table, check
 
+Sampling = Literal["auto", "independent", "balanced", "guided", "splitting"]
+
 
 class Settings(Table):
     samples: int | None = Field(None, ge=2, le=10**18)
@@ -18,7 +20,7 @@ class Settings(Table):
     max_seconds: float | None = Field(None, gt=0)
     kernel: str = "auto"
     method: str | None = None
-    sampling: Literal["auto", "independent", "balanced", "guided", "splitting"] = "auto"
+    sampling: Sampling = "auto"
     guide: Any = None  # an expression or a function, about proportional to the answer
     options: dict[str, Any] = Field(default_factory=dict)
     checkpoint: Path | None = None

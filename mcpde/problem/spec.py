@@ -1,8 +1,9 @@
 """A problem as the user states it: the tables of a problem file, key for key."""
 
+from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Never, Self
 
 import shapely
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
@@ -131,7 +132,48 @@ class Query(Table):
 
 
 class Problem(Table):
-    """The tables of a problem file, each as a dict or as its class. `domain` may be a Shapely geometry or a path."""
+    """A diffusion problem: the tables of a problem file, as dicts.
+
+    The equation is ``du/dt = div(D grad u) + b·grad u - k u + f``, or its steady state if the query has no time.
+    A coefficient or a boundary value is a number, an expression such as ``"sin(pi*x)"``, or a function of NumPy
+    arrays such as ``lambda x, y: x * y``.
+
+    Parameters
+    ----------
+    domain : dict, Shapely geometry, str or Path
+        One of ``polygon`` (with ``holes``), ``box``, ``boxes`` and ``file``. A path stands for a geometry file.
+    boundary : dict or list of dict
+        Each has one condition: ``dirichlet``, ``neumann``, ``robin``, ``reflect`` or ``kind``. It may choose its walls
+        by ``where`` or ``label``, and have a ``name``. A wall takes the first entry that matches it.
+    query : dict
+        Where the answer is wanted: ``points`` or ``grid``, and perhaps ``time`` and ``gradient``. One of ``hit``,
+        ``survive`` and ``expect`` asks about the diffusing particle instead of the solution u.
+    equation : dict, optional
+        Any of ``diffusivity`` (D) or ``sigma``, ``drift`` (b), ``absorption`` (k), ``source`` (f) and ``initial``.
+        By default D is 1, and the others are 0.
+    solver : dict, optional
+        Defaults for the settings of `solve`, except ``checkpoint`` and ``scheduler``.
+    **tables
+        Any other keyword is refused, with the nearest known name.
+
+    Raises
+    ------
+    InputError
+        If a table is missing, or a key is unknown or has the wrong type. Geometry and expressions are checked when
+        the problem is solved.
+
+    Examples
+    --------
+    >>> import mcpde
+    >>> fin = mcpde.Problem(
+    ...     domain={"polygon": [[0, 0], [4, 0.3], [4, 0.7], [0, 1]]},
+    ...     equation={"diffusivity": 200},
+    ...     boundary=[{"where": "x == 0", "dirichlet": 90}, {"name": "air", "robin": {"h": 25, "ambient": 20}}],
+    ...     query={"points": [[4, 0.5]]},
+    ... )
+    >>> fin.boundary[1].name
+    'air'
+    """
 
     domain: Domain
     equation: Equation = Field(default_factory=Equation)
@@ -140,9 +182,21 @@ class Problem(Table):
     solver: Settings = Field(default_factory=lambda: Settings.model_validate({}))
     _file: Path | None = PrivateAttr(None)
 
-    def __init__(self, /, **tables: Any) -> None:
+    def __init__(
+        self,
+        /,
+        *,
+        domain: Domain | dict[str, Any] | shapely.Geometry | Region | str | Path | None = None,
+        boundary: Sequence[Boundary | dict[str, Any]] | Boundary | dict[str, Any] | None = None,
+        query: Query | dict[str, Any] | None = None,
+        equation: Equation | dict[str, Any] | None = None,
+        solver: Settings | dict[str, Any] | None = None,
+        **tables: Never,
+    ) -> None:
+        # The first three are needed too, but a table that a file lacks should get a message and not a TypeError.
+        named = {"domain": domain, "equation": equation, "boundary": boundary, "query": query, "solver": solver}
         try:
-            super().__init__(**tables)
+            super().__init__(**{name: table for name, table in named.items() if table is not None}, **tables)
         except ValidationError as error:
             raise explain(error) from None
 
@@ -171,7 +225,31 @@ class Problem(Table):
 
 
 def load(path: str | Path) -> Problem:
-    """Read and check a problem file."""
+    """Read and check a problem file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A TOML file. The paths in it are relative to its folder.
+
+    Returns
+    -------
+    Problem
+        Ready for `solve` or `exits`.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read or is at fault. The message names the line or the key.
+
+    Examples
+    --------
+    >>> import mcpde, pathlib
+    >>> text = "domain.box = [[0, 1]]\\nboundary.dirichlet = 'x'\\nquery.points = [[0.25]]"
+    >>> _ = pathlib.Path("rod.toml").write_text(text)
+    >>> mcpde.load("rod.toml").query.points
+    [[0.25]]
+    """
     tables = read_toml(Path(path))
     with naming(path):
         if "model" in tables:
