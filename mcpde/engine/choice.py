@@ -4,7 +4,12 @@ from mcpde.errors import InputError
 from mcpde.plugin.guards import refusal_of
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
+from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
+from mcpde.problem.settings import Settings
+from mcpde.spots.treatment import treat_spots
+
+UNSERVED_SPOT = "it cannot be solved for apart with guided walks or splitting"
 
 
 def choose_kernel(name: str, process: Process, registry: Registry) -> type[Kernel]:
@@ -22,3 +27,16 @@ def choose_kernel(name: str, process: Process, registry: Registry) -> type[Kerne
         raise InputError(f"no kernel serves this problem by itself; ask for --kernel {able[0].name}")
     reasons = "; ".join(f"{kernel.name}: {refusal_of(kernel, process)}" for kernel in kernels)
     raise InputError(f"no kernel can serve this problem ({reasons}); simplify it, or install a plugin that can")
+
+
+def without_spots(posed: Posed, kind: type[Kernel], settings: Settings) -> Posed:
+    """Takes the potentials of concentrated data out of the problem, if the method asked for can then solve it."""
+
+    def objection(process: Process) -> str | None:
+        if settings.guide is not None or settings.sampling in ("guided", "splitting"):
+            return UNSERVED_SPOT
+        if refusal := refusal_of(kind, process):
+            return f"the kernel {kind.name!r} cannot solve for it apart, as {refusal}"
+        return None
+
+    return treat_spots(posed, objection)

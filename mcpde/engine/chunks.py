@@ -13,6 +13,7 @@ import numpy as np
 
 from mcpde.engine.description import Description
 from mcpde.engine.tally import Tally
+from mcpde.problem.unseen import Unseen
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Job(ABC):
     default_rtol: float = 1e-3
     span: float = 1.0  # about how far an outcome that was never seen could lie from the others
     jump: float = 0.0  # the widest gap among the data, beyond which no sample may have gone yet
+    unseen: tuple[Unseen, ...] = ()  # concentrated data that few samples meet
 
     @abstractmethod
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:

@@ -39,7 +39,8 @@ class ControlledWalks(PlainWalks):
     @staticmethod
     def serves(posed: Posed, kernel: Kernel, starts: Floats) -> bool:
         is_laplace = posed.process.features == {"polygon"} and not posed.payoff.is_probability
-        return is_laplace and kernel.exact and len(starts) <= MOST_POINTS
+        is_smooth = not (posed.given or posed.unseen)
+        return is_laplace and is_smooth and kernel.exact and len(starts) <= MOST_POINTS
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         polynomial = self.polynomials[task]

@@ -35,6 +35,7 @@ class FeynmanKac:
         self.discount_rate, self.clock_rates = self.payoff.absorption.constant or 0.0, None
         if self.payoff.absorption.constant is None:
             self.discount_rate, self.clock_rates = sharp.absorption_rates(posed, self.pauses)
+        self.pause_at(posed.pauses)
 
     def pause_at(self, clocks: Floats) -> None:
         """Adds pauses before the horizon."""
@@ -66,14 +67,15 @@ class FeynmanKac:
         """The number of the pause that comes next; from the left, one at this very clock counts."""
         return self.pauses[:-1].searchsorted(clock, side) if len(self.pauses) > 1 else np.zeros(len(clock), np.intp)
 
-    def settle(self, walkers: Walkers, moves: Moves) -> Settled:
+    def settle(self, walkers: Walkers, moves: Moves, generator: np.random.Generator | None = None) -> Settled:
         payoff, alive = self.payoff, moves.piece < 0
         clock = walkers.clock if moves.clock is None else moves.clock
         if alive.any():
             gain, rows = np.zeros(len(alive)), np.flatnonzero(~alive)
-            gain[rows] = payoff.at_wall(moves.place.take(rows, axis=0), clock.take(rows), moves.piece.take(rows))
+            ends = moves.place.take(rows, axis=0), clock.take(rows), moves.piece.take(rows)
+            gain[rows] = payoff.at_wall(*ends, generator)
         else:
-            gain = payoff.at_wall(moves.place, clock, moves.piece)
+            gain = payoff.at_wall(moves.place, clock, moves.piece, generator)
         if math.isfinite(self.process.horizon):
             rows = np.flatnonzero(alive & (clock >= self.process.horizon))
             gain = np.array(gain)
@@ -93,17 +95,19 @@ class FeynmanKac:
             factor[rows] *= 1 - (payoff.absorption(moves.place[rows], clock[rows]) - self.discount_rate) / rate
         for probes in (moves.source, moves.flux):
             if probes is not None:
-                gain = gain + self.earned(probes, walkers.clock, probes is moves.flux)
+                gain = gain + self.earned(probes, walkers.clock, probes is moves.flux, generator)
         return Settled(gain, factor, alive)
 
-    def earned(self, probes: Probes, start: Floats, on_wall: bool) -> Floats:
+    def earned(
+        self, probes: Probes, start: Floats, on_wall: bool, generator: np.random.Generator | None = None
+    ) -> Floats:
         if not on_wall and self.process.uniform_source:
             return probes.weight * (self.payoff.source.constant or 0.0)
         rows = np.flatnonzero(probes.weight)
         place, clock = probes.place.take(rows, axis=0), probes.clock.take(rows)
         if on_wall:
             assert probes.piece is not None
-            rates = self.payoff.inflow(place, clock, probes.piece.take(rows))
+            rates = self.payoff.inflow(place, clock, probes.piece.take(rows), generator)
         else:
             rates = self.payoff.source(place, clock)
         if self.discount_rate:

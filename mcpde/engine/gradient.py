@@ -55,17 +55,19 @@ class GradientWalks(PlainWalks):
         self.half = 0.999 * np.minimum(room, 1 / max(rate, 1e-9))
         steepness = float(np.abs(self.to_user).max() / min(self.half.min(), process.horizon**0.5))
         self.span, self.jump = self.span * steepness, self.jump * steepness
+        self.unseen = tuple(part._replace(effect=part.effect * steepness) for part in self.unseen)
+        self.last_clock = min(process.horizon, posed.first_pulse)  # of the first step
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         payoff, process, rate = self.formula.payoff, self.formula.process, self.formula.discount_rate
-        start, half, limit = self.starts[task], self.half[task], process.horizon / self.half[task] ** 2
+        start, half, limit = self.starts[task], self.half[task], self.last_clock / self.half[task] ** 2
         # A drift weights the two images differently, so a constant no longer cancels unless it is taken out.
         level = self.scores(np.tile(start, (count, 1)), np.zeros(count), generator) if self.drift.any() else 0.0
 
         def images(step: Scored) -> tuple[Floats, Floats, Floats]:
             """Places, clocks and weights: of the step, and then of its mirror image."""
             shift, time = half * np.concatenate([step.place, -step.place]), np.tile(step.time, 2)
-            clock = np.where(time < limit, np.minimum(time * half**2, process.horizon), process.horizon)
+            clock = np.where(time < limit, np.minimum(time * half**2, self.last_clock), self.last_clock)
             weight = np.exp(shift @ self.drift - (self.drift @ self.drift / 2 + rate) * clock)
             return start + shift @ self.mix.T, clock, weight.reshape(2, -1) * [[0.5], [-0.5]]
 
@@ -89,6 +91,8 @@ class GradientWalks(PlainWalks):
         slopes = [gradient[:, rows].sum(axis=1) / max(count // 2, 1) for rows in (second, first)]
         for rows, slope in zip((first, second), slopes, strict=True):
             gradient[:, rows] -= step.score[rows].T * (step.place[rows] @ slope) - slope[:, None]
+        if (part := payoff.subtracted(np.tile(start, (count, 1)), generator, sloped=True)) is not None:
+            gradient += half * part[:, 1:].T
         return Tally.of(self.to_user.T @ gradient / half, self.balanced)
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from mcpde.engine.probabilities import within_unit
 from mcpde.engine.runner import Outcome, Task
 from mcpde.engine.stopping import all_alike, honest_stderr, trusted
+from mcpde.problem.unseen import unseen_warnings
 
 NORMAL_975 = 1.959963984540054
 NO_HITS_95 = -math.log(0.05)  # none in n trials bounds the chance by this over n
@@ -136,10 +137,11 @@ def _troubles(outcome: Outcome, task: Task) -> list[str]:
     elif task.ended == "time":
         wanted = "the accuracy asked for" if goal.accuracy_given else "its goal"
         found.append(f"stopped at the limit of {goal.seconds:g} s, short of {wanted}; --max-seconds raises the limit")
-    elif goal.accuracy_given and (honest_stderr(tally, job) > goal.tolerance(tally.mean)).any():
+    elif goal.accuracy_given and goal.samples and (honest_stderr(tally, job) > goal.tolerance(tally.mean)).any():
         found.append("the samples ran out before the accuracy asked for was reached; raise --samples")
     if job.span and all_alike(tally).any():
         found.append("every sample had the same value, so the interval only bounds what rarer outcomes could add")
+    found += unseen_warnings(job.unseen, tally.count, float(tally.stderr.min()))
     if not trusted(tally).all():
         found.append("few samples make up the spread, so the error bar cannot be trusted; take more samples")
     return found

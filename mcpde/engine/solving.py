@@ -1,6 +1,6 @@
 """From a problem to its report."""
 
-from mcpde.engine.choice import choose_kernel
+from mcpde.engine.choice import choose_kernel, without_spots
 from mcpde.engine.gradient import check_gradient, with_gradients
 from mcpde.engine.refinement import build_kernel
 from mcpde.engine.report import Estimate, Report
@@ -19,7 +19,8 @@ def solve_posed(posed: Posed, registry: Registry, runner: Runner) -> Report:
         raise InputError("method: only a model's sampler has methods; for a problem, choose a kernel")
     starts = place_starts(query_points(posed.problem, process.dimension), process)
     kind = choose_kernel(settings.kernel, process, registry)
-    kernel = build_kernel(kind, process, settings)
+    posed = without_spots(posed, kind, settings)
+    kernel = build_kernel(kind, posed.process, settings)
     if not posed.problem.query.gradient:
         return _values(posed, kernel, starts, runner)
     check_gradient(posed, kernel, starts)
@@ -31,14 +32,14 @@ def solve_posed(posed: Posed, registry: Registry, runner: Runner) -> Report:
 
 
 def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:
-    process = posed.process
+    process, payoff = posed.process, (posed.given or posed).payoff
     abouts = [{"point": point} for point in starts.points.tolist()]
     estimates: dict[int, Estimate] = {}
     for row, (place, piece) in enumerate(zip(starts.place[:, None], starts.piece[:, None], strict=True)):
         if piece[0] >= 0:
-            estimates[row] = Estimate.known(abouts[row], float(posed.payoff.at_wall(place, 0.0, piece)[0]))
+            estimates[row] = Estimate.known(abouts[row], float(payoff.at_wall(place, 0.0, piece)[0]))
         elif process.horizon == 0:
-            estimates[row] = Estimate.known(abouts[row], float(posed.payoff.final(place, 0.0)[0]))
+            estimates[row] = Estimate.known(abouts[row], float(payoff.final(place, 0.0)[0]))
     rows = [row for row in range(len(abouts)) if row not in estimates]
 
     found = estimate_soonest(posed, kernel, starts.only(rows), runner)
@@ -48,6 +49,6 @@ def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Rep
         kernel.exact,
         runner.seed,
         kernel.name,
-        warnings=(*posed.region.warnings, *found.warnings),
+        warnings=(*posed.region.warnings, *posed.warnings, *found.warnings),
         notes=(*posed.region.notes, *posed.notes, *found.notes),
     )

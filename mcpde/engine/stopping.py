@@ -8,6 +8,7 @@ from mcpde.arrays import Bools, Floats
 from mcpde.engine.chunks import Job
 from mcpde.engine.tally import Tally
 from mcpde.problem.settings import Settings
+from mcpde.problem.unseen import allowance
 
 # Time limits in seconds, when the user sets none.
 SECONDS_BY_DEFAULT = 10  # with no accuracy given
@@ -15,6 +16,7 @@ SECONDS_FOR_ACCURACY = 600
 SECONDS_FOR_ZERO = 20  # for a relative accuracy of a value that cannot be told from 0
 
 TRUSTED_VARIANCE_OF_VARIANCE = 0.02  # the standard error is then good to about 7%
+AFFORDABLE_WALKS = 2e8
 ROUNDING = 1e-13
 OUTLYING = 30  # standard deviations of a sample; data beyond a smaller jump are within the usual error
 
@@ -45,6 +47,7 @@ class Goal:
         if counted >= 1 or not (self.rtol or self.atol):
             return counted
         error, wanted = honest_stderr(tally, job), self.tolerance(tally.mean)
+        wanted = within_reach(wanted, job, tally.count)
         short = error > wanted
         if short.any():
             return max(counted, min(float((wanted[short] / error[short]).min()) ** 2, 0.99))
@@ -53,9 +56,16 @@ class Goal:
     def is_hopeless(self, tally: Tally, job: Job, seconds: float) -> bool:
         if self.seconds_given or self.samples or self.atol or seconds < SECONDS_FOR_ZERO:
             return False
+        if allowance(job.unseen, tally.count) > tally.stderr.min():
+            return False
         error, mean = honest_stderr(tally, job), tally.mean
         settled = (error <= self.tolerance(mean)) | (np.abs(mean) < 4 * error)
         return tally.count >= 100 * job.fewest_samples and bool(settled.all() and (np.abs(mean) < 4 * error).any())
+
+
+def within_reach(wanted: Floats, job: Job, walks: int) -> Floats:
+    """If no affordable run would meet a spot, the error that allows for it is no reason to go on."""
+    return np.where(allowance(job.unseen, AFFORDABLE_WALKS) > wanted, allowance(job.unseen, walks), wanted)
 
 
 def all_alike(tally: Tally) -> Bools:
@@ -65,7 +75,8 @@ def all_alike(tally: Tally) -> Bools:
 def honest_stderr(tally: Tally, job: Job) -> Floats:
     """No less than one different sample would make it if all are alike, or two from beyond an outlying jump."""
     jump = np.where(job.jump / OUTLYING > tally.deviation, job.jump, 0.0)
-    return np.maximum(tally.stderr, np.where(all_alike(tally), job.span / tally.count, jump / tally.count * 2))
+    least = np.where(all_alike(tally), job.span / tally.count, jump / tally.count * 2)
+    return np.maximum(tally.stderr, np.maximum(least, allowance(job.unseen, tally.count)))
 
 
 def is_widened(tally: Tally, job: Job) -> Bools:

@@ -36,6 +36,7 @@ class PlainWalks(Job):
             self.span = max(self.span, float(np.abs(posed.end_values).max(initial=0.0)))
         if posed.payoff.is_probability and posed.problem.query.kind == "expect":  # no probe may have met the condition
             self.span = max(self.span, 1.0)
+        self.unseen, self.method = posed.unseen, self.method + posed.treatment
         self.jump = 0.0 if kernel.steered else posed.jump
         independent = INDEPENDENT_IN_PLANE if starts.shape[1] <= 2 else INDEPENDENT
         self.schedule = STEPPED if not kernel.exact else BALANCED if balanced else independent
@@ -46,7 +47,10 @@ class PlainWalks(Job):
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         place = self.starts[task : task + 1].repeat(count, axis=0)
-        return Tally.of(self.scores(place, np.zeros(count), generator), self.balanced)
+        scores = self.scores(place, np.zeros(count), generator)
+        if (part := self.formula.payoff.subtracted(place, generator)) is not None:
+            scores = scores + part[:, 0]
+        return Tally.of(scores, self.balanced)
 
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
         """What one walk from each place and clock earns."""
@@ -55,7 +59,7 @@ class PlainWalks(Job):
             check_cancelled()
             walkers = Walkers(place, clock, self.formula.deadlines(clock, generator, held), balanced=self.balanced)
             moves = take_step(self.kernel, walkers, generator)
-            gain, factor, alive = self.formula.settle(walkers, moves)
+            gain, factor, alive = self.formula.settle(walkers, moves, generator)
             if scores is None:
                 if not alive.any():
                     return gain

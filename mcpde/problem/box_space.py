@@ -1,12 +1,14 @@
 """A union of boxes as a space. Its frame only shifts and scales the axes, so the boxes stay boxes."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot
 from mcpde.geometry.boxes import BoxUnion, Faces, meets
 from mcpde.problem.frame import Frame
-from mcpde.problem.space import TOUCHING, Nearest, Space
+from mcpde.problem.space import TOUCHING, Nearest, Panels, Space
 
 
 class BoxSpace(Space):
@@ -22,6 +24,23 @@ class BoxSpace(Space):
         self.faces = faces._replace(corners=(faces.corners - frame.centre) * scale)
         self.normal = np.zeros((len(condition), self.dimension))
         self.normal[np.arange(len(condition)), faces.axis] = faces.inward
+
+    @cached_property
+    def volume(self) -> float:
+        low, high = self.boxes.transpose(1, 0, 2)
+        if len(low) == 1:
+            return float(np.prod(high - low))
+        return self._region.volume * float(np.prod(np.diff(self.bounds, axis=0) / np.diff(self._region.bounds, axis=0)))
+
+    @cached_property
+    def area(self) -> float:
+        sides = np.diff(self.faces.corners, axis=1)[:, 0]
+        return float(np.where(self.normal, 1.0, sides).prod(axis=1).sum())
+
+    def panels(self, pieces: Ints) -> Panels:
+        low, high = self.faces.corners[pieces].transpose(1, 0, 2)
+        along = np.arange(self.dimension - 1) + (np.arange(self.dimension - 1) >= self.faces.axis[pieces, None])
+        return Panels(low, np.eye(self.dimension)[along], np.take_along_axis(high - low, along, axis=1))
 
     def nearest(self, places: Floats) -> Nearest:
         places = np.require(places, float, ["C", "W"])

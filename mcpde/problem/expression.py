@@ -12,6 +12,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats
 from mcpde.errors import InputError, suggestion
+from mcpde.problem import intervals
 from mcpde.problem.discs import Disc, enclose, trend
 
 MAX_LENGTH = 20_000
@@ -164,6 +165,14 @@ class Expression:
                 return np.fmax(found.centre - radius, -np.inf), np.fmin(found.centre + radius, np.inf), swing
         except NotImplementedError:
             return None
+
+    def extremes(self, ranges: Mapping[str, tuple[Floats, Floats]], rounding: float = 0.0) -> tuple[Floats, Floats]:
+        """Bounds below and above, with each variable between a low and a high value. They may be infinite."""
+        shape = np.broadcast_shapes(*(np.shape(low) for low, _ in ranges.values()))
+        given = {name: intervals.Range(*ends) for name, ends in ranges.items()}
+        with np.errstate(all="ignore"):
+            low, high = intervals.enclose(self._tree, given, _OPERATIONS, rounding)
+        return np.broadcast_to(low, shape), np.broadcast_to(high, shape)
 
     def _fault(self, cause: str) -> InputError:
         return InputError(f"in the expression {self!r}: {cause}")

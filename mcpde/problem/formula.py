@@ -92,6 +92,27 @@ class Formula:
             raise InputError(f"{self.key}: {self} is {found} at {place}; make it finite wherever it applies")
         return values
 
+    def unchecked(self, points: Floats, time: Floats, tolerance: Floats) -> Floats:
+        """Like `at`, for points that may lie outside the domain: NaN or infinite where it has no value."""
+        if self.constant is not None:
+            return np.full(len(points), self.constant)
+        arguments = {name: time if axis == TIME else points[:, axis] for name, axis in self._axes.items()}
+        slack = {name: float(tolerance[axis]) for name, axis in self._axes.items() if axis != TIME}
+        return self._raw(arguments, slack, len(points))
+
+    @property
+    def is_function(self) -> bool:
+        """Whether it is a Python callable, which can be tried but not bounded."""
+        return self._function is not None
+
+    def extremes(self, low: Floats, high: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+        """Bounds on boxes, whose corners have a column for each coordinate and a last one for the time."""
+        if self.constant is not None:
+            return np.full(len(low), self.constant), np.full(len(low), self.constant)
+        assert self.expression
+        ranges = {name: (low[:, axis], high[:, axis]) for name, axis in self._axes.items()}
+        return self.expression.extremes(ranges, float(tolerance.min()) if self.axes else 0.0)
+
     def _raw(self, arguments: Mapping[str, Floats], slack: Mapping[str, float], count: int) -> Floats:
         if self.expression:
             return self.expression.within(slack, arguments)
@@ -142,6 +163,14 @@ class Coefficient:
     @property
     def constant(self) -> float | None:
         return None if self.formula.constant is None else self.formula.constant * self.factor
+
+    @property
+    def uses_time(self) -> bool:
+        return self.formula.uses_time
+
+    @property
+    def may_jump(self) -> bool:
+        return self.formula.may_jump
 
     def __call__(self, place: Floats, clock: Floats | float) -> Floats:
         frame = self.units.frame

@@ -17,6 +17,7 @@ class Frame:
     inverse: Floats
     time_unit: float
     extent: Floats  # of the domain along each of the user's axes
+    lowest: Floats  # corner of its bounds
 
     @classmethod
     def fit(cls, corners: Floats, covariance: Floats) -> "Frame":
@@ -31,7 +32,7 @@ class Frame:
         else:
             root = axes * np.sqrt(rates / rates[-1]) @ axes.T
         scale = 2.0 ** math.ceil(math.log2(np.ptp((corners - centre) @ np.linalg.inv(root), axis=0).max()))
-        return cls(centre, root * scale, scale**2 / float(rates[-1]), high - low)
+        return cls(centre, root * scale, scale**2 / float(rates[-1]), high - low, low)
 
     @cached_property
     def matrix(self) -> Floats:

@@ -10,7 +10,7 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.geometry.edge_tree import build_tree, edges_near, nearest_edges
 from mcpde.geometry.region import Region
 from mcpde.problem.frame import Frame
-from mcpde.problem.space import TOUCHING, Nearest, Space
+from mcpde.problem.space import TOUCHING, Nearest, Panels, Space
 
 SHORTEST = 1e-13  # an edge shorter than this is rounding
 STRAIGHT = 1e-12  # a turn smaller than this is no corner
@@ -34,6 +34,17 @@ class Outline(Space):
         self.tangent = along / self.length[:, None]
         self.normal = self.tangent[:, ::-1] * [-1, 1]
         self.bounds = np.array([self.edges.min(axis=(0, 1)), self.edges.max(axis=(0, 1))])
+
+    @property
+    def volume(self) -> float:
+        return self._region.area * abs(float(np.linalg.det(self._frame.matrix)))
+
+    @property
+    def area(self) -> float:
+        return float(self.length.sum())
+
+    def panels(self, pieces: Ints) -> Panels:
+        return Panels(self.edges[pieces, 0], self.tangent[pieces, None], self.length[pieces, None])
 
     def nearest(self, places: Floats) -> Nearest:
         return Nearest(*nearest_edges(self.tree, np.ascontiguousarray(places, dtype=float)))

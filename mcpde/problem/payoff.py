@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from mcpde.arrays import Floats, Ints
 from mcpde.problem.formula import Coefficient
 from mcpde.problem.process import Process, by_wall
@@ -21,12 +23,23 @@ class Payoff:
     absorption: Coefficient
     is_probability: bool
 
-    def at_wall(self, place: Floats, clock: Floats | float, piece: Ints) -> Floats:
+    def subtracted(self, place: Floats, generator: np.random.Generator, sloped: bool = False) -> Floats | None:
+        """A part of the solution that was taken out of these data, if any: its value, and if `sloped` its gradient.
+
+        It is drawn at random, as the data on walls then are, with the right mean.
+        """
+        return None
+
+    def at_wall(
+        self, place: Floats, clock: Floats | float, piece: Ints, generator: np.random.Generator | None = None
+    ) -> Floats:
         if len(self.values) == 1 and self.values[0]:
             return self.values[0](place, clock)
         return by_wall(self.values, self.process.space.condition.take(piece), place, clock)
 
-    def inflow(self, place: Floats, clock: Floats | float, piece: Ints) -> Floats:
+    def inflow(
+        self, place: Floats, clock: Floats | float, piece: Ints, generator: np.random.Generator | None = None
+    ) -> Floats:
         wall = self.process.space.condition[piece]
         total = by_wall(self.fluxes, wall, place, clock) * self.process.flux_unit[piece]
         if any(self.ambients):

@@ -1,7 +1,7 @@
 """From a problem as stated to the process and the payoff whose expectation answers it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ from mcpde.problem.process import Process, Wall
 from mcpde.problem.selection import Selector, describe, split_edges
 from mcpde.problem.space import Space
 from mcpde.problem.spec import Boundary, Problem
+from mcpde.problem.unseen import Unseen
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +32,21 @@ class Posed:
     payoff: Payoff
     interior: Floats  # a fixed spread of places inside, in working coordinates
     notes: tuple[str, ...]
+    # What the search for concentrated data adds:
+    given: "Posed | None" = None  # the problem as it was, if potentials were taken out of its data
+    warnings: tuple[str, ...] = ()
+    unseen: tuple[Unseen, ...] = ()
+    pauses: Floats = field(default_factory=lambda: np.empty(0))  # clocks at which every walker must stop
+    first_pulse: float = math.inf  # the first clock at which the data change too briefly for a long step to notice
 
     @property
     def process(self) -> Process:
         return self.payoff.process
+
+    @property
+    def treatment(self) -> str:
+        """What is done about concentrated data, as words to follow a method's name."""
+        return " less potentials" if self.given else " with pauses" if len(self.pauses) else ""
 
     @cached_property
     def clocks(self) -> Floats:

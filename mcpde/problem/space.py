@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from mcpde.arrays import Bools, Floats, Ints
 
 TOUCHING = 1e-12  # a start this close to the boundary is on it
@@ -15,6 +17,26 @@ class Nearest(NamedTuple):
     foot: Floats  # the nearest point of the boundary
 
 
+class Panels(NamedTuple):
+    """Flat boxes, each of the places origin + u @ axes with u from 0 to `lengths`."""
+
+    origin: Floats  # (n, d)
+    axes: Floats  # (n, m, d): unit vectors
+    lengths: Floats  # (n, m)
+
+    def only(self, rows: Ints) -> "Panels":
+        return Panels(self.origin[rows], self.axes[rows], self.lengths[rows])
+
+    def distances(self, place: Floats) -> Floats:
+        """From one place to each panel. Their axes must be at right angles."""
+        along = np.einsum("nmd,nd->nm", self.axes, place - self.origin).clip(0, self.lengths)
+        return np.linalg.norm(place - self.origin - np.einsum("nm,nmd->nd", along, self.axes), axis=1)
+
+    def lowest(self, direction: Floats) -> Floats:
+        """The least of place @ direction on each panel."""
+        return self.origin @ direction + (np.minimum(self.axes @ direction, 0) * self.lengths).sum(axis=1)
+
+
 class Space(ABC):
     """A domain about one unit wide, whose boundary is cut into flat pieces with one condition each."""
 
@@ -24,6 +46,20 @@ class Space(ABC):
     condition: Ints  # (pieces,): index into the process's walls
     normal: Floats  # (pieces, d): unit, inward
     slack = 0.0  # how far the user's curves may lie from the flat pieces
+
+    @property
+    @abstractmethod
+    def volume(self) -> float:
+        """In the plane, the area."""
+
+    @property
+    @abstractmethod
+    def area(self) -> float:
+        """Of the boundary; in the plane, its length."""
+
+    @abstractmethod
+    def panels(self, pieces: Ints) -> Panels:
+        """The shapes of some pieces of the boundary."""
 
     @abstractmethod
     def nearest(self, places: Floats) -> Nearest:

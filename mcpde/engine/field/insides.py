@@ -45,7 +45,7 @@ class InsideSampler:
             coefficients, rates = self._expand(self.payoff.final, self.horizon, generator)
             terms.append(coefficients * np.exp(-rates * self.horizon))
         if self.has_source and self.brief < (last := min(self.horizon, self.over)):
-            if source.formula.uses_time:
+            if source.uses_time:
                 for time, weight in zip(*time_levels(self.brief, last, SOURCE_LEVELS, generator), strict=True):
                     coefficients, rates = self._expand(source, float(time), generator)
                     terms.append(coefficients * np.exp(-rates * time) * weight)
@@ -70,7 +70,7 @@ class InsideSampler:
         counts, lattices = [part.modes_below(math.sqrt(2 * self.cutoff / time)) for part in intervals], []
         for part, count in zip(intervals, counts, strict=True):
             cells = part.length / self.spacing
-            fine = min(2 * cells + 16, 384 if data.formula.may_jump and not data.formula.uses_time else 96)
+            fine = min(2 * cells + 16, 384 if data.may_jump and not data.uses_time else 96)
             points = max(2 * count, fine if data.constant is None else POINTS_FOR_A_CONSTANT)
             lattices.append(part.lattice(lattice_size(points, generator), generator))
         xs, ys = lattices[0].places, lattices[1].places

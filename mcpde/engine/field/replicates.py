@@ -12,12 +12,13 @@ from mcpde.engine.description import FIELD, Description
 from mcpde.engine.field.insides import InsideSampler
 from mcpde.engine.field.layout import Tile, can_share, lay_tiles
 from mcpde.engine.field.sides import SideSampler
-from mcpde.engine.stopping import SECONDS_FOR_ZERO, Goal
+from mcpde.engine.stopping import SECONDS_FOR_ZERO, Goal, within_reach
 from mcpde.engine.tally import Tally
 from mcpde.engine.walks import PlainWalks
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.grid import Grid
 from mcpde.problem.posed import Posed
+from mcpde.problem.unseen import allowance
 
 FEWEST_REPLICATES = 32
 WALKS_AT_ONCE = 2**17
@@ -41,8 +42,9 @@ class Layout:
         """`cells` are the flat indices of `places` in the grid."""
         process, payoff, frame = posed.process, posed.payoff, posed.process.frame
         data = [payoff.source, *payoff.values, *payoff.fluxes, *payoff.ambients, *(w.leak for w in process.walls)]
-        is_timed = math.isfinite(process.horizon) or any(datum.formula.uses_time for datum in data if datum)
+        is_timed = math.isfinite(process.horizon) or any(datum.uses_time for datum in data if datum)
         rate, tiles, spacing = payoff.absorption.constant, [], 0.0
+        share = share and posed.first_pulse == math.inf  # a tile's lattice of times would pass over a pulse
         if share and len(cells) and can_share(process) and rate is not None and rate >= 0:
             lines = tuple((axis - frame.centre[k]) * frame.matrix[k, k] for k, axis in enumerate(grid.axes))
             rows = np.full((len(lines[1]), len(lines[0])), -1)
@@ -84,6 +86,7 @@ class Replicates(Job):
         self.walker, self.walks = PlainWalks(posed, kernel, layout.places[layout.lone], balanced), walks
         self.points, self.lone, self.tiles = len(layout.places), layout.lone, layout.tiles
         self.span, self.jump, self.known_scale = self.walker.span, posed.jump, known_scale
+        self.places, self.payoff, self.unseen = layout.places, posed.payoff, posed.unseen
         self.is_probability = posed.payoff.is_probability
         self.default_rtol = 1e-2 if len(self.lone) > self.points / 2 else 2e-3
         together = min(max(2**14 // (walks * self.points), 2), FEWEST_REPLICATES // 2)
@@ -116,7 +119,18 @@ class Replicates(Job):
             self._walk_alone(fields[:, columns[0] : columns[-1] + 1], generator)
         for column in range(count if self.tiles else 0):
             self._fill_tiles(fields[:, column], generator)
+        for column in range(count):
+            self._add_subtracted(fields[:, column], generator)
         return Tally.of(fields)
+
+    def _add_subtracted(self, field: Floats, generator: np.random.Generator) -> None:
+        repeats = min(self.walks, WALKS_AT_ONCE)
+        for first in range(0, self.points, block := WALKS_AT_ONCE // repeats):
+            check_cancelled()
+            place = self.places[first : first + block].repeat(repeats, axis=0)
+            if (part := self.payoff.subtracted(place, generator)) is None:
+                return
+            field[first : first + block] += part[:, 0].reshape(-1, repeats).mean(axis=1)
 
     def _walk_alone(self, fields: Floats, generator: np.random.Generator) -> None:
         each = self.repeats * fields.shape[1]
@@ -162,7 +176,8 @@ class Replicates(Job):
         unseen = self.one_walk * (outcome / tally.count)
         for rows, weight, hits in self.narrow:
             unseen[rows] += self.jump * min(hits, 2 / tally.count) * weight
-        return np.maximum(tally.stderr, np.maximum(unseen, EXACT_TO * scale))
+        least = max(EXACT_TO * scale, allowance(self.unseen, tally.count * self.walks))
+        return np.maximum(tally.stderr, np.maximum(unseen, least))
 
     def readings(self, tally: Tally) -> list[list[float]]:
         errors, scale = self.errors(tally), self.scale(tally)
@@ -184,6 +199,7 @@ class FieldGoal(Goal):
         if counted >= 1 or not (self.rtol or self.atol):
             return counted
         error, allowed = float(job.errors(tally).max()), self.allowed(job.scale(tally))
+        allowed = float(within_reach(np.array(allowed), job, tally.count * job.walks))
         met = 1.0 if error <= allowed else min((allowed / error) ** 2, 0.99)
         return max(counted, min(met, tally.count / FEWEST_REPLICATES))
 

@@ -11,6 +11,7 @@ from mcpde.engine.stopping import Goal
 from mcpde.errors import InputError
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
+from mcpde.problem.unseen import unseen_warnings
 
 UNRESOLVED_SHARE = 0.05
 
@@ -37,8 +38,9 @@ class FieldRun:
         elif self.task.ended == "time":
             wanted = "the accuracy asked for" if goal.accuracy_given else "its goal"
             found.append(f"stopped at the time limit, short of {wanted}; --max-seconds raises the limit")
-        elif goal.accuracy_given and error > goal.allowed(scale):
+        elif goal.accuracy_given and goal.samples and error > goal.allowed(scale):
             found.append("the samples ran out before the accuracy asked for was reached; raise --samples")
+        found += unseen_warnings(self.job.unseen, tally.count * self.job.walks, float(tally.stderr.max()))
         if tally.count < FEWEST_REPLICATES:
             found.append(f"the error bars come from only {tally.count} samples of the field, so they are rough")
         return found

@@ -67,14 +67,14 @@ class SideSampler:
         data = [value for wall in sorted(set(walls.tolist())) if (value := payoff.values[wall])]
         is_walked = bool((side.pieces < 0).any())
         self.is_void = (is_timed and self.last <= self.first) or not (is_walked or any(d.constant != 0 for d in data))
-        self.varies = is_timed and (is_walked or any(value.formula.uses_time for value in data))
+        self.varies = is_timed and (is_walked or any(value.uses_time for value in data))
         walks = density * along.length * is_walked
         self.levels = MOST_LEVELS if data else int(np.clip(math.sqrt(walks / 2), FEWEST_LEVELS, MOST_LEVELS))
         levels = self.levels if self.varies else 1
         self.points = max(walks / levels, FEWEST_POINTS)
         if data:
             # Data are cheap, and the point next to a jump in them sees only the few samples that are near.
-            jumps = len(side.pieces) > 1 or any(value.formula.may_jump for value in data)
+            jumps = len(side.pieces) > 1 or any(value.may_jump for value in data)
             fine = 48 * along.length / max(nearest, spacing) * jumps
             self.points = max(self.points, fine / levels, (3 if self.varies else 8) * along.length / nearest)
         self.one_walk = is_walked / (self.points * levels)  # about its share of the side's weight
@@ -94,7 +94,7 @@ class SideSampler:
         )
         if len(known):
             place, clock = self._places(lattice.places[known], clocks, 0.0)
-            found = self.payoff.at_wall(place, clock, np.tile(piece[known], len(clocks)))
+            found = self.payoff.at_wall(place, clock, np.tile(piece[known], len(clocks)), generator)
             values[:, known] = found.reshape(len(clocks), -1)
         offsets = lattice.places[walked].clip(along.low + NUDGE, along.high - NUDGE)
         return Sampled(lattice, times, weights, values, walked, *self._places(offsets, clocks, NUDGE))

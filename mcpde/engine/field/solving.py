@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcpde.arrays import Bools, Floats
-from mcpde.engine.choice import choose_kernel
+from mcpde.engine.choice import choose_kernel, without_spots
 from mcpde.engine.field.bias import refine
 from mcpde.engine.field.replicates import Layout
 from mcpde.engine.field.runs import FieldRun, FieldRuns
@@ -34,8 +34,10 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
         report = _one_by_one(posed, grid, inside, starts, registry, runner)
         return replace(report, notes=(*report.notes, *notes))
 
-    kernel = build_kernel(choose_kernel(settings.kernel, process, registry), process, settings)
+    kind = choose_kernel(settings.kernel, process, registry)
     columns, is_open = _known(posed, starts)
+    posed = without_spots(posed, kind, settings)
+    kernel = build_kernel(kind, posed.process, settings)
     warnings, convergence = list[str](), tuple[Trace, ...]()
     if is_open.any():
         cells = np.flatnonzero(inside)[is_open]
@@ -52,7 +54,7 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
         kernel.exact,
         runner.seed,
         kernel.name,
-        warnings=(*posed.region.warnings, *warnings),
+        warnings=(*posed.region.warnings, *posed.warnings, *warnings),
         notes=(*posed.region.notes, *posed.notes, *notes),
         convergence=convergence,
     )

@@ -16,6 +16,7 @@ PILOT = 4096  # walks before any verdict
 LATE = 2**17  # after so many, a long tail is no reason to start again
 ONE_IN = 200  # an outcome less likely than this is rare
 MANY_POINTS = 32
+CANCELLING = 15  # standard deviations of a score, over its mean
 AFFORDABLE = 2e6  # walks
 TINY = 1e-4  # if no walk earned this share of the largest prize, the walks that win it may be all that matters
 
@@ -25,6 +26,7 @@ class Watchful(Goal):
     """A goal that also ends a task which turns out to be rare."""
 
     prize: float = 0.0
+    cancels: bool = False  # whether a small value shows as scores that cancel, as when a potential was subtracted
 
     def progress(self, tally: Tally, job: Job) -> float:
         if self.is_rare(tally, job):
@@ -35,18 +37,22 @@ class Watchful(Goal):
         return bool(0 < tally.largest[0] < TINY * self.prize and self.prize / tally.count > self.atol)
 
     def is_rare(self, tally: Tally, job: Job) -> bool:
-        count, largest = tally.count, float(tally.largest[0])
+        count = tally.count
         if count < min(PILOT, self.samples or PILOT):
             return False
         if self.is_tiny(tally):
             return True
         if count > LATE and tally.nonzero[0] * ONE_IN > count:
             return False
+        if self.cancels:
+            return self._is_unaffordable(tally, job) and abs(tally.mean[0]) * CANCELLING < tally.deviation[0]
         if not (self.rtol or self.atol):
             # A guided walk costs far more, so a count that plain walks can do something with is left to them.
             return _one_in(tally) > max((self.samples or 0) / 30, 50)
-        if _one_in(tally) < ONE_IN:
-            return False
+        return _one_in(tally) >= ONE_IN and self._is_unaffordable(tally, job)
+
+    def _is_unaffordable(self, tally: Tally, job: Job) -> bool:
+        count, largest = tally.count, float(tally.largest[0])
         error, wanted = float(honest_stderr(tally, job)[0]), float(self.tolerance(tally.mean)[0])
         budget = min(AFFORDABLE, self.samples or AFFORDABLE) / count
         return error >= wanted * (budget**0.5 if largest else budget)

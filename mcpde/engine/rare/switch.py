@@ -28,6 +28,7 @@ from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.problem.settings import Settings
 from mcpde.problem.starts import Starts
+from mcpde.problem.unseen import for_guided
 
 UNSEEN = -1e15  # a guide with a logarithm below this has seen no data at all
 
@@ -46,12 +47,16 @@ def estimate_at(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, go
     if settings.guide is not None and settings.sampling in ("independent", "balanced"):
         raise InputError(f"solver.guide: {settings.sampling} sampling takes no guide; remove one of the two")
     plain = _plain_job(posed, kernel, starts.place, settings)
+    # Guided walks take the data as they were given, and help only where the guide can resolve their spots.
+    as_given = posed.given or posed
+    answers.posed = replace(as_given, unseen=for_guided(as_given.unseen)) if as_given.unseen else as_given
     wanted, rare = goal or Goal.of(settings, plain), np.zeros(len(rows), bool)
     if settings.guide is not None or settings.sampling in ("guided", "splitting"):
         pilot = runner.run(plain, replace(wanted, rtol=0.0, atol=0.0, samples=PILOT // 4))
         rare[:] = True
-    elif settings.sampling == "auto":
-        watch = Watchful(**asdict(wanted), prize=0.0 if kernel.steered else largest_prize(posed))
+    elif settings.sampling == "auto" and not answers.posed.unseen:
+        prize = 0.0 if kernel.steered or posed.given else largest_prize(posed)
+        watch = Watchful(**asdict(wanted), prize=prize, cancels=posed.given is not None)
         pilot = runner.run(plain, watch)
         rare[:] = [task.tally is not None and watch.is_rare(task.tally, plain) for task in pilot.tasks]
     else:
@@ -61,7 +66,7 @@ def estimate_at(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, go
         answers.add_zeros(idle[cut_off(posed, starts.place[idle])])
     chosen = answers.missing(rows[rare])
     chosen = np.setdiff1d(chosen, served := served_by_plain(pilot, chosen))
-    common = false_alarms(pilot, chosen, runner)
+    common = rows[:0] if posed.given else false_alarms(pilot, chosen, runner)
     chosen = np.setdiff1d(chosen, common)
     if (wanted.samples or 0) > PILOT:  # the pilot was stopped short of the count
         common = np.r_[common, served]
@@ -112,6 +117,7 @@ def _weigh(
         job = GuidedWalks(posed, kernel, places[~hopeless], guide)
     else:
         job = Splitting(posed, kernel, places[~hopeless], guide or Nearness(posed, places))
+    job.unseen = posed.unseen
     outcome = runner.run(job, _extended(goal or Goal.of(settings, job), extra))
     empty = answers.add_weighted(outcome, rows[~hopeless], pilot, guide.doubt if guide else None)
     return np.array([*rows[blind], *empty], int)

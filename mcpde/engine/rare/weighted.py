@@ -28,7 +28,7 @@ class WeightedWalks(PlainWalks):
             check_cancelled()
             walkers = Walkers(place, clock, self.formula.deadlines(clock, generator, held))
             moves = take_step(self.kernel, walkers, generator)
-            gain, factor, alive = self.formula.settle(walkers, moves)
+            gain, factor, alive = self.formula.settle(walkers, moves, generator)
             scores += np.bincount(root, weight * gain, len(scores))
             weight = weight * alive * (1.0 if factor is None else factor)
             size = np.abs(weight)
