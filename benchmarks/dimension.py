@@ -11,7 +11,7 @@ import numpy as np
 
 import mcpde
 from mcpde.api import pose_problem
-from mcpde.engine.walks import PlainWalks
+from mcpde.estimators.plain import PlainWalks
 from mcpde.kernels import Rectangle
 from mcpde.laws import Interval
 from mcpde.plugin import Walkers

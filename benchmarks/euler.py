@@ -11,7 +11,7 @@ import numpy as np
 
 import mcpde
 from mcpde.api import pose_problem, registry
-from mcpde.engine.walks import PlainWalks
+from mcpde.estimators.plain import PlainWalks
 
 ERROR = 1e-3
 CHUNK, CHUNKS = 16384, 24

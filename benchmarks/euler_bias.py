@@ -7,7 +7,7 @@ import numpy as np
 
 import mcpde
 from mcpde.api import pose_problem, registry
-from mcpde.engine.walks import PlainWalks
+from mcpde.estimators.plain import PlainWalks
 
 RTOL, CHUNK, CHUNKS = 0.01, 8192, 16
 ANGLES = np.arange(200) * math.tau / 200

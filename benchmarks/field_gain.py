@@ -12,7 +12,7 @@ import shapely
 
 import mcpde
 from mcpde.api import pose_problem
-from mcpde.engine.walks import PlainWalks
+from mcpde.estimators.plain import PlainWalks
 from mcpde.kernels.rectangle import Rectangle
 
 SIZE, COVERAGE_SIZE = 256, 96

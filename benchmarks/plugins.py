@@ -9,7 +9,7 @@ import numpy as np
 
 import mcpde
 from mcpde.api import pose_problem
-from mcpde.engine import walks
+from mcpde.estimators import plain as walks
 from mcpde.kernels.rectangle import Rectangle
 
 SPHERES = runpy.run_path(str(Path(__file__).parents[1] / "examples/spheres_plugin/mcpde_spheres.py"))["Spheres"]

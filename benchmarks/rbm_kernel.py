@@ -7,7 +7,7 @@ import numpy as np
 
 import mcpde
 from mcpde.api import pose_problem
-from mcpde.engine.walks import PlainWalks
+from mcpde.estimators.plain import PlainWalks
 from mcpde_rbm.reflected import ReflectedKernel
 
 TRUTH = 1.88283831  # by finite elements

@@ -2,12 +2,12 @@
 
 from mcpde import laws
 from mcpde.api import exits, load_result, sample, solve
-from mcpde.engine.exits import Exits
-from mcpde.engine.report import Estimate
 from mcpde.errors import InputError, McpdeError
+from mcpde.estimators.exits import Exits
 from mcpde.plugin.registry import register
 from mcpde.problem.spec import Problem, load
 from mcpde.result import Result
+from mcpde.runtime.report import Estimate
 from mcpde.version import VERSION as __version__
 
 __all__ = [

@@ -9,18 +9,15 @@ from typing import Any, Never
 
 from mcpde import kernels
 from mcpde.compiled import watch_compiling
-from mcpde.engine.answering import answer
-from mcpde.engine.choice import choose_kernel
-from mcpde.engine.exits import EXIT_SETTINGS, Exits, as_exit_problem, draw_exits
-from mcpde.engine.identity import Identity
-from mcpde.engine.launch import launched
-from mcpde.engine.model_file import ModelFile
-from mcpde.engine.refinement import build_kernel
-from mcpde.engine.runner import Runner
-from mcpde.engine.sampling import sample_posed
 from mcpde.errors import InputError, suggestion
+from mcpde.estimators.exits import Exits
 from mcpde.file_guard import guarding
 from mcpde.geometry.readers import BUILT_IN_READERS
+from mcpde.models.model_file import ModelFile
+from mcpde.models.sampling import sample_posed
+from mcpde.planning.answering import answer
+from mcpde.planning.exits import EXIT_SETTINGS, as_exit_problem, draw_exits
+from mcpde.planning.kernels import build_kernel, choose_kernel
 from mcpde.plugin.hooks import hookimpl
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
@@ -31,6 +28,9 @@ from mcpde.problem.settings import Sampling, Settings
 from mcpde.problem.spec import Problem, load
 from mcpde.problem.statement import Statement, named_files, restated
 from mcpde.result import Result
+from mcpde.runtime.checkpoints.identity import Identity
+from mcpde.runtime.launch import launched
+from mcpde.runtime.runner import Runner
 from mcpde.schema import check
 from mcpde.storage.names import named_traces
 from mcpde.storage.run_report import RunReport

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.field.values import columns_of
-from mcpde.engine.sampling import Sampled
+from mcpde.models.sampling import Sampled
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
+from mcpde.runtime.field import columns_of
 from mcpde.storage.columns import field_axes
 from mcpde.storage.gradients import gradient_array
 from mcpde.storage.run_report import RunReport

@@ -1,4 +1,6 @@
+import runpy
 import signal
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,3 +17,23 @@ def ctrl_c_interrupts():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture(scope="session")
+def spheres_file():
+    return Path(__file__).parents[1] / "examples" / "spheres_plugin" / "mcpde_spheres.py"
+
+
+@pytest.fixture(scope="session")
+def spheres(spheres_file):
+    return runpy.run_path(str(spheres_file))["Spheres"]
+
+
+@pytest.fixture
+def problem_file(tmp_path):
+    """The solution is x, so 0.25."""
+    text = '[domain]\npolygon = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]\n[[boundary]]\ndirichlet = "x"\n'
+    (tmp_path / "problem.toml").write_text(
+        text + "[query]\npoints = [[0.25, 0.5]]\n[solver]\nsamples = 2000\nseed = 1\n"
+    )
+    return tmp_path / "problem.toml"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcpde.geometry.region import Region
+from mcpde.geometry.plane.region import Region
 
 L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]
 SIGMAS = 4.5  # a correct result fails once in 150,000

@@ -11,6 +11,7 @@ from mcpde.cli import options
 from mcpde.cli.delivery import check_picture, writing
 from mcpde.cli.terminal import announce_compiling, tell
 from mcpde.compiled import watch_compiling
+from mcpde.errors import InputError
 from mcpde.file_guard import note_input
 from mcpde.geometry.readers import ReadOptions, read_region
 from mcpde.plugin.guards import refusal_of
@@ -28,7 +29,7 @@ def inspect(
     plot: options.Plot = None,
     plugin: options.Plugin = None,
 ) -> None:
-    """Describe a geometry or a problem. The picture shows labels, or boundary conditions and tiles."""
+    """Describe a geometry, or a problem and how it would be solved. The picture shows labels, or walls and tiles."""
     if plot:
         check_picture(plot)
     with watch_compiling(announce_compiling):
@@ -63,6 +64,15 @@ def _text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def _plan_facts(posed: Posed) -> dict[str, Any]:
+    from mcpde.planning.explain import explain
+
+    try:
+        return explain(posed, registry(), posed.problem.solver)._asdict()
+    except InputError as error:  # the rest of the description is what helps to mend it
+        return {"kernel": None, "estimator": None, "refusal": str(error)}
+
+
 def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
     process, space = posed.process, posed.process.space
     pieces = np.bincount(space.condition)
@@ -72,6 +82,7 @@ def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
         ],
         "kernels": [kernel.name for kernel in registry().all("kernel") if refusal_of(kernel, process) is None],
     }
+    facts |= _plan_facts(posed)
     cover = shapes.cover_to_show(process)
     if cover:
         facts |= {"tiles": len(cover.tiles), "corner_tiles": int(np.count_nonzero(cover.corners.radius))}

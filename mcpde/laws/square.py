@@ -1,6 +1,6 @@
 """Standard Brownian motion from the centre of [-1, 1]², until it leaves.
 
-Sides 0, 1, 2, 3 face +u, +v, -u, -v. A `lead` in (0, 1) runs once round the square, so near leads give near exits.
+Sides 0, 1, 2, 3 face +u, +v, -u, -v. A `variate` in (0, 1) runs once round the square, so near ones give near exits.
 """
 
 import functools
@@ -67,10 +67,10 @@ def on_side(side: Numbers, along: Numbers) -> tuple[Numbers, Numbers]:
 
 
 @inlined
-def exit_place(lead: Numbers) -> tuple[Numbers, Numbers]:
-    """It is on side int(4 * lead)."""
-    side = np.floor(4 * lead)
-    offset = 8 * lead - 2 * side - 1
+def exit_place(variate: Numbers) -> tuple[Numbers, Numbers]:
+    """It is on side int(4 * variate)."""
+    side = np.floor(4 * variate)
+    offset = 8 * variate - 2 * side - 1
     share = 1 - abs(offset)
     return on_side(side, math.copysign(1 - math.sqrt(share) * horner(CORNER_POLYNOMIAL, share * share), offset))
 
@@ -86,8 +86,8 @@ def bridge_stays(time: float, end: float) -> float:
 
 
 @hot
-def survivor(time: float, lead: float, stream: Stream) -> float:
-    """One coordinate at `time`, given that it has not left (-1, 1). By rejection; the first try follows `lead`."""
+def survivor(time: float, variate: float, stream: Stream) -> float:
+    """One coordinate at `time`, given that it has not left (-1, 1). By rejection; the first try follows `variate`."""
     if time < SHORT_TIME:
         while True:
             place = math.sqrt(time) * normal(stream)
@@ -96,7 +96,7 @@ def survivor(time: float, lead: float, stream: Stream) -> float:
     decay = math.exp(-(math.pi**2) * time)
     while True:
         # Propose from the first mode. The ratios cos((2k + 1)θ) / cos θ of the others obey Chebyshev's recurrence.
-        sine = 2 * lead - 1
+        sine = 2 * variate - 1
         twice_cos, before, ratio = 2 - 4 * sine * sine, 1.0, 1.0
         density, peak, size, shrink = 1.0, 1.0, decay, decay
         while size > 1e-13:
@@ -106,30 +106,30 @@ def survivor(time: float, lead: float, stream: Stream) -> float:
             size *= shrink
         if uniform(stream) * peak < density:
             return math.asin(sine) * (2 / math.pi)
-        lead = uniform(stream)
+        variate = uniform(stream)
 
 
 @hot
 def timed_exit(
-    table: Floats, limit: float, drift_u: float, drift_v: float, lead: float, time_lead: float, stream: Stream
+    table: Floats, limit: float, drift_u: float, drift_v: float, variate: float, time_variate: float, stream: Stream
 ) -> tuple[float, float, float, int]:
     """Time, place and side of the exit; or the place at `limit`, with side -1. The drift should be about 1 at most."""
     drifts = drift_u != 0 or drift_v != 0
     while True:
-        time = min(quantile(table, time_lead), limit)
-        side = int(4 * lead) if time < limit else -1
+        time = min(quantile(table, time_variate), limit)
+        side = int(4 * variate) if time < limit else -1
         # Girsanov's factor is exp(drift · place - decay), and a draw is kept if its loss is within the allowance.
         decay = (drift_u * drift_u + drift_v * drift_v) * time / 2
         allowance = -math.log(uniform(stream)) - decay if drifts else 0.0
         normal_u, normal_v = on_side(side, 0.0) if side >= 0 else (0.0, 0.0)
         if _loss(drift_u * abs(normal_u), normal_u) + _loss(drift_v * abs(normal_v), normal_v) <= allowance:
             if side >= 0:
-                u, v = on_side(side, survivor(time, 4 * lead - side, stream))
+                u, v = on_side(side, survivor(time, 4 * variate - side, stream))
             else:
-                u, v = survivor(limit, lead, stream), survivor(limit, uniform(stream), stream)
+                u, v = survivor(limit, variate, stream), survivor(limit, uniform(stream), stream)
             if _loss(drift_u, u) + _loss(drift_v, v) <= allowance:
                 return time, u, v, side
-        lead, time_lead = uniform(stream), uniform(stream)
+        variate, time_variate = uniform(stream), uniform(stream)
 
 
 @inlined

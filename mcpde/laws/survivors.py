@@ -51,12 +51,12 @@ def _place(sine: Lanes) -> Lanes:
 
 
 @inlined
-def survivors(time: Lanes, first_lead: Lanes, second_lead: Lanes) -> tuple[Lanes, Lanes]:
-    """The quantiles of two leads in [0, 1], found side by side. A time below SHORTEST is taken as that."""
+def survivors(time: Lanes, first_variate: Lanes, second_variate: Lanes) -> tuple[Lanes, Lanes]:
+    """The quantiles of two variates in [0, 1], found side by side. A time below SHORTEST is taken as that."""
     density, integral = _modes(time)
     at_edge, at_centre = _clenshaw(integral, 0 * density[0] - 2), _clenshaw(density, 0 * density[0] + 2)
     total, flatness = at_edge[0] + at_edge[1], 1 / (at_centre[0] - at_centre[1])
-    first_target, second_target = (2 * first_lead - 1) * total, (2 * second_lead - 1) * total
+    first_target, second_target = (2 * first_variate - 1) * total, (2 * second_variate - 1) * total
     first, second = first_target * flatness, second_target * flatness
     while True:
         first_step = _newton_step(density, integral, first, first_target)

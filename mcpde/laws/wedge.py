@@ -26,18 +26,18 @@ def polar_angle(along: Numbers, height: Numbers, opening: Numbers) -> Numbers:
 
 
 @inlined
-def _poisson_angle(angle: Numbers, log_radius: Numbers, opening: Numbers, lead: Numbers) -> Numbers:
+def _poisson_angle(angle: Numbers, log_radius: Numbers, opening: Numbers, variate: Numbers) -> Numbers:
     """The exit from the unit disc, from the opened point at exp(log_radius), taken back to the wedge."""
     radius = elementary.exp(log_radius)
-    sine, cosine = elementary.near_sin_cos(math.pi * (lead - 0.5))
+    sine, cosine = elementary.near_sin_cos(math.pi * (variate - 0.5))
     turn = elementary.atan2((1 - radius) * sine, (1 + radius) * cosine)
     return fold_angle(angle + turn * opening * (2 / math.pi), opening)
 
 
 @inlined
-def exit_angle(share_squared: Numbers, angle: Numbers, opening: Numbers, lead: Numbers) -> Numbers:
+def exit_angle(share_squared: Numbers, angle: Numbers, opening: Numbers, variate: Numbers) -> Numbers:
     """Where the motion leaves a sector, from a point whose radius is √share_squared of the sector's."""
-    return _poisson_angle(angle, elementary.log(share_squared) * (math.pi / 2) / opening, opening, lead)
+    return _poisson_angle(angle, elementary.log(share_squared) * (math.pi / 2) / opening, opening, variate)
 
 
 @hot

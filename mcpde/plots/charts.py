@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mcpde.engine.field.values import columns_of
 from mcpde.plots.canvas import add_legend, literal
+from mcpde.runtime.field import columns_of
 from mcpde.storage.names import name_of
 from mcpde.storage.run_report import RunReport
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.report import Estimate
 from mcpde.errors import InputError
-from mcpde.geometry.region import Region
+from mcpde.geometry.plane.region import Region
 from mcpde.plots.canvas import MOST_LABELS, add_colour_bar, add_legend
 from mcpde.plots.outline import draw_edges, draw_interior, draw_outline
 from mcpde.plots.walls import colour_scale, draw_walls, wall_values
 from mcpde.problem.posed import Posed
 from mcpde.rounding import with_error
+from mcpde.runtime.report import Estimate
 from mcpde.storage.sketch import Sketch
 
 NARROW = 0.1  # of the colour scale: unlabelled points that span less get the scale to themselves

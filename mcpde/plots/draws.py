@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.report import Estimate
-from mcpde.engine.sampling import Sampled
+from mcpde.models.sampling import Sampled
 from mcpde.plots.canvas import figure_file, literal
 from mcpde.rounding import with_error
+from mcpde.runtime.report import Estimate
 
 MOST_PANELS = 12
 _BINS = 60

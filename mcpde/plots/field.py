@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.field.values import Field
 from mcpde.errors import InputError
 from mcpde.plots.canvas import cold_to_hot
 from mcpde.plots.outline import draw_outline, rings_path
+from mcpde.runtime.field import Field
 from mcpde.storage.sketch import Sketch
 
 DECADES_FOR_LOG = 2  # a probability is drawn on a log scale if it spans this many

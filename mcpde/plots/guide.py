@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.rare.guide import Guide
-from mcpde.engine.rare.guided import GuidedWalks
-from mcpde.engine.rare.retrace import successful_paths
-from mcpde.engine.rare.switch import guide_for
 from mcpde.errors import InputError
+from mcpde.estimators.guided import GuidedWalks
+from mcpde.estimators.retrace import successful_paths
+from mcpde.guides import guide_for
+from mcpde.guides.guide import Guide
 from mcpde.plots.canvas import add_colour_bar
 from mcpde.plots.replay import Replay, replayed
 from mcpde.plots.walls import draw_walls

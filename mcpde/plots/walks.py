@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.paths import follow
 from mcpde.errors import InputError, format_point
+from mcpde.estimators.paths import follow
 from mcpde.plots.canvas import add_legend
 from mcpde.plots.replay import Replay, replayed
 from mcpde.plots.walls import draw_walls, wall_colours

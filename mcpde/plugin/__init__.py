@@ -3,8 +3,8 @@
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, jit
 from mcpde.errors import InputError
+from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader, ReadOptions
-from mcpde.geometry.region import Region
 from mcpde.geometry.table import read_table
 from mcpde.geometry.text import read_text
 from mcpde.laws.stream import Stream, exponential, new_stream, normal, normal_pair, uniform

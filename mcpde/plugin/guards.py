@@ -1,4 +1,4 @@
-"""What stands between the engine and a user's kernel: a move that breaks the protocol stops the run, by name."""
+"""What stands between the estimators and a user's kernel: a move that breaks the protocol stops the run, by name."""
 
 from dataclasses import replace
 from typing import Any
@@ -36,7 +36,7 @@ def refusal_of(kind: type[Kernel], process: Process) -> str | None:
 
 
 def take_step(kernel: Kernel, walkers: Walkers, generator: np.random.Generator) -> Moves:
-    """The engine's one way to call `step`. The built-in kernels meet the guards in the conformance kit instead."""
+    """The estimators' one way to call `step`. The built-in kernels meet the guards in the conformance kit instead."""
     if is_built_in(type(kernel)):
         return kernel.step(walkers, generator)
     return guarded_step(kernel, walkers, generator, LOCATED)

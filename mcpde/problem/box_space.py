@@ -1,13 +1,16 @@
 """A union of boxes as a space. Its frame only shifts and scales the axes, so the boxes stay boxes."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot
 from mcpde.geometry.boxes import BoxUnion, Faces, meets
+from mcpde.problem.face_selection import split_faces
 from mcpde.problem.frame import Frame
+from mcpde.problem.selection import Selector
 from mcpde.problem.space import TOUCHING, Nearest, Panels, Space
 
 
@@ -15,6 +18,8 @@ class BoxSpace(Space):
     """`boxes` and `faces.corners` have the shape (count, 2, d). Each face is one piece of the boundary."""
 
     feature = "boxes"
+    mixes_axes = False
+    faces: Faces
 
     def __init__(self, faces: Faces, condition: Ints, region: BoxUnion, frame: Frame) -> None:
         scale = np.diag(frame.matrix)
@@ -24,6 +29,12 @@ class BoxSpace(Space):
         self.faces = faces._replace(corners=(faces.corners - frame.centre) * scale)
         self.normal = np.zeros((len(condition), self.dimension))
         self.normal[np.arange(len(condition)), faces.axis] = faces.inward
+        self.corners = self.faces.corners
+
+    @classmethod
+    def place(cls, region: BoxUnion, select: Selector, covariance: Floats) -> tuple[Frame, Self]:
+        frame = Frame.fit(region.bounds, np.diag(np.diag(covariance)))
+        return frame, cls(*split_faces(region, select), region, frame)
 
     @cached_property
     def volume(self) -> float:
@@ -33,9 +44,12 @@ class BoxSpace(Space):
         return self._region.volume * float(np.prod(np.diff(self.bounds, axis=0) / np.diff(self._region.bounds, axis=0)))
 
     @cached_property
+    def _areas(self) -> Floats:
+        return np.where(self.normal, 1.0, np.ptp(self.corners, axis=1)).prod(axis=1)
+
+    @property
     def area(self) -> float:
-        sides = np.diff(self.faces.corners, axis=1)[:, 0]
-        return float(np.where(self.normal, 1.0, sides).prod(axis=1).sum())
+        return float(self._areas.sum())
 
     def panels(self, pieces: Ints) -> Panels:
         low, high = self.faces.corners[pieces].transpose(1, 0, 2)
@@ -48,10 +62,11 @@ class BoxSpace(Space):
         _find_nearest(self.faces.corners, self.faces.axis, places, *found)
         return found
 
-    def clearance(self, places: Floats) -> Floats:
-        """Half the side of the largest cube about each place that crosses no face."""
-        low, high = self.faces.corners.transpose(1, 0, 2)
-        return np.array([np.maximum(low - place, place - high).max(axis=1).min() for place in places])
+    def clearance(self, places: Floats, shear: Floats) -> tuple[Floats, float]:
+        """By the largest cube about each place that crosses no face."""
+        low, high = self.corners.transpose(1, 0, 2)
+        halves = np.array([np.maximum(low - place, place - high).max(axis=1).min() for place in places])
+        return halves, float(np.abs(shear).sum(axis=1).max())
 
     def contains(self, places: Floats) -> Bools:
         inside = np.empty(len(places), bool)
@@ -77,6 +92,17 @@ class BoxSpace(Space):
         piece = np.arange(max(2048, len(self.condition))) % len(self.condition)
         low, high = self.faces.corners[piece].transpose(1, 0, 2)
         return low + (high - low) * np.random.default_rng(0).random(low.shape), piece
+
+    def scatter(self, count: int, generator: np.random.Generator) -> tuple[Floats, Ints]:
+        shares = generator.random((count, self.dimension))
+        piece = generator.choice(len(self._areas), count, p=self._areas / self.area)
+        return self.corners[piece, 0] + shares * (self.corners[piece, 1] - self.corners[piece, 0]), piece
+
+    def cut_off(self, places: Floats, pieces: Bools) -> Bools:
+        part_of, middles, found = self._region.part_of, self.corners[pieces].mean(axis=1), np.zeros(len(places), bool)
+        for part in (BoxUnion(self.boxes[part_of == label]) for label in np.unique(part_of)):
+            found |= part.contains(places) & ~part.contains(middles).any()
+        return found
 
     def stranded(self, absorbs: Bools) -> Floats | None:
         part_of, doors = self._region.part_of, self.faces.corners[absorbs].mean(axis=1)

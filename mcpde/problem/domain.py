@@ -9,8 +9,8 @@ import shapely
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.geometry.boxes import BoxUnion
+from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader, read_region
-from mcpde.geometry.region import Region
 from mcpde.problem.files import naming
 from mcpde.problem.spec import Problem
 

@@ -2,14 +2,16 @@
 
 import math
 import threading
+from typing import Self
 
 import numpy as np
 import shapely
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.geometry.edge_tree import build_tree, edges_near, nearest_edges
-from mcpde.geometry.region import Region
+from mcpde.geometry.plane.edge_tree import build_tree, edges_near, nearest_edges
+from mcpde.geometry.plane.region import Region
 from mcpde.problem.frame import Frame
+from mcpde.problem.selection import Selector, split_edges
 from mcpde.problem.space import TOUCHING, Nearest, Panels, Space
 
 SHORTEST = 1e-13  # an edge shorter than this is rounding
@@ -22,6 +24,7 @@ class Outline(Space):
 
     feature = "polygon"
     dimension = 2
+    mixes_axes = True
 
     def __init__(self, edges: Floats, condition: Ints, region: Region, frame: Frame) -> None:
         self._region, self._frame = region, frame
@@ -34,6 +37,13 @@ class Outline(Space):
         self.tangent = along / self.length[:, None]
         self.normal = self.tangent[:, ::-1] * [-1, 1]
         self.bounds = np.array([self.edges.min(axis=(0, 1)), self.edges.max(axis=(0, 1))])
+        self.corners, self.boxes = self.edges, self.bounds[None]
+
+    @classmethod
+    def place(cls, region: Region, select: Selector, covariance: Floats) -> tuple[Frame, Self]:
+        frame = Frame.fit(region.edges[:, 0], covariance)
+        pieces, condition = split_edges(region.edges, select)
+        return frame, cls(frame.to_working(pieces), condition, region, frame)
 
     @property
     def volume(self) -> float:
@@ -83,6 +93,23 @@ class Outline(Space):
         piece = np.repeat(np.arange(len(counts)), counts)
         share = (np.arange(len(piece)) - np.repeat(np.cumsum(counts) - counts, counts) + 0.4817) / counts[piece]
         return self.edges[piece, 0] + (share * self.length[piece])[:, None] * self.tangent[piece], piece
+
+    def scatter(self, count: int, generator: np.random.Generator) -> tuple[Floats, Ints]:
+        shares = generator.random((count, 1))
+        piece = generator.choice(len(self.length), count, p=self.length / self.length.sum())
+        return self.edges[piece, 0] + shares * (self.edges[piece, 1] - self.edges[piece, 0]), piece
+
+    def cut_off(self, places: Floats, pieces: Bools) -> Bools:
+        to_user, found = self._frame.to_user, np.zeros(len(places), bool)
+        # Slits can wall off a part, so the parts are the faces that all the edges enclose.
+        parts = shapely.get_parts(shapely.polygonize([shapely.union_all(shapely.linestrings(self._region.edges))]))
+        beside = self.edges.mean(axis=1) + np.maximum(1e-7 * self.length, 1e-10)[:, None] * self.normal
+        tree = shapely.STRtree(parts)
+        located, reached = tree.query(shapely.points(to_user(beside[pieces])), predicate="intersects")
+        row, part = tree.query(shapely.points(to_user(places)), predicate="within")
+        if len(np.unique(located)) == pieces.sum():
+            found[row] = ~np.isin(part, reached)
+        return found
 
     def stranded(self, absorbs: Bools) -> Floats | None:
         region = self._region

@@ -10,19 +10,19 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.errors import InputError, format_point, suggestion
 from mcpde.geometry.boxes import BoxUnion
-from mcpde.geometry.region import Region
+from mcpde.geometry.plane.region import Region
 from mcpde.problem.box_space import BoxSpace
-from mcpde.problem.face_selection import split_faces
 from mcpde.problem.formula import Coefficient, Formula, Units
-from mcpde.problem.frame import Frame
 from mcpde.problem.motion import Diffusion, Drift
 from mcpde.problem.outline import Outline
 from mcpde.problem.payoff import Payoff
 from mcpde.problem.process import Process, Wall
-from mcpde.problem.selection import Selector, describe, split_edges
+from mcpde.problem.selection import Selector, describe
 from mcpde.problem.space import Space
 from mcpde.problem.spec import Boundary, Problem
 from mcpde.problem.unseen import Unseen
+
+SPACES: dict[type, type[Space]] = {Region: Outline, BoxUnion: BoxSpace}  # for each kind of region
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +90,12 @@ def pose(problem: Problem, region: Region | BoxUnion) -> Posed:
     # The clock of a process is there even with no horizon; a PDE has a time only if the query gives one.
     timed = query.time is not None or query.kind != "solution"
     diffusion, drift = Diffusion(problem.equation, dimension, timed), Drift(problem.equation, dimension, timed)
-    interior = _interior_points(region)
+    interior = region.interior_points()
     covariance = diffusion.at(
         interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension)
     )
-    frame, space = _place(problem, region, covariance.mean(axis=0))
+    select = Selector(problem.boundary, region.labels, region.bounds)
+    frame, space = SPACES[type(region)].place(region, select, covariance.mean(axis=0))
     units = Units(frame, query.time or 0.0, -1) if query.kind == "solution" else Units(frame, 0.0, 1)
 
     data = _Data(problem, units, timed)
@@ -112,7 +113,7 @@ def pose(problem: Problem, region: Region | BoxUnion) -> Posed:
         "flux": any(wall.has_flux for wall in walls),
         "robin": any(wall.leak for wall in walls),
         "oblique": any(wall.kind == "oblique" for wall in walls),
-        "correlated": isinstance(space, BoxSpace) and bool(np.triu(covariance, 1).any()),
+        "correlated": not space.mixes_axes and bool(np.triu(covariance, 1).any()),
         "varying diffusivity": diffusion.varies,
         "varying drift": drift.varies,
         "varying robin": any(wall.leak and wall.leak.constant is None for wall in walls),
@@ -127,16 +128,6 @@ def pose(problem: Problem, region: Region | BoxUnion) -> Posed:
     posed = Posed(problem, region, payoff, frame.to_working(interior), data.notes())
     _check(posed)
     return posed
-
-
-def _place(problem: Problem, region: Region | BoxUnion, covariance: Floats) -> tuple[Frame, Space]:
-    select = Selector(problem.boundary, region.labels, region.bounds)
-    if isinstance(region, BoxUnion):
-        frame = Frame.fit(region.bounds, np.diag(np.diag(covariance)))
-        return frame, BoxSpace(*split_faces(region, select), region, frame)
-    frame = Frame.fit(region.edges[:, 0], covariance)
-    pieces, condition = split_edges(region.edges, select)
-    return frame, Outline(frame.to_working(pieces), condition, region, frame)
 
 
 class _Data:
@@ -202,14 +193,6 @@ class _Data:
 
     def notes(self) -> tuple[str, ...]:
         return (f"a {self.query.kind} query does not use {', '.join(self.unused)}",) if self.unused else ()
-
-
-def _interior_points(region: Region | BoxUnion) -> Floats:
-    if isinstance(region, BoxUnion):
-        return region.interior_points()
-    low, high = region.bounds
-    points = low + (high - low) * np.random.default_rng(0).random((2048, region.dimension))
-    return np.concatenate([[region.shape.point_on_surface().coords[0][:2]], points[region.contains(points)]])
 
 
 def _check(posed: Posed) -> None:

@@ -1,11 +1,14 @@
 """What every kind of domain offers to kernels and to the estimator, in working coordinates."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
+from mcpde.geometry.boxes import Faces
+from mcpde.problem.frame import Frame
+from mcpde.problem.selection import Selector
 
 TOUCHING = 1e-12  # a start this close to the boundary is on it
 NUDGE = 1e-11  # how far a start on a reflecting wall is moved inside
@@ -45,7 +48,16 @@ class Space(ABC):
     bounds: Floats  # (2, d): the lowest and the highest corner
     condition: Ints  # (pieces,): index into the process's walls
     normal: Floats  # (pieces, d): unit, inward
+    corners: Floats  # (pieces, 2, d): the two ends of an edge, or opposite corners of a face
+    boxes: Floats  # (count, 2, d): some that cover the domain
+    faces: Faces | None = None  # the pieces, if the boxes make up the domain
+    mixes_axes: ClassVar[bool]  # whether its frame may, so that any constant covariance becomes the identity
     slack = 0.0  # how far the user's curves may lie from the flat pieces
+
+    @classmethod
+    @abstractmethod
+    def place(cls, region: Any, select: Selector, covariance: Floats) -> tuple[Frame, Self]:
+        """A region of this kind, cut into pieces where the condition changes, in a frame that suits the covariance."""
 
     @property
     @abstractmethod
@@ -80,6 +92,21 @@ class Space(ABC):
     @abstractmethod
     def boundary_samples(self) -> tuple[Floats, Ints]:
         """A fixed spread of places on the boundary, some on every piece, and their pieces."""
+
+    @abstractmethod
+    def scatter(self, count: int, generator: np.random.Generator) -> tuple[Floats, Ints]:
+        """Uniform random places on the boundary, and their pieces."""
+
+    def clearance(self, places: Floats, shear: Floats) -> tuple[Floats, float]:
+        """The radius of a ball about each place that crosses no wall, and the factor by which a cube must be smaller.
+
+        Both are shapes of a standard motion, which `shear` takes to working coordinates.
+        """
+        return self.nearest(places).distance, float(np.sqrt(self.dimension))
+
+    @abstractmethod
+    def cut_off(self, places: Floats, pieces: Bools) -> Bools:
+        """For each place: true only if none of the marked pieces, of which there are some, can be reached from it."""
 
     @abstractmethod
     def stranded(self, absorbs: Bools) -> Floats | None:

@@ -9,8 +9,8 @@ import shapely
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from mcpde.errors import InputError
+from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import ReadOptions
-from mcpde.geometry.region import Region
 from mcpde.problem.files import naming, read_toml
 from mcpde.problem.settings import Settings, read_settings
 from mcpde.schema import Table, check, explain

@@ -15,7 +15,7 @@ import shapely
 
 from mcpde.errors import InputError
 from mcpde.file_guard import file_digest
-from mcpde.geometry.region import Region
+from mcpde.geometry.plane.region import Region
 from mcpde.problem.fingerprint import cell_content, fingerprint
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem

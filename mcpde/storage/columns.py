@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.field.values import Field
-from mcpde.engine.report import Estimate, Report
 from mcpde.problem.grid import coordinate_names
+from mcpde.runtime.field import Field
+from mcpde.runtime.report import Estimate, Report
 
 ROWS_AT_ONCE = 2**14
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from mcpde.atomic import replacing
-from mcpde.engine.field.values import Field
-from mcpde.engine.report import Report
 from mcpde.errors import InputError
+from mcpde.runtime.field import Field
+from mcpde.runtime.report import Report
 from mcpde.storage.columns import field_lines, flat_about
 from mcpde.storage.gradients import gradient_columns
 from mcpde.storage.record import Columns, as_record

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.atomic import replacing
-from mcpde.engine.sampling import Sampled
+from mcpde.models.sampling import Sampled
 from mcpde.storage.columns import ROWS_AT_ONCE
 from mcpde.storage.run_report import FORMAT_VERSION
 from mcpde.storage.text import csv_line

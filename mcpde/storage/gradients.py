@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.report import Estimate
 from mcpde.problem.grid import coordinate_names
+from mcpde.runtime.report import Estimate
 
 
 def gradient_array(estimates: Sequence[Estimate], key: str) -> Floats | None:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mcpde.engine.report import Estimate, Trace
 from mcpde.errors import format_point
+from mcpde.runtime.report import Estimate, Trace
 
 MOST_TRACES = 8
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.atomic import replacing
-from mcpde.engine.field.values import columns_of
+from mcpde.runtime.field import columns_of
 from mcpde.storage.columns import field_axes, flat_about
 from mcpde.storage.gradients import gradient_table
 from mcpde.storage.record import Columns, as_record

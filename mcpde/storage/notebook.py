@@ -3,7 +3,7 @@
 import base64
 import html
 
-from mcpde.engine.report import Report
+from mcpde.runtime.report import Report
 from mcpde.storage.table import closing_line, table_rows
 from mcpde.storage.text import printable
 

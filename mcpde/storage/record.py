@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.field.values import COLUMNS, Field, columns_of
-from mcpde.engine.report import Estimate, Trace
 from mcpde.errors import InputError
 from mcpde.problem.grid import MAX_VALUES, Grid
+from mcpde.runtime.field import COLUMNS, Field, columns_of
+from mcpde.runtime.report import Estimate, Trace
 from mcpde.storage.columns import about_keys
 from mcpde.storage.run_report import FORMAT_VERSION, RunReport
 from mcpde.storage.sketch import Sketch

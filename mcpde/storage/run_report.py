@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcpde.engine.field.values import Field
-from mcpde.engine.report import Report
+from mcpde.runtime.field import Field
+from mcpde.runtime.report import Report
 from mcpde.storage.sketch import Sketch
 from mcpde.version import VERSION
 

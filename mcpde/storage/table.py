@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mcpde.engine.field.values import Field
-from mcpde.engine.report import Report
 from mcpde.rounding import rounded, rounded_error, with_error
+from mcpde.runtime.field import Field
+from mcpde.runtime.report import Report
 from mcpde.storage.columns import about_keys
 from mcpde.storage.gradients import gradient_parts
 from mcpde.storage.names import label_of

@@ -11,8 +11,8 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.atomic import replacing
-from mcpde.engine.field.values import COLUMNS, columns_of
 from mcpde.errors import InputError
+from mcpde.runtime.field import COLUMNS, columns_of
 from mcpde.storage.gradients import gradient_table
 from mcpde.storage.record import Columns, as_record
 from mcpde.storage.run_report import RunReport

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.engine.chunks import Chunk
-from mcpde.engine.executors import core_count
-from mcpde.engine.tally import Tally
 from mcpde.rounding import with_error
+from mcpde.runtime.chunks import Chunk
+from mcpde.runtime.executors import core_count
+from mcpde.runtime.tally import Tally
 from mcpde.testing.findings import Effort, Failure
 
 LIMIT = 5.0  # standard errors: a right mean is further off once in 1.7 million times

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mcpde.engine.model_file import ModelFile, PosedModel
-from mcpde.engine.sampling import Sampling
 from mcpde.errors import InputError
+from mcpde.models.model_file import ModelFile, PosedModel
+from mcpde.models.sampling import Sampling
 from mcpde.plugin.registry import Entry, Registry
 from mcpde.plugin.sampler import Sampler
 from mcpde.problem.files import naming, read_toml

@@ -9,11 +9,11 @@ import numpy as np
 
 from mcpde.api import pose_problem
 from mcpde.arrays import Floats, Ints
-from mcpde.engine.feynman_kac import FeynmanKac, held_by
-from mcpde.engine.tally import Tally
+from mcpde.estimators.feynman_kac import FeynmanKac, held_by
 from mcpde.plugin.guards import LOCATED, guarded_step
 from mcpde.plugin.kernel import Kernel, Moves, Walkers
 from mcpde.problem.expression import Expression
+from mcpde.runtime.tally import Tally
 from mcpde.testing.cases import Case
 from mcpde.testing.findings import Failure
 
@@ -28,7 +28,7 @@ class Round(NamedTuple):
 
 
 class Trial:
-    """The engine calls a kernel in one of these manners: 'plain', 'short steps' or 'balanced'."""
+    """An estimator calls a kernel in one of these manners: 'plain', 'short steps' or 'balanced'."""
 
     def __init__(self, case: Case, domain: str) -> None:
         self.case, self.domain, self.name = case, domain, f"{case.name}, {domain}"

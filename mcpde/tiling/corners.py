@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, squared_distance
+from mcpde.geometry.plane.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, squared_distance
 from mcpde.tiling.growth import MARGIN
 
 SAME_VERTEX = 3e-13
@@ -67,7 +67,7 @@ def in_opening(lines: Floats, corners: Corners, corner: int, x: float, y: float)
 
 
 @inlined
-def sector_room(lines: Floats, corners: Corners, corner: int, x: float, y: float) -> float:
+def sector_clearance(lines: Floats, corners: Corners, corner: int, x: float, y: float) -> float:
     """From a point to the arc of the corner's sector; 0 or less if the point is not in the sector."""
     row = unsigned(corner)
     room = corners.radius[row] - math.sqrt((x - lines[row, 0]) ** 2 + (y - lines[row, 1]) ** 2)
@@ -78,7 +78,7 @@ def sector_room(lines: Floats, corners: Corners, corner: int, x: float, y: float
 def best_corner(lines: Floats, corners: Corners, edge: int, x: float, y: float) -> int:
     """Of the sectors at the two ends of an edge, the one with most room around the point, or -1."""
     other = corners.after[edge]
-    at_start, at_end = sector_room(lines, corners, edge, x, y), sector_room(lines, corners, other, x, y)
+    at_start, at_end = sector_clearance(lines, corners, edge, x, y), sector_clearance(lines, corners, other, x, y)
     if max(at_start, at_end) <= 0:
         return -1
     return edge if at_start >= at_end else other

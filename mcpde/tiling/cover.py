@@ -11,10 +11,10 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.geometry.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, near_edge
+from mcpde.geometry.plane.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, near_edge
 from mcpde.lanes import ROW, Numbers, to_int32
 from mcpde.problem.outline import Outline
-from mcpde.tiling.corners import Corners, best_corner, find_corners, in_opening, sector_room
+from mcpde.tiling.corners import Corners, best_corner, find_corners, in_opening, sector_clearance
 from mcpde.tiling.growth import ROUGH, outward, room_to_grow
 from mcpde.tiling.tiles import (
     CLEARANCE,
@@ -126,7 +126,7 @@ def _fill(
 
         corner = cover.cell_corner[cell] = best_corner(lines, cover.corners, edge, seed_x, seed_y)
         if prefer_sectors and corner >= 0:
-            room = sector_room(lines, cover.corners, corner, seed_x, seed_y)
+            room = sector_clearance(lines, cover.corners, corner, seed_x, seed_y)
             square = largest_square(gaps_in(cover.tiles, count, seed_x, seed_y), int(tile[KINDS])) if found else 0.0
             if room > SECTOR_APPEAL * square:
                 found, good = False, room > 1.5 * size

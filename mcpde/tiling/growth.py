@@ -10,7 +10,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.geometry.edge_tree import EdgeTree, leaf_range
+from mcpde.geometry.plane.edge_tree import EdgeTree, leaf_range
 
 Four = tuple[float, float, float, float]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.geometry.edge_tree import EdgeTree, near_edge
+from mcpde.geometry.plane.edge_tree import EdgeTree, near_edge
 from mcpde.lanes import Numbers, where
 from mcpde.tiling.growth import SLACK, Four, outward, room_to_grow
 

@@ -48,7 +48,7 @@ def test_the_command_prints_stores_and_draws_a_field(command, tmp_path):
     ],
 )
 def test_a_faulty_destination_is_found_before_the_run(command, tmp_path, monkeypatch, flags, words):
-    monkeypatch.setattr("mcpde.engine.runner.Runner.run", lambda *_: pytest.fail("the run started"))
+    monkeypatch.setattr("mcpde.runtime.runner.Runner.run", lambda *_: pytest.fail("the run started"))
     (tmp_path / "p.toml").write_text(FILE + 'points = "points.csv"')
     (tmp_path / "points.csv").write_text("0.5,0.5\n")
     code, out, err = command("solve", "p.toml", *flags)

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import mcpde
 from mcpde.api import registry
 from mcpde.cli import app
-from mcpde.engine.draws import quantile_of
+from mcpde.models.quantiles import quantile_of
 from mcpde.plugin import Draws, Sampler, Table
 from mcpde.plugin.registry import Entry
 
@@ -92,7 +92,7 @@ def test_draws_are_the_same_on_any_number_of_threads_and_give_the_estimates():
 
 
 def test_memory_for_draws_is_bounded_and_the_bound_is_told(monkeypatch):
-    monkeypatch.setattr("mcpde.engine.sampling.MOST_KEPT", 4000)
+    monkeypatch.setattr("mcpde.models.sampling.MOST_KEPT", 4000)
     result = sample({"rtol": 0.02, "draws": True})
     assert len(result.draws["wait"]) == 1000 < result.estimates[0].samples
     assert any("first 1,000 samples" in warning for warning in result.warnings)

@@ -26,9 +26,9 @@ import typer.main
 import mcpde
 from in_process import fresh_registry, run_mcpde
 from mcpde import cli
-from mcpde.engine.stopping import Goal
 from mcpde.problem import spec
 from mcpde.problem.settings import Settings
+from mcpde.runtime.stopping import Goal
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

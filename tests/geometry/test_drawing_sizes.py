@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcpde import InputError
-from mcpde.geometry import curves, overlay
+from mcpde.geometry.plane import curves, overlay
 from mcpde.geometry.readers.svg_sheets import Sheets
 
 
@@ -98,7 +98,7 @@ def test_the_limit_of_nesting(read, monkeypatch, paints):
 
 @pytest.mark.parametrize("paint", ["", 'fill="none" stroke="red"'])
 def test_the_limit_of_crossings(read, monkeypatch, paint):
-    monkeypatch.setattr("mcpde.geometry.linework.MAX_CROSSINGS", 1000)
+    monkeypatch.setattr("mcpde.geometry.plane.linework.MAX_CROSSINGS", 1000)
     points = " ".join(map(str, np.random.default_rng(1).random(1000)))
     with pytest.raises(InputError, match="cross more than 1,000 times"):
         read("a.svg", svg(f'<polygon {paint} points="{points}"/>'), crossings="repair")

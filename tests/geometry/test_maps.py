@@ -186,13 +186,13 @@ def test_the_index_says_which_version_of_a_shape_counts(read):
     ids=["json", "wkt", "csv"],
 )
 def test_too_many_vertices_are_refused_before_the_text_is_parsed(read, monkeypatch, name, source):
-    monkeypatch.setattr("mcpde.geometry.reading.MAX_VERTICES", 20)
+    monkeypatch.setattr("mcpde.geometry.plane.reading.MAX_VERTICES", 20)
     with pytest.raises(InputError, match="more than 20 vertices"):
         read(name, source)
 
 
 def test_the_limit_of_nesting(read, monkeypatch):
-    monkeypatch.setattr("mcpde.geometry.nesting.MAX_DEPTH", 70)
+    monkeypatch.setattr("mcpde.geometry.plane.nesting.MAX_DEPTH", 70)
     rings = [square(1000 + at, at, 200 - 2 * at) for at in range(71)]
     assert read("a.json", json.dumps([*rings[:70], square(2000, 0, 1)])).parts == 36
     for name, source in [

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcpde import InputError
-from mcpde.geometry.curves import flatten
+from mcpde.geometry.plane.curves import flatten
+from mcpde.geometry.plane.reading import Reading, ReadOptions
 from mcpde.geometry.readers.svg_shapes import strokes_of
-from mcpde.geometry.reading import Reading, ReadOptions
 
 PLATE = '<rect width="10" height="10"/>'
 NESTED = "M0 0H10V10H0Z M2 2H4V4H2Z"

@@ -12,9 +12,9 @@ import mcpde
 import numpy as np
 import pytest
 from in_process import fresh_registry, run_mcpde
-from mcpde.engine import first_release
-from mcpde.engine.state_file import read_state, write_state
-from mcpde.engine.tally import MEAN
+from mcpde.runtime.checkpoints import first_release
+from mcpde.runtime.checkpoints.state_file import read_state, write_state
+from mcpde.runtime.tally import MEAN
 
 HERE = Path(__file__).parent
 L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]

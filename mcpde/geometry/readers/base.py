@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 import shapely
 
 from mcpde.errors import InputError, McpdeError, described
-from mcpde.geometry.reading import ReadOptions
-from mcpde.geometry.region import Region
+from mcpde.geometry.plane.reading import ReadOptions
+from mcpde.geometry.plane.region import Region
 from mcpde.geometry.text import read_bytes
 
 EXPORTS = {

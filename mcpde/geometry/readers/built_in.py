@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 
 from mcpde.errors import InputError
+from mcpde.geometry.plane.reading import Reading, ReadOptions
+from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers.base import Reader
-from mcpde.geometry.reading import Reading, ReadOptions
-from mcpde.geometry.region import Region
 
 COMMON_KEYS = ("scale", "flip_y", "curve_tolerance", "gap", "open_lines", "crossings")
 

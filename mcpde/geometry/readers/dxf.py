@@ -7,16 +7,16 @@ from pathlib import Path
 from ezdxf.math import Matrix44
 
 from mcpde.errors import InputError
-from mcpde.geometry.curves import Affine, Stroke, flatten
-from mcpde.geometry.linework import region_of_lines
+from mcpde.geometry.plane.curves import Affine, Stroke, flatten
+from mcpde.geometry.plane.linework import region_of_lines
+from mcpde.geometry.plane.reading import Reading, check_vertex_count, counted, listed
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.plane.sheet_frame import warn_of_a_frame
 from mcpde.geometry.readers.dxf_blocks import Drawn, drawn_in
 from mcpde.geometry.readers.dxf_document import blaming_the_file, document_of
 from mcpde.geometry.readers.dxf_entities import is_curve, is_tilted, is_wide, strokes_of
 from mcpde.geometry.readers.dxf_fills import Fill, region_of_both, region_of_fills
 from mcpde.geometry.readers.dxf_splines import doubt_about
-from mcpde.geometry.reading import Reading, check_vertex_count, counted, listed
-from mcpde.geometry.region import Region
-from mcpde.geometry.sheet_frame import warn_of_a_frame
 from mcpde.geometry.text import read_bytes
 
 UNITS = {1: "inches", 2: "feet", 4: "millimetres", 5: "centimetres", 6: "metres", 13: "micrometres"}

@@ -9,8 +9,8 @@ from ezdxf.lldxf.encoding import decode_mif_to_unicode
 from ezdxf.math import Matrix44, Vec3
 
 from mcpde.errors import InputError
+from mcpde.geometry.plane.reading import Reading
 from mcpde.geometry.readers.dxf_entities import is_curve
-from mcpde.geometry.reading import Reading
 
 MAX_DEPTH = 64  # of blocks within blocks
 MAX_ENTITIES = 1_000_000  # with blocks expanded

@@ -14,7 +14,7 @@ from ezdxf import recover
 from ezdxf.tools.codepage import toencoding
 
 from mcpde.errors import InputError
-from mcpde.geometry.reading import Reading, check_vertex_count
+from mcpde.geometry.plane.reading import Reading, check_vertex_count
 from mcpde.geometry.text import decode
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ezdxf.math import OCS, BoundingBox, Matrix44, Vec3
 
 from mcpde.arrays import Complexes
-from mcpde.geometry.curves import Affine, Arc, Piece, Stroke
+from mcpde.geometry.plane.curves import Affine, Arc, Piece, Stroke
 from mcpde.geometry.readers.dxf_splines import spline_of, spline_of_edge
 
 CURVES = ("LINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "HELIX", "LWPOLYLINE")

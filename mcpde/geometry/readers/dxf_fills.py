@@ -7,13 +7,13 @@ import numpy as np
 import shapely
 
 from mcpde.errors import InputError
-from mcpde.geometry.curves import Line, Stroke, flatten, size_of
-from mcpde.geometry.labels import labelled
-from mcpde.geometry.linework import nesting_depths, region_of_lines, unnested
-from mcpde.geometry.overlay import united
-from mcpde.geometry.reading import DEFAULT_GAP, Reading, place
-from mcpde.geometry.region import Region
-from mcpde.geometry.segments import Segments, as_xy, points_of, welded_lines
+from mcpde.geometry.plane.curves import Line, Stroke, flatten, size_of
+from mcpde.geometry.plane.labels import labelled
+from mcpde.geometry.plane.linework import nesting_depths, region_of_lines, unnested
+from mcpde.geometry.plane.overlay import united
+from mcpde.geometry.plane.reading import DEFAULT_GAP, Reading, place
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.plane.segments import Segments, as_xy, points_of, welded_lines
 
 # The faces that each style of hatch fills: every other one, the outermost, or all.
 STYLES = {0: unnested, 1: lambda faces: nesting_depths(faces) == 0, 2: lambda faces: np.ones(len(faces), bool)}

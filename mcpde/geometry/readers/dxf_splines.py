@@ -6,7 +6,7 @@ import numpy as np
 from ezdxf.math import Matrix44, Vec3, closed_uniform_bspline
 
 from mcpde.arrays import Complexes, Floats
-from mcpde.geometry.curves import Curve
+from mcpde.geometry.plane.curves import Curve
 
 PERIODIC = 2
 

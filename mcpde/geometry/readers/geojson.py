@@ -11,13 +11,13 @@ import shapely
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
-from mcpde.geometry.areas import region_of_features
-from mcpde.geometry.curves import Line
-from mcpde.geometry.nesting import nested_polygons
-from mcpde.geometry.projections import tell_of_systems
-from mcpde.geometry.reading import Reading, check_matches
-from mcpde.geometry.region import Region
-from mcpde.geometry.segments import as_complex
+from mcpde.geometry.plane.areas import region_of_features
+from mcpde.geometry.plane.curves import Line
+from mcpde.geometry.plane.nesting import nested_polygons
+from mcpde.geometry.plane.projections import tell_of_systems
+from mcpde.geometry.plane.reading import Reading, check_matches
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.plane.segments import as_complex
 from mcpde.geometry.text import read_text
 
 MAX_DEPTH = 100

@@ -8,14 +8,14 @@ import numpy as np
 
 from mcpde.arrays import Complexes, Floats, Ints
 from mcpde.errors import InputError
-from mcpde.geometry.curves import Curve, Line, Stroke, flatten, size_of
-from mcpde.geometry.labels import labelled
-from mcpde.geometry.linework import region_of_lines
-from mcpde.geometry.mesh_boundary import free_sides, region_of_sides
+from mcpde.geometry.plane.curves import Curve, Line, Stroke, flatten, size_of
+from mcpde.geometry.plane.labels import labelled
+from mcpde.geometry.plane.linework import region_of_lines
+from mcpde.geometry.plane.mesh_boundary import free_sides, region_of_sides
+from mcpde.geometry.plane.reading import Reading, listed
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.plane.segments import Segments, as_complex
 from mcpde.geometry.readers.gmsh_file import Block, GmshFile
-from mcpde.geometry.reading import Reading, listed
-from mcpde.geometry.region import Region
-from mcpde.geometry.segments import Segments, as_complex
 from mcpde.geometry.text import read_bytes
 
 

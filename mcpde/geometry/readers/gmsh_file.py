@@ -14,7 +14,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
-from mcpde.geometry.reading import check_vertex_count
+from mcpde.geometry.plane.reading import check_vertex_count
 from mcpde.geometry.text import decode
 
 FORMAT = re.compile(rb"\$MeshFormat\s+(\d)\.?(\d*)\s+([01])\s+(\d+)[ \t\r]*\n")

@@ -12,14 +12,14 @@ import shapely
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point
-from mcpde.geometry.areas import region_of_features
-from mcpde.geometry.curves import Line
-from mcpde.geometry.degrees import warn_of_degrees
-from mcpde.geometry.linework import region_of_lines
-from mcpde.geometry.nesting import check_nesting
-from mcpde.geometry.reading import Reading, check_matches, check_vertex_count
-from mcpde.geometry.region import Region
-from mcpde.geometry.segments import as_complex
+from mcpde.geometry.plane.areas import region_of_features
+from mcpde.geometry.plane.curves import Line
+from mcpde.geometry.plane.degrees import warn_of_degrees
+from mcpde.geometry.plane.linework import region_of_lines
+from mcpde.geometry.plane.nesting import check_nesting
+from mcpde.geometry.plane.reading import Reading, check_matches, check_vertex_count
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.plane.segments import as_complex
 from mcpde.geometry.text import beside, read_text
 
 

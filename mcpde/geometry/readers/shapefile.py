@@ -12,14 +12,14 @@ import shapefile
 import shapely
 
 from mcpde.errors import InputError
-from mcpde.geometry.areas import region_of_features
-from mcpde.geometry.curves import size_of
-from mcpde.geometry.nesting import nested_polygons
-from mcpde.geometry.projections import tell_of_systems
+from mcpde.geometry.plane.areas import region_of_features
+from mcpde.geometry.plane.curves import size_of
+from mcpde.geometry.plane.nesting import nested_polygons
+from mcpde.geometry.plane.projections import tell_of_systems
+from mcpde.geometry.plane.reading import Reading, listed
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.plane.segments import as_complex
 from mcpde.geometry.readers.shapefile_records import LINES, POLYGONS, repacked
-from mcpde.geometry.reading import Reading, listed
-from mcpde.geometry.region import Region
-from mcpde.geometry.segments import as_complex
 from mcpde.geometry.text import beside, decode, read_bytes, read_limited
 
 COMPANIONS = (".shx", ".dbf", ".prj")

@@ -7,7 +7,7 @@ import numpy as np
 import shapefile
 
 from mcpde.errors import InputError
-from mcpde.geometry.reading import Reading, check_vertex_count
+from mcpde.geometry.plane.reading import Reading, check_vertex_count
 
 MAGIC = b"\x00\x00\x27\x0a"
 HEADER = 100  # bytes

@@ -13,17 +13,17 @@ import shapely
 
 from mcpde.arrays import Complexes
 from mcpde.errors import InputError
-from mcpde.geometry.curves import Line, Stroke, flatten, size_of
-from mcpde.geometry.overlay import polygons_of, united
-from mcpde.geometry.painting import Painted, area_of, region_of_painting
+from mcpde.geometry.plane.curves import Line, Stroke, flatten, size_of
+from mcpde.geometry.plane.overlay import polygons_of, united
+from mcpde.geometry.plane.painting import Painted, area_of, region_of_painting
+from mcpde.geometry.plane.reading import Reading, check_vertex_count
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.plane.segments import as_complex, welded_lines
+from mcpde.geometry.plane.sheet_frame import warn_of_a_frame
 from mcpde.geometry.readers.svg_coordinates import Box
 from mcpde.geometry.readers.svg_document import parse_xml
 from mcpde.geometry.readers.svg_scene import Scene, Shape
 from mcpde.geometry.readers.svg_tree import Tree, page_of
-from mcpde.geometry.reading import Reading, check_vertex_count
-from mcpde.geometry.region import Region
-from mcpde.geometry.segments import as_complex, welded_lines
-from mcpde.geometry.sheet_frame import warn_of_a_frame
 from mcpde.geometry.text import decode, read_bytes, read_limited
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from xml.etree.ElementTree import Element
 
 from mcpde.errors import InputError
-from mcpde.geometry.curves import Affine
+from mcpde.geometry.plane.curves import Affine
 
 NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
 QUANTITY = re.compile(rf"({NUMBER})\s*+([a-z]*+%?)")

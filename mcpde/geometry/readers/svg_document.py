@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from mcpde.errors import InputError
-from mcpde.geometry.reading import Reading
+from mcpde.geometry.plane.reading import Reading
 
 MAX_DEPTH = 200
 MAX_ELEMENTS = 1_000_000

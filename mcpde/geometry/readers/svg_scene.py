@@ -12,13 +12,13 @@ import numpy as np
 import shapely
 
 from mcpde.errors import InputError
-from mcpde.geometry.curves import Affine, Line
-from mcpde.geometry.overlay import polygons_of
+from mcpde.geometry.plane.curves import Affine, Line
+from mcpde.geometry.plane.overlay import polygons_of
+from mcpde.geometry.plane.reading import Reading, counted, listed
+from mcpde.geometry.plane.segments import as_xy
 from mcpde.geometry.readers.svg_document import check_size
 from mcpde.geometry.readers.svg_shapes import SHAPES
 from mcpde.geometry.readers.svg_tree import CONTENT, NO_VIEWPORT, Node
-from mcpde.geometry.reading import Reading, counted, listed
-from mcpde.geometry.segments import as_xy
 
 AUTOMATIC_ID = re.compile(r"(svg|g|use|path|rect|circle|ellipse|line|polyline|polygon)[-_]?\d[-\d]*")
 

@@ -10,10 +10,10 @@ import numpy as np
 import svgelements
 
 from mcpde.errors import InputError
-from mcpde.geometry.curves import Affine, Arc, Piece, Stroke, beziers
+from mcpde.geometry.plane.curves import Affine, Arc, Piece, Stroke, beziers
+from mcpde.geometry.plane.reading import check_vertex_count
+from mcpde.geometry.plane.region import MAX_VERTICES
 from mcpde.geometry.readers.svg_coordinates import length
-from mcpde.geometry.reading import check_vertex_count
-from mcpde.geometry.region import MAX_VERTICES
 
 SHAPES = ("path", "rect", "circle", "ellipse", "line", "polyline", "polygon")
 

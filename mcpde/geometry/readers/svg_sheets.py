@@ -8,7 +8,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from mcpde.errors import InputError
-from mcpde.geometry.reading import Reading
+from mcpde.geometry.plane.reading import Reading
 
 MAX_RULES = 10_000
 MAX_TRIALS, MAX_TRIALS_EACH = 500_000, 50  # of a selector on an element: in all, and more for each element

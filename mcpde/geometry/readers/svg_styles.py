@@ -7,12 +7,12 @@ from functools import cache
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from mcpde.geometry.painting import Paint
+from mcpde.geometry.plane.painting import Paint
+from mcpde.geometry.plane.reading import Reading
 from mcpde.geometry.readers.svg_colours import CLEAR, Colour, colour_of, opacity_of
 from mcpde.geometry.readers.svg_coordinates import NUMBER, PIXELS, TRANSFORMS, quantity
 from mcpde.geometry.readers.svg_document import Links, href_of, url_in
 from mcpde.geometry.readers.svg_sheets import Declaration, Sheets
-from mcpde.geometry.reading import Reading
 
 MARKERS = ("marker", "marker-start", "marker-mid", "marker-end")
 INHERITED = {

@@ -7,14 +7,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from mcpde.errors import InputError
-from mcpde.geometry.curves import Affine, Stroke, flatten, size_of
-from mcpde.geometry.painting import Paint
+from mcpde.geometry.plane.curves import Affine, Stroke, flatten, size_of
+from mcpde.geometry.plane.painting import Paint
+from mcpde.geometry.plane.reading import Reading, ReadOptions
 from mcpde.geometry.readers.svg_colours import opacity_of
 from mcpde.geometry.readers.svg_coordinates import Box, fitted, length, position, transform_of, view_box
 from mcpde.geometry.readers.svg_document import Links, check_size, href_of, url_in
 from mcpde.geometry.readers.svg_shapes import SHAPES, rectangle, strokes_of
 from mcpde.geometry.readers.svg_styles import ANIMATIONS, EFFECTS, TRANSLUCENT, Style, Styles, with_geometry
-from mcpde.geometry.reading import Reading, ReadOptions
 
 GROUPS = ("svg", "g", "a", "switch")
 CONTENT = ("text", "image", "foreignObject", "flowRoot")

@@ -8,16 +8,16 @@ import shapely
 
 from mcpde.arrays import Complexes, Ints
 from mcpde.errors import InputError, suggestion
-from mcpde.geometry.areas import region_of_features
-from mcpde.geometry.curves import Line, size_of
-from mcpde.geometry.degrees import spans_the_date_line, warn_of_degrees
-from mcpde.geometry.linework import region_of_lines
-from mcpde.geometry.nesting import check_nesting
 from mcpde.geometry.number_table import NumberTable
+from mcpde.geometry.plane.areas import region_of_features
+from mcpde.geometry.plane.curves import Line, size_of
+from mcpde.geometry.plane.degrees import spans_the_date_line, warn_of_degrees
+from mcpde.geometry.plane.linework import region_of_lines
+from mcpde.geometry.plane.nesting import check_nesting
+from mcpde.geometry.plane.reading import Reading, check_matches, check_vertex_count
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.plane.segments import as_complex, as_xy
 from mcpde.geometry.readers import wkt
-from mcpde.geometry.reading import Reading, check_matches, check_vertex_count
-from mcpde.geometry.region import Region
-from mcpde.geometry.segments import as_complex, as_xy
 from mcpde.geometry.table import SEPARATOR, parse_table
 from mcpde.geometry.text import read_text
 

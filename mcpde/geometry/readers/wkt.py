@@ -8,10 +8,10 @@ from typing import Any
 import shapely
 
 from mcpde.errors import InputError
-from mcpde.geometry.areas import region_of_features
-from mcpde.geometry.projections import tell_of_systems
-from mcpde.geometry.reading import Reading, check_matches
-from mcpde.geometry.region import Region
+from mcpde.geometry.plane.areas import region_of_features
+from mcpde.geometry.plane.projections import tell_of_systems
+from mcpde.geometry.plane.reading import Reading, check_matches
+from mcpde.geometry.plane.region import Region
 from mcpde.geometry.text import read_text
 
 MAX_DEPTH = 100

@@ -7,7 +7,7 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.kernels.euler import boxes, polygon
 from mcpde.kernels.frozen import walls
-from mcpde.kernels.frozen.herd import Herd
+from mcpde.kernels.frozen.population import Population
 from mcpde.kernels.frozen.stepper import SUPPORTED, Stepper
 from mcpde.problem.process import Process
 
@@ -27,14 +27,14 @@ class Euler(Stepper):
         else:
             self.walls = boxes.build_faces(process, self.sizes, self.survey.leak, self.coefficients.diagonal)
 
-    def propose(self, herd: Herd, rows: Ints, covariance: Floats, drift: Floats) -> int:
+    def propose(self, population: Population, rows: Ints, covariance: Floats, drift: Floats) -> int:
         if isinstance(self.walls, boxes.Faces):
             scratch = boxes.new_scratch(self.process.dimension, self.coefficients.diagonal)
-            return boxes.propose(self.walls, self.sizes, herd, rows, covariance, drift, scratch)
+            return boxes.propose(self.walls, self.sizes, population, rows, covariance, drift, scratch)
         near = np.empty(len(self.walls.absorbs), np.int64)
-        return polygon.propose(self.walls, self.sizes, herd, rows, covariance, drift, walls.new_stack(), near)
+        return polygon.propose(self.walls, self.sizes, population, rows, covariance, drift, walls.new_stack(), near)
 
-    def travel(self, herd: Herd, rows: Ints, stopped: Ints) -> int:
+    def travel(self, population: Population, rows: Ints, stopped: Ints) -> int:
         if isinstance(self.walls, boxes.Faces):
-            return boxes.travel(self.walls, herd, rows, stopped)
-        return walls.travel(self.walls, herd, rows, stopped, walls.new_stack())
+            return boxes.travel(self.walls, population, rows, stopped)
+        return walls.travel(self.walls, population, rows, stopped, walls.new_stack())

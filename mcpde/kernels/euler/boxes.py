@@ -8,13 +8,13 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined
 from mcpde.kernels.euler.bridge import DEVIATION, RANGE, touches, touching_time
-from mcpde.kernels.frozen.herd import (
+from mcpde.kernels.frozen.population import (
     CLOCK,
     OVERLAP,
     PLACE,
     SINGULAR,
     SKIN,
-    Herd,
+    Population,
     Sizes,
     advance_clock,
     column,
@@ -71,8 +71,10 @@ def new_scratch(size: int, diagonal: bool) -> Scratch:
 
 
 @hot
-def propose(faces: Faces, sizes: Sizes, herd: Herd, rows: Ints, covariance: Floats, drift: Floats, s: Scratch) -> int:
-    size, stream = herd.place.shape[1], herd.stream
+def propose(
+    faces: Faces, sizes: Sizes, population: Population, rows: Ints, covariance: Floats, drift: Floats, s: Scratch
+) -> int:
+    size, stream = population.place.shape[1], population.stream
     for i in range(len(rows)):
         row, at, drift_at = rows[i], column(covariance, i), column(drift, i)
         if at == i and not _factorise(covariance, at, s):
@@ -81,14 +83,14 @@ def propose(faces: Faces, sizes: Sizes, herd: Herd, rows: Ints, covariance: Floa
         for axis in range(size):
             spread, speed = max(spread, s.deviation[axis]), speed + (drift[axis, drift_at] / s.deviation[axis]) ** 2
         speed = math.sqrt(speed)
-        root = DEVIATION * step_size(sizes, herd, row, spread, speed)
-        root = min(root, math.sqrt(herd.deadline[row] - herd.clock[row]))
-        root = _look_around(faces, herd.place, row, root, (RANGE + speed * root) * root * spread, spread, s)
+        root = DEVIATION * step_size(sizes, population, row, spread, speed)
+        root = min(root, math.sqrt(population.deadline[row] - population.clock[row]))
+        root = _look_around(faces, population.place, row, root, (RANGE + speed * root) * root * spread, spread, s)
 
         elapsed = root * root
         _draw(s, stream)
         for axis in range(size):
-            herd.rest[row, axis] = root * s.noise[axis] + elapsed * drift[axis, drift_at]
+            population.rest[row, axis] = root * s.noise[axis] + elapsed * drift[axis, drift_at]
         share, hit = 1.0, -1
         for axis in range(size):
             for side in range(2):
@@ -96,16 +98,16 @@ def propose(faces: Faces, sizes: Sizes, herd: Herd, rows: Ints, covariance: Floa
                 if face >= 0 and faces.absorbs[face]:
                     scale = 1 / (root * s.deviation[axis])
                     start = s.gaps[axis, side] * scale
-                    end = start + faces.inward[face] * herd.rest[row, axis] * scale
+                    end = start + faces.inward[face] * population.rest[row, axis] * scale
                     if touches(start, end, stream):
                         moment = touching_time(start, end, stream)
                         if moment <= share:
                             share, hit = moment, face
         if hit >= 0:
-            _aim_at(faces, herd, row, hit, share, root, covariance, at, s)
-        if takes_source(herd, row, share * elapsed):
-            _probe_source(faces, herd, row, share * elapsed, hit < 0, s)
-        advance_clock(herd, row, share * elapsed)
+            _aim_at(faces, population, row, hit, share, root, covariance, at, s)
+        if takes_source(population, row, share * elapsed):
+            _probe_source(faces, population, row, share * elapsed, hit < 0, s)
+        advance_clock(population, row, share * elapsed)
     return -1
 
 
@@ -184,32 +186,42 @@ def _is_whole(faces: Faces) -> bool:
 
 @hot
 def _aim_at(
-    faces: Faces, herd: Herd, row: int, face: int, share: float, root: float, covariance: Floats, at: int, s: Scratch
+    faces: Faces,
+    population: Population,
+    row: int,
+    face: int,
+    share: float,
+    root: float,
+    covariance: Floats,
+    at: int,
+    s: Scratch,
 ) -> None:
     """Ends the step where the bridge first meets the face's plane. The walls on the way there still count."""
     size, own, noise = len(s.deviation), faces.axis[face], root * math.sqrt(share * (1 - share))
-    _draw(s, herd.stream)
+    _draw(s, population.stream)
     for axis in range(size):
-        herd.rest[row, axis] = share * herd.rest[row, axis] + noise * s.noise[axis]
-    target = faces.corners[face, 0, own] - herd.place[row, own]
-    miss = (target - herd.rest[row, own]) / s.deviation[own] ** 2
+        population.rest[row, axis] = share * population.rest[row, axis] + noise * s.noise[axis]
+    target = faces.corners[face, 0, own] - population.place[row, own]
+    miss = (target - population.rest[row, own]) / s.deviation[own] ** 2
     for axis in range(len(s.root)):
-        herd.rest[row, axis] += miss * covariance[axis * size + own, at]
-    herd.rest[row, own] = target
+        population.rest[row, axis] += miss * covariance[axis * size + own, at]
+    population.rest[row, own] = target
 
 
 @hot
-def _probe_source(faces: Faces, herd: Herd, row: int, elapsed: float, is_free: bool, s: Scratch) -> None:
+def _probe_source(faces: Faces, population: Population, row: int, elapsed: float, is_free: bool, s: Scratch) -> None:
     """A point of the bridge, or half way to a wall if there is one in between."""
-    moment, offset = uniform(herd.stream), s.noise
+    moment, offset = uniform(population.stream), s.noise
     noise = math.sqrt(elapsed * moment * (1 - moment)) * is_free
-    _draw(s, herd.stream)
+    _draw(s, population.stream)
     for axis in range(len(s.deviation)):
-        offset[axis] = moment * herd.rest[row, axis] + noise * offset[axis]
-    face, share = _first_face(faces, herd.place, row, offset)
+        offset[axis] = moment * population.rest[row, axis] + noise * offset[axis]
+    face, share = _first_face(faces, population.place, row, offset)
     for axis in range(len(s.deviation)):
-        herd.source[row, PLACE + axis] = herd.place[row, axis] + offset[axis] * (share / 2 if face >= 0 else 1.0)
-    herd.source[row, CLOCK] = herd.clock[row] + moment * elapsed
+        population.source[row, PLACE + axis] = population.place[row, axis] + offset[axis] * (
+            share / 2 if face >= 0 else 1.0
+        )
+    population.source[row, CLOCK] = population.clock[row] + moment * elapsed
 
 
 @hot
@@ -233,20 +245,20 @@ def _first_face(faces: Faces, place: Floats, row: int, offset: Floats) -> tuple[
 
 
 @hot
-def travel(faces: Faces, herd: Herd, rows: Ints, stopped: Ints) -> int:
+def travel(faces: Faces, population: Population, rows: Ints, stopped: Ints) -> int:
     count = 0
     for i in range(len(rows)):
         row = rows[i]
-        face, share = _first_face(faces, herd.place, row, herd.rest[row])
-        for axis in range(herd.place.shape[1]):
-            herd.place[row, axis] += share * herd.rest[row, axis]
-            herd.rest[row, axis] *= 1 - share
+        face, share = _first_face(faces, population.place, row, population.rest[row])
+        for axis in range(population.place.shape[1]):
+            population.place[row, axis] += share * population.rest[row, axis]
+            population.rest[row, axis] *= 1 - share
         if face >= 0 and faces.absorbs[face]:
-            herd.piece[row] = face
-            for axis in range(herd.place.shape[1]):
-                value = max(herd.place[row, axis], faces.corners[face, 0, axis])
-                herd.place[row, axis] = min(value, faces.corners[face, 1, axis])
+            population.piece[row] = face
+            for axis in range(population.place.shape[1]):
+                value = max(population.place[row, axis], faces.corners[face, 0, axis])
+                population.place[row, axis] = min(value, faces.corners[face, 1, axis])
         elif face >= 0:
-            herd.wall[row], stopped[count] = face, row
+            population.wall[row], stopped[count] = face, row
             count += 1
     return count

@@ -4,9 +4,9 @@ import math
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import edge_coordinates, nearest_edge, squared_distance
+from mcpde.geometry.plane.edge_tree import edge_coordinates, nearest_edge, squared_distance
 from mcpde.kernels.euler.bridge import DEVIATION, RANGE, touches, touching_time
-from mcpde.kernels.frozen.herd import Herd, Sizes, advance_clock, step_size, takes_source
+from mcpde.kernels.frozen.population import Population, Sizes, advance_clock, step_size, takes_source
 from mcpde.kernels.frozen.walls import (
     Local,
     Walls,
@@ -28,46 +28,57 @@ PARALLEL, NOT_OPPOSITE = 0.9, -0.5
 
 @hot
 def propose(
-    walls: Walls, sizes: Sizes, herd: Herd, rows: Ints, covariance: Floats, drift: Floats, stack: Ints, near: Ints
+    walls: Walls,
+    sizes: Sizes,
+    population: Population,
+    rows: Ints,
+    covariance: Floats,
+    drift: Floats,
+    stack: Ints,
+    near: Ints,
 ) -> int:
-    stream = herd.stream
+    stream = population.stream
     for i in range(len(rows)):
         row, local = rows[i], freeze(covariance, drift, i)
         if not local.spread > 0:
             return i
-        x, y, left = herd.place[row, 0], herd.place[row, 1], herd.deadline[row] - herd.clock[row]
-        root = min(DEVIATION * step_size(sizes, herd, row, local.spread, local.speed), math.sqrt(left))
+        x, y, left = (
+            population.place[row, 0],
+            population.place[row, 1],
+            population.deadline[row] - population.clock[row],
+        )
+        root = min(DEVIATION * step_size(sizes, population, row, local.spread, local.speed), math.sqrt(left))
         radius, count = (RANGE + local.speed * root) * root * local.spread, 0
-        if edge_within(walls, herd, row, radius, stack) >= 0:
+        if edge_within(walls, population, row, radius, stack) >= 0:
             count = edges_within(walls, x, y, radius, stack, near)
             for k in range(count):
                 root = min(root, _room(walls, near[k], x, y, local))
 
         elapsed = root * root
-        u, v = _led_pair(herd.leads[0, i], herd.leads[1, i])
+        u, v = _led_pair(population.variates[0, i], population.variates[1, i])
         ux, uy, vx, vy = axes_along(local, 1.0, 0.0)
         dx = root * (u * ux + v * vx) + elapsed * local.drift_x
         dy = root * v * vy + elapsed * local.drift_y
         hit, share = -1, 1.0
         if count:
             hit, share, dx, dy = _first_touch(walls, x, y, dx, dy, root, local, near[:count], stack, stream)
-        if takes_source(herd, row, share * elapsed):
+        if takes_source(population, row, share * elapsed):
             moment = uniform(stream)
             u, v = normal_pair(stream)
             noise = root * math.sqrt(moment * (1 - moment)) if hit < 0 else 0.0
             offset = moment * dx + noise * (u * ux + v * vx), moment * dy + noise * (u * uy + v * vy)
-            probe_source(walls, herd, row, *offset, moment * share * elapsed, stack)
-        advance_clock(herd, row, share * elapsed)
-        herd.rest[row, 0], herd.rest[row, 1] = dx, dy
+            probe_source(walls, population, row, *offset, moment * share * elapsed, stack)
+        advance_clock(population, row, share * elapsed)
+        population.rest[row, 0], population.rest[row, 1] = dx, dy
         if hit >= 0:
-            absorb(walls.tree.lines, herd, row, hit, x + dx, y + dy)
+            absorb(walls.tree.lines, population, row, hit, x + dx, y + dy)
     return -1
 
 
 @inlined
-def _led_pair(lead: float, size_lead: float) -> tuple[float, float]:
-    radius = math.sqrt(-2 * elementary.log(1 - size_lead))
-    sine, cosine = elementary.sin_cos(math.tau * lead)
+def _led_pair(variate: float, size_variate: float) -> tuple[float, float]:
+    radius = math.sqrt(-2 * elementary.log(1 - size_variate))
+    sine, cosine = elementary.sin_cos(math.tau * variate)
     return radius * cosine, radius * sine
 
 

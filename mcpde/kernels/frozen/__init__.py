@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.kernels.frozen import tiles, walls
-from mcpde.kernels.frozen.herd import Herd
+from mcpde.kernels.frozen.population import Population
 from mcpde.kernels.frozen.stepper import SUPPORTED, Stepper
 from mcpde.laws.square import exit_time_table
 from mcpde.problem.process import Process
@@ -24,9 +24,9 @@ class Frozen(Stepper):
         self.walls = walls.build_walls(process, self.sizes, self.survey.leak)
         self.exit_times = exit_time_table()
 
-    def propose(self, herd: Herd, rows: Ints, covariance: Floats, drift: Floats) -> int:
+    def propose(self, population: Population, rows: Ints, covariance: Floats, drift: Floats) -> int:
         scratch = walls.new_stack(), np.empty(len(self.walls.absorbs), np.int64)
-        return tiles.propose(self.walls, self.sizes, self.exit_times, herd, rows, covariance, drift, *scratch)
+        return tiles.propose(self.walls, self.sizes, self.exit_times, population, rows, covariance, drift, *scratch)
 
-    def travel(self, herd: Herd, rows: Ints, stopped: Ints) -> int:
-        return walls.travel(self.walls, herd, rows, stopped, walls.new_stack())
+    def travel(self, population: Population, rows: Ints, stopped: Ints) -> int:
+        return walls.travel(self.walls, population, rows, stopped, walls.new_stack())

@@ -9,10 +9,10 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import McpdeError, format_point
 from mcpde.kernels.frozen.coefficients import Coefficients
-from mcpde.kernels.frozen.herd import CLOCK, MASS, PIECE, PLACE, Herd, Sizes, keep_walking, mirror
 from mcpde.kernels.frozen.jumps import Watch
-from mcpde.kernels.frozen.leads import deal_leads
+from mcpde.kernels.frozen.population import CLOCK, MASS, PIECE, PLACE, Population, Sizes, keep_walking, mirror
 from mcpde.kernels.frozen.survey import survey_of
+from mcpde.kernels.frozen.variates import deal_variates
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
@@ -48,65 +48,69 @@ class Stepper(Kernel):
         self.time_step = MEAN_EXIT_TIME * min(float(lengths.max()), root_duration) ** 2 * process.frame.time_unit
 
     @abstractmethod
-    def propose(self, herd: Herd, rows: Ints, covariance: Floats, drift: Floats) -> int:
+    def propose(self, population: Population, rows: Ints, covariance: Floats, drift: Floats) -> int:
         """Draws a step into `rest` for each row, and advances its clock. Returns a faulty entry of `rows`, or -1."""
 
     @abstractmethod
-    def travel(self, herd: Herd, rows: Ints, stopped: Ints) -> int:
+    def travel(self, population: Population, rows: Ints, stopped: Ints) -> int:
         """Moves each row by `rest` as far as a wall. Lists in `stopped` those at one that reflects, and counts them."""
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
-        herd, features = self._herd(walkers, generator), self.process.features
+        population, features = self._population(walkers, generator), self.process.features
         watch = Watch(self.coefficients, self.survey.slope, self.survey.rate)
-        rows = np.arange(len(herd.place))
+        rows = np.arange(len(population.place))
         for number in range(STEPS_PER_MOVE if walkers.reach is None else 1):
-            rows = rows[: keep_walking(herd, rows)]
+            rows = rows[: keep_walking(population, rows)]
             if not len(rows):
                 break
             if "polygon" in features:
-                rows = deal_leads(herd, rows, walkers, self.process.space.bounds)
-            place, clock = herd.place.take(rows, axis=0), herd.clock.take(rows)
+                rows = deal_variates(population, rows, walkers, self.process.space.bounds)
+            place, clock = population.place.take(rows, axis=0), population.clock.take(rows)
             covariance, drift = self.coefficients.at(place, clock)
-            if (faulty := self.propose(herd, rows, covariance, drift)) >= 0:
+            if (faulty := self.propose(population, rows, covariance, drift)) >= 0:
                 self.coefficients.refuse(place[faulty], clock[faulty])
             if number < self.watched and walkers.reach is None:
                 watch.see(rows, place, clock, covariance)
-            self._follow(herd, rows)
+            self._follow(population, rows)
         return Moves(
-            herd.place,
-            herd.piece,
-            herd.clock,
-            herd.weight if "robin" in features else None,
-            _probes(herd.source, on_wall=False) if "source" in features else None,
-            _probes(herd.flux, on_wall=True) if "flux" in features else None,
+            population.place,
+            population.piece,
+            population.clock,
+            population.weight if "robin" in features else None,
+            _probes(population.source, on_wall=False) if "source" in features else None,
+            _probes(population.flux, on_wall=True) if "flux" in features else None,
         )
 
-    def _follow(self, herd: Herd, rows: Ints) -> None:
+    def _follow(self, population: Population, rows: Ints) -> None:
         process, stopped = self.process, np.empty_like(rows)
         normals = np.ascontiguousarray(process.space.normal)
         for _ in range(MOST_BOUNCES):
-            rows = stopped[: self.travel(herd, rows, stopped)]
+            rows = stopped[: self.travel(population, rows, stopped)]
             if not len(rows):
                 return
             # The wall's own coefficients, not the walker's: those would cost an order.
-            place, clock, wall = herd.place.take(rows, axis=0), herd.clock.take(rows), herd.wall.take(rows)
+            place, clock, wall = (
+                population.place.take(rows, axis=0),
+                population.clock.take(rows),
+                population.wall.take(rows),
+            )
             varies = "varying robin" in process.features
             leak = process.leak(place, clock, wall) if varies else process.constant_leak.take(wall)
             if self.may_jump:  # on the wall itself, a comparison may already give the value of the far side
                 place += INSIDE * normals[wall]
             covariance = self.coefficients.covariance(place, clock)
-            if (faulty := mirror(herd, rows, normals, process.has_flux, covariance, leak)) >= 0:
+            if (faulty := mirror(population, rows, normals, process.has_flux, covariance, leak)) >= 0:
                 self.coefficients.refuse(place[faulty], clock[faulty])
-        where = format_point(process.frame.to_user(herd.place[rows[0]]))
+        where = format_point(process.frame.to_user(population.place[rows[0]]))
         raise McpdeError(f"a step near {where} met {MOST_BOUNCES:,} walls; widen the crack there, or close it")
 
-    def _herd(self, walkers: Walkers, generator: np.random.Generator) -> Herd:
+    def _population(self, walkers: Walkers, generator: np.random.Generator) -> Population:
         (count, size), features = walkers.place.shape, self.process.features
 
         def copied(values: Floats | None) -> Floats:
             return np.empty(0) if values is None else np.array(values, dtype=float, order="C")
 
-        return Herd(
+        return Population(
             copied(walkers.place),
             copied(walkers.clock),
             np.full(count, np.inf) if walkers.deadline is None else copied(walkers.deadline),

@@ -7,8 +7,8 @@ import math
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import edge_coordinates
-from mcpde.kernels.frozen.herd import PECLET, Herd, Sizes, advance_clock, step_size, takes_source
+from mcpde.geometry.plane.edge_tree import edge_coordinates
+from mcpde.kernels.frozen.population import PECLET, Population, Sizes, advance_clock, step_size, takes_source
 from mcpde.kernels.frozen.walls import (
     Local,
     Walls,
@@ -30,26 +30,26 @@ def propose(
     walls: Walls,
     sizes: Sizes,
     exit_times: Floats,
-    herd: Herd,
+    population: Population,
     rows: Ints,
     covariance: Floats,
     drift: Floats,
     stack: Ints,
     near: Ints,
 ) -> int:
-    lines, stream = walls.tree.lines, herd.stream
+    lines, stream = walls.tree.lines, population.stream
     for i in range(len(rows)):
         row, local = rows[i], freeze(covariance, drift, i)
         if not local.spread > 0:
             return i
-        half = min(step_size(sizes, herd, row, local.spread, local.speed), PECLET / local.speed)
-        edge = edge_within(walls, herd, row, DIAGONAL * half * local.spread, stack)
+        half = min(step_size(sizes, population, row, local.spread, local.speed), PECLET / local.speed)
+        edge = edge_within(walls, population, row, DIAGONAL * half * local.spread, stack)
         cos, sin = (1.0, 0.0) if edge < 0 else (lines[edge, 2], lines[edge, 3])
         ux, uy, vx, vy = axes_along(local, cos, sin)
         scale = 1 / (ux * vy - uy * vx)
         dual = (vy * scale, -vx * scale, -uy * scale, ux * scale)
         if edge >= 0:
-            x, y = herd.place[row, 0], herd.place[row, 1]
+            x, y = population.place[row, 0], population.place[row, 1]
             half = min(half, _room(walls, edge, x, y, local, dual))
             for k in range(edges_within(walls, x, y, DIAGONAL * half * local.spread, stack, near)):
                 if near[k] != edge:
@@ -58,16 +58,18 @@ def propose(
 
         area = half * half
         drift_u, drift_v = _in_tile(dual, half * local.drift_x, half * local.drift_y)
-        limit = (herd.deadline[row] - herd.clock[row]) / area
+        limit = (population.deadline[row] - population.clock[row]) / area
         time, u, v, _ = square.timed_exit(
-            exit_times, limit, drift_u, drift_v, herd.leads[0, i], herd.leads[1, i], stream
+            exit_times, limit, drift_u, drift_v, population.variates[0, i], population.variates[1, i], stream
         )
-        herd.rest[row, 0], herd.rest[row, 1] = half * (u * ux + v * vx), half * (u * uy + v * vy)
-        if takes_source(herd, row, time * area):
+        population.rest[row, 0], population.rest[row, 1] = half * (u * ux + v * vx), half * (u * uy + v * vy)
+        if takes_source(population, row, time * area):
             moment = time * uniform(stream)
             u, v = square.drifted_survivor(moment, drift_u, stream), square.drifted_survivor(moment, drift_v, stream)
-            probe_source(walls, herd, row, half * (u * ux + v * vx), half * (u * uy + v * vy), moment * area, stack)
-        advance_clock(herd, row, time * area)
+            probe_source(
+                walls, population, row, half * (u * ux + v * vx), half * (u * uy + v * vy), moment * area, stack
+            )
+        advance_clock(population, row, time * area)
     return -1
 
 

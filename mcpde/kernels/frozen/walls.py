@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import (
+from mcpde.geometry.plane.edge_tree import (
     STACK,
     EdgeTree,
     edge_coordinates,
@@ -16,7 +16,18 @@ from mcpde.geometry.edge_tree import (
     nearest_edge,
     squared_distance,
 )
-from mcpde.kernels.frozen.herd import CLOCK, OVERLAP, PLACE, SINGULAR, SKIN, Herd, Sizes, column, overshoots, tips
+from mcpde.kernels.frozen.population import (
+    CLOCK,
+    OVERLAP,
+    PLACE,
+    SINGULAR,
+    SKIN,
+    Population,
+    Sizes,
+    column,
+    overshoots,
+    tips,
+)
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.corners import find_corners
@@ -90,20 +101,20 @@ def axes_along(local: Local, cos: float, sin: float) -> tuple[float, float, floa
 
 
 @inlined
-def edge_within(walls: Walls, herd: Herd, row: int, radius: float, stack: Ints) -> int:
+def edge_within(walls: Walls, population: Population, row: int, radius: float, stack: Ints) -> int:
     """The walker's nearest edge, or -1 if that is beyond `radius`."""
-    if herd.clearance[row] > radius:
+    if population.clearance[row] > radius:
         return -1
-    lines, x, y = walls.tree.lines, herd.place[row, 0], herd.place[row, 1]
+    lines, x, y = walls.tree.lines, population.place[row, 0], population.place[row, 1]
     if len(lines) > FEW:
-        edge, herd.clearance[row] = nearest_edge(walls.tree, x, y, stack)
+        edge, population.clearance[row] = nearest_edge(walls.tree, x, y, stack)
     else:
         edge, best = 0, math.inf
         for other in range(len(lines)):
             square = squared_distance(lines, other, x, y)
             edge, best = other if square < best else edge, min(square, best)
-        herd.clearance[row] = math.sqrt(best)
-    return -1 if herd.clearance[row] > radius else edge
+        population.clearance[row] = math.sqrt(best)
+    return -1 if population.clearance[row] > radius else edge
 
 
 @inlined
@@ -147,39 +158,50 @@ def first_wall(tree: EdgeTree, x: float, y: float, dx: float, dy: float, stack: 
 
 
 @inlined
-def absorb(lines: Floats, herd: Herd, row: int, edge: int, x: float, y: float) -> None:
+def absorb(lines: Floats, population: Population, row: int, edge: int, x: float, y: float) -> None:
     """At the point of the edge that is nearest to (x, y)."""
     along = min(max(edge_coordinates(lines, edge, x, y)[0], 0.0), lines[edge, 4])
-    herd.place[row, 0] = lines[edge, 0] + along * lines[edge, 2]
-    herd.place[row, 1] = lines[edge, 1] + along * lines[edge, 3]
-    herd.piece[row] = edge
+    population.place[row, 0] = lines[edge, 0] + along * lines[edge, 2]
+    population.place[row, 1] = lines[edge, 1] + along * lines[edge, 3]
+    population.piece[row] = edge
 
 
 @hot
-def travel(walls: Walls, herd: Herd, rows: Ints, stopped: Ints, stack: Ints) -> int:
+def travel(walls: Walls, population: Population, rows: Ints, stopped: Ints, stack: Ints) -> int:
     count = 0
     for i in range(len(rows)):
         row = rows[i]
-        if herd.piece[row] >= 0:
+        if population.piece[row] >= 0:
             continue
-        x, y, dx, dy = herd.place[row, 0], herd.place[row, 1], herd.rest[row, 0], herd.rest[row, 1]
-        herd.clearance[row] -= math.sqrt(dx * dx + dy * dy)
-        edge, share = (-1, 1.0) if herd.clearance[row] > 2 * SKIN else first_wall(walls.tree, x, y, dx, dy, stack)
-        herd.place[row, 0], herd.place[row, 1] = x + share * dx, y + share * dy
+        x, y, dx, dy = (
+            population.place[row, 0],
+            population.place[row, 1],
+            population.rest[row, 0],
+            population.rest[row, 1],
+        )
+        population.clearance[row] -= math.sqrt(dx * dx + dy * dy)
+        edge, share = (-1, 1.0) if population.clearance[row] > 2 * SKIN else first_wall(walls.tree, x, y, dx, dy, stack)
+        population.place[row, 0], population.place[row, 1] = x + share * dx, y + share * dy
         if edge >= 0 and walls.absorbs[edge]:
-            absorb(walls.tree.lines, herd, row, edge, x + share * dx, y + share * dy)
+            absorb(walls.tree.lines, population, row, edge, x + share * dx, y + share * dy)
         elif edge >= 0:
-            herd.rest[row, 0], herd.rest[row, 1], herd.wall[row] = (1 - share) * dx, (1 - share) * dy, edge
+            population.rest[row, 0], population.rest[row, 1], population.wall[row] = (
+                (1 - share) * dx,
+                (1 - share) * dy,
+                edge,
+            )
             stopped[count] = row
             count += 1
     return count
 
 
 @hot
-def probe_source(walls: Walls, herd: Herd, row: int, dx: float, dy: float, moment: float, stack: Ints) -> None:
+def probe_source(
+    walls: Walls, population: Population, row: int, dx: float, dy: float, moment: float, stack: Ints
+) -> None:
     """At an offset from the walker, or half way to a wall if there is one in between."""
-    x, y = herd.place[row, 0], herd.place[row, 1]
+    x, y = population.place[row, 0], population.place[row, 1]
     edge, share = first_wall(walls.tree, x, y, dx, dy, stack)
     share = share / 2 if edge >= 0 else 1.0
-    herd.source[row, PLACE], herd.source[row, PLACE + 1] = x + share * dx, y + share * dy
-    herd.source[row, CLOCK] = herd.clock[row] + moment
+    population.source[row, PLACE], population.source[row, PLACE + 1] = x + share * dx, y + share * dy
+    population.source[row, CLOCK] = population.clock[row] + moment

@@ -1,4 +1,4 @@
-"""The `importance` kernel: Algorithm 2 of Deaconu and Lejay (2010), which crosses each room in one weighted step."""
+"""The `importance` kernel: Algorithm 2 of Deaconu and Lejay (2010), which crosses each tile in one weighted step."""
 
 from dataclasses import replace
 
@@ -7,8 +7,8 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
 from mcpde.kernels.importance.densities import ProposalOptions, Sides, place_histogram, time_histogram
+from mcpde.kernels.importance.local_tiles import BoxTiles, LocalTiles, PlaneTiles
 from mcpde.kernels.importance.proposal import Proposal, centred_cubes, folded, triangular_exits
-from mcpde.kernels.importance.rooms import BoxRooms, PlaneRooms, Rooms
 from mcpde.kernels.rectangle import Rectangle
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.problem.process import Process
@@ -40,26 +40,26 @@ class Importance(Kernel):
         count = len(walkers.place)
         deadline = np.full(count, np.inf) if walkers.deadline is None else walkers.deadline
         reach = np.full(count, np.inf) if walkers.reach is None else walkers.reach
-        tiles = (BoxRooms if self.rectangle.boxes else PlaneRooms)(self.rectangle, walkers.place)
-        rooms = _shrunk(tiles.rooms, reach)
-        usable = rooms.usable & (walkers.clock < deadline)
+        tiles = (BoxTiles if self.rectangle.boxes else PlaneTiles)(self.rectangle, walkers.place)
+        local_tiles = _shrunk(tiles.local_tiles, reach)
+        usable = local_tiles.usable & (walkers.clock < deadline)
 
         place, piece = np.array(walkers.place, float), np.full(count, -1)
         clock, weight = np.array(walkers.clock, float), np.ones(count)
         source = Probes(place.copy(), clock.copy(), np.zeros(count)) if "source" in self.process.features else None
         if len(rows := np.flatnonzero(usable)):
-            rooms, limit = Rooms._make(column[rows] for column in rooms), deadline[rows] - clock[rows]
-            crossed = centred_cubes(rooms) if self.options.proposal == "triangular" else rooms
+            local_tiles, limit = LocalTiles._make(column[rows] for column in local_tiles), deadline[rows] - clock[rows]
+            crossed = centred_cubes(local_tiles) if self.options.proposal == "triangular" else local_tiles
             if source:
                 probes = Proposal().probes(crossed, limit, generator)
-                probed = tiles.land(rows, folded(rooms, probes.shift))[0]
+                probed = tiles.land(rows, folded(local_tiles, probes.shift))[0]
                 _put(source, rows, Probes(probed, clock[rows] + probes.time, probes.weight))
-            if crossed is not rooms:
+            if crossed is not local_tiles:
                 exits = triangular_exits(crossed, limit, generator)
             else:
                 odds = self.sides.at(place[rows], clock[rows]) if self.sides else None
-                exits = self.proposal.exits(rooms, limit, odds, generator)
-            place[rows], piece[rows] = tiles.land(rows, folded(rooms, exits.shift))
+                exits = self.proposal.exits(local_tiles, limit, odds, generator)
+            place[rows], piece[rows] = tiles.land(rows, folded(local_tiles, exits.shift))
             clock[rows] = np.where(
                 exits.time < limit, np.minimum(clock[rows] + exits.time, deadline[rows]), deadline[rows]
             )
@@ -77,13 +77,13 @@ class Importance(Kernel):
         return Moves(place, piece, clock, weight, source)
 
 
-def _shrunk(rooms: Rooms, reach: Floats) -> Rooms:
-    speed = np.abs(rooms.drift)
-    drift = np.where(speed > 1e-13 * speed.max(axis=1, keepdims=True), rooms.drift, 0.0)
+def _shrunk(local_tiles: LocalTiles, reach: Floats) -> LocalTiles:
+    speed = np.abs(local_tiles.drift)
+    drift = np.where(speed > 1e-13 * speed.max(axis=1, keepdims=True), local_tiles.drift, 0.0)
     most = np.minimum(reach[:, None], PECLET / np.maximum(np.abs(drift), 1e-300))[:, None]
-    ends = np.where(rooms.gaps > most, -1.0, rooms.ends)
+    ends = np.where(local_tiles.gaps > most, -1.0, local_tiles.ends)
     pushed = ((ends > 0).any(axis=1) & (drift != 0)).any(axis=1)
-    return Rooms(np.minimum(rooms.gaps, most), ends, drift, rooms.usable & ~pushed)
+    return LocalTiles(np.minimum(local_tiles.gaps, most), ends, drift, local_tiles.usable & ~pushed)
 
 
 def _put(probes: Probes, rows: Ints, found: Probes) -> None:

@@ -18,8 +18,8 @@ DEFENSIVE = 1e-3  # the share that is spread over all bins, so that no outcome i
 class ProposalOptions(Table):
     proposal: Literal["default", "triangular"] = "default"
     sides: list[Any] | None = None  # low and high on each axis: numbers, or expressions of the walker's place
-    time_density: Any = None  # of s, the duration over the square of half the room's width along the exit's axis
-    place_density: Any = None  # of u, from -1 to 1 across the room
+    time_density: Any = None  # of s, the duration over the square of half the tile's width along the exit's axis
+    place_density: Any = None  # of u, from -1 to 1 across the tile
 
 
 class Histogram:

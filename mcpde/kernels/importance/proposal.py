@@ -9,13 +9,13 @@ from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot
 from mcpde.kernels.importance.densities import Histogram
 from mcpde.kernels.importance.factors import density, exit_density
-from mcpde.kernels.importance.rooms import Rooms
+from mcpde.kernels.importance.local_tiles import LocalTiles
 from mcpde.laws.centred import exit_time_table
 from mcpde.laws.quantile_table import quantile
 
 EVEN_SHARE = 0.04  # of the default side probabilities, so that no weight is large
 TAIL = 0.5  # of the true rate of decay; below 1, the proposal's tail is the heavier one
-MIXED = 0.06  # of the square of a room's width: by this time, a survivor's place follows the slowest mode
+MIXED = 0.06  # of the square of a tile's width: by this time, a survivor's place follows the slowest mode
 
 
 class Exits(NamedTuple):
@@ -30,15 +30,17 @@ class Proposal(NamedTuple):
     times: Histogram | None = None
     places: Histogram | None = None
 
-    def exits(self, rooms: Rooms, limit: Floats, odds: Floats | None, generator: np.random.Generator) -> Exits:
+    def exits(
+        self, local_tiles: LocalTiles, limit: Floats, odds: Floats | None, generator: np.random.Generator
+    ) -> Exits:
         """A time that is drawn beyond the limit stands for the side on which the clock runs out."""
-        (count, _, dimension), width = rooms.gaps.shape, rooms.gaps.sum(axis=1)
-        speed = np.sqrt(2 * TAIL * _slowest_rate(rooms))
-        chances = _side_chances(rooms, speed, odds)
+        (count, _, dimension), width = local_tiles.gaps.shape, local_tiles.gaps.sum(axis=1)
+        speed = np.sqrt(2 * TAIL * _slowest_rate(local_tiles))
+        chances = _side_chances(local_tiles, speed, odds)
         total = np.cumsum(chances.reshape(count, -1), axis=1)
         drawn = (total < generator.random((count, 1)) * total[:, -1:]).sum(axis=1)
         rows, (side, axis) = np.arange(count), np.divmod(drawn, dimension)
-        gap, span = rooms.gaps[rows, side, axis], width[rows, axis]
+        gap, span = local_tiles.gaps[rows, side, axis], width[rows, axis]
         if self.times:
             time, proposed = self.times.draw(count, generator)
             time, proposed = time * span**2 / 4, proposed * 4 / span**2
@@ -49,34 +51,36 @@ class Proposal(NamedTuple):
         late = np.flatnonzero((time >= limit) | (total[:, -1] == 0))
         time[late], axis[late] = limit[late], -1
         if len(late):
-            lasting = self._chance_of_lasting(rooms.gaps[late], speed[late], limit[late])
+            lasting = self._chance_of_lasting(local_tiles.gaps[late], speed[late], limit[late])
             proposed[late] = np.where(total[late, -1] > 0, (chances[late] * lasting).sum(axis=(1, 2)), 1.0)
-        shift, weight = self.survivors(rooms, time, axis, generator)
+        shift, weight = self.survivors(local_tiles, time, axis, generator)
         left = np.flatnonzero(axis >= 0)
         shift[left, axis[left]] = (2 * side[left] - 1) * gap[left]
-        far, flux = rooms.ends[left, 1 - side[left], axis[left]], np.empty(len(left))
+        far, flux = local_tiles.ends[left, 1 - side[left], axis[left]], np.empty(len(left))
         _fill_exit_density(time[left], gap[left], span[left], far, flux)
         weight[left] *= flux
-        return Exits(time, shift, weight * girsanov(rooms, time, shift) / proposed)
+        return Exits(time, shift, weight * girsanov(local_tiles, time, shift) / proposed)
 
-    def survivors(self, rooms: Rooms, time: Floats, but: Ints, generator: np.random.Generator) -> tuple[Floats, Floats]:
+    def survivors(
+        self, local_tiles: LocalTiles, time: Floats, but: Ints, generator: np.random.Generator
+    ) -> tuple[Floats, Floats]:
         """Shifts at `time` along every axis `but` one, and their true density over the proposed one."""
-        width, weight = rooms.gaps.sum(axis=1), np.ones(len(time))
-        start, own = rooms.gaps[:, 0] / width, np.maximum(time[:, None] / width**2, 1e-300)
+        width, weight = local_tiles.gaps.sum(axis=1), np.ones(len(time))
+        start, own = local_tiles.gaps[:, 0] / width, np.maximum(time[:, None] / width**2, 1e-300)
         if self.places:
             place, proposed = self.places.draw(width.shape, generator)
             place, proposed = (place + 1) / 2, 2 * proposed
         else:
             place, proposed = generator.random(width.shape), generator.standard_normal(width.shape)
-            _draw_places(own, start, rooms.ends, place, proposed)
-        _weigh_places(own, start, rooms.ends, place, proposed, but, weight)
+            _draw_places(own, start, local_tiles.ends, place, proposed)
+        _weigh_places(own, start, local_tiles.ends, place, proposed, but, weight)
         return (place - start) * width, weight
 
-    def probes(self, rooms: Rooms, limit: Floats, generator: np.random.Generator) -> Exits:
-        """Weighted points of the room's Green function. The time is heavy at the scale of each gap, and decays."""
-        rate = np.maximum(TAIL * _slowest_rate(rooms), 1 / limit)
+    def probes(self, local_tiles: LocalTiles, limit: Floats, generator: np.random.Generator) -> Exits:
+        """Weighted points of the tile's Green function. The time is heavy at the scale of each gap, and decays."""
+        rate = np.maximum(TAIL * _slowest_rate(local_tiles), 1 / limit)
         mass = -np.expm1(-rate * limit)
-        nearest = np.minimum(np.where(rooms.ends < 0, rooms.gaps, np.inf).min(axis=(1, 2)) ** 2, 1 / rate)
+        nearest = np.minimum(np.where(local_tiles.ends < 0, local_tiles.gaps, np.inf).min(axis=(1, 2)) ** 2, 1 / rate)
         # Half of the draws have a density like 1 / √(time + nearest) up to 1 / rate, as the survival near a wall has.
         first, last, shares = np.sqrt(nearest), np.sqrt(nearest + 1 / rate), generator.random(len(limit))
         early = shares * (last - first) * (2 * first + shares * (last - first))
@@ -84,8 +88,8 @@ class Proposal(NamedTuple):
         proposed = rate * np.exp(-rate * time) / mass + (time * rate <= 1) / (
             2 * (last - first) * np.sqrt(time + nearest)
         )
-        shift, weight = self.survivors(rooms, time, np.full(len(time), -1), generator)
-        return Exits(time, shift, weight * girsanov(rooms, time, shift) * 2 / proposed)
+        shift, weight = self.survivors(local_tiles, time, np.full(len(time), -1), generator)
+        return Exits(time, shift, weight * girsanov(local_tiles, time, shift) * 2 / proposed)
 
     def _chance_of_lasting(self, gaps: Floats, speed: Floats, limit: Floats) -> Floats:
         """For each side: that the time drawn for it is beyond the limit."""
@@ -99,21 +103,23 @@ class Proposal(NamedTuple):
         return np.maximum(ndtr(short) - erfcx(mirrored) * np.exp(-(np.minimum(np.abs(short), 40) ** 2) / 2) / 2, 1e-300)
 
 
-def centred_cubes(rooms: Rooms) -> Rooms:
-    """The largest that fit, given the mirror images of the rooms."""
-    half = np.where(rooms.ends < 0, rooms.gaps, rooms.gaps.sum(axis=1, keepdims=True)).min(axis=(1, 2), keepdims=True)
-    return rooms._replace(gaps=half * np.ones_like(rooms.gaps), ends=-np.ones_like(rooms.ends))
+def centred_cubes(local_tiles: LocalTiles) -> LocalTiles:
+    """The largest that fit, given the mirror images of the tiles."""
+    half = np.where(local_tiles.ends < 0, local_tiles.gaps, local_tiles.gaps.sum(axis=1, keepdims=True)).min(
+        axis=(1, 2), keepdims=True
+    )
+    return local_tiles._replace(gaps=half * np.ones_like(local_tiles.gaps), ends=-np.ones_like(local_tiles.ends))
 
 
-def folded(rooms: Rooms, shift: Floats) -> Floats:
+def folded(local_tiles: LocalTiles, shift: Floats) -> Floats:
     """Back from the mirror images."""
-    low, high = -rooms.gaps[:, 0], rooms.gaps[:, 1]
+    low, high = -local_tiles.gaps[:, 0], local_tiles.gaps[:, 1]
     return np.where(shift < low, 2 * low - shift, np.where(shift > high, 2 * high - shift, shift))
 
 
-def triangular_exits(rooms: Rooms, limit: Floats, generator: np.random.Generator) -> Exits:
+def triangular_exits(local_tiles: LocalTiles, limit: Floats, generator: np.random.Generator) -> Exits:
     """Section 5.1: from centred cubes, at the true time, with a triangular density along each side."""
-    (count, _, dimension), half = rooms.gaps.shape, rooms.gaps[:, 0, 0]
+    (count, _, dimension), half = local_tiles.gaps.shape, local_tiles.gaps[:, 0, 0]
     last = (1 - generator.random(count)) ** (1 / dimension)  # the chance that one axis outlasts the cube
     own = np.empty(count)
     _fill_quantiles(exit_time_table(), np.clip(1 - last, 2.0**-53, 1 - 2.0**-53), own)
@@ -125,15 +131,15 @@ def triangular_exits(rooms: Rooms, limit: Floats, generator: np.random.Generator
     height = np.sqrt(1 - generator.random((count, dimension)))
     place, weight = (1 - height) * generator.choice([-1.0, 1.0], height.shape), np.ones(count)
     times, middle = np.repeat(own / 4, dimension).reshape(count, -1), np.full(place.shape, 0.5)
-    _weigh_places(times, middle, rooms.ends, (place + 1) / 2, 2 * height * last[:, None], axis, weight)
+    _weigh_places(times, middle, local_tiles.ends, (place + 1) / 2, 2 * height * last[:, None], axis, weight)
     left = np.flatnonzero(~late)
     place[left, axis[left]] = np.copysign(1.0, place[left, axis[left]])
     time, shift = np.where(late, limit, own * half**2), place * half[:, None]
-    return Exits(time, shift, weight * girsanov(rooms, time, shift))
+    return Exits(time, shift, weight * girsanov(local_tiles, time, shift))
 
 
-def girsanov(rooms: Rooms, time: Floats, shift: Floats) -> Floats:
-    return np.exp((rooms.drift * (shift - rooms.drift * time[:, None] / 2)).sum(axis=1))
+def girsanov(local_tiles: LocalTiles, time: Floats, shift: Floats) -> Floats:
+    return np.exp((local_tiles.drift * (shift - local_tiles.drift * time[:, None] / 2)).sum(axis=1))
 
 
 def _stays(time: Floats) -> Floats:
@@ -143,21 +149,21 @@ def _stays(time: Floats) -> Floats:
     return np.where(time < 0.015, 1.0, series)
 
 
-def _slowest_rate(rooms: Rooms) -> Floats:
-    waves = np.pi * (2 - rooms.ends.sum(axis=1)) / (4 * rooms.gaps.sum(axis=1))
+def _slowest_rate(local_tiles: LocalTiles) -> Floats:
+    waves = np.pi * (2 - local_tiles.ends.sum(axis=1)) / (4 * local_tiles.gaps.sum(axis=1))
     return np.asarray((waves**2).sum(axis=1) / 2)
 
 
-def _side_chances(rooms: Rooms, speed: Floats, odds: Floats | None) -> Floats:
-    """All 0 in a room that no side lets out of."""
+def _side_chances(local_tiles: LocalTiles, speed: Floats, odds: Floats | None) -> Floats:
+    """All 0 in a tile that no side lets out of."""
 
     def normalised(values: Floats) -> Floats:
-        values = values * (rooms.ends < 0)
+        values = values * (local_tiles.ends < 0)
         return values / np.maximum(values.sum(axis=(1, 2), keepdims=True), 1e-300)
 
     if odds is not None:
         return normalised(odds)
-    near = normalised(np.exp(-speed[:, None, None] * rooms.gaps) / np.maximum(rooms.gaps, 1e-100))
+    near = normalised(np.exp(-speed[:, None, None] * local_tiles.gaps) / np.maximum(local_tiles.gaps, 1e-100))
     return (1 - EVEN_SHARE) * near + EVEN_SHARE * normalised(np.ones_like(near))
 
 

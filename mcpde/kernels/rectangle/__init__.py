@@ -44,7 +44,7 @@ class Rectangle(Kernel):
         assert isinstance(process.space, Outline)
         is_steady = not process.features & {"time", "drift", "robin"}
         self.cover = build_cover(process.space, process.absorbs, prefer_sectors=is_steady)
-        self.rules = steady.ground_of(process, self.cover) if is_steady else motion_of(process, self.cover)
+        self.rules = steady.steady_tables(process, self.cover) if is_steady else motion_of(process, self.cover)
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:

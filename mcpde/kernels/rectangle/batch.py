@@ -22,8 +22,8 @@ class Batch(NamedTuple):
     weight: Floats
     deadline: Floats
     reach: Floats
-    lead: Floats
-    time_lead: Floats
+    variate: Floats
+    time_variate: Floats
     source: Floats  # on polygons (PROBE_WIDTH, n), or the row TOTAL alone if probes are not placed
     flux: Floats
     place_probes: bool  # False if the source is the same everywhere

@@ -26,7 +26,7 @@ from mcpde.lanes import (
 )
 from mcpde.tiling.cover import DEPTH, NOTHING, Cover, descend, grid_position
 from mcpde.tiling.growth import SLACK, Four, outward
-from mcpde.tiling.rooms import fold, keep_inside, onto_edge, onto_line
+from mcpde.tiling.local_tiles import fold, keep_inside, onto_edge, onto_line
 from mcpde.tiling.tiles import ABSORBS, FAR, is_usable
 
 BLOCK = 512  # few enough to stay in the fastest cache
@@ -34,7 +34,11 @@ CACHED_TILES = 4096  # more than these are fetched from memory, which pays to do
 
 # One record of fixed arrays, so that all are reached from one address.
 _SIZE = BLOCK + WIDTH
-_QUEUE = [("rows", np.int32, _SIZE), ("tag", np.int32, _SIZE), *((name, float, _SIZE) for name in ("x", "y", "lead"))]
+_QUEUE = [
+    ("rows", np.int32, _SIZE),
+    ("tag", np.int32, _SIZE),
+    *((name, float, _SIZE) for name in ("x", "y", "variate")),
+]
 _LAYOUT = np.dtype(
     [(name, np.int32, _SIZE) for name in ("cell", "tile", "column", "row", "listed")]
     + [(name, float, _SIZE) for name in ("half", "time", "clock", "scratch")]
@@ -43,7 +47,7 @@ _LAYOUT = np.dtype(
 )
 COUNTING = np.arange(_SIZE, dtype=np.int32)
 Block = Any
-Queue = Any  # a line with a lead and a whole number for each walker
+Queue = Any  # a line with a variate and a whole number for each walker
 
 
 _THREAD = threading.local()
@@ -77,10 +81,10 @@ def edge_table(cover: Cover) -> Floats:
 
 
 @inlined
-def enqueue(queue: Queue, count: int, mask: Lanes, rows: Lanes, x: Lanes, y: Lanes, lead: Lanes, tag: Lanes) -> int:
+def enqueue(queue: Queue, count: int, mask: Lanes, rows: Lanes, x: Lanes, y: Lanes, variate: Lanes, tag: Lanes) -> int:
     if not count_of(mask):
         return count
-    append(queue.lead, count, lead, mask)
+    append(queue.variate, count, variate, mask)
     append(queue.tag, count, tag, mask)
     return join_lanes(queue, count, mask, rows, x, y)
 

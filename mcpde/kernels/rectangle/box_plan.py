@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.tiling.box_rooms import OPEN
-from mcpde.tiling.rooms import fold
+from mcpde.tiling.box_tiles import OPEN
+from mcpde.tiling.local_tiles import fold
 
 ENDLESS = 1e3  # the half width along an axis with a mirror at both ends
 
-# The rows of a plan, which has a column for each axis. The first two are the sides of the walker's room.
+# The rows of a plan, which has a column for each axis. The first two are the sides of the walker's tile.
 LOW, HIGH, HALF, DRIFT, FACING, GAP, LEAK, MOVE, MOVE_LOCAL, PROBE, PROBE_LOCAL = range(11)
 PLAN_ROWS = 11
 PUSHING = 2  # a row of the walls, after the two sides: the face that lies GAP away towards FACING
@@ -81,7 +81,7 @@ def leave_corner(place: Floats, plan: Floats, walls: Ints, tip: float) -> bool:
 
 @hot
 def plan_correlated(motion: Motion, place: Floats, plan: Floats, walls: Ints, reach: float) -> int:
-    """A parallelepiped in the room, with a side along the nearest side of the room. Returns the axis across those."""
+    """A parallelepiped in the tile, with a side along the nearest side of the tile. Returns the axis across those."""
     first = 0
     for axis in range(len(place)):
         if _clearance(place, plan, axis) < _clearance(place, plan, first):

@@ -36,7 +36,7 @@ from mcpde.laws import centred
 from mcpde.laws.depth import depth_beyond
 from mcpde.laws.quantile_table import quantile
 from mcpde.laws.stream import Stream, uniform
-from mcpde.tiling.box_rooms import Rooms, fit_room, is_leaving
+from mcpde.tiling.box_tiles import LocalTiles, fit_tile, is_leaving
 
 LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
 OUT_OF_REACH = 45.0  # a wall that a bridge meets with a chance of exp(-45) is not met
@@ -50,7 +50,7 @@ TOTAL, FACTOR, CLOCK, PIECE, PLACE = range(5)
 
 
 @hot
-def walk(rooms: Rooms, motion: Motion, batch: Batch, most_steps: int, plans: Floats, all_walls: Ints) -> int:
+def walk(local_tiles: LocalTiles, motion: Motion, batch: Batch, most_steps: int, plans: Floats, all_walls: Ints) -> int:
     """Takes up to `most_steps` for each walker, and returns how many it took in all. The second plan is for wedges."""
     total, nothing = 0, index(-1)
     for row in range(len(batch.place)):
@@ -59,24 +59,24 @@ def walk(rooms: Rooms, motion: Motion, batch: Batch, most_steps: int, plans: Flo
         while True:
             plan, walls, crease, first = plans[0], all_walls[0], nothing, nothing
             if needs_room:
-                batch.piece[row], crease = fit_room(rooms, place, plan, walls, nothing)
+                batch.piece[row], crease = fit_tile(local_tiles, place, plan, walls, nothing)
             if batch.piece[row] >= 0 or steps == most_steps:
                 break
             if batch.clock[row] >= batch.deadline[row] or batch.weight[row] < LIGHT:
                 break
             wedge = no_wedge()
             if crease >= 0:
-                wedge = fit_wedge(rooms, crease, place, reach, plans[1], all_walls[1], plans[1, MOVE])
+                wedge = fit_wedge(local_tiles, crease, place, reach, plans[1], all_walls[1], plans[1, MOVE])
             if wedge.along_axis >= 0:
                 plan, walls = plans[1], all_walls[1]
             if not len(motion.mix):
                 plan_independent(motion, place, plan, walls, reach, wedge.along_axis, wedge.height_axis)
-            elif leave_corner(place, plan, walls, rooms.tip):
+            elif leave_corner(place, plan, walls, local_tiles.tip):
                 continue
             else:
                 first = plan_correlated(motion, place, plan, walls, reach)
             _step(motion, batch, row, first, wedge, plan, walls)
-            # A parallelepiped seldom reaches the side of its room, so it does better in a fresh one.
+            # A parallelepiped seldom reaches the side of its tile, so it does better in a fresh one.
             steps, needs_room = steps + 1, first >= 0 or wedge.along_axis >= 0 or is_leaving(place, plan, walls)
         total += steps
     return total
@@ -87,10 +87,13 @@ def _step(motion: Motion, batch: Batch, row: int, first: int, wedge: Wedge, plan
     place, stream, weight, clock = batch.place[row], batch.stream, batch.weight[row], batch.clock[row]
     left, move, probe, none = batch.deadline[row] - clock, index(MOVE), index(PROBE), index(-1)
     leaver, time, runner_up = none, min(left, wedge.longest), math.inf
-    # A time lead sets the least of the axes' uniform numbers, and so about when the step ends.
-    led, least, earliest = len(batch.time_lead) > 0, 0.0, 0
+    # A time variate sets the least of the axes' uniform numbers, and so about when the step ends.
+    led, least, earliest = len(batch.time_variate) > 0, 0.0, 0
     if led:
-        least, earliest = -math.expm1(math.log1p(-batch.time_lead[row]) / len(place)), int(uniform(stream) * len(place))
+        least, earliest = (
+            -math.expm1(math.log1p(-batch.time_variate[row]) / len(place)),
+            int(uniform(stream) * len(place)),
+        )
     for axis in range(len(place)):
         half = plan[HALF, axis]
         if led and plan[DRIFT, axis] == 0:
@@ -102,7 +105,7 @@ def _step(motion: Motion, batch: Batch, row: int, first: int, wedge: Wedge, plan
             leaver, time, runner_up = axis, own, time
         else:
             runner_up = min(runner_up, own)
-    _draw_shifts(plan, move, wedge, time, leaver, batch.lead[row] if len(batch.lead) else -1.0, stream)
+    _draw_shifts(plan, move, wedge, time, leaver, batch.variate[row] if len(batch.variate) else -1.0, stream)
 
     # A probe is a fresh path, given only that it lasts until the time, or reaches the depth, that is drawn for it.
     if len(batch.source) and not batch.place_probes:
@@ -130,19 +133,21 @@ def _step(motion: Motion, batch: Batch, row: int, first: int, wedge: Wedge, plan
 
 
 @hot
-def _draw_shifts(plan: Floats, row: int, wedge: Wedge, time: float, leaver: int, lead: float, stream: Stream) -> None:
+def _draw_shifts(
+    plan: Floats, row: int, wedge: Wedge, time: float, leaver: int, variate: float, stream: Stream
+) -> None:
     """Each motion's shift at `time`, and in the next row its local time. Only `leaver` is at an end of its interval.
 
-    A `lead` that is not negative picks the orthant.
+    A `variate` that is not negative picks the orthant.
     """
     for axis in range(plan.shape[1]):
         half, facing = plan[HALF, axis], plan[FACING, axis]
         drift, own = plan[DRIFT, axis] * half, time / (half * half)
         free = 1.0 if axis == leaver else centred.place_at(own, drift, stream)
-        if lead >= 0 and axis < STEERED_AXES:
+        if variate >= 0 and axis < STEERED_AXES:
             chance = centred.chance_of_plus(abs(free), drift)
-            free = abs(free) if lead < chance else -abs(free)
-            lead = min(lead / chance if lead < chance else (lead - chance) / (1 - chance), 1 - 2.0**-53)
+            free = abs(free) if variate < chance else -abs(free)
+            variate = min(variate / chance if variate < chance else (variate - chance) / (1 - chance), 1 - 2.0**-53)
         elif axis == leaver and uniform(stream) > centred.chance_of_plus(1.0, drift):
             free = -1.0
         local, wall = 0.0, plan[GAP, axis] / half

@@ -11,7 +11,7 @@ from mcpde.compiled import hot
 from mcpde.kernels.rectangle.box_plan import HIGH, LOW
 from mcpde.laws import wedge
 from mcpde.laws.stream import Stream
-from mcpde.tiling.box_rooms import AXIS, FACE, FIRST_SPAN, INWARD, ONWARD, RIM_AXIS, Rooms, fit_room
+from mcpde.tiling.box_tiles import AXIS, FACE, FIRST_SPAN, INWARD, ONWARD, RIM_AXIS, LocalTiles, fit_tile
 
 OPENING = 1.5 * math.pi
 ESCAPE = 52.0  # within a² / ESCAPE, the motion strays further than a with a chance of 1e-11
@@ -36,29 +36,34 @@ def no_wedge() -> Wedge:
 
 
 @hot
-def fit_wedge(rooms: Rooms, crease: int, place: Floats, reach: float, sides: Floats, walls: Ints, eye: Floats) -> Wedge:
-    """Fills in the room about the edge, as seen from just off it, where neither mirror is in the way."""
-    items = rooms.items
+def fit_wedge(
+    local_tiles: LocalTiles, crease: int, place: Floats, reach: float, sides: Floats, walls: Ints, eye: Floats
+) -> Wedge:
+    """Fills in the tile about the edge, as seen from just off it, where neither mirror is in the way."""
+    items = local_tiles.items
     along_axis, along_sign = items[crease, RIM_AXIS], -float(items[crease, ONWARD])
     height_axis, height_sign = items[crease, AXIS], float(items[crease, INWARD])
-    rim, level = 0.0, rooms.level[items[crease, FACE]]
+    rim, level = 0.0, local_tiles.level[items[crease, FACE]]
     for span in range(items[crease, FIRST_SPAN], items[crease + 1, FIRST_SPAN]):
-        axis, low, high = rooms.span_axis[span], rooms.spans[span, 0], rooms.spans[span, 1]
+        axis, low, high = local_tiles.span_axis[span], local_tiles.spans[span, 0], local_tiles.spans[span, 1]
         if axis == along_axis:
             rim = low
-        elif axis != height_axis and min(place[axis] - low, high - place[axis]) < rooms.tip:
+        elif axis != height_axis and min(place[axis] - low, high - place[axis]) < local_tiles.tip:
             return no_wedge()  # level with an end of the edge, the walker may be behind a wall that it only touches
     for axis in range(len(place)):
         eye[axis] = place[axis]
-    eye[along_axis], eye[height_axis] = rim - along_sign * 4 * rooms.tip, level + height_sign * 4 * rooms.tip
-    if fit_room(rooms, eye, sides, walls, crease)[0] >= 0:
+    eye[along_axis], eye[height_axis] = (
+        rim - along_sign * 4 * local_tiles.tip,
+        level + height_sign * 4 * local_tiles.tip,
+    )
+    if fit_tile(local_tiles, eye, sides, walls, crease)[0] >= 0:
         return no_wedge()
     along, height = along_sign * (place[along_axis] - rim), height_sign * (place[height_axis] - level)
     radius = min(rim - sides[LOW, along_axis], sides[HIGH, along_axis] - rim)
     radius = min(radius, level - sides[LOW, height_axis], sides[HIGH, height_axis] - level)
     distance = math.sqrt(along * along + height * height)
     room = min(radius - distance, reach * math.sqrt(ESCAPE) / 4)
-    if room < WORTHWHILE * distance + 100 * rooms.tip:
+    if room < WORTHWHILE * distance + 100 * local_tiles.tip:
         return no_wedge()
     return Wedge(room * room / ESCAPE, along_axis, height_axis, along_sign, height_sign, along, height)
 

@@ -13,7 +13,7 @@ from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Moves, Probes, Walkers
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.process import Process
-from mcpde.tiling.box_rooms import ON_CREASE, build_rooms
+from mcpde.tiling.box_tiles import ON_CREASE, build_local_tiles
 from mcpde.tiling.creases import ABSORBING, MIRROR
 
 TIP = 1e-10  # of the shortest length over which the solution changes
@@ -33,7 +33,7 @@ class BoxWalks:
         kind = np.where(process.absorbs, ABSORBING, np.where(process.has_flux | (leak > 0), space.condition, MIRROR))
         rate = max(float(np.abs(drift).max() + leak.max()), 1 / math.sqrt(min(process.horizon, 1.0) or 1.0))
         calm = (drift == 0) & ("correlated" not in process.features)
-        self.rooms = build_rooms(space, kind, calm, max(TIP / rate, ON_CREASE))
+        self.local_tiles = build_local_tiles(space, kind, calm, max(TIP / rate, ON_CREASE))
         if "correlated" in process.features:
             mix = _mixes(process.covariance(np.zeros((1, process.dimension)), 0.0)[0])
             spread, drifts = np.abs(mix).sum(axis=2) - np.abs(np.einsum("aia->ai", mix)), np.linalg.inv(mix) @ drift
@@ -63,7 +63,7 @@ class BoxWalks:
         )
         most_steps = 1 if single else max(DRAWS_PER_CALL // max(count * dimension, 1), 1)
         plans, walls = np.zeros((2, PLAN_ROWS, dimension)), np.zeros((2, PUSHING + 1, dimension), np.int64)
-        walk(self.rooms, self.motion, batch, most_steps, plans, walls)
+        walk(self.local_tiles, self.motion, batch, most_steps, plans, walls)
         return Moves(
             batch.place,
             batch.piece,

@@ -32,7 +32,7 @@ class Order(NamedTuple):
 
     waiting: Line
     moved: Line
-    leads: Floats
+    variates: Floats
     keys: Ints
     starts: Ints
 
@@ -126,35 +126,35 @@ def _sort_along_curve(cover: Cover, batch: Batch, order: Order, count: int) -> N
 
 
 @hot
-def fill_lattice(leads: Floats, count: int, step: float, stream: Stream) -> None:
+def fill_lattice(variates: Floats, count: int, step: float, stream: Stream) -> None:
     """Each number is uniform, and any run of them is spread evenly."""
     shift = uniform(stream)
     for i in range(count):
         value = shift + np.int32(i) * step
-        leads[i] = value - np.floor(value)
+        variates[i] = value - np.floor(value)
 
 
 @hot
-def fill_uniform(leads: Floats, count: int, stream: Stream) -> None:
+def fill_uniform(variates: Floats, count: int, stream: Stream) -> None:
     """By SplitMix64 (Steele, Lea and Flood, 2014) from a fresh start, which vectorises as a stream cannot."""
     start = random_bits(stream)
     for i in range(count):
         word = start + np.uint64(i) * np.uint64(0x9E3779B97F4A7C15)
         word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
         word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        leads[i] = to_uniform(word ^ (word >> np.uint64(31)))
+        variates[i] = to_uniform(word ^ (word >> np.uint64(31)))
 
 
 @inlined
 def line_up(cover: Cover, batch: Batch, order: Order, count: int) -> Order:
-    """For the next pass: the `count` walkers that have moved are waiting, each with a lead."""
+    """For the next pass: the `count` walkers that have moved are waiting, each with a variate."""
     if is_balancing(batch, count):
         _sort_along_curve(cover, batch, order, count)
-        fill_lattice(order.leads, count, GOLDEN, batch.stream)
+        fill_lattice(order.variates, count, GOLDEN, batch.stream)
         return order
-    if len(batch.lead):
+    if len(batch.variate):
         for i in range(count):
-            order.leads[i] = min(batch.lead[i], 1 - 2.0**-53)
+            order.variates[i] = min(batch.variate[i], 1 - 2.0**-53)
     else:
-        fill_uniform(order.leads, count, batch.stream)
-    return Order(order.moved, order.waiting, order.leads, order.keys, order.starts)
+        fill_uniform(order.variates, count, batch.stream)
+    return Order(order.moved, order.waiting, order.variates, order.keys, order.starts)

@@ -33,10 +33,10 @@ def sector_offset(radius: Numbers, angle: Numbers, opening: Numbers) -> tuple[Nu
 
 @inlined
 def sector_exit(
-    along: Numbers, height: Numbers, opening: Numbers, radius: Numbers, lead: Numbers
+    along: Numbers, height: Numbers, opening: Numbers, radius: Numbers, variate: Numbers
 ) -> tuple[Numbers, Numbers]:
     share_squared = (along * along + height * height) / (radius * radius)
-    angle = wedge.exit_angle(share_squared, wedge.polar_angle(along, height, opening), opening, lead)
+    angle = wedge.exit_angle(share_squared, wedge.polar_angle(along, height, opening), opening, variate)
     return sector_offset(radius, angle, opening)
 
 
@@ -59,7 +59,7 @@ def cross_sectors(
     block.half. Leaves the radius there, or 0 for the others. Returns the lengths of `moved` and block.unserved."""
     queue, unserved = block.aside, 0
     for i in range(0, count, WIDTH):
-        rows, x, y, lead = load(queue.rows, i), load(queue.x, i), load(queue.y, i), load(queue.lead, i)
+        rows, x, y, variate = load(queue.rows, i), load(queue.x, i), load(queue.y, i), load(queue.variate, i)
         valid, cell = first_lanes(count - i), load(queue.tag, i)
         corner = gather(cell_corner, where(valid, cell, 0))
         vertex_x, vertex_y, cos, sin, back_cos, back_sin, opening, radius = gather_rows(sectors, corner + 1)
@@ -68,11 +68,11 @@ def cross_sectors(
         distance = length(along, height)
         taken = valid & where(opening > math.pi, first | second, first & second)
         taken &= distance < (1 - LEAST_ROOM) * radius
-        unserved = enqueue(block.unserved, unserved, valid & ~taken, rows, x, y, lead, cell)
+        unserved = enqueue(block.unserved, unserved, valid & ~taken, rows, x, y, variate, cell)
 
         radius = min(radius, distance + load(block.half, i))
         store(block.half, i, where(taken, radius, 0.0))
-        along, height = sector_exit(along, height, opening, radius, lead)
+        along, height = sector_exit(along, height, opening, radius, variate)
         x, y = vertex_x + (along * cos - height * sin), vertex_y + (along * sin + height * cos)
         alive = join_lanes(moved, alive, taken, rows, x, y)
     return alive, unserved

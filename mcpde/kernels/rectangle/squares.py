@@ -16,9 +16,9 @@ DISC_APPEAL = 1.6  # a half disc is taken if its radius is this many times the w
 
 
 @inlined
-def half_disc_exit(height: Lanes, radius: Lanes, lead: Lanes) -> tuple[Lanes, Lanes]:
+def half_disc_exit(height: Lanes, radius: Lanes, variate: Lanes) -> tuple[Lanes, Lanes]:
     """From above the centre. Joukowski's map opens the half disc to a half plane, whose exit law is Cauchy's."""
-    sine, cosine = near_sin_cos(math.pi * (lead - 0.5))
+    sine, cosine = near_sin_cos(math.pi * (variate - 0.5))
     over, under = (radius - height) * (radius + height) * sine, 2 * radius * height * abs(cosine)
     root, on_arc = math.sqrt(abs((under - over) * (under + over))), abs(over) < under
     scale = radius / where(on_arc, under, over + math.copysign(root, over))
@@ -26,7 +26,7 @@ def half_disc_exit(height: Lanes, radius: Lanes, lead: Lanes) -> tuple[Lanes, La
 
 
 @inlined
-def _by_half_discs(walkers: InTiles, height: Lanes, lead: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+def _by_half_discs(walkers: InTiles, height: Lanes, variate: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """Who takes one, the exit as u and v, the side that is its floor, and who is absorbed there."""
     gaps, free = walkers.gaps, without(walkers.kinds >> REFLECTS, walkers.gaps)
     across_u, across_v = min(free[0], free[2]), min(free[1], free[3])
@@ -37,7 +37,7 @@ def _by_half_discs(walkers: InTiles, height: Lanes, lead: Lanes) -> tuple[Lanes,
     radius = min(max(across_u, across_v), where(has_kind(walkers, REFLECTS, floor ^ 2), 2 * width, width))
     absorbs = has_kind(walkers, ABSORBS, floor)
     taken = (absorbs | has_kind(walkers, TOUCHES, floor)) & (radius > DISC_APPEAL * height)
-    along, above = half_disc_exit(height, radius, lead)
+    along, above = half_disc_exit(height, radius, variate)
     down = where(behind, above - height, height - above)
     u, v = walkers.u + where(upright, down, along), walkers.v + where(upright, along, down)
     return taken, u, v, floor, absorbs & (above == 0)
@@ -54,17 +54,17 @@ def cross_squares(
     waiting, landed, aside = order.waiting, 0, 0
     for i in range(0, count, WIDTH):
         rows, x, y = load(waiting.rows, start + i), load(waiting.x, start + i), load(waiting.y, start + i)
-        lead, tile = load(order.leads, start + i), load(block.tile, i)
+        variate, tile = load(order.variates, start + i), load(block.tile, i)
         walkers = in_tiles(tiles, tile, x, y)
         unserved = first_lanes(count - i) & ~walkers.usable
-        aside = enqueue(block.aside, aside, unserved, rows, x, y, lead, load(block.cell, i))
+        aside = enqueue(block.aside, aside, unserved, rows, x, y, variate, load(block.cell, i))
 
-        half, side = min(largest_square(walkers.gaps, walkers.kinds), load(block.half, i)), to_int32(4 * lead)
+        half, side = min(largest_square(walkers.gaps, walkers.kinds), load(block.half, i)), to_int32(4 * variate)
         store(block.half, i, where(walkers.usable, half, 0.0))
-        shift_u, shift_v = exit_place(lead)
+        shift_u, shift_v = exit_place(variate)
         u, v, reached = walkers.u + half * shift_u, walkers.v + half * shift_v, reaches_wall(walkers, half, side)
         if with_discs:
-            taken, disc_u, disc_v, floor, absorbed = _by_half_discs(walkers, half, lead)
+            taken, disc_u, disc_v, floor, absorbed = _by_half_discs(walkers, half, variate)
             u, v = where(taken, disc_u, u), where(taken, disc_v, v)
             side, reached = where(taken, floor, side), where(taken, absorbed, reached)
 

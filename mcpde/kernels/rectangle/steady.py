@@ -10,7 +10,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
-from mcpde.geometry.edge_tree import STACK
+from mcpde.geometry.plane.edge_tree import STACK
 from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, TOTAL, Batch, takes_probe
 from mcpde.kernels.rectangle.block import (
     BLOCK,
@@ -25,14 +25,14 @@ from mcpde.kernels.rectangle.block import (
 from mcpde.kernels.rectangle.order import Line, Order, leave, line_up, new_order, top_up
 from mcpde.kernels.rectangle.sectors import cross_sectors, sector_table
 from mcpde.kernels.rectangle.squares import cross_squares
-from mcpde.kernels.rectangle.steady_rooms import cross_room, probe_corner, probe_square
+from mcpde.kernels.rectangle.steady_single import cross_tile, probe_corner, probe_square
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.problem.process import Process
 from mcpde.tiling.cover import Cover
 from mcpde.tiling.tiles import CLEARANCE, COS, INTERIOR, KINDS, SIN, TOUCHES, gaps_in
 
 
-class Ground(NamedTuple):
+class SteadyTables(NamedTuple):
     """What a steady walk needs beside the cover."""
 
     tiles: Floats  # from `plain_tiles`, with those on a wall with flux made unusable
@@ -43,42 +43,42 @@ class Ground(NamedTuple):
     has_short_walls: bool  # whether most tiles touch a reflecting wall that is too short to be a mirror
 
 
-def ground_of(process: Process, cover: Cover) -> Ground:
+def steady_tables(process: Process, cover: Cover) -> SteadyTables:
     tiles = plain_tiles(cover)
     on_flux = (cover.walls < INTERIOR) & process.has_flux[np.maximum(-2 - cover.walls, 0)]
     tiles[1:][on_flux.any(axis=1), CLEARANCE] = np.inf
     short_walls = bool(np.mean(tiles[:, KINDS] >= 1 << TOUCHES) > 0.5)
     has_flux = process.has_flux if "flux" in process.features else np.empty(0, bool)
-    return Ground(
+    return SteadyTables(
         tiles, edge_table(cover), sector_table(cover), has_flux, "reflecting" in process.features, short_walls
     )
 
 
-def walk(cover: Cover, ground: Ground, batch: Batch) -> int:
+def walk(cover: Cover, tables: SteadyTables, batch: Batch) -> int:
     """Returns the number of steps taken."""
-    return _walk(cover, ground, batch, new_order(batch), own_block(), np.empty(STACK, np.int64))
+    return _walk(cover, tables, batch, new_order(batch), own_block(), np.empty(STACK, np.int64))
 
 
 @hot
-def _walk(cover: Cover, ground: Ground, batch: Batch, order: Order, block: Block, stack: Ints) -> int:
+def _walk(cover: Cover, tables: SteadyTables, batch: Batch, order: Order, block: Block, stack: Ints) -> int:
     (count, entered), steps = top_up(batch, order.moved, widened(0), widened(0)), 0
     # A half disc saves steps, but its far exits are rare, which balances badly; and its mean time is not at hand.
-    with_discs = not (len(batch.reach) or batch.source.size or (len(batch.curve) and not ground.has_short_walls))
+    with_discs = not (len(batch.reach) or batch.source.size or (len(batch.curve) and not tables.has_short_walls))
     while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL):
         order = line_up(cover, batch, order, count)
         steps, alive = steps + count + 16, widened(0)
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
-            locate_block(cover, ground.tiles, order.waiting, start, size, block)
+            locate_block(cover, tables.tiles, order.waiting, start, size, block)
             set_reach(batch, order.waiting.rows, start, size, block)
             alive, landed, aside = cross_squares(
-                ground.tiles, ground.has_mirrors, with_discs, order, start, size, block, alive
+                tables.tiles, tables.has_mirrors, with_discs, order, start, size, block, alive
             )
             if batch.source.size:
                 _probe_squares(cover.tiles, batch, order.waiting, start, size, block)
-            alive = land_queue(ground.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
+            alive = land_queue(tables.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
             if aside:
-                alive = _serve_aside(cover, ground, batch, block, aside, order.moved, alive, stack)
+                alive = _serve_aside(cover, tables, batch, block, aside, order.moved, alive, stack)
         count, entered = top_up(batch, order.moved, alive, entered)
     leave(batch, order.moved, count)
     return steps
@@ -99,18 +99,18 @@ def _probe_squares(tiles: Floats, batch: Batch, line: Line, start: int, count: i
 
 @inlined
 def _serve_aside(
-    cover: Cover, ground: Ground, batch: Batch, block: Block, count: int, moved: Line, alive: int, stack: Ints
+    cover: Cover, tables: SteadyTables, batch: Batch, block: Block, count: int, moved: Line, alive: int, stack: Ints
 ) -> int:
     queue = block.aside
-    if ground.has_mirrors:
+    if tables.has_mirrors:
         set_reach(batch, queue.rows, widened(0), count, block)
-        alive, unserved = cross_sectors(ground.sectors, cover.cell_corner, block, count, moved, alive)
-        for i in range(count if len(ground.has_flux) or batch.source.size else 0):
+        alive, unserved = cross_sectors(tables.sectors, cover.cell_corner, block, count, moved, alive)
+        for i in range(count if len(tables.has_flux) or batch.source.size else 0):
             if block.half[i]:
                 row, corner = widened(queue.rows[i]), widened(cover.cell_corner[queue.tag[i]])
-                probe_corner(cover, ground.has_flux, batch, row, corner, queue.x[i], queue.y[i], block.half[i])
+                probe_corner(cover, tables.has_flux, batch, row, corner, queue.x[i], queue.y[i], block.half[i])
         queue, count = block.unserved, unserved
     for i in range(count):
         row, x, y = widened(queue.rows[i]), queue.x[i], queue.y[i]
-        alive = cross_room(cover, ground.has_flux, batch, row, x, y, queue.lead[i], moved, alive, stack)
+        alive = cross_tile(cover, tables.has_flux, batch, row, x, y, queue.variate[i], moved, alive, stack)
     return alive

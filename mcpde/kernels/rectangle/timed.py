@@ -10,7 +10,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
-from mcpde.geometry.edge_tree import STACK
+from mcpde.geometry.plane.edge_tree import STACK
 from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, set_probe
 from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, own_block, set_reach
 from mcpde.kernels.rectangle.motion import Motion, takes_timed_source
@@ -27,13 +27,13 @@ from mcpde.kernels.rectangle.order import (
     new_order,
     top_up,
 )
-from mcpde.kernels.rectangle.timed_rooms import cross_room
+from mcpde.kernels.rectangle.timed_single import cross_tile
 from mcpde.kernels.rectangle.timed_squares import ACCEPTANCE, TIME, cross_timed_squares
 from mcpde.laws.square import drifted_survivor
 from mcpde.laws.stream import uniform
 from mcpde.tiling.cover import NOTHING, Cover
 from mcpde.tiling.growth import outward
-from mcpde.tiling.rooms import settle_between
+from mcpde.tiling.local_tiles import settle_between
 from mcpde.tiling.tiles import COS, SIN, gaps_in
 
 LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
@@ -43,26 +43,27 @@ LATTICE_STEPS = (SILVER, math.sqrt(3) - 1, math.sqrt(13) - 3)
 def walk(cover: Cover, motion: Motion, batch: Batch) -> int:
     """Returns the number of steps taken."""
     order = new_order(batch)
-    leads = np.empty((len(LATTICE_STEPS), len(order.leads)))
-    return _walk(cover, motion, batch, order, leads, own_block(), np.empty(STACK, np.int64))
+    variates = np.empty((len(LATTICE_STEPS), len(order.variates)))
+    return _walk(cover, motion, batch, order, variates, own_block(), np.empty(STACK, np.int64))
 
 
 @hot
-def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, leads: Floats, block: Block, stack: Ints) -> int:
+def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, variates: Floats, block: Block, stack: Ints) -> int:
     count, entered = top_up(batch, order.moved, widened(0), widened(0))
     steps, has_drift = 0, motion.drift_x != 0 or motion.drift_y != 0
     while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL // 2):
         order = line_up(cover, batch, order, count)
-        _deal_leads(batch, order.waiting, leads[: ACCEPTANCE + has_drift], count)
+        _deal_variates(batch, order.waiting, variates[: ACCEPTANCE + has_drift], count)
         steps, alive = steps + count + 16, widened(0)
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
             locate_block(cover, motion.tiles, order.waiting, start, size, block)
-            if has_drift and (len(batch.reach) or len(batch.time_lead)):  # a steered step cannot wait for a next pass
+            # A steered step cannot wait for a next pass.
+            if has_drift and (len(batch.reach) or len(batch.time_variate)):
                 block.tile[:size] = NOTHING
             set_reach(batch, order.waiting.rows, start, size, block)
             alive, landed, stopped, listed = cross_timed_squares(
-                motion, cover.cell_corner, batch, order, leads, start, size, block, alive
+                motion, cover.cell_corner, batch, order, variates, start, size, block, alive
             )
             if batch.source.size:
                 _probe_squares(cover.tiles, motion, batch, order.waiting, start, size, block)
@@ -70,21 +71,21 @@ def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, leads: Float
                 batch.clock[unsigned(order.waiting.rows[unsigned(start + i)])] = block.clock[i]
             leave(batch, block.stopped, stopped)
             alive = land_queue(motion.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
-            alive = _serve_singly(cover, motion, batch, order, leads[TIME], block.listed[:listed], alive, stack)
+            alive = _serve_singly(cover, motion, batch, order, variates[TIME], block.listed[:listed], alive, stack)
         count, entered = top_up(batch, order.moved, alive, entered)
     leave(batch, order.moved, count)
     return steps
 
 
 @inlined
-def _deal_leads(batch: Batch, waiting: Line, leads: Floats, count: int) -> None:
-    for purpose in range(len(leads)):
+def _deal_variates(batch: Batch, waiting: Line, variates: Floats, count: int) -> None:
+    for purpose in range(len(variates)):
         if is_balancing(batch, count):
-            fill_lattice(leads[purpose], count, LATTICE_STEPS[purpose], batch.stream)
+            fill_lattice(variates[purpose], count, LATTICE_STEPS[purpose], batch.stream)
         else:
-            fill_uniform(leads[purpose], count, batch.stream)
-    for i in range(count if len(batch.time_lead) else 0):
-        leads[TIME, i] = batch.time_lead[waiting.rows[i]]
+            fill_uniform(variates[purpose], count, batch.stream)
+    for i in range(count if len(batch.time_variate) else 0):
+        variates[TIME, i] = batch.time_variate[waiting.rows[i]]
 
 
 @inlined
@@ -108,13 +109,20 @@ def _probe_squares(
 
 @inlined
 def _serve_singly(
-    cover: Cover, motion: Motion, batch: Batch, order: Order, time_leads: Floats, turns: Ints, alive: int, stack: Ints
+    cover: Cover,
+    motion: Motion,
+    batch: Batch,
+    order: Order,
+    time_variates: Floats,
+    turns: Ints,
+    alive: int,
+    stack: Ints,
 ) -> int:
     for turn in turns:
         row = widened(order.waiting.rows[turn])
         batch.place[row, 0], batch.place[row, 1] = order.waiting.x[turn], order.waiting.y[turn]
         if batch.clock[row] < batch.deadline[row]:
-            cross_room(cover, motion, batch, row, order.leads[turn], time_leads[turn], stack)
+            cross_tile(cover, motion, batch, row, order.variates[turn], time_variates[turn], stack)
         if batch.piece[row] < 0 and batch.clock[row] < batch.deadline[row] and batch.weight[row] >= LIGHT:
             alive = join(order.moved, alive, row, batch.place[row, 0], batch.place[row, 1])
     return alive

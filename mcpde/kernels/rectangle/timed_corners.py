@@ -2,7 +2,7 @@
 
 from mcpde.arrays import Floats
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.edge_tree import edge_coordinates
+from mcpde.geometry.plane.edge_tree import edge_coordinates
 from mcpde.kernels.rectangle.batch import Batch, set_probe, takes_probe
 from mcpde.kernels.rectangle.motion import ESCAPE, Motion, advance_clock, takes_timed_source
 from mcpde.kernels.rectangle.sectors import from_edge, length, sector_offset
@@ -17,7 +17,9 @@ Polar = tuple[int, float, float]
 
 
 @inlined
-def cross_corner(cover: Cover, motion: Motion, batch: Batch, row: int, corner: int, half: float, lead: float) -> bool:
+def cross_corner(
+    cover: Cover, motion: Motion, batch: Batch, row: int, corner: int, half: float, variate: float
+) -> bool:
     """Takes a step about the corner's vertex, if that goes further than a square with this half side."""
     lines, opening, tip = cover.tree.lines, cover.corners.opening[corner], motion.tip[corner]
     along, height = edge_coordinates(lines, corner, batch.place[row, 0], batch.place[row, 1])
@@ -27,7 +29,7 @@ def cross_corner(cover: Cover, motion: Motion, batch: Batch, row: int, corner: i
         return False
     polar = (corner, start, wedge.polar_angle(along, height, opening))
     if tip:
-        end, angle = _cross_tip(lines, motion, batch, row, polar, cover.corners.before[corner], opening, room, lead)
+        end, angle = _cross_tip(lines, motion, batch, row, polar, cover.corners.before[corner], opening, room, variate)
     else:
         end, angle = _wait(lines, batch, row, polar, opening, room)
     batch.place[row, 0], batch.place[row, 1] = from_edge(lines, corner, *sector_offset(end, angle, opening))
@@ -60,7 +62,7 @@ def _cross_tip(
     before: int,
     opening: float,
     room: float,
-    lead: float,
+    variate: float,
 ) -> tuple[float, float]:
     """A step to the arc. It takes its mean time and ignores the drift, so with either the sector must be tiny."""
     corner, start, angle = polar
@@ -80,7 +82,7 @@ def _cross_tip(
                 x, y = from_edge(lines, edge, lines[edge, 4] - inner * radius if side else inner * radius, 0.0)
                 kept = wedge.kept_weight(share, angle, opening, inner, side * opening, leaks, stream)
                 set_probe(batch.flux, row, x, y, batch.clock[row], kept, edge)
-    end_angle = wedge.exit_angle(share * share, angle, opening, lead)
+    end_angle = wedge.exit_angle(share * share, angle, opening, variate)
     batch.weight[row] *= wedge.kept_weight(share, angle, opening, 1.0, end_angle, leaks, stream)
     advance_clock(batch, row, elapsed, False)
     return radius, end_angle

@@ -22,7 +22,7 @@ from mcpde.tiling.tiles import largest_square
 # Near a deadline a square shrinks until this much of its time is left, which keeps clear of the law at short times.
 LEAST_LIMIT = 1.25 * SHORTEST
 
-# The rows of a pass's further leads.
+# The rows of a pass's further variates.
 TIME, SECOND_PLACE, ACCEPTANCE = range(3)
 
 
@@ -42,13 +42,13 @@ def _mend_early_exits(times: Floats, places: Floats, stream: Stream) -> None:
 
 @inlined
 def free_exits(
-    table: Floats, limit: Lanes, leads: tuple[Lanes, Lanes, Lanes], scratch: Floats, stream: Stream
+    table: Floats, limit: Lanes, variates: tuple[Lanes, Lanes, Lanes], scratch: Floats, stream: Stream
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Time and place of the exit from the unit square, through side int(4 × lead); or `limit` and the place then."""
-    lead, time_lead, second_lead = leads
-    time, side = min(quantile(table, time_lead), limit), np.floor(4 * lead)
+    """Time and place of the exit from the unit square, through side int(4 × variate); or `limit` and the place then."""
+    variate, time_variate, second_variate = variates
+    time, side = min(quantile(table, time_variate), limit), np.floor(4 * variate)
     exits = time < limit
-    first, second = survivors(time, where(exits, 4 * lead - side, lead), second_lead)
+    first, second = survivors(time, where(exits, 4 * variate - side, variate), second_variate)
     if count_of(time < SHORTEST):
         store(scratch, 0, time)
         store(scratch, WIDTH, first)
@@ -64,7 +64,7 @@ def cross_timed_squares(
     cell_corner: Ints,
     batch: Batch,
     order: Order,
-    leads: Floats,
+    variates: Floats,
     start: int,
     count: int,
     block: Block,
@@ -81,7 +81,7 @@ def cross_timed_squares(
     for i in range(0, count, WIDTH):
         valid, turn, tile = first_lanes(count - i), start + i, load(block.tile, i)
         rows, x, y = where(valid, load(waiting.rows, turn), 0), load(waiting.x, turn), load(waiting.y, turn)
-        lead, clock, deadline = load(order.leads, turn), gather(batch.clock, rows), gather(batch.deadline, rows)
+        variate, clock, deadline = load(order.variates, turn), gather(batch.clock, rows), gather(batch.deadline, rows)
         walkers, left = in_tiles(motion.tiles, tile, x, y), deadline - clock
         drift_u, drift_v, _, _ = outward(walkers.cos, walkers.sin, motion.drift_x, motion.drift_y)
         half = min(largest_square(walkers.gaps, walkers.kinds), load(block.half, i))
@@ -96,17 +96,17 @@ def cross_timed_squares(
         half = min(half, math.sqrt(left * (1 / LEAST_LIMIT)))
         limit = where(served, left / (half * half), 1.0)
         # All lanes share Newton's loop and the stream, so idle ones must not hold whatever lay in memory.
-        time_lead, second_lead = load(leads[TIME], turn), load(leads[SECOND_PLACE], turn)
-        steering = (where(served, lead, 0.5), where(served, time_lead, 0.9), where(served, second_lead, 0.5))
+        time_variate, second_variate = load(variates[TIME], turn), load(variates[SECOND_PLACE], turn)
+        steering = (where(served, variate, 0.5), where(served, time_variate, 0.9), where(served, second_variate, 0.5))
         time, u, v = free_exits(motion.exit_times, limit, steering, block.scratch, batch.stream)
         moves = served
         if has_drift:
             drift_u, drift_v = drift_u * half, drift_v * half
             slowing = (drift_u * drift_u + drift_v * drift_v) * time / 2
             loss = abs(drift_u) + abs(drift_v) - drift_u * u - drift_v * v + slowing
-            moves = served & (load(leads[ACCEPTANCE], turn) < elementary.exp(-loss))
+            moves = served & (load(variates[ACCEPTANCE], turn) < elementary.exp(-loss))
 
-        elapsed, side = where(moves, time * half * half, 0.0), to_int32(4 * lead)
+        elapsed, side = where(moves, time * half * half, 0.0), to_int32(4 * variate)
         clock = where(moves & (time >= limit), deadline, min(clock + elapsed, deadline))
         store(block.half, i, half)
         store(block.time, i, elapsed)

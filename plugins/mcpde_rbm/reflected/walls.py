@@ -50,12 +50,12 @@ def build_walls(process: Process, accuracy: float, scale: float) -> Walls:
     tree = shapely.STRtree(shapely.linestrings(space.edges))
     vertices, ends = np.unique(np.round(space.edges.reshape(-1, 2), 12) + 0.0, axis=0, return_inverse=True)
     edges["start"], edges["end"] = ends.reshape(-1, 2).T
-    tips = _tips(process, edges, np.minimum(_elbow_room(tree, vertices, edges), scale), accuracy)
+    tips = _tips(process, edges, np.minimum(_clearances(tree, vertices, edges), scale), accuracy)
     edges["start_tip"], edges["end_tip"] = tips[edges["start"]], tips[edges["end"]]
     return Walls(edges, math.sqrt(2 * math.log(1 / accuracy)), *_grid(tree, space.bounds))
 
 
-def _elbow_room(tree: shapely.STRtree, vertices: Floats, edges: Any) -> Floats:
+def _clearances(tree: shapely.STRtree, vertices: Floats, edges: Any) -> Floats:
     """From each vertex to the nearest other vertex or edge."""
     room, points = np.ones(len(vertices)), shapely.points(vertices)
     for end in ("start", "end"):

@@ -1,1 +1,0 @@
-"""Estimators, chunks and their streams, stopping, and executors."""

@@ -1,0 +1,144 @@
+"""The gradient of the answer, for a constant diffusivity and drift.
+
+The first step leaves a cube or a ball about the point, and what the walk earns from there on is weighted by the score
+of that step. Its mirror image has the opposite score, so the two together cancel whatever they have in common.
+"""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.errors import InputError, format_point
+from mcpde.estimators.balanced import may_balance
+from mcpde.estimators.estimator import Request
+from mcpde.estimators.plain import PlainWalks
+from mcpde.laws.scores import Scored, ball_exits, ball_probes, cube_exits, cube_probes
+from mcpde.plugin.kernel import Kernel
+from mcpde.problem.posed import Posed
+from mcpde.problem.process import FEATURES
+from mcpde.problem.selection import TOLERANCE
+from mcpde.problem.starts import Starts
+from mcpde.runtime.chunks import Job
+from mcpde.runtime.description import GRADIENT
+from mcpde.runtime.estimates import estimates_of, warnings_of
+from mcpde.runtime.report import Estimate, Report
+from mcpde.runtime.runner import Runner
+from mcpde.runtime.stopping import Goal, honest_stderr
+from mcpde.runtime.tally import Tally
+
+MOST_IN_A_BALL = 3  # dimensions; the variance of its score grows with them, and a cube's hardly does
+
+
+class GradientWalks(PlainWalks):
+    """A task has a column for each of the user's axes."""
+
+    quantity, method = GRADIENT, "mirrored walks"
+    default_rtol = 1e-2
+
+    def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool) -> None:
+        super().__init__(posed, kernel, starts, balanced)
+        process, space = posed.process, posed.process.space
+        self.mix = np.linalg.cholesky(process.covariance(starts[:1], 0.0)[0])  # from a standard motion
+        self.drift = np.linalg.solve(self.mix, process.constant_drift)
+        self.to_user = np.linalg.solve(self.mix, process.frame.matrix)
+        # A ball's score depends on the place alone, so balanced walks cancel most of its noise.
+        self.in_ball = process.dimension <= MOST_IN_A_BALL and not process.features & {"time", "drift"}
+        clearance, corner = space.clearance(starts, self.mix)
+        clearance = clearance if self.in_ball else clearance / corner
+        # Drift and absorption are weights within the cube, and would be uneven ones in a larger cube.
+        rate = np.abs(self.drift).sum() + np.sqrt(
+            np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).max() / 4
+        )
+        self.half = 0.999 * np.minimum(clearance, 1 / max(rate, 1e-9))
+        steepness = float(np.abs(self.to_user).max() / min(self.half.min(), process.horizon**0.5))
+        self.span, self.jump = self.span * steepness, self.jump * steepness
+        self.unseen = tuple(part._replace(effect=part.effect * steepness) for part in self.unseen)
+        self.last_clock = min(process.horizon, posed.first_pulse)  # of the first step
+
+    def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
+        payoff, process, rate = self.formula.payoff, self.formula.process, self.formula.discount_rate
+        start, half, limit = self.starts[task], self.half[task], self.last_clock / self.half[task] ** 2
+        # A drift weights the two images differently, so a constant no longer cancels unless it is taken out.
+        level = self.scores(np.tile(start, (count, 1)), np.zeros(count), generator) if self.drift.any() else 0.0
+
+        def images(step: Scored) -> tuple[Floats, Floats, Floats]:
+            """Places, clocks and weights: of the step, and then of its mirror image."""
+            shift, time = half * np.concatenate([step.place, -step.place]), np.tile(step.time, 2)
+            clock = np.where(time < limit, np.minimum(time * half**2, self.last_clock), self.last_clock)
+            weight = np.exp(shift @ self.drift - (self.drift @ self.drift / 2 + rate) * clock)
+            return start + shift @ self.mix.T, clock, weight.reshape(2, -1) * [[0.5], [-0.5]]
+
+        if self.in_ball:
+            step = ball_exits(count, process.dimension, generator)
+        else:
+            step = cube_exits(count, process.dimension, limit, generator)
+        place, clock, weight = images(step)
+        gradient = step.score.T * (weight * (self.scores(place, clock, generator).reshape(2, -1) - level)).sum(axis=0)
+
+        if "source" in process.features or payoff.absorption.constant is None or (rate and self.drift.any()):
+            probe = (ball_probes if self.in_ball else cube_probes)(step, generator)
+            place, clock, weight = images(probe)
+            source = payoff.source(place, clock)
+            if payoff.absorption.constant is None:
+                source = source - (payoff.absorption(place, clock) - rate) * self.scores(place, clock, generator)
+            earned = (weight * (source.reshape(2, -1) - rate * level)).sum(axis=0)
+            gradient += probe.score.T * (earned * half**2)
+        # For a linear u, the step's own noise is known. Each half of the walks takes its slope from the other half.
+        first, second = slice(count // 2), slice(count // 2, count)
+        slopes = [gradient[:, rows].sum(axis=1) / max(count // 2, 1) for rows in (second, first)]
+        for rows, slope in zip((first, second), slopes, strict=True):
+            gradient[:, rows] -= step.score[rows].T * (step.place[rows] @ slope) - slope[:, None]
+        if (part := payoff.subtracted(np.tile(start, (count, 1)), generator, sloped=True)) is not None:
+            gradient += half * part[:, 1:].T
+        return Tally.of(self.to_user.T @ gradient / half, self.balanced)
+
+
+class _VectorGoal(Goal):
+    """A relative accuracy is relative to the gradient's length, since a component may well be 0."""
+
+    def tolerance(self, mean: Floats) -> Floats:
+        return super().tolerance(np.full(len(mean), np.hypot.reduce(np.abs(mean))))
+
+    def is_hopeless(self, tally: Tally, job: Job, seconds: float) -> bool:
+        return super().is_hopeless(tally, job, seconds) and bool(
+            (abs(tally.mean) < 4 * honest_stderr(tally, job)).all()
+        )
+
+
+def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
+    process = posed.process
+    for feature in sorted(process.features & {"varying diffusivity", "varying drift"}):
+        raise InputError(f"query.gradient: it is not offered for {FEATURES[feature]}; make that constant, or remove it")
+    if not kernel.exact:
+        raise InputError(
+            f"query.gradient: it needs an exact kernel, and {kernel.name!r} is not; remove it, or use the kernel "
+            "'rectangle' (`mcpde inspect` lists the kernels that serve a problem)"
+        )
+    if process.horizon == 0:
+        raise InputError("query.gradient: it is not offered at time 0; give a later time")
+    for row in np.flatnonzero(process.space.nearest(starts.place).distance < TOLERANCE / 1000)[:1]:
+        raise InputError(
+            f"query.gradient: {format_point(starts.points[row])} is on the boundary, where the gradient is not "
+            "offered; move the point inside, by a hundredth of the domain's width if you can"
+        )
+
+
+def with_gradients(report: Report, posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:
+    job = GradientWalks(posed, kernel, starts.place, may_balance(Request(posed, kernel, starts.place, runner.settings)))
+    outcome = runner.run(job, _VectorGoal(**asdict(Goal.of(runner.settings, job))))
+    estimates = [
+        replace(estimate, details={**estimate.details, **_details(estimates_of(outcome, task, [{}] * len(point)))})
+        for estimate, task, point in zip(report.estimates, outcome.tasks, starts.points, strict=True)
+    ]
+    warnings = warnings_of(outcome, [f"the gradient at {format_point(point)}" for point in starts.points])
+    return replace(report, estimates=tuple(estimates), warnings=(*report.warnings, *warnings))
+
+
+def _details(components: list[Estimate]) -> dict[str, object]:
+    return {
+        "gradient": [component.value for component in components],
+        "gradient_stderr": [component.stderr for component in components],
+        "gradient_ci": [list(component.ci) for component in components],
+        "gradient_samples": components[0].samples,
+    }

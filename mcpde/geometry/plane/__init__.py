@@ -1,0 +1,1 @@
+"""Regions of the plane, and the ways from lines, paint, maps and meshes to one."""

@@ -1,0 +1,95 @@
+"""The guide that a problem gets by itself: a mesh that is fine where that matters, and a rough solve on it."""
+
+import math
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.guides.chain import Chain, build_chain, node_means
+from mcpde.guides.log_solver import ladder, solve_steady, solve_timed
+from mcpde.guides.mesh_guide import MeshGuide
+from mcpde.guides.size_hints import data_hints, horizon_hints
+from mcpde.problem.data import may_pay
+from mcpde.problem.posed import Posed
+from mcpde.tiling.meshes.mesh import Mesh, SizeHints
+from mcpde.tiling.meshes.meshing import build_mesh
+
+MOST_DIMENSIONS = 3
+MOST_PIECES = 200_000
+MOMENTS = 512  # at which data that change are tried
+
+MOST_NODES = {"steady": 40_000, "timed": 16_000}
+
+
+def automatic_guide(posed: Posed, starts: Floats) -> MeshGuide | None:
+    """None if no mesh fits the domain."""
+    if posed.process.dimension > MOST_DIMENSIONS or len(posed.process.space.condition) > MOST_PIECES:
+        return None
+    space, hints = posed.process.space, data_hints(posed)
+    most = MOST_NODES["timed" if math.isfinite(posed.process.horizon) else "steady"]
+    mesh, caveat = build_mesh(space, hints, most)
+    if (
+        mesh
+        and math.isfinite(posed.process.horizon)
+        and (more := horizon_hints(posed, starts, mesh, _last_earning(posed, mesh)))
+    ):
+        mesh, caveat = build_mesh(space, SizeHints.joined(hints, more), most)
+    if mesh is None:
+        return None
+    guide = _solve(posed, mesh)
+    guide.caveat = caveat
+    return guide
+
+
+def _solve(posed: Posed, mesh: Mesh) -> MeshGuide:
+    payoff, horizon = posed.payoff, posed.process.horizon
+    pays_nothing = np.zeros(len(mesh.points), bool)
+    pays_nothing[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = True
+    if math.isinf(horizon):
+        chain = build_chain(mesh, payoff, float(posed.clocks.mean()))
+        return MeshGuide(mesh, solve_steady(mesh, chain)[None], chain.fixed, pays_nothing, np.ones(1), horizon)
+
+    changing = _changes_with_time(posed)
+    last = _last_earning(posed, mesh)
+    first = max(min(last / 128, float(np.quantile(mesh.spacing, 0.1)) ** 2), last * 1e-9)
+    times = ladder(last, first, last / (32 if changing else 4))
+    chain = build_chain(mesh, payoff, 0.0)
+
+    def chain_at(level: int) -> Chain:
+        """With the largest data from the level before to the one after, since too much hope does less harm."""
+        if not changing:
+            return chain
+        clocks = last - np.linspace(times[level - 1] if level else 0.0, times[min(level + 1, len(times) - 1)], 3)
+        chains = [build_chain(mesh, payoff, clock) for clock in clocks]
+        value, income = (np.max([getattr(one, name) for one in chains], axis=0) for name in ("value", "income"))
+        return chains[1]._replace(value=value, income=income)
+
+    logs = solve_timed(mesh, chain_at, node_means(mesh, lambda place: payoff.final(place, horizon)), times)
+    return MeshGuide(mesh, logs, chain.fixed, pays_nothing, times, last)
+
+
+def _last_earning(posed: Posed, mesh: Mesh) -> float:
+    """The clock after which all data are 0. It is the horizon in effect, and the guide is steepest just before it."""
+    payoff, horizon = posed.payoff, posed.process.horizon
+    on_wall, inside = mesh.points[mesh.facets].mean(axis=1), mesh.points[mesh.simplices].mean(axis=1)
+
+    def earns(clock: float) -> bool:
+        walls = payoff.at_wall(on_wall, clock, mesh.piece).any() or payoff.inflow(on_wall, clock, mesh.piece).any()
+        return bool(walls or payoff.source(inside, clock).any())
+
+    if not _changes_with_time(posed) or payoff.final(inside, horizon).any():
+        return horizon
+    clocks = np.linspace(horizon, 0, MOMENTS + 1)
+    found = next((index for index, clock in enumerate(clocks) if earns(clock)), 0)
+    late, early = clocks[max(found - 1, 0)], clocks[found]
+    for _ in range(20 * bool(found)):
+        late, early = (late, (late + early) / 2) if earns((late + early) / 2) else ((late + early) / 2, early)
+    return float(late)
+
+
+def _changes_with_time(posed: Posed) -> bool:
+    payoff, process = posed.payoff, posed.process
+    data = [*payoff.values, *payoff.fluxes, *payoff.ambients, payoff.source, payoff.absorption]
+    formulas = [datum.formula for datum in (*data, *(wall.leak for wall in process.walls)) if datum]
+    formulas += [*process.diffusion.formulas.values(), *process.advection.formulas]
+    return any(formula.uses_time for formula in formulas)

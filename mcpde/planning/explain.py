@@ -1,0 +1,51 @@
+"""What a run would do with a problem, and why, without running it."""
+
+from typing import NamedTuple
+
+from mcpde.estimators.estimator import Request
+from mcpde.estimators.plain import PlainWalks
+from mcpde.planning import rules
+from mcpde.planning.kernels import prepare, why_kernel
+from mcpde.plugin.registry import Registry
+from mcpde.problem.posed import Posed
+from mcpde.problem.settings import Settings
+from mcpde.problem.starts import place_starts, query_points
+
+FIELD = "field", "walks from the sides of rectangles serve all the grid points within them, where the equation allows"
+LONE_FIELD = "field", "each grid point gets walks of its own, since sampling is independent"
+
+
+class Plan(NamedTuple):
+    kernel: str
+    why_kernel: str
+    estimator: str
+    why_estimator: str
+    further: list[str]  # what else would happen, each a clause
+
+
+def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:
+    why = why_kernel(settings.kernel, posed.process, registry)
+    given, (posed, kernel), query = posed, prepare(posed, registry, settings), posed.problem.query
+    further = [*posed.notes[len(given.notes) :], *posed.warnings]
+    further += dict.fromkeys(f"{part.name} is concentrated, and few walks will meet it" for part in posed.unseen)
+    further += ["the kernel is not exact, so runs at ever finer steps estimate its bias"] * (not kernel.exact)
+    if query.grid is not None and not rules.takes_grid_one_by_one(posed, settings):
+        return Plan(kernel.name, why, *(FIELD if rules.shares_field_walks(settings) else LONE_FIELD), further)
+
+    process = posed.process
+    points = None if query.grid is not None else query_points(posed.problem, process.dimension)
+    request = Request(
+        posed, kernel, posed.interior if points is None else place_starts(points, process).place, settings
+    )
+    rules.check_sampling(request)
+    further += ["gradients come from pairs of walks that start on opposite sides of each point"] * query.gradient
+    rare = [rule.estimator for rule in rules.RARE_ESTIMATORS if settings.sampling in rule.samplings]
+    if rules.is_declared_rare(settings):
+        return Plan(kernel.name, why, rare[0].name, f"they were asked for; {rare[0].purpose}", further)
+    estimator, passed_over = rules.choose(rules.ESTIMATORS, request)
+    further += [f"not {name}: {reason}" for name, reason in passed_over]
+    if rules.may_try_independent(kernel, settings) and rules.is_loose(posed, settings):
+        further.append(f"the goal is loose, so a few {PlainWalks.name} are tried first")
+    if rules.watches_for_rarity(posed, settings):
+        further.append(f"a value that turns out to be rare goes to {', or else to '.join(e.name for e in rare)}")
+    return Plan(kernel.name, why, estimator.name, estimator.purpose, further)

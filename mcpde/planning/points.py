@@ -1,0 +1,51 @@
+"""From a problem with points to its report."""
+
+from mcpde.errors import InputError
+from mcpde.estimators.gradient import check_gradient, with_gradients
+from mcpde.planning.kernels import prepare
+from mcpde.planning.stages import estimate_values
+from mcpde.plugin.kernel import Kernel
+from mcpde.plugin.registry import Registry
+from mcpde.problem.posed import Posed
+from mcpde.problem.starts import Starts, place_starts, query_points
+from mcpde.runtime.report import Estimate, Report
+from mcpde.runtime.runner import Runner
+
+
+def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
+    process, settings = posed.process, runner.settings
+    if settings.method is not None:
+        raise InputError("method: only a model's sampler has methods; for a problem, choose a kernel")
+    starts = place_starts(query_points(posed.problem, process.dimension), process)
+    posed, kernel = prepare(posed, registry, settings)
+    if not posed.problem.query.gradient:
+        return _values(posed, kernel, starts, runner)
+    check_gradient(posed, kernel, starts)
+    part, parts = runner.part
+    runner.begin_part(2 * part, 2 * parts)
+    report = _values(posed, kernel, starts, runner)
+    runner.begin_part(2 * part + 1, 2 * parts)
+    return with_gradients(report, posed, kernel, starts, runner)
+
+
+def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:
+    process, payoff = posed.process, (posed.given or posed).payoff
+    abouts = [{"point": point} for point in starts.points.tolist()]
+    estimates: dict[int, Estimate] = {}
+    for row, (place, piece) in enumerate(zip(starts.place[:, None], starts.piece[:, None], strict=True)):
+        if piece[0] >= 0:
+            estimates[row] = Estimate.known(abouts[row], float(payoff.at_wall(place, 0.0, piece)[0]))
+        elif process.horizon == 0:
+            estimates[row] = Estimate.known(abouts[row], float(payoff.final(place, 0.0)[0]))
+    rows = [row for row in range(len(abouts)) if row not in estimates]
+
+    found = estimate_values(posed, kernel, starts.only(rows), runner)
+    estimates |= zip(rows, found.estimates, strict=True)
+    return Report(
+        tuple(estimates[row] for row in range(len(abouts))),
+        kernel.exact,
+        runner.seed,
+        kernel.name,
+        warnings=(*posed.region.warnings, *posed.warnings, *found.warnings),
+        notes=(*posed.region.notes, *posed.notes, *found.notes),
+    )

@@ -1,0 +1,118 @@
+"""Which method serves which problem, and in what order methods are tried. Every such rule is here.
+
+Values at points go through up to three stages, which planning/stages.py carries out:
+
+1. For a loose goal, a short trial of independent walks, which settles most points.
+2. The first of ESTIMATORS that serves the request. Under `auto` it is watched, and stopped where a value is rare.
+3. For those values, the first of RARE_ESTIMATORS that serves. If it finds nothing, stage 2 runs again unwatched.
+
+With a kernel that is not exact, stages 2 and 3 are repeated at ever finer steps until the bias is small.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mcpde.errors import InputError
+from mcpde.estimators.balanced import BalancedWalks
+from mcpde.estimators.controlled import ControlledWalks
+from mcpde.estimators.estimator import Estimator, Request
+from mcpde.estimators.guided import GuidedWalks
+from mcpde.estimators.plain import FEWEST_BALANCED, PlainWalks
+from mcpde.estimators.splitting import Splitting
+from mcpde.estimators.weighted import WeightedWalks
+from mcpde.plugin.guards import refusal_of
+from mcpde.plugin.kernel import Kernel
+from mcpde.problem.posed import Posed
+from mcpde.problem.process import Process
+from mcpde.problem.settings import Settings
+from mcpde.problem.unseen import for_guided
+
+LOOSE = 2e-3  # a relative error; for any less, the trial would seldom succeed
+
+
+class Rule(NamedTuple):
+    estimator: type[Estimator]
+    samplings: tuple[str, ...] = ()  # the values of `sampling` that allow it; none for all
+
+
+ESTIMATORS = (
+    Rule(WeightedWalks),
+    Rule(ControlledWalks, ("auto",)),
+    Rule(BalancedWalks, ("auto", "balanced")),
+    Rule(PlainWalks),
+)
+RARE_ESTIMATORS = (
+    Rule(GuidedWalks, ("auto", "guided")),
+    Rule(Splitting, ("auto", "splitting")),
+)
+
+
+class Choice(NamedTuple):
+    estimator: type[Estimator]
+    passed_over: list[tuple[str, str]]  # the names of those before it, each with the reason
+
+
+def choose(rules: Sequence[Rule], request: Request) -> Choice:
+    sampling, passed_over = request.settings.sampling, list[tuple[str, str]]()
+    for estimator, samplings in rules:
+        is_allowed = not samplings or sampling in samplings
+        if (reason := estimator.refusal(request) if is_allowed else f"sampling is {sampling}") is None:
+            return Choice(estimator, passed_over)
+        passed_over.append((estimator.name, reason))
+    raise InputError(f"sampling: {next(reason for _, reason in passed_over if not reason.startswith('sampling is'))}")
+
+
+def check_sampling(request: Request) -> None:
+    """Refuses a way of sampling that the user asked for and cannot have."""
+    settings = request.settings
+    if settings.guide is not None and settings.sampling in ("independent", "balanced"):
+        raise InputError(f"solver.guide: {settings.sampling} sampling takes no guide; remove one of the two")
+    if settings.sampling == "balanced" and BalancedWalks.refusal(request):
+        raise InputError(
+            f"sampling: balanced walks need a kernel that offers them, and at least {FEWEST_BALANCED:,} samples; "
+            "use auto"
+        )
+
+
+def is_declared_rare(settings: Settings) -> bool:
+    """Whether the user has asked for stage 3, which then follows a short pilot."""
+    return settings.guide is not None or settings.sampling in ("guided", "splitting")
+
+
+def watches_for_rarity(posed: Posed, settings: Settings) -> bool:
+    """Stage 3 takes the data as they were given, so it helps only if its guide can resolve their spots."""
+    return settings.sampling == "auto" and not for_guided((posed.given or posed).unseen)
+
+
+def may_try_independent(kernel: Kernel, settings: Settings) -> bool:
+    """Whether there is a stage 1, if the goal is loose. It spares the many replicates that balanced walks need."""
+    is_free = settings.sampling == "auto" and settings.guide is None and settings.samples is None
+    return is_free and kernel.exact and kernel.balances and not kernel.weighted
+
+
+def is_loose(posed: Posed, settings: Settings) -> bool:
+    return (settings.rtol or 0.0) >= LOOSE or (settings.atol or 0.0) > LOOSE * posed.span
+
+
+def objection_to_potentials(kind: type[Kernel], settings: Settings, process: Process) -> str | None:
+    """Why the potentials of concentrated data are not to be taken out, which would leave this process."""
+    if is_declared_rare(settings):
+        return "it cannot be solved for apart with guided walks or splitting"
+    if refusal := refusal_of(kind, process):
+        return f"the kernel {kind.name!r} cannot solve for it apart, as {refusal}"
+    return None
+
+
+def takes_grid_one_by_one(posed: Posed, settings: Settings) -> bool:
+    """Whether a grid is solved as a list of points, and not as one field."""
+    return bool(posed.problem.query.gradient or settings.method or is_declared_rare(settings))
+
+
+def shares_field_walks(settings: Settings) -> bool:
+    return settings.sampling != "independent"
+
+
+def balances_field(kernel: Kernel, settings: Settings) -> bool:
+    if settings.sampling == "balanced" and not kernel.balances:
+        raise InputError("sampling: balanced walks need a kernel that offers them; use auto")
+    return kernel.balances and settings.sampling in (("auto", "balanced") if kernel.exact else ("balanced",))

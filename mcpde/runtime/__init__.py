@@ -1,0 +1,1 @@
+"""Chunks and their streams, tallies, stopping, executors, checkpoints and the report. It knows no equation."""

@@ -1,0 +1,1 @@
+"""Rough meshes of simplices, on which guides are solved."""

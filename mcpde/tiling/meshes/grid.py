@@ -1,0 +1,56 @@
+"""A mesh of a union of boxes: a grid through all their faces, with each cell cut into simplices."""
+
+import itertools
+import math
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.problem.box_space import BoxSpace
+from mcpde.tiling.meshes.mesh import Mesh, SizeHints, TooFine
+
+GRADING = 0.3  # how fast cells grow with the distance from where they are small
+CELLS_ACROSS = 8
+MOST_CELLS = 4_000_000  # in the bounding box
+MOST_HINTS = 2000
+
+
+def grid_mesh(space: BoxSpace, coarsest: float, hints: SizeHints, stretch: float, most_nodes: int) -> Mesh:
+    """Cells are `stretch` times as large as the hints ask."""
+    dimension, skip = space.dimension, len(hints.size) // MOST_HINTS + 1
+    faces = space.faces.corners
+    widths = np.ptp(faces, axis=1)
+    narrowest = np.r_[np.ptp(space.boxes, axis=1).min(axis=1), widths.min(axis=1, where=widths > 0, initial=1.0)]
+    ranges = np.concatenate([space.boxes, faces, hints.place[::skip, None].repeat(2, axis=1)])
+    sizes = np.r_[narrowest / CELLS_ACROSS, hints.size[::skip]] * stretch
+    ticks = [
+        _ticks(np.unique(faces[:, :, axis]), ranges[:, :, axis], sizes, coarsest * stretch, stretch)
+        for axis in range(dimension)
+    ]
+    shape = tuple(map(len, ticks))
+    if math.prod(shape) > MOST_CELLS:
+        raise TooFine
+    inside = np.zeros(shape, bool)
+    for box in space.boxes:
+        inside[tuple(slice(*np.searchsorted(ticks[axis], box[:, axis])) for axis in range(dimension))] = True
+    if inside.sum() > most_nodes:
+        raise TooFine
+    strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(dimension)])
+    chains = np.array([np.cumsum([0, *order]) for order in itertools.permutations(strides)])
+    nodes, simplices = np.unique(np.flatnonzero(inside)[:, None, None] + chains, return_inverse=True)
+    points = np.column_stack([axis[index] for axis, index in zip(ticks, np.unravel_index(nodes, shape), strict=True)])
+    return Mesh.of(points, simplices.reshape(-1, dimension + 1), space)
+
+
+def _ticks(breaks: Floats, ranges: Floats, sizes: Floats, coarsest: float, stretch: float) -> Floats:
+    """Halves each gap between `breaks` until it is as small as the nearby ranges ask."""
+    ticks, grading = breaks, GRADING * math.sqrt(stretch)
+    wanted = np.unique(np.column_stack([ranges, sizes]), axis=0)
+    while len(ticks) * len(wanted) < 5 * MOST_CELLS:
+        middle = (ticks[1:] + ticks[:-1]) / 2
+        distance = np.maximum(np.maximum(wanted[:, :1] - middle, middle - wanted[:, 1:2]), 0)
+        halved = np.diff(ticks) > 1.4 * np.minimum((wanted[:, 2:] + grading * distance).min(axis=0), coarsest)
+        if not halved.any():
+            return ticks
+        ticks = np.sort(np.r_[ticks, middle[halved]])
+    raise TooFine
