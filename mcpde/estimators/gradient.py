@@ -28,6 +28,7 @@ from mcpde.runtime.stopping import Goal, honest_stderr
 from mcpde.runtime.tally import Tally
 
 MOST_IN_A_BALL = 3  # dimensions; the variance of its score grows with them, and a cube's hardly does
+AT_ONCE = 1e-9  # an earlier pause marks a jump at the very start
 
 
 class GradientWalks(PlainWalks):
@@ -46,15 +47,18 @@ class GradientWalks(PlainWalks):
         self.in_ball = process.dimension <= MOST_IN_A_BALL and not process.features & {"time", "drift"}
         clearance, corner = space.clearance(starts, self.mix)
         clearance = clearance if self.in_ball else clearance / corner
+        # The first step has a single probe, which would miss a pulse of absorption, so it ends before any.
+        stretch = self.formula.pauses.searchsorted(AT_ONCE * min(process.horizon, 1.0))
+        pause, clock_rates = float(self.formula.pauses[stretch]), self.formula.clock_rates
         # Drift and absorption are weights within the cube, and would be uneven ones in a larger cube.
-        rate = np.abs(self.drift).sum() + np.sqrt(
-            np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).max() / 4
-        )
+        seen = np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).max()
+        strongest = seen if clock_rates is None else max(seen, clock_rates[stretch] / 2)
+        rate = np.abs(self.drift).sum() + np.sqrt(strongest / 4)
         self.half = 0.999 * np.minimum(clearance, 1 / max(rate, 1e-9))
-        steepness = float(np.abs(self.to_user).max() / min(self.half.min(), process.horizon**0.5))
+        steepness = float(np.abs(self.to_user).max() / min(self.half.min(), pause**0.5))
         self.span, self.jump = self.span * steepness, self.jump * steepness
         self.unseen = tuple(part._replace(effect=part.effect * steepness) for part in self.unseen)
-        self.last_clock = min(process.horizon, posed.first_pulse)  # of the first step
+        self.last_clock = min(pause, posed.first_pulse)  # of the first step
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         payoff, process, rate = self.formula.payoff, self.formula.process, self.formula.discount_rate

@@ -155,3 +155,13 @@ def test_a_narrow_patch_of_a_robin_wall_is_named():
 def test_the_result_carries_the_warning(query):
     problem = rod({"drift": ["1e8 * (abs(x - 0.3) < 1e-8)"]}, "x", **query)
     assert any("narrow peak" in warning for warning in solve(problem, samples=64, options={"coarseness": 1}).warnings)
+
+
+@pytest.mark.parametrize(
+    "absorption", ["1e6 * (0.3 < t < 0.300001)", "exp(-((t - 0.3) / 1e-6)^2) / 1e-6 / sqrt(pi)", "t > 0"]
+)
+def test_a_gradient_feels_a_pulse_of_absorption(absorption):
+    problem = free({"absorption": absorption})
+    problem = problem.model_copy(update={"query": problem.query.model_copy(update={"gradient": True})})
+    found = solve(problem).estimates[0].details
+    assert abs(found["gradient"][0] - 1 / math.e) < 4 * found["gradient_stderr"][0] < 0.1
