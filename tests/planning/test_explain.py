@@ -46,9 +46,9 @@ def test_the_plan_is_what_runs(problem, monkeypatch):
 
 
 def test_the_plan_says_why_others_were_passed_over():
-    plan = plan_of(problem_of(CUBE, {"drift": ["x", 0, 0]}))
+    plan = plan_of(problem_of(CUBE, {"drift": ["x", 0, 0]}, samples=500))
     assert "rectangle cannot, as it does not support a drift that varies" in plan.why_kernel
-    assert "not balanced walks: the kernel does not offer them here" in plan.further
+    assert "not balanced walks: they take at least 12,288 samples" in plan.further
     assert any("bias" in clause for clause in plan.further)
 
 
