@@ -14,7 +14,7 @@ from mcpde.problem.formula import Formula
 from mcpde.storage.sketch import Sketch, SketchedWall
 
 LINE_STYLES = {"absorbing": "-", "robin": (0, (4, 2.5)), "flux": (0, (6, 2, 1, 2)), "oblique": (0, (1, 1.5))}
-NO_VALUE = ("#7fbf7b", "#af8dc3", "#d9c95a", "#5ab4ac", "#a6a6a6")  # none of these looks hot or cold
+NO_VALUE = ("#7fbf7b", "#af8dc3", "#a6a6a6", "#5ab4ac", "#a3a847")  # none of these looks hot or cold
 REFLECTING = ("0.45", "#1b7837", "#762a83", "#8c6d1f")
 BAND_WIDTH = 5.5
 SEGMENTS, SHADES = 600, 64  # along a wall whose value varies

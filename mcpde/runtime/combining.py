@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from mcpde.arrays import Floats
+from mcpde.rounding import with_error
 from mcpde.runtime.chunks import Job
 from mcpde.runtime.stopping import ROUNDING, all_alike, honest_stderr, trusted
 from mcpde.runtime.tally import CHUNK_M2, CHUNK_MEAN, M2, M3, M4, MEAN, SCALE, Tally
@@ -76,4 +77,4 @@ def disagreement(saved: Tally, fresh: Tally, job: Job) -> str | None:
     excess = np.abs(saved.mean - fresh.mean) - allowed - 1000 * ROUNDING * np.abs(fresh.mean).max()
     if excess[worst := excess.argmax()] <= 0:
         return None
-    return " against ".join(f"{tally.mean[worst]:.6g} ± {tally.stderr[worst]:.2g}" for tally in (saved, fresh))
+    return " against ".join(with_error(tally.mean[worst], tally.stderr[worst]) for tally in (saved, fresh))

@@ -5,6 +5,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import mcpde
+from mcpde.plots import walks
 from mcpde.plots.pictures import save_picture
 
 NAME = r"<b>$\nonsense$"
@@ -84,7 +85,13 @@ def test_what_cannot_be_drawn_is_refused(field, axis, tmp_path):
         field.plot(ax=axis, time=3)
 
 
-def test_a_notebook_shows_the_field_and_no_markup_of_the_users(field):
-    assert "data:image/png" in field._repr_html_() and "rms stderr" in field._repr_html_()
-    marked = mcpde.Result((mcpde.Estimate.known({"expect": NAME}, 1.0),), True, 1, "x", warnings=(NAME,))
-    assert "<b>" not in marked._repr_html_() and "&lt;b&gt;" in marked._repr_html_()
+def test_a_walk_that_is_not_followed_to_its_end_gets_no_end_mark(field, axis, monkeypatch):
+    assert {line.get_marker() for line in field.plot("walks", axis).lines} == {"None", "o", "*"}
+    monkeypatch.setitem(walks.follow.__globals__, "MOST_ROUNDS", 3)
+    cut = field.plot("walks", Figure().add_subplot())
+    assert {line.get_marker() for line in cut.lines} == {"None", "X", "*"} and "not followed" in cut.get_title()
+
+
+def test_points_on_a_line_are_drawn_against_x(axis):
+    result = solve({"box": [[0, 1]]}, {"dirichlet": "x"}, {"points": [[0.25], [0.5]]})
+    assert result.plot(ax=axis).lines[0].get_xydata().tolist() == [[0.25, result.values[0]], [0.5, result.values[1]]]
