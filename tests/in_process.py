@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pytest
 
 from mcpde import api, cli
+from mcpde.api import installed
 
 
 @contextmanager
@@ -14,7 +15,7 @@ def fresh_registry():
     """Plugins are looked for anew, and what is registered inside is forgotten afterwards."""
     api.registry()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(api, "_installed", functools.cache(api._installed.__wrapped__))
+        patch.setattr(installed, "_installed", functools.cache(installed._installed.__wrapped__))
         try:
             yield
         finally:

@@ -1,68 +1,17 @@
-"""The functions that programs call."""
+"""The functions that programs call, with their help."""
 
 import functools
-import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Never
 
-from mcpde import kernels
-from mcpde.compiled import watch_compiling
+from mcpde.api.runs import Observer, replay, run_exits, run_model, run_problem
 from mcpde.errors import InputError, suggestion
 from mcpde.estimators.exits import Exits
-from mcpde.file_guard import guarding
-from mcpde.geometry.readers import BUILT_IN_READERS
-from mcpde.models.model_file import ModelFile
-from mcpde.models.sampling import sample_posed
-from mcpde.planning.answering import answer
-from mcpde.planning.exits import EXIT_SETTINGS, as_exit_problem, draw_exits
-from mcpde.planning.kernels import build_kernel, choose_kernel
-from mcpde.plugin.hooks import hookimpl
-from mcpde.plugin.kernel import Kernel
-from mcpde.plugin.registry import Registry
-from mcpde.problem.domain import build_region
-from mcpde.problem.files import naming
-from mcpde.problem.posed import Posed, pose
-from mcpde.problem.settings import Sampling, Settings
-from mcpde.problem.spec import Problem, load
-from mcpde.problem.statement import Statement, named_files, restated
+from mcpde.planning.exits import EXIT_SETTINGS
+from mcpde.problem.settings import Sampling
+from mcpde.problem.spec import Problem
 from mcpde.result import Result
-from mcpde.runtime.checkpoints.identity import Identity
-from mcpde.runtime.launch import launched
-from mcpde.runtime.runner import Runner
-from mcpde.schema import check
-from mcpde.storage.names import named_traces
-from mcpde.storage.run_report import RunReport
-from mcpde.storage.sketch import Sketch
-
-
-class _BuiltIn:
-    @hookimpl
-    def register_kernels(self) -> Any:
-        return kernels.BUILT_IN_KERNELS
-
-    @hookimpl
-    def register_readers(self) -> Any:
-        return BUILT_IN_READERS
-
-
-@functools.cache
-def _installed() -> Registry:
-    return Registry.discover({"mcpde": _BuiltIn()})
-
-
-def registry() -> Registry:
-    return _installed().updated()
-
-
-@dataclass(frozen=True)
-class Observer:
-    """Hears of a run as it goes."""
-
-    on_progress: Callable[[float], None] = lambda _: None
-    on_compile: Callable[[], None] = lambda: None
-    on_note: Callable[[str], None] = logging.getLogger("mcpde").warning
 
 
 def solve(
@@ -146,7 +95,7 @@ def solve(
     flags = {"rtol": rtol, "atol": atol, "samples": samples, "max_seconds": max_seconds, "seed": seed}
     method = {"kernel": kernel, "options": options, "sampling": sampling, "guide": guide}
     where = {"threads": threads, "checkpoint": checkpoint, "scheduler": scheduler}
-    return finished(run_problem(problem, {**flags, **method, **where, **settings}, Observer()))
+    return _finished(run_problem(problem, {**flags, **method, **where, **settings}, Observer()))
 
 
 def sample(
@@ -207,7 +156,7 @@ def sample(
     """
     flags = {"rtol": rtol, "atol": atol, "samples": samples, "max_seconds": max_seconds, "seed": seed}
     how = {"method": method, "options": options, "threads": threads, "checkpoint": checkpoint, "scheduler": scheduler}
-    return finished(run_model(model, {**flags, **how, **settings}, Observer(), draws))
+    return _finished(run_model(model, {**flags, **how, **settings}, Observer(), draws))
 
 
 def exits(
@@ -265,28 +214,6 @@ def exits(
     return run_exits(problem, {"samples": samples, **flags})
 
 
-def run_exits(problem: Problem | str | Path, flags: dict[str, Any]) -> Exits:
-    given = problem if isinstance(problem, Problem) else load(problem)
-    posed = pose_problem(as_exit_problem(given))
-    settings = given.solver.overridden(flags)
-    with naming(given.file), launched(settings, None, Observer().on_note) as runner:
-        return draw_exits(posed, registry(), runner)
-
-
-def finished(result: Result) -> Result:
-    """Ctrl-C stops a program as usual; the exception carries the estimate so far as `result`."""
-    if result.interrupted:
-        interrupt = KeyboardInterrupt(f"the estimate so far:\n{result}")
-        interrupt.result = result  # type: ignore[attr-defined]
-        raise interrupt
-    return result
-
-
-def pose_problem(problem: Problem) -> Posed:
-    with naming(problem.file):
-        return pose(problem, build_region(problem, registry().all("reader")))
-
-
 def load_result(path: str | Path) -> Result:
     """Read back a result that `Result.save` or the flag ``-o`` wrote, in this or an earlier release.
 
@@ -316,64 +243,13 @@ def load_result(path: str | Path) -> Result:
     """
     from mcpde.storage.files import read_report
 
-    return Result(**vars(read_report(Path(path))), _replay=functools.partial(_replay, None))
+    return Result(**vars(read_report(Path(path))), _replay=functools.partial(replay, None))
 
 
-def _replay(problem: Problem | None, report: RunReport) -> tuple[Posed, Kernel]:
-    """A result's problem and a kernel for it, to draw walks with."""
-    posed = pose_problem(problem or restated(report.problem or {}, report.file))
-    settings = check(Settings, (report.problem or {}).get("solver", {}), "solver")
-    return posed, build_kernel(choose_kernel(settings.kernel, posed.process, registry()), posed.process, settings)
-
-
-def run_problem(given: Problem | str | Path, flags: dict[str, Any], observer: Observer) -> Result:
-    problem = given if isinstance(given, Problem) else load(given)
-
-    def work(runner: Runner) -> Result:
-        with naming(problem.file):
-            report, posed = answer(problem, pose_problem, registry(), runner)
-        return Result(**vars(report), _sketch=Sketch.of(posed), _replay=functools.partial(_replay, problem))
-
-    return observed(work, Statement(problem, problem.solver.overridden(flags), problem.file), observer)
-
-
-def run_model(
-    given: Mapping[str, Any] | str | Path, flags: dict[str, Any], observer: Observer, draws: bool, plot: bool = False
-) -> Result:
-    model = ModelFile.read(given)
-
-    def work(runner: Runner) -> Result:
-        with naming(model.file):
-            report, sampled = sample_posed(model.pose(runner.settings, registry()), runner, draws, plot)
-        return Result(**vars(report), _sampled=sampled)
-
-    return observed(work, Statement(model.tables, model.tables.solver.overridden(flags), model.file), observer)
-
-
-def observed(work: Callable[[Runner], Result], statement: Statement, observer: Observer) -> Result:
-    """Runs `work` on a new runner, and adds to its result what is known of the run as a whole."""
-    stated, own_file = statement.stated(), [statement.file] if statement.file else []
-    with (
-        guarding(own_file) as all_files,
-        guarding(
-            named_files(stated, statement.folder), takes_digests=bool(statement.settings.checkpoint)
-        ) as data_files,
-        watch_compiling(observer.on_compile) as compiling,
-        launched(statement.settings, Identity(statement, data_files, registry()), observer.on_note) as runner,
-    ):
-        runner.on_progress = observer.on_progress
-        runner.compile_seconds = lambda: compiling.seconds + runner.executor.compile_seconds
-        result = work(runner)
-        setup = max(runner.elapsed - runner.sampling_seconds, 0.0)
-    saved = runner.checkpoint
-    return replace(
-        result,
-        seconds={"compile": runner.compile_seconds(), "setup": setup, "sampling": runner.sampling_seconds},
-        warnings=(*registry().warnings, *result.warnings, *(saved.warnings if saved else ())),
-        notes=(*result.notes, *(saved.notes if saved else ())),
-        interrupted=runner.interrupted,
-        convergence=result.convergence or named_traces(result.estimates, runner.traces),
-        problem=stated,
-        file=statement.file and statement.file.absolute(),
-        _inputs=(*all_files.read, *(path.absolute() for path in all_files.written)),
-    )
+def _finished(result: Result) -> Result:
+    """Ctrl-C stops a program as usual; the exception carries the estimate so far as `result`."""
+    if result.interrupted:
+        interrupt = KeyboardInterrupt(f"the estimate so far:\n{result}")
+        interrupt.result = result  # type: ignore[attr-defined]
+        raise interrupt
+    return result
