@@ -170,7 +170,7 @@ def test_a_combined_error_bar_is_honest_and_smaller(spread, balanced):
     scatter = np.sqrt(np.mean(((whole.mean - 1) / whole.stderr) ** 2))
     assert scatter == pytest.approx(0.5 if spread < 1 else 1, rel=0.1)
     assert np.all(whole.stderr <= fresh.stderr * 1.001) and whole.count == 1120
-    assert disagreement(saved, fresh, types.SimpleNamespace(span=1, jump=0, tasks=1)) is None
+    assert disagreement(saved, fresh, types.SimpleNamespace(span=1, jump=0, unseen=(), tasks=1)) is None
 
 
 def test_a_job_that_draws_in_its_own_way_describes_itself():

@@ -1,18 +1,22 @@
 """The `rectangle` kernel: here on polygons, and through boxes.py on unions of boxes."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Floats, Ints
 from mcpde.kernels.rectangle import steady, timed
 from mcpde.kernels.rectangle.batch import (
+    CLOCK,
     FACTOR,
+    PLACE,
     PROBE_CLOCK,
     PROBE_PIECE,
     PROBE_WIDTH,
     PROBE_X,
     TOTAL,
+    WALKER,
+    WEIGHT,
     Batch,
 )
 from mcpde.kernels.rectangle.boxes import BoxWalks, box_refusal
@@ -25,6 +29,15 @@ from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.cover import build_cover
+
+
+class Visits(NamedTuple):
+    """The start of each step of a move, in the order of time for each walker."""
+
+    walker: Ints
+    place: Floats
+    clock: Floats
+    weight: Floats  # what is left of it, so far in this move
 
 
 class Rectangle(Kernel):
@@ -51,8 +64,19 @@ class Rectangle(Kernel):
         return super().refusal(process) or box_refusal(process)
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        return self._move(walkers, generator, np.empty((0, 0)), np.zeros(1, np.int64))
+
+    def trace(self, walkers: Walkers, generator: np.random.Generator, most: int) -> tuple[Moves, Visits]:
+        """Many steps in one move, up to `most` in all. Each has the law that `step` gives a walker with this reach."""
+        assert walkers.reach is not None and walkers.lead is None and most >= len(walkers.place)
+        table, filled = np.empty((most, PLACE + self.process.dimension)), np.zeros(1, np.int64)
+        moves = self._move(walkers, generator, table, filled)
+        table = table[: filled[0]]
+        return moves, Visits(table[:, WALKER].astype(np.int64), table[:, PLACE:], table[:, CLOCK], table[:, WEIGHT])
+
+    def _move(self, walkers: Walkers, generator: np.random.Generator, visits: Floats, visited: Ints) -> Moves:
         if self.boxes:
-            return self.boxes.step(walkers, generator)
+            return self.boxes.step(walkers, generator, visits, visited)
         process, features = self.process, self.process.features
         count, empty = len(walkers.place), np.empty(0)
         clocked = isinstance(self.rules, Motion)
@@ -73,6 +97,8 @@ class Rectangle(Kernel):
             places_probes,
             hilbert_curve() if walkers.balanced and walkers.reach is None else np.empty(0, np.int32),
             new_stream(generator),
+            visits,
+            visited,
         )
         if isinstance(self.rules, Motion):
             timed.walk(self.cover, self.rules, batch)

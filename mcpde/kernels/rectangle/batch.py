@@ -11,6 +11,8 @@ STEPS_PER_CALL = 2_000_000  # so that a run can be stopped promptly
 # The columns of a walker's probe.
 TOTAL, FACTOR, PROBE_X, PROBE_Y, PROBE_CLOCK, PROBE_PIECE = range(6)
 PROBE_WIDTH = 6
+# The columns of a visit. The rest are its place.
+WALKER, WEIGHT, CLOCK, PLACE = range(4)
 
 
 class Batch(NamedTuple):
@@ -29,6 +31,26 @@ class Batch(NamedTuple):
     place_probes: bool  # False if the source is the same everywhere
     curve: Ints  # empty for independent walks
     stream: Stream
+    visits: Floats  # a row for the start of each step, if the walks are traced
+    visited: Ints  # one number: how many rows are filled
+
+
+@inlined
+def goes_on(batch: Batch, steps: int, count: int, most_steps: int) -> bool:
+    """Whether `count` walkers take another pass. With a reach they take one, unless they are traced."""
+    if len(batch.visits):
+        return count > 0 and batch.visited[0] + count <= len(batch.visits)
+    return count > 0 and steps < (1 if len(batch.reach) else most_steps)
+
+
+@inlined
+def visit(batch: Batch, row: int) -> int:
+    """Notes a step that is about to be taken, and returns the row that its place goes into."""
+    at, has_clock = unsigned(batch.visited[0]), len(batch.clock) > 0
+    batch.visits[at, WALKER], batch.visited[0] = row, at + 1
+    batch.visits[at, WEIGHT] = batch.weight[unsigned(row)] if has_clock else 1.0
+    batch.visits[at, CLOCK] = batch.clock[unsigned(row)] if has_clock else 0.0
+    return at
 
 
 @inlined

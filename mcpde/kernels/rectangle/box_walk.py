@@ -13,7 +13,8 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined
-from mcpde.kernels.rectangle.batch import Batch
+from mcpde.kernels.rectangle.batch import PLACE as VISITED_PLACE
+from mcpde.kernels.rectangle.batch import Batch, visit
 from mcpde.kernels.rectangle.box_plan import (
     DRIFT,
     FACING,
@@ -52,7 +53,7 @@ TOTAL, FACTOR, CLOCK, PIECE, PLACE = range(5)
 @hot
 def walk(local_tiles: LocalTiles, motion: Motion, batch: Batch, most_steps: int, plans: Floats, all_walls: Ints) -> int:
     """Takes up to `most_steps` for each walker, and returns how many it took in all. The second plan is for wedges."""
-    total, nothing = 0, index(-1)
+    total, nothing, is_traced = 0, index(-1), len(batch.visits) > 0
     for row in range(len(batch.place)):
         place, steps, needs_room = batch.place[row], 0, True
         reach = batch.reach[row] if len(batch.reach) else math.inf
@@ -75,9 +76,14 @@ def walk(local_tiles: LocalTiles, motion: Motion, batch: Batch, most_steps: int,
                 continue
             else:
                 first = plan_correlated(motion, place, plan, walls, reach)
+            if is_traced:
+                at = visit(batch, row)
+                for axis in range(len(place)):
+                    batch.visits[at, VISITED_PLACE + axis] = place[axis]
             _step(motion, batch, row, first, wedge, plan, walls)
             # A parallelepiped seldom reaches the side of its tile, so it does better in a fresh one.
-            steps, needs_room = steps + 1, first >= 0 or wedge.along_axis >= 0 or is_leaving(place, plan, walls)
+            is_fresh = is_traced or first >= 0 or wedge.along_axis >= 0
+            steps, needs_room = steps + 1, is_fresh or is_leaving(place, plan, walls)
         total += steps
     return total
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Floats, Ints
 from mcpde.kernels.rectangle.batch import Batch
 from mcpde.kernels.rectangle.box_plan import PLAN_ROWS, PUSHING, Motion
 from mcpde.kernels.rectangle.box_walk import CLOCK, FACTOR, PIECE, PLACE, TOTAL, walk
@@ -42,7 +42,7 @@ class BoxWalks:
             mix, spread, drifts = np.empty((0, 0, 0)), np.empty((0, 0)), drift[None].copy()
         self.motion = Motion(drifts, mix, spread, leak, process.has_flux, exit_time_table())
 
-    def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+    def step(self, walkers: Walkers, generator: np.random.Generator, visits: Floats, visited: Ints) -> Moves:
         features, (count, dimension) = self.process.features, walkers.place.shape
         single = walkers.reach is not None
         placed = not self.process.uniform_source or "robin" in features
@@ -60,8 +60,10 @@ class BoxWalks:
             placed,
             np.empty(0, np.int32),
             new_stream(generator),
+            visits,
+            visited,
         )
-        most_steps = 1 if single else max(DRAWS_PER_CALL // max(count * dimension, 1), 1)
+        most_steps = max((len(visits) if single else DRAWS_PER_CALL // dimension) // max(count, 1), 1)
         plans, walls = np.zeros((2, PLAN_ROWS, dimension)), np.zeros((2, PUSHING + 1, dimension), np.int64)
         walk(self.local_tiles, self.motion, batch, most_steps, plans, walls)
         return Moves(

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.kernels.rectangle.batch import Batch
+from mcpde.kernels.rectangle.batch import PLACE, Batch, visit
 from mcpde.lanes import WIDTH, Lanes, append, count_of
 from mcpde.laws.stream import Stream, random_bits, to_uniform, uniform
 from mcpde.tiling.cover import Cover
@@ -152,6 +152,9 @@ def line_up(cover: Cover, batch: Batch, order: Order, count: int) -> Order:
         _sort_along_curve(cover, batch, order, count)
         fill_lattice(order.variates, count, GOLDEN, batch.stream)
         return order
+    for i in range(count if len(batch.visits) else 0):
+        at = visit(batch, order.moved.rows[i])
+        batch.visits[at, PLACE], batch.visits[at, PLACE + 1] = order.moved.x[i], order.moved.y[i]
     if len(batch.variate):
         for i in range(count):
             order.variates[i] = min(batch.variate[i], 1 - 2.0**-53)

@@ -11,7 +11,7 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
 from mcpde.geometry.plane.edge_tree import STACK
-from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, TOTAL, Batch, takes_probe
+from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, TOTAL, Batch, goes_on, takes_probe
 from mcpde.kernels.rectangle.block import (
     BLOCK,
     Block,
@@ -64,7 +64,7 @@ def _walk(cover: Cover, tables: SteadyTables, batch: Batch, order: Order, block:
     (count, entered), steps = top_up(batch, order.moved, widened(0), widened(0)), 0
     # A half disc saves steps, but its far exits are rare, which balances badly; and its mean time is not at hand.
     with_discs = not (len(batch.reach) or batch.source.size or (len(batch.curve) and not tables.has_short_walls))
-    while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL):
+    while goes_on(batch, steps, count, STEPS_PER_CALL):
         order = line_up(cover, batch, order, count)
         steps, alive = steps + count + 16, widened(0)
         for start in range(0, count, BLOCK):

@@ -11,7 +11,7 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
 from mcpde.geometry.plane.edge_tree import STACK
-from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, set_probe
+from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, goes_on, set_probe
 from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, own_block, set_reach
 from mcpde.kernels.rectangle.motion import Motion, takes_timed_source
 from mcpde.kernels.rectangle.order import (
@@ -51,7 +51,7 @@ def walk(cover: Cover, motion: Motion, batch: Batch) -> int:
 def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, variates: Floats, block: Block, stack: Ints) -> int:
     count, entered = top_up(batch, order.moved, widened(0), widened(0))
     steps, has_drift = 0, motion.drift_x != 0 or motion.drift_y != 0
-    while count and steps < (1 if len(batch.reach) else STEPS_PER_CALL // 2):
+    while goes_on(batch, steps, count, STEPS_PER_CALL // 2):
         order = line_up(cover, batch, order, count)
         _deal_variates(batch, order.waiting, variates[: ACCEPTANCE + has_drift], count)
         steps, alive = steps + count + 16, widened(0)
