@@ -180,7 +180,8 @@ class _Ladder:
             coarseness = run.level ** (1 / kernel.order)
             details = {**run.estimate.details, "coarseness": coarseness}
             if kernel.time_step is not None:
-                details["step"] = kernel.time_step * (coarseness / kernel.coarseness) ** 2
+                step = kernel.time_step * kernel.process.frame.capacity
+                details["step"] = step * (coarseness / kernel.coarseness) ** 2
             ci = unknown_interval(self.posed.payoff.is_probability) if math.isnan(bias) else run.estimate.ci
             estimates.append(replace(run.estimate, ci=ci, bias=bias, details=details))
             # From one finer run, chance alone makes up a bias of several standard errors.

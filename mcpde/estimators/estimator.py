@@ -56,7 +56,7 @@ def describe_walks(quantity: str, method: str, kernel: Kernel, starts: Floats | 
         quantity,
         method,
         ", ".join(f"{name} {value}" for name, value in sorted({"kernel": kernel.name, **settings}.items())),
-        time_text(horizon * frame.time_unit),
+        time_text(horizon * frame.duration_unit),
         "" if kernel.exact else f"{kernel.name} at coarseness {kernel.coarseness:.10g}",
         None if starts is None else np.round(frame.to_user(starts) / frame.extent, 12) + 0.0,
     )

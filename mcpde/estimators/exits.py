@@ -159,7 +159,7 @@ def walk_to_exits(posed: Posed, kernel: Kernel, runner: Runner) -> Exits:
     space, horizon = process.space, posed.problem.query.time
     entry = np.r_[space.condition, -1][ends["piece"]]
     return Exits(
-        np.where(ends["clock"] < process.horizon, ends["clock"] * process.frame.time_unit, horizon or 0.0),
+        np.where(ends["clock"] < process.horizon, ends["clock"] * process.frame.duration_unit, horizon or 0.0),
         process.frame.to_user(ends["place"]),
         ends["piece"],
         entry,

@@ -39,4 +39,4 @@ def follow(kernel: Kernel, place: Floats, generator: np.random.Generator, reach:
             break
     owner, places = (np.concatenate(part) for part in zip(*visits, strict=True))
     paths = [process.frame.to_user(places[owner == row]) for row in range(count)] if reach else []
-    return Followed(piece, clock * process.frame.time_unit, weight, paths)
+    return Followed(piece, clock * process.frame.duration_unit, weight, paths)

@@ -38,6 +38,7 @@ class BoxUnion:
     labels: Mapping[str, Bools] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    divided_faces: Faces | None = None  # cut where `labels`, which are masks over them, begin and end
 
     @classmethod
     def of(cls, boxes: Floats) -> "BoxUnion":
@@ -47,7 +48,7 @@ class BoxUnion:
         if count > min(MAX_BOXES, MAX_NUMBERS // dimension**2):
             most = min(MAX_BOXES, MAX_NUMBERS // dimension**2)
             raise InputError(f"there are more than {most:,} boxes in {dimension} dimension(s); join some of them")
-        boxes = _snapped(boxes)
+        boxes = snapped(boxes)
         for box, axis in np.argwhere(boxes[:, 0] >= boxes[:, 1])[:1]:
             raise InputError(
                 f"box {box + 1} is thinner along axis {axis + 1} than {SAME:g} of the domain; widen or remove it"
@@ -66,6 +67,8 @@ class BoxUnion:
     @cached_property
     def faces(self) -> Faces:
         """The boundary, in pieces that do not overlap."""
+        if self.divided_faces is not None:
+            return self.divided_faces
         found = []
         for index, box in enumerate(self.boxes):
             near = self._neighbours(index)
@@ -112,7 +115,7 @@ class BoxUnion:
     def facts(self) -> dict[str, Any]:
         """What `mcpde inspect` prints."""
         sizes = {"dimension": self.dimension, "volume": self.volume, "parts": self.parts}
-        return sizes | {"bounds": self.bounds.ravel().tolist(), "faces": len(self.faces.axis), "labels": []}
+        return sizes | {"bounds": self.bounds.ravel().tolist(), "faces": len(self.faces.axis), "labels": [*self.labels]}
 
     def contains(self, points: Floats) -> Bools:
         """Whether each point is inside or on the boundary."""
@@ -162,7 +165,7 @@ def subtract(box: Floats, others: Floats) -> list[Floats]:
     return left
 
 
-def _snapped(boxes: Floats) -> Floats:
+def snapped(boxes: Floats) -> Floats:
     values = boxes.reshape(-1, boxes.shape[2])
     order = np.argsort(values, axis=0)
     rising = np.take_along_axis(values, order, axis=0)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcpde.errors import InputError
 from mcpde.estimators.growth import check_growth
 from mcpde.planning.fields import solve_field
 from mcpde.planning.kernels import rough_kernel
@@ -24,6 +25,8 @@ def answer(
 ) -> tuple[Report, Posed]:
     """Each time is a run of its own, with an equal share of the time limit."""
     query, solve = problem.query, solve_points if problem.query.grid is None else solve_field
+    if query.totals or problem.source:
+        raise InputError("totals and [[source]] are not offered yet")
     posed = pose(problem)
     if not query.times:
         return _checked(solve, posed, registry, runner), posed

@@ -51,7 +51,7 @@ def build_kernel(kind: type[Kernel], process: Process, settings: Settings) -> Ke
         return kind(process, kernel.options, fixed.coarseness or 1.0)
     if kernel.time_step is None:
         raise InputError(f"{key}: the kernel {kind.name!r} has no time step; give coarseness instead")
-    return kind(process, kernel.options, min(math.sqrt(fixed.step / kernel.time_step), 1e6))
+    return kind(process, kernel.options, min(math.sqrt(fixed.step / process.frame.capacity / kernel.time_step), 1e6))
 
 
 def why_kernel(name: str, process: Process, registry: Registry) -> str:

@@ -32,7 +32,7 @@ def draw_walks(axis: Any, report: RunReport, replay: Replay | None) -> None:
     if report._sketch:
         draw_walls(axis, report._sketch)
     walks, process = follow(kernel, places, np.random.default_rng(report.seed), REACH), kernel.process
-    ended = (walks.piece >= 0) | (walks.time >= process.horizon * process.frame.time_unit)
+    ended = (walks.piece >= 0) | (walks.time >= process.horizon * process.frame.duration_unit)
     title = f"{WALKS} walks, each from a star to a dot" + ", projected onto two axes" * (places.shape[1] > 2)
     axis.set_title(title + "\n(a cross: not followed to its end)" * (not ended.all()), fontsize=10)
     for number, path in enumerate(walks.paths):

@@ -34,7 +34,9 @@ class BoxSpace(Space):
     @classmethod
     def place(cls, region: BoxUnion, select: Selector, covariance: Floats) -> tuple[Frame, Self]:
         frame = Frame.fit(region.bounds, np.diag(np.diag(covariance)))
-        return frame, cls(*split_faces(region, select), region, frame)
+        space = cls(*split_faces(region, select), region, frame)
+        space.condition, space.labels = select.untagged(space.condition)
+        return frame, space
 
     @cached_property
     def volume(self) -> float:

@@ -1,46 +1,67 @@
-"""From the [domain] table to a region."""
+"""From the [domain] and [[body]] tables to a region."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import shapely
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
+from mcpde.geometry.box_bodies import cut_out_boxes
 from mcpde.geometry.boxes import BoxUnion
+from mcpde.geometry.plane.bodies import cut_out, nets_of
 from mcpde.geometry.plane.region import Region
-from mcpde.geometry.readers import Reader, read_region
+from mcpde.geometry.readers import Reader
 from mcpde.problem.files import naming
+from mcpde.problem.shapes import Shapes
 from mcpde.problem.spec import Problem
+
+OUTSIDE = "it lies outside the domain; move it inside, or remove it (`mcpde inspect` shows the bounds)"
 
 
 def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> Region | BoxUnion:
-    domain = problem.domain
-    if domain.file is not None:
-        with naming("domain.file"):
-            return read_region(problem.locate(domain.file), domain, readers)
-    if domain.polygon is not None:
-        with naming("domain.polygon"):
-            if isinstance(domain.polygon, Region):
-                return domain.polygon
-            if isinstance(domain.polygon, shapely.Geometry):
-                return Region.from_shapely(domain.polygon)
-            return Region.from_polygon(domain.polygon, domain.holes or ())
-    with naming("domain.box" if domain.boxes is None else "domain.boxes"):
-        boxes = _boxes([domain.box] if domain.boxes is None else domain.boxes)
-        if boxes.shape[1] != 2:
-            return BoxUnion.of(boxes.transpose(0, 2, 1))
-        return Region.from_shapely(shapely.union_all(shapely.box(*boxes[:, :, 0].T, *boxes[:, :, 1].T)))
+    shapes = Shapes(problem, list(readers))
+    region = shapes.region("domain", problem.domain)
+    if not problem.body:
+        return region
+    size, parts, names = float(np.ptp(region.bounds, axis=0).max()), list[Any](), list[str | None]()
+    for number, body in enumerate(problem.body, 1):
+        key = f"body[{number}]"
+        found = shapes.lines(key, body) or shapes.region(key, body, size)
+        if (dimension := 2 if isinstance(found, list) else found.dimension) != region.dimension:
+            raise InputError(f"{key}: it has {dimension} dimension(s), but the domain has {region.dimension}")
+        if isinstance(found, Region) and isinstance(region, Region):
+            error = max(region.flattening_error, found.flattening_error)
+            notes, warnings = (*region.notes, *found.notes), (*region.warnings, *found.warnings)
+            region = replace(region, flattening_error=error, notes=tuple(dict.fromkeys(notes)), warnings=warnings)
+        own = found if isinstance(found, list) else [found.shape] if isinstance(found, Region) else list(found.boxes)
+        if not (own := [part for part in own if _reaches_into(region, part)]):
+            raise InputError(f"{key}: {OUTSIDE}")
+        if body.name is None and isinstance(region, Region):
+            own = [part for part in shapely.get_parts(own) if _reaches_into(region, part)]
+        parts, names = parts + own, names + [body.name] * len(own)
+    loose = [part for part, name in zip(parts, names, strict=True) if name is None]
+    with naming("body"):
+        if isinstance(region, Region):
+            return cut_out(region, _by_name(parts, names, nets_of(loose) if loose else np.empty(0, int)))
+        named = _by_name(parts, names, BoxUnion(np.array(loose)).part_of)
+        return cut_out_boxes(region, {name: np.array(boxes) for name, boxes in named.items()})
 
 
-def _boxes(given: Any) -> Floats:
-    try:
-        boxes = np.array(given, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        boxes = np.empty(0)
-    if boxes.ndim != 3 or boxes.shape[2] != 2 or not boxes.size:
-        raise InputError("a box is [[low, high], ...], one pair for each axis, and all boxes have the same axes")
-    if not ((np.abs(boxes) < 1e100).all() and (boxes[:, :, 0] < boxes[:, :, 1]).all()):
-        raise InputError("each pair must be finite, with low below high; correct it")
-    return boxes
+def _reaches_into(region: Region | BoxUnion, part: Any) -> bool:
+    if isinstance(region, Region):
+        shared = shapely.intersection(region.shape, part)
+        return bool(shared.area if part.area else shared.length)
+    widths: Floats = np.minimum(region.boxes[:, 1], part[1]) - np.maximum(region.boxes[:, 0], part[0])
+    return bool((widths > 0).all(axis=1).any())
+
+
+def _by_name(parts: Sequence[Any], names: Sequence[str | None], net: Ints) -> dict[str, list[Any]]:
+    """Bodies without a name are net1, net2 and so on, in the order of the file."""
+    numbers, named = iter(np.unique(net, return_inverse=True)[1].tolist()), defaultdict(list)
+    for part, name in zip(parts, names, strict=True):
+        named[f"net{next(numbers) + 1}" if name is None else name].append(part)
+    return named

@@ -14,13 +14,13 @@ TRIES = 8
 
 
 def split_faces(region: BoxUnion, select: Selector) -> tuple[Faces, Ints]:
-    """The faces, cut wherever the governing entry changes, and that entry for each piece."""
+    """The faces, cut wherever the governing entry changes, and a tag for each piece."""
     splitter, found = _Splitter(region, select), []
-    for face, axis, inward in zip(*region.faces, strict=True):
-        found += [(piece, axis, inward, entry) for piece, entry in splitter.pieces(face)]
-    corners, axes, inwards, condition = map(np.array, zip(*found, strict=True))
+    for number, (face, axis, inward) in enumerate(zip(*region.faces, strict=True)):
+        found += [(piece, axis, inward, entry, number) for piece, entry in splitter.pieces(face, number)]
+    corners, axes, inwards, condition, numbers = map(np.array, zip(*found, strict=True))
     select.check(condition, corners.mean(axis=1))
-    return Faces(corners, axes, inwards), condition
+    return Faces(corners, axes, inwards), select.tagged(condition, numbers)
 
 
 class _Splitter:
@@ -28,14 +28,15 @@ class _Splitter:
 
     def __init__(self, region: BoxUnion, select: Selector) -> None:
         self.select, self.generator = select, np.random.default_rng(0)
-        self.added = 0
+        self.added = self.face = 0
         self.cuts: list[list[float]] = [[] for _ in range(region.dimension)]
         count = PROBE_BUDGET // (len(region.faces.axis) * region.dimension)
         self.count = min(max(count, FEWEST_PROBES), MOST_PROBES) if any(select.conditions) else 1
         self.levels = [np.unique(values) for values in region.boxes.reshape(-1, region.dimension).T]
         self.marks = _marks(select, region.bounds)
 
-    def pieces(self, face: Floats) -> list[tuple[Floats, int]]:
+    def pieces(self, face: Floats, number: int) -> list[tuple[Floats, int]]:
+        self.face = number
         done, waiting = [], [face]
         while waiting:
             face = waiting.pop()
@@ -55,7 +56,7 @@ class _Splitter:
         return done
 
     def _entries(self, points: Floats) -> Ints:
-        return self.select(points, np.zeros(len(points), int))
+        return self.select(points, np.full(len(points), self.face))
 
     def _inner(self, face: Floats) -> Floats:
         """A neighbour's condition holds within the tolerance of the rim."""
@@ -92,7 +93,7 @@ class _Splitter:
         return list(cuts[before != after])
 
     def _new_cuts(self, face: Floats, axis: int, line: Floats, entries: Ints) -> list[float]:
-        points = line[0] + find_cuts(line[None], self.select)[1][:, None] * (line[1] - line[0])
+        points = line[0] + find_cuts(line[None], self.select.on_edge(self.face))[1][:, None] * (line[1] - line[0])
         cuts = [self._level(axis, cut) for cut in points[:, axis]]
         self.cuts[axis] += cuts
         if sum(map(len, self.cuts)) > MAX_CUTS:
@@ -116,7 +117,7 @@ class _Splitter:
         lines = np.clip(point + tolerance * self.generator.uniform(-30, 30, (8, 1, len(point))), *self._inner(face))
         lines = lines.repeat(2, axis=1)
         lines[:, :, axis] = low, high = np.clip(point[axis] + tolerance[axis] * np.array([-200, 200]), *face[:, axis])
-        levels = low + find_cuts(lines, self.select)[1] * (high - low)
+        levels = low + find_cuts(lines, self.select.on_edge(self.face))[1] * (high - low)
         return bool((np.abs(levels - point[axis]) < 1e-5 * tolerance[axis] + 64 * np.spacing(abs(point[axis]))).any())
 
     def _refuse(self, fault: str, point: Floats, entries: Ints) -> None:

@@ -149,7 +149,7 @@ class Units:
     direction: int
 
     def time(self, clock: Any) -> Any:
-        return np.maximum(self.start_time + self.direction * self.frame.time_unit * clock, 0.0)
+        return np.maximum(self.start_time + self.direction * self.frame.duration_unit * clock, 0.0)
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,17 @@ from mcpde.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """user point = centre + inverse @ working point; user duration = time_unit * working duration."""
+    """user point = centre + inverse @ working point; user duration = duration_unit * working duration.
+
+    `time_unit` takes the equation's coefficients to working units. It is `duration_unit` too, if the capacity is 1.
+    """
 
     centre: Floats
     inverse: Floats
     time_unit: float
     extent: Floats  # of the domain along each of the user's axes
     lowest: Floats  # corner of its bounds
+    capacity: float = 1.0
 
     @classmethod
     def fit(cls, corners: Floats, covariance: Floats) -> "Frame":
@@ -33,6 +37,15 @@ class Frame:
             root = axes * np.sqrt(rates / rates[-1]) @ axes.T
         scale = 2.0 ** math.ceil(math.log2(np.ptp((corners - centre) @ np.linalg.inv(root), axis=0).max()))
         return cls(centre, root * scale, scale**2 / float(rates[-1]), high - low, low)
+
+    @property
+    def duration_unit(self) -> float:
+        return self.time_unit * self.capacity
+
+    @cached_property
+    def volume_unit(self) -> float:
+        """The user's volume of a working one."""
+        return abs(float(np.linalg.det(self.inverse)))
 
     @cached_property
     def matrix(self) -> Floats:

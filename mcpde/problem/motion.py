@@ -22,8 +22,9 @@ class Diffusion:
 
     def __init__(self, equation: Equation, dimension: int, timed: bool) -> None:
         self.divergence_form = equation.sigma is None
-        self.key = "equation.diffusivity" if self.divergence_form else "equation.sigma"
-        given: Any = next(value for value in (equation.sigma, equation.diffusivity, 1) if value is not None)
+        name = equation.diffusivity_key
+        self.key, self.name = f"equation.{name}", name if self.divergence_form else "diffusivity"
+        given: Any = 1 if getattr(equation, name) is None else getattr(equation, name)
         self.dimension, self.columns = dimension, dimension
         self.scalar = not _is_list(given)
         if self.scalar:
@@ -73,8 +74,18 @@ class Diffusion:
                 row = int(np.argmax(faulty))
                 place = f" at {format_point(points[row])}" if self.varies else ""
                 found = f"{covariance[row, 0, 0] / 2:.6g}" if self.scalar else (covariance[row] / 2).tolist()
-                raise InputError(f"{self.key}: the diffusivity is {found}{place}; it must be {wanted}")
+                raise InputError(f"{self.key}: the {self.name} is {found}{place}; it must be {wanted}")
         return covariance
+
+
+def capacity_of(equation: Equation, dimension: int, timed: bool) -> float:
+    """It only sets the pace of the clock, so a steady problem may have any."""
+    formula = Formula("equation.capacity", equation.capacity, dimension, timed)
+    if formula.constant is None and timed:
+        raise InputError(f"equation.capacity: {formula} varies, which is not offered with a time yet; give one number")
+    if formula.constant is not None and not 1e-100 < formula.constant < 1e100:
+        raise InputError(f"equation.capacity: it is {formula.constant:g}, but must be positive; correct it")
+    return formula.constant if formula.constant and timed else 1.0
 
 
 class Drift:

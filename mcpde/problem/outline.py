@@ -42,8 +42,10 @@ class Outline(Space):
     @classmethod
     def place(cls, region: Region, select: Selector, covariance: Floats) -> tuple[Frame, Self]:
         frame = Frame.fit(region.edges[:, 0], covariance)
-        pieces, condition = split_edges(region.edges, select)
-        return frame, cls(frame.to_working(pieces), condition, region, frame)
+        pieces, tags = split_edges(region.edges, select)
+        space = cls(frame.to_working(pieces), tags, region, frame)
+        space.condition, space.labels = select.untagged(space.condition)
+        return frame, space
 
     @property
     def volume(self) -> float:

@@ -13,7 +13,7 @@ from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.formula import Coefficient, Formula, Units
-from mcpde.problem.motion import Diffusion, Drift
+from mcpde.problem.motion import Diffusion, Drift, capacity_of
 from mcpde.problem.outline import Outline
 from mcpde.problem.payoff import Payoff
 from mcpde.problem.process import Process, Wall
@@ -94,15 +94,16 @@ def pose(problem: Problem, region: Region | BoxUnion) -> Posed:
     covariance = diffusion.at(
         interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension)
     )
-    select = Selector(problem.boundary, region.labels, region.bounds)
+    select = Selector(problem.boundary, region.labels, region.bounds, query.walls)
     frame, space = SPACES[type(region)].place(region, select, covariance.mean(axis=0))
+    frame = replace(frame, capacity=capacity_of(problem.equation, dimension, timed))
     units = Units(frame, query.time or 0.0, -1) if query.kind == "solution" else Units(frame, 0.0, 1)
 
     data = _Data(problem, units, timed)
     walls, values, fluxes, ambients = zip(*map(data.wall, range(len(problem.boundary))), strict=True)
     source, final = data.source_and_final()
     absorption = data.coefficient("equation.absorption", problem.equation.absorption, frame.time_unit)
-    horizon = math.inf if query.time is None else query.time / frame.time_unit
+    horizon = math.inf if query.time is None else query.time / frame.duration_unit
     clocked = [*diffusion.formulas.values(), *drift.formulas, *data.used]
     wanted = {
         space.feature: True,

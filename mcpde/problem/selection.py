@@ -1,6 +1,7 @@
 """Which [[boundary]] entry governs which part of the boundary."""
 
-from collections.abc import Mapping, Sequence
+import copy
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -22,10 +23,18 @@ def describe(entries: Sequence[Boundary], index: int) -> str:
 
 
 class Selector:
-    """The first entry that matches wins. `labels` maps each of the geometry's names to a mask over its edges."""
+    """The first entry that matches wins. `labels` maps each of the geometry's names to a mask over its edges.
 
-    def __init__(self, entries: Sequence[Boundary], labels: Mapping[str, Bools], bounds: Floats) -> None:
-        self.entries = entries
+    The labels that are `kept` must be known on the pieces too, so pieces that differ in them get different tags.
+    """
+
+    def __init__(
+        self, entries: Sequence[Boundary], labels: Mapping[str, Bools], bounds: Floats, kept: Collection[str] = ()
+    ) -> None:
+        self.entries, self.kept = entries, [name for name in labels if name in kept]
+        if self.kept:
+            table = np.array([labels[name] for name in self.kept])
+            self._groups, self._group = np.unique(table, axis=1, return_inverse=True)
         self.tolerance = TOLERANCE * (bounds[1] - bounds[0]) + 4 * np.spacing(np.abs(bounds).max(axis=0))
         self.conditions: list[Formula | None] = []
         self.masks: list[Bools | None] = []
@@ -55,6 +64,21 @@ class Selector:
                 rows = rows[found[rows] == UNCOVERED]
         return found
 
+    def on_edge(self, edge: int) -> "Selector":
+        """For lines of any number, up to a few, that all lie on that edge or face."""
+        there = copy.copy(self)
+        there.masks = [mask if mask is None else np.full(64, mask[edge]) for mask in self.masks]
+        return there
+
+    def tagged(self, condition: Ints, edge: Ints) -> Ints:
+        """One number for a piece's entry and the kept labels of its edge."""
+        return condition + len(self.entries) * self._group.ravel()[edge] if self.kept else condition
+
+    def untagged(self, tags: Ints) -> tuple[Ints, dict[str, Bools]]:
+        """The pieces' entries, and a mask over the pieces for each kept label."""
+        group, condition = np.divmod(tags, len(self.entries))
+        return condition, {name: self._groups[row, group] for row, name in enumerate(self.kept)}
+
     def check(self, condition: Ints, middles: Floats) -> None:
         """Refuses an entry that governs no piece, and a piece that no entry governs."""
         for index in np.setdiff1d(np.arange(len(self.entries)), condition)[:1]:
@@ -73,7 +97,7 @@ class Selector:
 
 
 def split_edges(edges: Floats, select: Selector) -> tuple[Floats, Ints]:
-    """The edges, cut wherever the governing entry changes, and that entry for each piece."""
+    """The edges, cut wherever the governing entry changes, and a tag for each piece."""
     edge, cut = find_cuts(edges, select) if any(select.conditions) else (np.empty(0, int), np.empty(0))
     edge, cut = np.r_[np.arange(len(edges)), edge], np.r_[np.zeros(len(edges)), cut]
     order = np.lexsort((cut, edge))
@@ -83,7 +107,7 @@ def split_edges(edges: Floats, select: Selector) -> tuple[Floats, Ints]:
     # Off the middle, which in a symmetric drawing is just where a condition like x == 0 holds in a single point.
     condition = select(starts + 0.4817 * (ends - starts), edge)
     select.check(condition, (starts + ends) / 2)
-    return np.stack([starts, ends], axis=1), condition
+    return np.stack([starts, ends], axis=1), select.tagged(condition, edge)
 
 
 def _along(edges: Floats, edge: Ints, share: Floats) -> Floats:

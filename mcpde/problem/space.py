@@ -47,6 +47,7 @@ class Space(ABC):
     dimension: int
     bounds: Floats  # (2, d): the lowest and the highest corner
     condition: Ints  # (pieces,): index into the process's walls
+    labels: dict[str, Bools]  # masks over the pieces, for the labels that the query names
     normal: Floats  # (pieces, d): unit, inward
     corners: Floats  # (pieces, 2, d): the two ends of an edge, or opposite corners of a face
     boxes: Floats  # (count, 2, d): some that cover the domain

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal, Never, Self
+from typing import Annotated, Any, ClassVar, Literal, Never, Self
 
 import shapely
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
@@ -14,6 +14,10 @@ from mcpde.geometry.readers import ReadOptions
 from mcpde.problem.files import naming, read_toml
 from mcpde.problem.settings import Settings, read_settings
 from mcpde.schema import Table, check, explain
+
+DIFFUSIVITY_KEYS = ("diffusivity", "conductivity", "permittivity", "sigma")
+TOTALS = ("flux", "mean", "integral", "conductance")  # in the order of their results
+Names = Annotated[list[str], Field(min_length=1, max_length=1000)]
 
 
 def _given(table: Table, *keys: str) -> list[str]:
@@ -28,28 +32,61 @@ def _exactly_one(table: Table, *keys: str, or_none: bool = False) -> None:
         raise ValueError(f"give one of {', '.join(keys)}")
 
 
-class Domain(ReadOptions):
+class Ball(Table):
+    center: list[float] = Field(min_length=1)
+    radius: float = Field(gt=0, lt=1e100)
+
+
+class Shape(ReadOptions):
+    """The keys from which the domain, a body and a source take their shape."""
+
+    SHAPES: ClassVar[tuple[str, ...]] = ("file", "polygon", "box", "boxes", "ball")
+
     file: Path | None = None
     polygon: Any = None  # vertices; from Python also a Shapely geometry or a Region
     holes: list[Any] | None = None
     box: Any = None
     boxes: Any = None
+    ball: Ball | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _exactly_one(self, "file", "polygon", "box", "boxes")
+        _exactly_one(self, *self.SHAPES)
         if self.holes is not None and (self.polygon is None or isinstance(self.polygon, shapely.Geometry | Region)):
             raise ValueError("holes go with a polygon given by its vertices; give the outline as polygon")
-        if self.file is None and (options := sorted(self.model_fields_set & ReadOptions.model_fields.keys())):
-            raise ValueError(f"{options[0]} applies to a geometry file only; remove it")
+        options = self.model_fields_set & ReadOptions.model_fields.keys()
+        if self.file is None and (options := options - ({"curve_tolerance"} if self.ball else set())):
+            raise ValueError(f"{min(options)} applies to a geometry file only; remove it")
         return self
+
+    @property
+    def shape_key(self) -> str:
+        return _given(self, *self.SHAPES)[0]
+
+
+class Domain(Shape):
+    pass
+
+
+class Body(Shape):
+    name: str | None = Field(None, min_length=1)
+
+
+class Source(Shape):
+    SHAPES = ("point", *Shape.SHAPES)
+
+    point: list[float] | None = None
+    strength: Any
 
 
 class Equation(Table):
-    """du/dt = div(D grad u) + b·grad u - k u + f. A value is a number, an expression or a function of arrays."""
+    """c du/dt = div(D grad u) + b·grad u - k u + f. A value is a number, an expression or a function of arrays."""
 
     diffusivity: Any = None
+    conductivity: Any = None
+    permittivity: Any = None
     sigma: Any = None
+    capacity: Any = 1
     drift: Any = None
     absorption: Any = 0
     source: Any = 0
@@ -57,8 +94,13 @@ class Equation(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _exactly_one(self, "diffusivity", "sigma", or_none=True)
+        _exactly_one(self, *DIFFUSIVITY_KEYS, or_none=True)
         return self
+
+    @property
+    def diffusivity_key(self) -> str:
+        """The name that the user wrote."""
+        return next(iter(_given(self, *DIFFUSIVITY_KEYS)), "diffusivity")
 
 
 class Robin(Table):
@@ -93,6 +135,22 @@ class Query(Table):
     survive: bool = False
     expect: Any = None
     gradient: bool = False
+    flux: Names | None = None
+    mean: Names | None = None
+    integral: Names | None = None
+    conductance: Names | None = None
+    rows: Names | None = None
+
+    @field_validator(*TOTALS, "rows", mode="before")
+    @classmethod
+    def _names(cls, given: Any) -> Any:
+        given = [given] if isinstance(given, str | int) else given
+        if not isinstance(given, list | tuple):
+            return given
+        names = [str(name) if isinstance(name, int) else name for name in given]
+        if twice := [name for at, name in enumerate(names[:1001]) if name in names[:at]]:
+            raise ValueError(f"{twice[0]!r} is there twice; name it once")
+        return names
 
     @model_validator(mode="before")
     @classmethod
@@ -115,7 +173,10 @@ class Query(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _exactly_one(self, "points", "grid")
+        if not _given(self, "points", "grid", *TOTALS):
+            raise ValueError(f"give one of points, grid, {', '.join(TOTALS)}")
+        _exactly_one(self, "points", "grid", or_none=True)
+        self._check_totals()
         if self.grid is None and (keys := _given(self, "slice", "window")):
             raise ValueError(f"{keys[0]} applies to a grid; give grid in place of points, or remove it")
         if self.grid is not None and self.gradient:
@@ -124,6 +185,26 @@ class Query(Table):
         if self.survive and self.time is None:
             raise ValueError("survive needs a horizon; add time")
         return self
+
+    def _check_totals(self) -> None:
+        if self.totals and self.grid is not None:
+            raise ValueError(f"{self.totals[0]} does not go with a grid; ask for the two in separate runs")
+        if self.gradient and self.points is None and self.grid is None:
+            raise ValueError("the gradient is offered at points; give points, or remove gradient")
+        if self.conductance and (keys := _given(self, "time", "hit", "survive", "expect")):
+            raise ValueError(f"a conductance belongs to the steady state; remove {keys[0]}, or ask for flux")
+        for name in [name for name in self.rows or () if name not in (self.conductance or ())][:1]:
+            raise ValueError(f"rows chooses among the names in conductance; add {name!r} there, or remove it")
+
+    @property
+    def totals(self) -> list[str]:
+        """The kinds of total that it asks for."""
+        return _given(self, *TOTALS)
+
+    @property
+    def walls(self) -> set[str]:
+        """All names in its totals."""
+        return {name for key in self.totals for name in getattr(self, key)}
 
     @property
     def kind(self) -> str:
@@ -134,23 +215,30 @@ class Query(Table):
 class Problem(Table):
     """A diffusion problem: the tables of a problem file, as dicts.
 
-    The equation is ``du/dt = div(D grad u) + b·grad u - k u + f``, or its steady state if the query has no time.
+    The equation is ``c du/dt = div(D grad u) + b·grad u - k u + f``, or its steady state if the query has no time.
     A coefficient or a boundary value is a number, an expression such as ``"sin(pi*x)"``, or a function of NumPy
     arrays such as ``lambda x, y: x * y``.
 
     Parameters
     ----------
     domain : dict, Shapely geometry, str or Path
-        One of ``polygon`` (with ``holes``), ``box``, ``boxes`` and ``file``. A path stands for a geometry file.
+        One of ``polygon`` (with ``holes``), ``box``, ``boxes``, ``ball`` and ``file``. A path stands for a geometry
+        file.
     boundary : dict or list of dict
         Each has one condition: ``dirichlet``, ``neumann``, ``robin``, ``reflect`` or ``kind``. It may choose its walls
         by ``where`` or ``label``, and have a ``name``. A wall takes the first entry that matches it.
     query : dict
         Where the answer is wanted: ``points`` or ``grid``, and perhaps ``time`` and ``gradient``. One of ``hit``,
-        ``survive`` and ``expect`` asks about the diffusing particle instead of the solution u.
+        ``survive`` and ``expect`` asks about the diffusing particle instead of the solution u. ``flux``, ``mean``,
+        ``integral`` and ``conductance`` ask for totals over named walls, or over ``"domain"``.
     equation : dict, optional
         Any of ``diffusivity`` (D) or ``sigma``, ``drift`` (b), ``absorption`` (k), ``source`` (f) and ``initial``.
-        By default D is 1, and the others are 0.
+        By default D is 1, and the others are 0. ``conductivity`` and ``permittivity`` are other names for D, and
+        ``capacity`` is c, which is 1 by default.
+    body : dict or list of dict, optional
+        Each has a shape, with the keys of ``domain``, and is cut out of it. Its ``name`` labels its surface.
+    source : dict or list of dict, optional
+        Each has a ``point`` or a shape, and a ``strength``: the total rate that it adds to f.
     solver : dict, optional
         Defaults for the settings of `solve`, except ``checkpoint`` and ``scheduler``.
     **tables
@@ -178,6 +266,8 @@ class Problem(Table):
     domain: Domain
     equation: Equation = Field(default_factory=Equation)
     boundary: list[Boundary] = Field(min_length=1, max_length=10_000)
+    body: list[Body] = Field(default_factory=list, max_length=10_000)
+    source: list[Source] = Field(default_factory=list, max_length=1000)
     query: Query
     solver: Settings = Field(default_factory=lambda: Settings.model_validate({}))
     _file: Path | None = PrivateAttr(None)
@@ -190,11 +280,15 @@ class Problem(Table):
         boundary: Sequence[Boundary | dict[str, Any]] | Boundary | dict[str, Any] | None = None,
         query: Query | dict[str, Any] | None = None,
         equation: Equation | dict[str, Any] | None = None,
+        body: Sequence[Body | dict[str, Any]] | Body | dict[str, Any] | None = None,
+        source: Sequence[Source | dict[str, Any]] | Source | dict[str, Any] | None = None,
         solver: Settings | dict[str, Any] | None = None,
         **tables: Never,
     ) -> None:
         # The first three are needed too, but a table that a file lacks should get a message and not a TypeError.
+        named: dict[str, Any]
         named = {"domain": domain, "equation": equation, "boundary": boundary, "query": query, "solver": solver}
+        named |= {"body": body, "source": source}
         try:
             super().__init__(**{name: table for name, table in named.items() if table is not None}, **tables)
         except ValidationError as error:
@@ -209,10 +303,10 @@ class Problem(Table):
             return {"polygon": given}
         return {"file": given} if isinstance(given, str | Path) else given
 
-    @field_validator("boundary", mode="before")
+    @field_validator("boundary", "body", "source", mode="before")
     @classmethod
     def _single_entry(cls, given: Any) -> Any:
-        return [given] if isinstance(given, dict | Boundary) else given
+        return [given] if isinstance(given, dict | Table) else given
 
     @property
     def file(self) -> Path | None:

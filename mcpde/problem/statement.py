@@ -49,6 +49,8 @@ class Statement:
             "domain.file": getattr(getattr(self.tables, "domain", None), "file", None),
             "query.points": getattr(getattr(self.tables, "query", None), "points", None),
         }
+        for key in ("body", "source"):
+            named |= {f"{key}[{n}].file": entry.file for n, entry in enumerate(getattr(self.tables, key, ()), 1)}
         return {key: self.folder / name for key, name in named.items() if isinstance(name, str | Path)}
 
     def _keys(self) -> dict[str, Any]:
@@ -77,7 +79,7 @@ class Statement:
         parts = {key: plain(value, with_functions) for key, value in self._keys().items()}
         found = {key: _digest([json.dumps(value, sort_keys=True)]) for key, value in parts.items()}
         for key, path in self.inputs().items():
-            found[key] = file_digest(path) or found[key]
+            found[key] = file_digest(path) or found.get(key, "")
         return found
 
 
@@ -159,11 +161,15 @@ def restated(tables: Mapping[str, Any], file: Path | None) -> Problem:
     """The problem that was stated so."""
     if '{"function": ' in json.dumps(tables):
         raise InputError("the problem has Python functions, which a file cannot hold; solve it again, and plot that")
-    tables, polygon = dict(tables), tables["domain"].get("polygon")
-    if isinstance(polygon, dict):
-        shape = shapely.from_wkt(polygon["wkt"])
-        rings = tuple(np.array(ring, float) for ring in polygon.get("rings", ()))
-        tables["domain"] = {"polygon": Region(rings, shape) if rings else shape}
-    problem = check(Problem, tables)
+    shapes = {key: list(map(_with_geometry, tables[key])) for key in ("body", "source") if key in tables}
+    problem = check(Problem, {**tables, **shapes, "domain": _with_geometry(tables["domain"])})
     problem._file = file
     return problem
+
+
+def _with_geometry(table: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(polygon := table.get("polygon"), dict):
+        return table
+    shape = shapely.from_wkt(polygon["wkt"])
+    rings = tuple(np.array(ring, float) for ring in polygon.get("rings", ()))
+    return table | {"polygon": Region(rings, shape) if rings else shape}

@@ -61,7 +61,7 @@ def trace(term: Term, places: Floats, period: float) -> Course:
         middle = at(starts + width)
         size = least + np.abs(middle - median)
         is_open = np.abs(middle - (before + after) / 2) > BEND * size / 2
-        radii = np.r_[np.zeros(places.shape[1] - 1), width * units.frame.time_unit]
+        radii = np.r_[np.zeros(places.shape[1] - 1), width * units.frame.duration_unit]
         if (stray := term.stray(events(starts + width), radii)) is not None:
             is_open |= stray.reshape(middle.shape) > 2 * np.abs(after - before) + HIDDEN * size
         rows = np.flatnonzero(is_open.any(axis=1))

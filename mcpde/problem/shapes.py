@@ -1,0 +1,95 @@
+"""From the keys that give a shape to a region, or to a line where a body has no thickness."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mcpde.arrays import Floats
+from mcpde.errors import InputError
+from mcpde.geometry.boxes import BoxUnion
+from mcpde.geometry.plane.bodies import disc
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.readers import Reader, read_region
+from mcpde.problem.files import naming
+from mcpde.problem.spec import Problem, Shape
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Reads the shapes of one problem. `key` names a table in messages."""
+
+    problem: Problem
+    readers: Iterable[type[Reader]]
+
+    def region(self, key: str, table: Shape, size: float = 0.0) -> Region | BoxUnion:
+        """Curves are flattened to a share of the shape's own size, or of `size` if that is larger."""
+        with naming(f"{key}.{table.shape_key}"):
+            if table.file is not None:
+                return read_region(self.problem.locate(table.file), table, self.readers)
+            if isinstance(table.polygon, Region):
+                return table.polygon
+            if isinstance(table.polygon, shapely.Geometry):
+                return Region.from_shapely(table.polygon)
+            if table.polygon is not None:
+                return Region.from_polygon(table.polygon, table.holes or ())
+            if table.ball is not None:
+                return _ball(np.array(table.ball.center), table.ball.radius, table.curve_tolerance, size)
+            boxes = boxes_of(table)
+            if boxes.shape[2] != 2:
+                return BoxUnion.of(boxes)
+            return Region.from_shapely(shapely.union_all(shapely.box(*boxes[:, 0].T, *boxes[:, 1].T)))
+
+    def lines(self, key: str, table: Shape) -> list[Any] | None:
+        """The Shapely parts of a plane shape, if some of them have no thickness."""
+        with naming(f"{key}.{table.shape_key}"):
+            if table.box is not None or table.boxes is not None:
+                boxes = boxes_of(table, may_be_flat=True)
+                flat = (boxes[:, 0] == boxes[:, 1]).sum(axis=1)
+                if flat.any() and (boxes.shape[2] != 2 or flat.max() > 1):
+                    raise InputError(
+                        "a body of no thickness must be a line in the plane, for now; give it a small thickness"
+                    )
+                parts = zip(boxes, flat, strict=True)
+                return [shapely.LineString(b) if n else shapely.box(*b.flat) for b, n in parts] if flat.any() else None
+            if isinstance(table.polygon, shapely.LineString | shapely.MultiLineString):
+                return [table.polygon]
+            return None if table.holes else _path(table.polygon)
+
+
+def _path(vertices: Any) -> list[Any] | None:
+    """Two vertices, or a path that runs back along itself."""
+    try:
+        ring = np.array(vertices, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    if ring.ndim != 2 or ring.shape[1] != 2 or not (np.abs(ring) < 1e100).all() or not np.ptp(ring, axis=0).any():
+        return None
+    closed = np.r_[ring, ring[:1], ring[:1]]
+    return None if shapely.make_valid(shapely.Polygon(closed)).area else [shapely.LineString(closed[:-1])]
+
+
+def _ball(centre: Floats, radius: float, tolerance: float | None, size: float) -> Region | BoxUnion:
+    if len(centre) == 1:
+        return BoxUnion.of(np.array([[centre - radius, centre + radius]]))
+    if len(centre) > 2:
+        raise InputError("curved walls are offered only in the plane, for now; build the shape from boxes")
+    region = disc(centre, radius, tolerance, size)
+    note = f"a circle was flattened to within {region.flattening_error:.2g}; for less, set curve_tolerance"
+    return replace(region, notes=(note,))
+
+
+def boxes_of(table: Shape, may_be_flat: bool = False) -> Floats:
+    """Shape (boxes, 2, d)."""
+    try:
+        boxes = np.array([table.box] if table.boxes is None else table.boxes, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        boxes = np.empty(0)
+    if boxes.ndim != 3 or boxes.shape[2] != 2 or not boxes.size:
+        raise InputError("a box is [[low, high], ...], one pair for each axis, and all boxes have the same axes")
+    low, high = boxes[:, :, 0], boxes[:, :, 1]
+    if not ((np.abs(boxes) < 1e100).all() and (low <= high if may_be_flat else low < high).all()):
+        raise InputError("each pair must be finite, with low below high; correct it")
+    return boxes.transpose(0, 2, 1)
