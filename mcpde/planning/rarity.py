@@ -45,10 +45,10 @@ class UntilRare(Goal):
             return False
         if self.is_tiny(tally):
             return True
-        if count > LATE and tally.nonzero[0] * ONE_IN > count:
+        if count > LATE and not self.cancels and tally.nonzero[0] * ONE_IN > count:
             return False
-        if self.cancels:
-            return self._is_unaffordable(tally, job) and abs(tally.mean[0]) * CANCELLING < tally.deviation[0]
+        if self.cancels and abs(tally.mean[0]) * CANCELLING < tally.deviation[0]:
+            return self._is_unaffordable(tally, job)
         if not (self.rtol or self.atol):
             # A guided walk costs far more, so a count that plain walks can do something with is left to them.
             return _one_in(tally) > max((self.samples or 0) / 30, 50)

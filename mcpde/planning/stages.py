@@ -70,7 +70,7 @@ def _at_one_step(posed: Posed, runner: Runner, kernel: Kernel, starts: Starts, g
         pilot = runner.run(job, replace(wanted, rtol=0.0, atol=0.0, samples=PILOT // 4))
         rare[:] = True
     elif rules.watches_for_rarity(posed, settings):
-        bound = 0.0 if kernel.steered or posed.given else payoff_bound(posed)
+        bound = 0.0 if kernel.steered else payoff_bound(posed)
         watch = UntilRare(**asdict(wanted), payoff_bound=bound, cancels=posed.given is not None)
         pilot = runner.run(job, watch)
         rare[:] = [task.tally is not None and watch.is_rare(task.tally, job) for task in pilot.tasks]

@@ -24,7 +24,9 @@ def wall_data(posed: Posed) -> WallData:
 
 
 def payoff_bound(posed: Posed) -> float:
-    """About the most that a walk can be paid at its end."""
+    """About the most that a walk can be paid at its end, or by the potential of a spot."""
+    if posed.given:
+        return max((spot.effect for spot in posed.given.unseen), default=0.0)
     return float(np.abs(posed.end_values).max(initial=0.0))
 
 
