@@ -4,12 +4,15 @@ BIN := $(VENV)/bin
 
 FLOORS ?= build/floors
 
-.PHONY: demo test lint floors
+.PHONY: demo pictures test lint floors
 
 demo: $(VENV)/installed
 	mkdir -p build
 	$(BIN)/mcpde solve examples/bracket.toml --plot build/demo.png
 	@echo "The picture is build/demo.png"
+
+pictures: $(VENV)/installed
+	$(BIN)/python examples/redraw.py
 
 test: $(VENV)/installed-dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

@@ -1,4 +1,4 @@
-"""Bias and cost of the `reflected` kernel at the first levels of a run, on examples/rbm_overflow.toml."""
+"""Bias and cost of the `reflected` kernel at the first levels of a run, on examples/buffer-overflow.toml."""
 
 import time
 from pathlib import Path
@@ -13,7 +13,7 @@ from mcpde_rbm.reflected import ReflectedKernel
 TRUTH = 1.88283831  # by finite elements
 BATCH = 2**13
 
-problem = mcpde.load(Path(__file__).parents[1] / "examples" / "rbm_overflow.toml")
+problem = mcpde.load(Path(__file__).parents[1] / "examples" / "buffer-overflow.toml")
 posed, generator = pose_problem(problem), np.random.default_rng(1)
 start = posed.process.frame.to_working(np.array(problem.query.points))
 print("| coarseness | relative error | a walk |\n| --- | --- | --- |")

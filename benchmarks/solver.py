@@ -1,4 +1,4 @@
-"""The tables and the picture of docs/benchmarks.md. Takes about five minutes, on a machine that is otherwise idle.
+"""The first tables and the picture of docs/benchmarks.md. Takes about five minutes on an idle machine.
 
 Run it with no arguments, or with some of: process peer accuracy edges dimension threads.
 """
@@ -163,7 +163,7 @@ def process() -> None:
 
         runs = {
             "first run, steady": command(problem, 1e5),
-            "first run, with time": command(ROOT / "examples" / "heat.toml", 1e5, "timed"),
+            "first run, with time": command(ROOT / "benchmarks" / "heat.toml", 1e5, "timed"),
             "later run, 100 walks": min(command(problem, 100) for _ in range(3)),
             "1e6 walks": command(problem, 1e6),
             "1e9 walks": command(problem, 1e9),

@@ -55,7 +55,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, text in FILES.items():
         Path(name).write_text(text, encoding="utf-8")
-    for name in ("queue_day.toml", "queue_day.csv"):
+    for name in ("help-desk.toml", "help-desk.csv"):
         shutil.copy(Path(__file__).parents[1] / "examples" / name, name)
     links = {"node.json": "plate.node", "plugin.png": "plugin.py", "points.png": "points.csv", "p.png": "p.toml"}
     links |= {"table.csv.json": "points.csv", "lost.json": "gone/x.json", "loop.json": "loop.json", "here": "."}
@@ -84,7 +84,7 @@ def no_run(monkeypatch):
 @pytest.mark.parametrize(
     "command",
     [
-        "sample queue_day.toml -o queue_day.csv",
+        "sample help-desk.toml -o help-desk.csv",
         "sample early.toml --plugin plugin.py -o unnamed.csv",
         "sample early.toml --plugin plugin.py --plot plugin.png",
         "sample early.toml --plugin plugin.py -o new.npy --checkpoint new.npy",

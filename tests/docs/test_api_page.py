@@ -4,26 +4,41 @@ import re
 from pathlib import Path
 
 import pytest
+import typer.main
 
 import mcpde
+from mcpde import cli
 from mcpde.problem.settings import Settings
 
-PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
-MENTIONED = set(re.findall(r"`(?:laws\.)?(\w+)", PAGE))
+REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
+
+
+def mentioned(*pages):
+    text = "".join((REFERENCE / f"{page}.md").read_text(encoding="utf-8") for page in pages)
+    return set(re.findall(r"`(?:laws\.)?([\w-]+)", text))
 
 
 @pytest.mark.parametrize(
     "module", ["mcpde", "mcpde.laws", "mcpde.plugin", "mcpde.testing", "mcpde_rbm", "mcpde_queueing"]
 )
 def test_every_public_name_is_on_the_page(module):
-    assert set(importlib.import_module(module).__all__) <= MENTIONED
+    pages = ("api", "rbm") if module == "mcpde_rbm" else ("api",)
+    assert set(importlib.import_module(module).__all__) <= mentioned(*pages)
 
 
-@pytest.mark.parametrize("kind", [mcpde.Result, mcpde.Estimate, mcpde.Exits])
-def test_every_attribute_of_a_result_is_on_the_page(kind):
+@pytest.mark.parametrize(
+    ("kind", "page"), [(mcpde.Result, "results"), (mcpde.Estimate, "results"), (mcpde.Exits, "exits-and-gradients")]
+)
+def test_every_attribute_of_a_result_is_on_the_page(kind, page):
     names = {*dir(kind), *(field.name for field in dataclasses.fields(kind))}
-    assert {name for name in names if not name.startswith("_")} - {"known"} <= MENTIONED
+    assert {name for name in names if not name.startswith("_")} - {"known"} <= mentioned(page)
 
 
 def test_every_setting_is_on_the_page():
-    assert Settings.model_fields.keys() <= MENTIONED
+    assert Settings.model_fields.keys() <= mentioned("api")
+
+
+@pytest.mark.parametrize("command", ["solve", "sample"])
+def test_every_flag_is_on_the_page(command):
+    parameters = typer.main.get_command(cli.app).commands[command].params
+    assert {flag for each in parameters for flag in each.opts if flag.startswith("-")} <= mentioned("commands")

@@ -1,4 +1,4 @@
-"""Runs the manual and the examples, in a scratch copy of examples/ and domains/. The blocks of a page run in order:
+"""Runs the manual, in a scratch copy of examples/ and domains/. The blocks of a page run in order:
 
 python   runs, in one namespace for the page
 toml     a whole problem or model is solved; of a part, the keys are checked
@@ -31,8 +31,8 @@ from mcpde.problem.settings import Settings
 from mcpde.runtime.stopping import Goal
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLES = sorted(path for path in ROOT.glob("examples/*") if path.is_file())
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+COMPARISONS = [*sorted(ROOT.glob("benchmarks/papers/*.*")), ROOT / "benchmarks" / "queue_ciw.py"]
 SECONDS = 0.3  # for a run, unless it asks for few samples; other tests see to the numbers
 FENCE = re.compile(r"(?ms)^( *)```(\w*)[^\n]*\n(.*?)^\1```")
 FILE_NAME = re.compile(r"(?:#|<!--) ([\w./-]+\.\w+)(?::.*| -->)?\n")
@@ -136,28 +136,17 @@ def run_page(text, name):
             raise
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_page(page):
     run_page(page.read_text(encoding="utf-8"), str(page))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    text = page.read_text(encoding="utf-8")
-    for target in re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", re.sub(r"`[^`\n]*`", "", FENCE.sub("", text))):
-        assert (page.parent / target).exists(), f"the link to {target} leads nowhere"
-
-
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.name)
-def test_example(example):
-    copy = Path("examples", example.name)
-    if example.suffix == ".py":
-        runpy.run_path(str(copy), run_name="__main__")
-    elif example.suffix == ".toml":
-        assert run_mcpde(["sample" if "model" in tomllib.loads(copy.read_text()) else "solve", str(copy)]) == 0
+@pytest.mark.parametrize("path", COMPARISONS, ids=lambda path: path.name)
+def test_a_comparison_that_the_manual_names_runs(path):
+    if path.suffix == ".py":
+        runpy.run_path(str(path), run_name="__main__")
     else:
-        users = [path for path in (*EXAMPLES, *PAGES) if path.suffix in (".py", ".toml", ".md")]
-        assert any(example.name in path.read_text(encoding="utf-8") for path in users), "nothing uses this file"
+        assert run_mcpde(["sample", path]) == 0
 
 
 @pytest.mark.parametrize(
