@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Floats, Ints
 from mcpde.guides.guide import Guide
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
@@ -27,11 +27,16 @@ class Request:
     guide: Guide | None = None  # for values that are rare
 
 
+class Declined(Exception):
+    """An estimator has found, while setting up, that it cannot serve. Planning then goes on to the next."""
+
+
 class Estimator(Job):
     """A job with one task for each start. To be used, it needs a line in planning/rules.py."""
 
     name: ClassVar[str]
     purpose: ClassVar[str]  # why it would be taken, for `mcpde inspect`
+    rows: Ints | None = None  # of the request's starts, if a specialist serves only some
 
     @classmethod
     def refusal(cls, request: Request) -> str | None:
@@ -41,7 +46,7 @@ class Estimator(Job):
     @classmethod
     @abstractmethod
     def of(cls, request: Request) -> Self:
-        """Ready to run."""
+        """Ready to run. A specialist may raise Declined."""
 
 
 class Found(NamedTuple):

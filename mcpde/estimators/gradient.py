@@ -10,8 +10,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError, format_point
-from mcpde.estimators.balanced import may_balance
-from mcpde.estimators.estimator import Request
+from mcpde.estimators.controlled.walks import ControlledWalks
 from mcpde.estimators.plain import PlainWalks
 from mcpde.laws.scores import Scored, ball_exits, ball_probes, cube_exits, cube_probes
 from mcpde.plugin.kernel import Kernel
@@ -37,8 +36,11 @@ class GradientWalks(PlainWalks):
     quantity, method = GRADIENT, "mirrored walks"
     default_rtol = 1e-2
 
-    def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool) -> None:
-        super().__init__(posed, kernel, starts, balanced)
+    def __init__(
+        self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool, walker: ControlledWalks | None = None
+    ) -> None:
+        super().__init__(posed, kernel, starts, balanced and not walker)
+        self.walker = walker
         process, space = posed.process, posed.process.space
         self.mix = np.linalg.cholesky(process.covariance(starts[:1], 0.0)[0])  # from a standard motion
         self.drift = np.linalg.solve(self.mix, process.constant_drift)
@@ -55,10 +57,18 @@ class GradientWalks(PlainWalks):
         strongest = seen if clock_rates is None else max(seen, clock_rates[stretch] / 2)
         rate = np.abs(self.drift).sum() + np.sqrt(strongest / 4)
         self.half = 0.999 * np.minimum(clearance, 1 / max(rate, 1e-9))
+        if walker:
+            # The first step's own noise falls with the square of its length, while that of the walks grows.
+            self.half *= min(walker.control.effort.deviation / walker.control.plain_deviation, 1) ** (1 / 3)
+            self.schedule, self.fewest_samples, self.jump = walker.schedule, walker.fewest_samples, 0.0
+            self.method += f" with {walker.method} ({walker.describe().settings})"
         steepness = float(np.abs(self.to_user).max() / min(self.half.min(), pause**0.5))
         self.span, self.jump = self.span * steepness, self.jump * steepness
         self.unseen = tuple(part._replace(effect=part.effect * steepness) for part in self.unseen)
         self.last_clock = min(pause, posed.first_pulse)  # of the first step
+
+    def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
+        return self.walker.scores(place, clock, generator) if self.walker else super().scores(place, clock, generator)
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         payoff, process, rate = self.formula.payoff, self.formula.process, self.formula.discount_rate
@@ -128,8 +138,7 @@ def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
         )
 
 
-def with_gradients(report: Report, posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:
-    job = GradientWalks(posed, kernel, starts.place, may_balance(Request(posed, kernel, starts.place, runner.settings)))
+def with_gradients(report: Report, starts: Starts, job: GradientWalks, runner: Runner) -> Report:
     outcome = runner.run(job, _VectorGoal(**asdict(Goal.of(runner.settings, job))))
     estimates = [
         replace(estimate, details={**estimate.details, **_details(estimates_of(outcome, task, [{}] * len(point)))})

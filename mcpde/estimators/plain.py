@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Bools, Floats
 from mcpde.errors import McpdeError, format_point
 from mcpde.estimators.estimator import Estimator, Request, describe_walks
 from mcpde.estimators.feynman_kac import FeynmanKac, held_by
@@ -36,7 +36,7 @@ class PlainWalks(Estimator):
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool = False) -> None:
         self.formula, self.kernel, self.starts, self.balanced = FeynmanKac(posed, kernel), kernel, starts, balanced
-        self.tasks, self.span = len(starts), posed.span
+        self.tasks, self.span, self.features = len(starts), posed.span, posed.process.features
         if posed.payoff.absorption.constant is None:  # it may take all that a walk earns, in a place that few find
             self.span = max(self.span, float(np.abs(posed.end_values).max(initial=0.0)))
         if posed.payoff.is_probability and posed.problem.query.kind == "expect":  # no probe may have met the condition
@@ -76,10 +76,7 @@ class PlainWalks(Estimator):
             else:
                 scores[owner] += weight * gain
             if factor is not None:
-                weight = weight * factor
-                light = np.flatnonzero(alive & (np.abs(weight) < LIGHT))
-                alive[light] = generator.random(len(light)) * AFTER_ROULETTE < np.abs(weight[light])
-                weight[light] = np.copysign(AFTER_ROULETTE, weight[light])
+                weight = roulette(weight * factor, alive, generator)
             rows = np.flatnonzero(alive)
             if not len(rows):
                 return scores
@@ -89,3 +86,11 @@ class PlainWalks(Estimator):
             f"a walk of the kernel {self.kernel.name!r} has not ended after {MAX_ROUNDS:,} moves, near "
             f"{format_point(self.formula.process.frame.to_user(place[0]))}; check that it can reach an absorbing wall"
         )
+
+
+def roulette(weight: Floats, alive: Bools, generator: np.random.Generator) -> Floats:
+    """Ends most light walkers, and makes the others heavier. Both arrays are changed in place."""
+    light = np.flatnonzero(alive & (np.abs(weight) < LIGHT))
+    alive[light] = generator.random(len(light)) * AFTER_ROULETTE < np.abs(weight[light])
+    weight[light] = np.copysign(AFTER_ROULETTE, weight[light])
+    return weight

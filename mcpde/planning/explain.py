@@ -42,6 +42,10 @@ def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:
     rare = [rule.estimator for rule in rules.RARE_ESTIMATORS if settings.sampling in rule.samplings]
     if rules.is_declared_rare(settings):
         return Plan(kernel.name, why, rare[0].name, f"they were asked for; {rare[0].purpose}", further)
+    for specialist, reason in rules.refusals(rules.SPECIALISTS, request):
+        if reason is None:
+            return Plan(kernel.name, why, specialist.name, specialist.purpose, further)
+        further.append(f"not {specialist.name}: {reason}")
     estimator, passed_over = rules.choose(rules.ESTIMATORS, request)
     further += [f"not {name}: {reason}" for name, reason in passed_over]
     if rules.may_try_independent(kernel, settings) and rules.is_loose(posed, settings):

@@ -7,10 +7,13 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats
 from mcpde.errors import InputError
+from mcpde.estimators.estimator import Request
 from mcpde.estimators.field.bias import refine
+from mcpde.estimators.field.controlled import ControlledReplicates
 from mcpde.estimators.field.replicates import Layout
 from mcpde.estimators.field.runs import FieldRun, FieldRuns
 from mcpde.planning import rules
+from mcpde.planning.controls import controlled_walker, field_prospect
 from mcpde.planning.kernels import prepare
 from mcpde.planning.points import solve_points
 from mcpde.plugin.registry import Registry
@@ -43,10 +46,15 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
         layout = Layout.of(posed, grid, cells, starts.place[is_open], rules.shares_field_walks(settings))
         known_scale = float(np.abs(columns["value"]).max())
         runs = FieldRuns(posed, layout, runner, known_scale, rules.balances_field(kernel, settings))
-        run = runs.run(kernel) if kernel.exact else refine(runs, kernel, grid, cells)
+        prospect = field_prospect(Request(posed, kernel, layout.places, settings), layout, known_scale)
+        walker, declined = controlled_walker(prospect, is_field=True)
+        if walker:
+            run = runs.run_job(ControlledReplicates(posed, walker, known_scale))
+        else:
+            run = runs.run(kernel) if kernel.exact else refine(runs, kernel, grid, cells)
         for name, column in _estimated(run, posed.payoff.is_probability).items():
             columns.setdefault(name, np.zeros(len(is_open)))[is_open] = column
-        warnings, notes = run.warnings(), notes + run.notes()
+        warnings, notes = run.warnings(), notes + declined + run.notes()
         traces = run.task.traces(run.job)
         convergence = tuple(map(Trace, ("largest", "root mean square"), traces))
     return Report(

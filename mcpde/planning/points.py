@@ -1,7 +1,12 @@
 """From a problem with points to its report."""
 
+from dataclasses import replace
+
 from mcpde.errors import InputError
-from mcpde.estimators.gradient import check_gradient, with_gradients
+from mcpde.estimators.balanced import may_balance
+from mcpde.estimators.estimator import Request
+from mcpde.estimators.gradient import GradientWalks, check_gradient, with_gradients
+from mcpde.planning.controls import controlled_walker, gradient_prospect
 from mcpde.planning.kernels import prepare
 from mcpde.planning.stages import estimate_values
 from mcpde.plugin.kernel import Kernel
@@ -25,7 +30,10 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     runner.begin_part(2 * part, 2 * parts)
     report = _values(posed, kernel, starts, runner)
     runner.begin_part(2 * part + 1, 2 * parts)
-    return with_gradients(report, posed, kernel, starts, runner)
+    request = Request(posed, kernel, starts.place, settings)
+    walker, declined = controlled_walker(gradient_prospect(request), is_field=False)
+    job = GradientWalks(posed, kernel, starts.place, may_balance(request), walker)
+    return with_gradients(replace(report, notes=tuple(dict.fromkeys([*report.notes, *declined]))), starts, job, runner)
 
 
 def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:

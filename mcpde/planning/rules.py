@@ -1,7 +1,8 @@
 """Which method serves which problem, and in what order methods are tried. Every such rule is here.
 
-Values at points go through up to three stages, which planning/stages.py carries out:
+Values at points go through up to four stages, which planning/stages.py carries out:
 
+0. The first of SPECIALISTS that serves the request. It may decline while it sets up, or leave some points open.
 1. For a loose goal, a short trial of independent walks, which settles most points.
 2. The first of ESTIMATORS that serves the request. Under `auto` it is watched, and stopped where a value is rare.
 3. For those values, the first of RARE_ESTIMATORS that serves. If it finds nothing, stage 2 runs again unwatched.
@@ -9,13 +10,13 @@ Values at points go through up to three stages, which planning/stages.py carries
 With a kernel that is not exact, stages 2 and 3 are repeated at ever finer steps until the bias is small.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mcpde.errors import InputError
 from mcpde.estimators.balanced import BalancedWalks
-from mcpde.estimators.controlled import ControlledWalks
-from mcpde.estimators.estimator import Estimator, Request
+from mcpde.estimators.controlled.walks import ControlledWalks
+from mcpde.estimators.estimator import Declined, Estimator, Request
 from mcpde.estimators.guided import GuidedWalks
 from mcpde.estimators.plain import FEWEST_BALANCED, PlainWalks
 from mcpde.estimators.splitting import Splitting
@@ -35,9 +36,9 @@ class Rule(NamedTuple):
     samplings: tuple[str, ...] = ()  # the values of `sampling` that allow it; none for all
 
 
+SPECIALISTS = (Rule(ControlledWalks, ("auto",)),)
 ESTIMATORS = (
     Rule(WeightedWalks),
-    Rule(ControlledWalks, ("auto",)),
     Rule(BalancedWalks, ("auto", "balanced")),
     Rule(PlainWalks),
 )
@@ -52,14 +53,43 @@ class Choice(NamedTuple):
     passed_over: list[tuple[str, str]]  # the names of those before it, each with the reason
 
 
-def choose(rules: Sequence[Rule], request: Request) -> Choice:
-    sampling, passed_over = request.settings.sampling, list[tuple[str, str]]()
+def refusals(rules: Sequence[Rule], request: Request) -> Iterator[tuple[type[Estimator], str | None]]:
+    sampling = request.settings.sampling
     for estimator, samplings in rules:
-        is_allowed = not samplings or sampling in samplings
-        if (reason := estimator.refusal(request) if is_allowed else f"sampling is {sampling}") is None:
+        yield (
+            estimator,
+            f"sampling is {sampling}" if samplings and sampling not in samplings else estimator.refusal(request),
+        )
+
+
+def choose(rules: Sequence[Rule], request: Request) -> Choice:
+    passed_over = list[tuple[str, str]]()
+    for estimator, reason in refusals(rules, request):
+        if reason is None:
             return Choice(estimator, passed_over)
         passed_over.append((estimator.name, reason))
     raise InputError(f"sampling: {next(reason for _, reason in passed_over if not reason.startswith('sampling is'))}")
+
+
+def specialist_for(request: Request) -> tuple[Estimator | None, list[str]]:
+    """Ready to run, with a note for each that declined."""
+    notes = list[str]()
+    for estimator, reason in () if is_declared_rare(request.settings) else refusals(SPECIALISTS, request):
+        try:
+            if reason is None:
+                return estimator.of(request), notes
+        except Declined as cause:
+            notes.append(went_without(estimator, cause))
+    return None, notes
+
+
+def went_without(estimator: type[Estimator], cause: Declined) -> str:
+    return f"the run went without {estimator.name}, so it may be slow: {cause}"
+
+
+def may_control(request: Request) -> bool:
+    """Whether the walks of a field or of a gradient may be controlled ones."""
+    return request.settings.sampling == "auto" and not is_declared_rare(request.settings)
 
 
 def check_sampling(request: Request) -> None:

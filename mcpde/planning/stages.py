@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -29,7 +30,27 @@ NO_DATA = -1e15  # a guide with a logarithm below this has seen no data at all
 
 def estimate_values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Found:
     """The answer at each of `starts`, none of which is absorbed at once."""
-    if not (len(starts.place) and _has_trial(posed, kernel, runner)):
+    job, notes = rules.specialist_for(Request(posed, kernel, starts.place, runner.settings))
+    answers = Answers(posed, kernel, starts)
+    answers.notes += notes
+    if job:
+        outcome = runner.run(job)
+        rows = range(job.tasks) if job.rows is None else job.rows.tolist()
+        answers.add_plain(outcome, dict(zip(rows, outcome.tasks, strict=True)))
+    return _completed(answers, lambda left: _from_trial(posed, kernel, starts.only(left), runner))
+
+
+def _completed(answers: Answers, estimate: Callable[[list[int]], Found]) -> Found:
+    """With the rows that are still open."""
+    left = [row for row in range(len(answers.points)) if row not in answers.estimates]
+    rest = estimate(left) if left else Found([], [], [])
+    estimates = answers.estimates | dict(zip(left, rest.estimates, strict=True))
+    in_order = [estimates[row] for row in range(len(estimates))]
+    return Found(in_order, answers.warnings + rest.warnings, answers.notes + rest.notes)
+
+
+def _from_trial(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Found:
+    if not _has_trial(posed, kernel, runner):
         return _past_trial(posed, kernel, starts, runner)
     job, answers = PlainWalks(posed, kernel, starts.place), Answers(posed, kernel, starts)
     goal = TrialGoal(**asdict(Goal.of(runner.settings, job)), payoff_bound=payoff_bound(posed))
@@ -38,11 +59,7 @@ def estimate_values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner
     if cut_short := next((task.ended for task in trial.tasks if task.ended in ("time", "interrupt")), None):
         settled = {row: settled.get(row) or replace(task, ended=cut_short) for row, task in enumerate(trial.tasks)}
     answers.add_plain(trial, settled)
-    left = [row for row in range(job.tasks) if row not in settled]
-    rest = _past_trial(posed, kernel, starts.only(left), runner) if left else Found([], [], [])
-    estimates = answers.estimates | dict(zip(left, rest.estimates, strict=True))
-    in_order = [estimates[row] for row in range(job.tasks)]
-    return Found(in_order, answers.warnings + rest.warnings, answers.notes + rest.notes)
+    return _completed(answers, lambda left: _past_trial(posed, kernel, starts.only(left), runner))
 
 
 def _has_trial(posed: Posed, kernel: Kernel, runner: Runner) -> bool:
@@ -54,7 +71,7 @@ def _has_trial(posed: Posed, kernel: Kernel, runner: Runner) -> bool:
 
 def _past_trial(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Found:
     at_one_step = functools.partial(_at_one_step, posed, runner)
-    if kernel.exact or not len(starts.place):
+    if kernel.exact:
         return at_one_step(kernel, starts, None)
     return estimate_with_bias(posed, kernel, starts, runner, at_one_step)
 

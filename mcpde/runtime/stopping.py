@@ -32,8 +32,12 @@ class Goal:
 
     @classmethod
     def of(cls, settings: Settings, job: Job) -> "Goal":
+        return cls.asked(settings, job.default_rtol)
+
+    @classmethod
+    def asked(cls, settings: Settings, default_rtol: float) -> "Goal":
         given = settings.rtol is not None or settings.atol is not None
-        rtol = settings.rtol or (0.0 if given or settings.samples else job.default_rtol)
+        rtol = settings.rtol or (0.0 if given or settings.samples else default_rtol)
         limit = None if settings.samples else SECONDS_FOR_ACCURACY if given else SECONDS_BY_DEFAULT
         seconds = settings.max_seconds or limit
         return cls(rtol, settings.atol or 0.0, settings.samples, seconds, given, settings.max_seconds is not None)

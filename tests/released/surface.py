@@ -6,11 +6,12 @@ import inspect
 import json
 from typing import get_args
 
-import mcpde
 import typer
+from pydantic import BaseModel
+
+import mcpde
 from mcpde.api import registry
 from mcpde.cli import app
-from pydantic import BaseModel
 
 MODULES = (
     "mcpde",
@@ -24,9 +25,7 @@ MODULES = (
 
 def parameters(function):
     """Each as its name, its kind, and whether it must be given."""
-    found = inspect.signature(
-        getattr(function, "py_func", function)
-    ).parameters.values()
+    found = inspect.signature(getattr(function, "py_func", function)).parameters.values()
     return [
         [
             p.name,
@@ -56,17 +55,8 @@ def public_objects():
         for name in module.__all__:
             yield f"{module.__name__}.{name}", (value := getattr(module, name))
             if inspect.isclass(value) and value.__module__.startswith("mcpde"):
-                own = {
-                    key
-                    for kind in value.__mro__
-                    if kind.__module__.startswith("mcpde")
-                    for key in vars(kind)
-                }
-                own |= (
-                    {field.name for field in dataclasses.fields(value)}
-                    if dataclasses.is_dataclass(value)
-                    else set()
-                )
+                own = {key for kind in value.__mro__ if kind.__module__.startswith("mcpde") for key in vars(kind)}
+                own |= {field.name for field in dataclasses.fields(value)} if dataclasses.is_dataclass(value) else set()
                 for key in sorted(own - {"model_config", "model_post_init"}):
                     if not key.startswith("_"):
                         yield (
@@ -80,50 +70,26 @@ def surface():
     for name, value in public_objects():
         names.append(name)
         is_built_by_hand = inspect.isclass(value) and inspect.isfunction(value.__init__)
-        if inspect.isfunction(getattr(value, "py_func", value)) or inspect.ismethod(
-            value
-        ):
+        if inspect.isfunction(getattr(value, "py_func", value)) or inspect.ismethod(value):
             signatures[name] = parameters(value)
         elif is_built_by_hand:
-            signatures[name] = [
-                each
-                for each in parameters(value.__init__)[1:]
-                if not each[0].startswith("_")
-            ]
+            signatures[name] = [each for each in parameters(value.__init__)[1:] if not each[0].startswith("_")]
     root = typer.main.get_command(app)
     for name, command in {"": root, **root.commands}.items():
-        names += [
-            f"mcpde {name} {flag}"
-            for option in command.params
-            for flag in option.opts + option.secondary_opts
-        ]
+        names += [f"mcpde {name} {flag}" for option in command.params for flag in option.opts + option.secondary_opts]
     names += keys(mcpde.Problem, "problem")
     for (role, name), entry in registry().entries.items():
         names += [f"{role} {name}"]
         for listed in ("suffixes", "methods", "supports"):
-            names += [
-                f"{role} {name}: {word}"
-                for word in getattr(entry.implementation, listed, ())
-            ]
+            names += [f"{role} {name}: {word}" for word in getattr(entry.implementation, listed, ())]
         for table in ("Model", "Query", "Options"):
             if hasattr(entry.implementation, table):
-                names += keys(
-                    getattr(entry.implementation, table), f"{role} {name}: {table}"
-                )
-    names += [
-        f"hook {name}"
-        for name in vars(mcpde.plugin.hooks)
-        if name.startswith("register_")
-    ]
+                names += keys(getattr(entry.implementation, table), f"{role} {name}: {table}")
+    names += [f"hook {name}" for name in vars(mcpde.plugin.hooks) if name.startswith("register_")]
     return {"names": sorted(set(names)), "signatures": signatures}
 
 
 if __name__ == "__main__":
     found = surface()
-    rows = ",\n".join(
-        f"{json.dumps(name)}: {json.dumps(each)}"
-        for name, each in found["signatures"].items()
-    )
-    print(
-        f'{{"names": {json.dumps(found["names"], indent=0)},\n"signatures": {{\n{rows}\n}}}}'
-    )
+    rows = ",\n".join(f"{json.dumps(name)}: {json.dumps(each)}" for name, each in found["signatures"].items())
+    print(f'{{"names": {json.dumps(found["names"], indent=0)},\n"signatures": {{\n{rows}\n}}}}')

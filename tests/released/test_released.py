@@ -8,9 +8,10 @@ import sys
 from inspect import Parameter
 from pathlib import Path
 
-import mcpde
 import numpy as np
 import pytest
+
+import mcpde
 from in_process import fresh_registry, run_mcpde
 from mcpde.runtime.checkpoints import first_release
 from mcpde.runtime.checkpoints.state_file import read_state, write_state
@@ -36,12 +37,9 @@ def test_its_public_surface_is_still_there():
         new = now["signatures"][name]
         for place, (parameter, kind, _) in enumerate(old):
             assert [parameter, kind] in [
-                each[:2]
-                for each in (new[place : place + 1] if kind in POSITIONAL else new)
+                each[:2] for each in (new[place : place + 1] if kind in POSITIONAL else new)
             ], name
-        assert {each[0] for each in new if each[2]} <= {
-            each[0] for each in old if each[2]
-        }, name
+        assert {each[0] for each in new if each[2]} <= {each[0] for each in old if each[2]}, name
 
 
 @pytest.mark.parametrize("name", ["solve.json", "sample.json"])
@@ -55,19 +53,11 @@ def test_a_stored_field_opens_whole(tmp_path):
     import xarray
 
     mcpde.load_result(HERE / "field.nc").save(tmp_path / "field.nc")
-    then, now = (
-        xarray.load_dataset(folder / "field.nc", engine="scipy")
-        for folder in (HERE, tmp_path)
-    )
+    then, now = (xarray.load_dataset(folder / "field.nc", engine="scipy") for folder in (HERE, tmp_path))
     xarray.testing.assert_equal(then, now)
     old, new = (json.loads(dataset.attrs["mcpde_record"]) for dataset in (then, now))
     assert {key: new[key] for key in old} == old
-    assert (
-        run_mcpde(
-            ["plot", HERE / "field.nc", "--show", "value", "-o", tmp_path / "field.png"]
-        )
-        == 0
-    )
+    assert run_mcpde(["plot", HERE / "field.nc", "--show", "value", "-o", tmp_path / "field.png"]) == 0
 
 
 @pytest.fixture(params=["same methods", "other methods"])
@@ -85,13 +75,9 @@ def resumed(source, folder, run=mcpde.solve, **settings):
         threads=1,
         **settings,
     )
-    assert any(
-        "resumed" in note and "bits will differ" in note for note in result.notes
-    ), result.notes
+    assert any("resumed" in note and "bits will differ" in note for note in result.notes), result.notes
     assert not any("not all used" in note for note in result.notes), result.notes
-    assert not any("disagree" in warning for warning in result.warnings), (
-        result.warnings
-    )
+    assert not any("disagree" in warning for warning in result.warnings), result.warnings
     return result
 
 
@@ -121,35 +107,26 @@ def test_a_wrong_saved_estimate_is_refuted(tmp_path, monkeypatch):
             checkpoint=tmp_path / "run",
             threads=1,
         )
-        assert (
-            "disagree" in result.warnings[-1] and result.estimates[0].samples == 135_168
-        )
+        assert "disagree" in result.warnings[-1] and result.estimates[0].samples == 135_168
         assert_near(result.values, result.stderrs, [CORNER])
 
 
 def test_each_time_gets_its_own_samples(tmp_path, methods):
     result = resumed(HERE / "checkpoints/times.toml", tmp_path)
-    x, y, time = np.array(
-        [[*e.about["point"], e.about["time"]] for e in result.estimates]
-    ).T
+    x, y, time = np.array([[*e.about["point"], e.about["time"]] for e in result.estimates]).T
     assert_near(
         result.values,
         result.stderrs,
         np.sin(np.pi * x) * np.sin(np.pi * y) * np.exp(-2 * np.pi**2 * time),
     )
-    assert min(e.samples for e in result.estimates if e.stderr) > (
-        20_000 if methods == "other methods" else 19_999
-    )
+    assert min(e.samples for e in result.estimates if e.stderr) > (20_000 if methods == "other methods" else 19_999)
 
 
 def test_values_and_gradients_get_their_own_samples(tmp_path, methods):
     result = resumed(HERE / "checkpoints/gradient.toml", tmp_path)
     assert_near(result.values, result.stderrs, [0.3, 0.75])
     assert_near(result.gradients, result.gradient_stderrs, [[0.6, 0.5], [0.5, 1.5]])
-    assert (
-        methods == "same methods"
-        or result.estimates[0].details["gradient_samples"] > 20_000
-    )
+    assert methods == "same methods" or result.estimates[0].details["gradient_samples"] > 20_000
 
 
 def test_a_field_goes_on(tmp_path, methods):
@@ -182,14 +159,8 @@ def test_draws_go_on_and_none_comes_twice(tmp_path, methods):
         draws=True,
     )
     assert_near(result.values, result.stderrs, [0.5, math.log(2) / 2])
-    saved = (
-        read_state(HERE / "checkpoints/queue.run")["stages"][0]["tasks"][0][0]
-        .kept()
-        .state["y1"]
-    )
-    assert len(set(result.draws["y1"])) == 2048 and set(saved) <= set(
-        result.draws["y1"]
-    )
+    saved = read_state(HERE / "checkpoints/queue.run")["stages"][0]["tasks"][0][0].kept().state["y1"]
+    assert len(set(result.draws["y1"])) == 2048 and set(saved) <= set(result.draws["y1"])
 
 
 @pytest.mark.skipif(
@@ -197,22 +168,25 @@ def test_draws_go_on_and_none_comes_twice(tmp_path, methods):
     reason="that release knew a function by its byte code",
 )
 def test_a_changed_function_is_refused(tmp_path):
-    def solve(table):
+    def solve(table, name="function-independent.run", sampling="independent"):
         boundary, query = (
             {"dirichlet": lambda x: table["by"] * x},
             {"points": [[0.5, 0.5]]},
         )
-        problem = mcpde.Problem(
-            domain={"polygon": L_SHAPE}, boundary=boundary, query=query
-        )
+        problem = mcpde.Problem(domain={"polygon": L_SHAPE}, boundary=boundary, query=query)
         return mcpde.solve(
             problem,
             samples=20_000,
-            checkpoint=shutil.copy(HERE / "checkpoints/function.run", tmp_path),
+            sampling=sampling,
+            checkpoint=shutil.copy(HERE / "checkpoints" / name, tmp_path),
         )
 
     assert any("resumed" in note for note in solve({"by": 1}).notes)
-    with pytest.raises(
-        mcpde.InputError, match=r"as if boundary\[1\].dirichlet had changed"
-    ):
+    with pytest.raises(mcpde.InputError, match=r"as if boundary\[1\].dirichlet had changed"):
         solve({"by": 1.001})
+    # These samples had a control variate that is gone, so only their estimate can be compared.
+    same = solve({"by": 1}, "function.run", "auto")
+    changed = solve({"by": 1.1}, "function.run", "auto")
+    assert any("resumed" in note for note in same.notes) and not same.warnings
+    assert "disagree" in changed.warnings[-1]
+    assert abs(changed.values[0] - 0.55) < 4.5 * changed.stderrs[0]

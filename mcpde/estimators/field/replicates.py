@@ -57,6 +57,19 @@ class Layout:
             is_lone[tile.rows] = False
         return cls(places, tiles, np.flatnonzero(is_lone), is_timed, spacing)
 
+    @classmethod
+    def lone_points(cls, places: Floats) -> "Layout":
+        return cls(places, [], np.arange(len(places)), False, 0.0)
+
+    @property
+    def default_rtol(self) -> float:
+        return 1e-2 if len(self.lone) > len(self.places) / 2 else 2e-3
+
+    @property
+    def sharing(self) -> float:
+        """The walks that it takes to serve a point as well as one walk of its own would."""
+        return max((sum(tile.cost for tile in self.tiles) + len(self.lone)) / len(self.places), 1e-9)
+
     def walks_per_point(self, samples: int | None, is_exact: bool) -> int:
         """In one replicate: a round number, which does not depend on the accuracy, so that a checkpoint can go on."""
         sides = sum(len(tile.sides) for tile in self.tiles)
@@ -89,7 +102,6 @@ class Replicates(Job):
         self.span, self.jump, self.known_scale = self.walker.span, posed.jump, known_scale
         self.places, self.payoff, self.unseen = layout.places, posed.payoff, posed.unseen
         self.is_probability = posed.payoff.is_probability
-        self.default_rtol = 1e-2 if len(self.lone) > self.points / 2 else 2e-3
         together = min(max(2**14 // (walks * self.points), 2), FEWEST_REPLICATES // 2)
         self.schedule = Schedule(together, together * (2 if self.points <= 2**18 else 1), per_size=4)
 
@@ -202,10 +214,10 @@ class FieldGoal(Goal):
         error, allowed = float(job.errors(tally).max()), self.allowed(job.scale(tally))
         allowed = float(within_reach(np.array(allowed), job, tally.count * job.walks))
         met = 1.0 if error <= allowed else min((allowed / error) ** 2, 0.99)
-        return max(counted, min(met, tally.count / FEWEST_REPLICATES))
+        return max(counted, min(met, tally.count / job.fewest_samples))
 
     def is_hopeless(self, tally: Tally, job: Job, seconds: float) -> bool:
         assert isinstance(job, Replicates)
         if self.seconds_given or self.samples or self.atol or seconds < SECONDS_FOR_ZERO:
             return False
-        return tally.count >= FEWEST_REPLICATES and job.scale(tally) < 6 * float(job.errors(tally).max())
+        return tally.count >= job.fewest_samples and job.scale(tally) < 6 * float(job.errors(tally).max())

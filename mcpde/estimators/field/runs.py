@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.estimators.field.replicates import FEWEST_REPLICATES, FieldGoal, Layout, Replicates
+from mcpde.estimators.field.replicates import FieldGoal, Layout, Replicates
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.problem.unseen import unseen_warnings
@@ -41,7 +41,7 @@ class FieldRun:
         elif goal.accuracy_given and goal.samples and error > goal.allowed(scale):
             found.append("the samples ran out before the accuracy asked for was reached; raise --samples")
         found += unseen_warnings(self.job.unseen, tally.count * self.job.walks, float(tally.stderr.max()))
-        if tally.count < FEWEST_REPLICATES:
+        if tally.count < self.job.fewest_samples:
             found.append(f"the error bars come from only {tally.count} samples of the field, so they are rough")
         return found
 
@@ -69,7 +69,10 @@ class FieldRuns:
         settings = self.runner.settings
         walks = self.layout.walks_per_point(settings.samples, kernel.exact)
         job = Replicates(self.posed, kernel, self.layout, walks, self.balanced, self.known_scale)
-        goal = FieldGoal(**vars(Goal.of(settings, job)))
-        goal = replace(goal, samples=goal.samples and goal.samples // walks)
+        return self.run_job(job, share_of_time)
+
+    def run_job(self, job: Replicates, share_of_time: float = 1.0) -> FieldRun:
+        goal = FieldGoal(**vars(Goal.asked(self.runner.settings, self.layout.default_rtol)))
+        goal = replace(goal, samples=goal.samples and goal.samples // job.walks)
         hurried = replace(goal, seconds=goal.seconds and goal.seconds * share_of_time)
         return FieldRun(job, goal, self.runner.run(job, hurried).tasks[0])

@@ -15,6 +15,7 @@ MARGIN, MARGIN_IN_MANY_DIMENSIONS = 4.0, 100.0  # spreads of the usual values th
 TINY_WALL = 1e-3  # of the boundary: all of a flux through less is concentrated
 SLACK = 0.05  # of the excess: how much the cells may overstate it
 MOST_CELLS, MOST_CELLS_OF_A_FUNCTION, MOST_ROUNDS = 16_384, 1024, 600
+GRID_CELLS = 4096
 FINEST = 1e-13  # of the carrier's extent
 NEGLIGIBLE = 1e-10  # of a spot's height
 CLEARING = 0.005  # of the carrier's extents: spots that are further apart each get an ordinary range of their own
@@ -42,6 +43,38 @@ def find_excess(carrier: Carrier) -> Excess | None:
     pad[carrier.read_coordinates] *= CLEARING
     roots, ordinary = clearings(carrier, first.cells, pad, overall[0], generator, tight=True)
     return _bounded_excess(carrier, roots, ordinary, MOST_CELLS, SLACK) if len(ordinary) else first
+
+
+def has_fine_features(carrier: Carrier) -> bool:
+    """Whether, anywhere, the datum strays from the values on a grid by far more than it changes across a cell.
+
+    That finds much weaker spots than `find_excess` does, for an estimator whose error is far below the data's range.
+    """
+    axes, panels = carrier.read_coordinates, len(carrier.extents)
+    if not len(axes):
+        return False
+    side = max(round((GRID_CELLS / panels) ** (1 / len(axes))), 1)
+    low, width = np.zeros((side ** len(axes), carrier.extents.shape[1])), np.ones(carrier.extents.shape[1])
+    low[:, axes], width[axes] = np.indices([side] * len(axes)).reshape(len(axes), -1).T / side, 1 / side
+    corners = ((share * carrier.extents[:, None]).reshape(-1, len(width)) for share in (low, low + width))
+    roots = Cells.of(np.arange(panels).repeat(len(low)), *corners)
+    shares = np.full((2 ** len(axes), 1, len(width)), 0.5)
+    shares[:, 0, axes] = np.indices([2] * len(axes)).reshape(len(axes), -1).T * 0.998 + 0.001
+    u = (roots.low + shares * (roots.high - roots.low)).reshape(-1, len(width))
+    values = carrier.probe(np.tile(roots.panel, len(shares)), u).reshape(len(shares), -1)
+    ordinary = np.column_stack([values.min(axis=0), values.max(axis=0)])
+    if not (is_known := np.isfinite(ordinary).all(axis=1)).any():
+        return False
+    changes = np.ptp(ordinary[is_known], axis=1)
+    margin = np.full(len(ordinary), np.inf)
+    margin[is_known] = 2 * (changes + np.quantile(changes, 0.9)) + 1e-9 * np.abs(ordinary[is_known]).max()
+    ordinary = np.where(is_known[:, None], ordinary, 0.0) + np.outer(margin, [-1, 1])
+    if carrier.datum.formula.is_function:
+        u = roots.low + np.random.default_rng(0).random((16, *roots.low.shape)) * (roots.high - roots.low)
+        probed = carrier.probe(np.tile(roots.panel, len(u)), u.reshape(-1, len(width))).reshape(len(u), -1)
+        return bool(beyond(probed, ordinary.T).any())
+    cells = _refined(carrier, roots, ordinary, _bounded, MOST_CELLS // 16, share=4.0)
+    return bool(cells.volume[cells.least > 0].sum() > 1e-10 * carrier.measure)  # less is a comparison's rounding
 
 
 def _bounded_excess(carrier: Carrier, roots: Cells, ordinary: Floats, budget: int, slack: float) -> Excess | None:

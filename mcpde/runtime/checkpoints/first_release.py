@@ -15,7 +15,6 @@ from mcpde.schema import Table
 METHODS = frozenset(
     {
         "walks",
-        "controlled walks",
         "weighted walks",
         "guided walks",
         "splitting",
@@ -63,4 +62,6 @@ def has_target(stage: SavedStage, others: Sequence[SavedStage], wanted: Descript
 def is_same_job(stage: SavedStage, accuracy: list[float | None], job: Job) -> bool:
     """Whether that release would have run just this stage first, given the same method and these settings."""
     size, first = stage.witnesses["0"][0], job.schedule.first
+    if size == _PLAIN_CHUNKS[0] and getattr(job, "features", None) == {"polygon"}:
+        return False  # for Laplace's equation, its balanced walks may have had a harmonic polynomial as control variate
     return stage.number == 1 and stage.accuracy == accuracy and size == min(first, stage.goal[2] or first)

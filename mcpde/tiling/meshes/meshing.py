@@ -14,6 +14,8 @@ from mcpde.tiling.meshes.triangles import triangulate
 
 PLANE_CELLS = 900  # in a roomy polygon
 MOST_STRETCH = 5  # beyond it, a corridor has fewer than two cells across
+MOST_EDGES = 20_000
+SINGULAR_SHARE, SHORT_EDGES = 0.15, 3.0
 UNRESOLVED = "the domain has finer detail than the guide's mesh can hold"
 
 
@@ -45,3 +47,33 @@ def ends_of_walls(space: Space) -> SizeHints:
     apart = np.abs(space.edges[1:, 0] - space.edges[:-1, 1]).sum(axis=1) > 1e-9
     run = np.cumsum(np.r_[0, apart | (np.diff(space.condition) != 0)])
     return SizeHints(space.edges.reshape(-1, 2), np.repeat(np.bincount(run, space.length)[run] / 8, 2))
+
+
+def element_mesh(space: Space, nodes: int) -> Mesh | None:
+    """For quadratic elements: about so many nodes inside, and more where the solution is likely to be singular."""
+    coarsest = (space.volume / nodes) ** (1 / space.dimension)
+    for stretch in 2 ** (np.arange(12) / 2):
+        try:
+            if isinstance(space, Outline) and len(space.edges) <= MOST_EDGES:
+                hints = _singular_corners(space, coarsest * stretch, coarsest * stretch**4)
+                return triangulate(space, coarsest * stretch, hints, 6 * nodes + 4 * len(space.edges))
+            if isinstance(space, BoxSpace) and space.dimension <= 3:
+                none = SizeHints(np.empty((0, space.dimension)), np.empty(0))
+                return grid_mesh(space, coarsest / (2 * stretch), none, 2 * stretch**2, 2 * nodes)
+        except TooFine:
+            continue
+    return None
+
+
+def _singular_corners(space: Outline, coarsest: float, unit: float) -> SizeHints:
+    """Near a corner the solution goes like r^λ. Cells shrink until it changes across them by a small share."""
+    starts, ends = (space.edges[:, end] @ [1, 1j] for end in (0, 1))
+    order = np.argsort(starts)
+    following = order[starts[order].searchsorted(ends).clip(max=len(order) - 1)]
+    opening = np.pi - np.angle((space.tangent[following] @ [1, 1j]) / (space.tangent @ [1, 1j]))
+    opening = np.where(opening < 1e-6, 2 * np.pi, opening)
+    power = np.pi / opening / np.where(space.condition == space.condition[following], 1, 2)
+    size = np.where(power < 0.9, unit * SINGULAR_SHARE ** (1 / power.clip(0.4)), coarsest)
+    # Between short edges and large cells, triangles would be slivers.
+    size = np.minimum(size, SHORT_EDGES * np.minimum(space.length, space.length[following]) * unit / coarsest)
+    return SizeHints(space.edges[size < coarsest, 1], size[size < coarsest].clip(FINEST))

@@ -1,0 +1,1 @@
+"""A rough solution as a control variate. The result has no bias, whatever that solution is."""

@@ -1,0 +1,116 @@
+"""From a problem and an accuracy to a control variate, or to the reason that there is none."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats
+from mcpde.estimators.balanced import may_balance
+from mcpde.estimators.controlled import effort
+from mcpde.estimators.controlled.defects import Defects
+from mcpde.estimators.controlled.effort import Effort, Pilot
+from mcpde.estimators.estimator import Declined, Request
+from mcpde.guides.rough import RoughSolution, rough_solution
+from mcpde.kernels.rectangle import Rectangle
+from mcpde.problem.process import FEATURES
+from mcpde.problem.spots.carriers import carriers_of
+from mcpde.problem.spots.search import has_fine_features
+
+WORTHWHILE = 1.5  # the least gain in cost, since costs are only estimated
+OUTLYING = 100  # the most that the rough solution may range over, in standard deviations of a plain walk
+TOO_SHORT = "the run is too short to repay the set-up"
+
+Tolerance = Callable[[Pilot], float]  # the standard error that is wanted of the mean score
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    rough: RoughSolution
+    defects: Defects
+    effort: Effort
+    plain_deviation: float
+
+    UNSAFE = "the answer may depend on places that few walks reach"
+
+    def is_safe(self, starts: Floats) -> Bools:
+        """A few walks cannot check the rough solution where they seldom go, so nothing there may be much larger
+        than what they do see."""
+        value, deviation = self.rough.value, np.sqrt(self.rough.variance.at(starts).clip(0))
+        return value.high - value.low <= OUTLYING * deviation
+
+    def is_safe_for_field(self, places: Floats) -> bool:
+        """A field's error is measured against its largest value."""
+        value = self.rough.value
+        return bool(value.high - value.low <= OUTLYING * np.abs(value.at(places)).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Prospect:
+    """What is known before the rough solution is built. `fewest_walks` are taken from each start."""
+
+    request: Request
+    tolerance: Tolerance
+    fewest_walks: int
+    sharing: float | None = None  # for a field: the walks that a point would cost without it, for each that serves it
+
+    def refusal(self) -> str | None:
+        posed, process = self.request.posed, self.request.posed.process
+        if type(self.request.kernel) is not Rectangle or "correlated" in process.features:
+            return f"they need the kernel 'rectangle', and not {FEATURES['correlated']}"
+        if math.isfinite(process.horizon) or any(carrier.is_timed for carrier in carriers_of(posed.payoff)):
+            return "they serve only steady problems"
+        if process.dimension not in effort.NODES:
+            return f"they serve at most {max(effort.NODES)} dimensions"
+        if posed.payoff.absorption.constant is None or posed.payoff.absorption.constant < 0:
+            return "they need an absorption that is constant, and not negative"
+        if posed.given or posed.unseen:
+            return "they do not serve concentrated data"
+        if self.request.settings.samples or not len(self.request.starts):
+            return "they work to an accuracy, and not to a number of samples"
+        return None if self._least_cost * WORTHWHILE < self._plain_cost else TOO_SHORT
+
+    def build(self) -> Control:
+        """Raises Declined."""
+        posed, kernel, starts = self.request.posed, self.request.kernel, self.request.starts
+        assert isinstance(kernel, Rectangle)
+        if any(map(has_fine_features, carriers_of(posed.payoff))):
+            raise Declined("the data have detail too fine for so few walks to check")
+        if (rough := rough_solution(posed.payoff, self._nodes)) is None:
+            raise Declined("no mesh fits the domain")
+        defects = Defects(posed, kernel, rough.value)
+        chosen = effort.choose_effort(defects, starts, self._wanted, self.fewest_walks)
+        if not len(starts) * chosen.cost * WORTHWHILE < self._plain_cost:
+            raise Declined("they would not lessen the variance enough to pay")
+        return Control(rough, defects, chosen, self._pilot.deviation)
+
+    @cached_property
+    def _pilot(self) -> Pilot:
+        assert isinstance(self.request.kernel, Rectangle)
+        return effort.run_pilot(self.request.posed, self.request.kernel, self.request.starts)
+
+    @property
+    def _wanted(self) -> float:
+        return max(self.tolerance(self._pilot), 1e-9 * self._pilot.deviation, 1e-300)
+
+    @property
+    def _plain_walks(self) -> float:
+        return (self._pilot.deviation / self._wanted) ** 2
+
+    @property
+    def _plain_cost(self) -> float:
+        process, balanced = self.request.posed.process, may_balance(self.request) and self.sharing is None
+        each = effort.plain_cost(process, self._plain_walks, self._pilot.steps, balanced)
+        return len(self.request.starts) * each * (self.sharing or 1.0)
+
+    @property
+    def _nodes(self) -> int:
+        steps = len(self.request.starts) * self._plain_walks * self._pilot.steps
+        return effort.nodes_for(self.request.posed.process, steps)
+
+    @property
+    def _least_cost(self) -> float:
+        walks = len(self.request.starts) * self.fewest_walks
+        return effort.least_cost(self.request.posed.process, self._nodes, walks, self._pilot.steps)

@@ -1,0 +1,84 @@
+"""A walk scores the rough solution at its start, and that solution's defects along the way."""
+
+import functools
+from typing import Self
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.estimators.controlled.control import Control, Prospect
+from mcpde.estimators.controlled.effort import Pilot
+from mcpde.estimators.controlled.paths import traced
+from mcpde.estimators.estimator import Declined, Request, describe_walks
+from mcpde.estimators.plain import PlainWalks
+from mcpde.plugin.kernel import Kernel
+from mcpde.problem.posed import Posed
+from mcpde.runtime.chunks import Schedule
+from mcpde.runtime.description import Description
+from mcpde.runtime.stopping import Goal
+
+FEWEST_WALKS = 256
+CANDIDATES_IN_A_CHUNK = 2**20
+# Of the solution's size. Without it, a solution that the elements hold exactly would have an error bar of rounding
+# alone, which is less than the kernel's own tables are good for.
+NOISE = 3e-8
+
+
+class ControlledWalks(PlainWalks):
+    name = "controlled walks"
+    purpose = "a rough finite-element solution is the control variate, so that walks need only find its error"
+    method = "walks on defects"
+    fewest_samples = FEWEST_WALKS
+
+    def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, control: Control) -> None:
+        super().__init__(posed, kernel, starts)
+        self.control, self.jump, self.fewest_samples = control, 0.0, FEWEST_WALKS
+        effort = control.effort
+        largest = 2 ** int(np.clip(np.log2(CANDIDATES_IN_A_CHUNK / effort.each), 6, 14))
+        self.schedule = Schedule(first=min(FEWEST_WALKS // 2, largest), largest=largest, per_size=4)
+
+    @classmethod
+    def refusal(cls, request: Request) -> str | None:
+        return _prospect(request).refusal()
+
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        control = _prospect(request).build()
+        if not (is_safe := control.is_safe(request.starts)).any():
+            raise Declined(control.UNSAFE)
+        job = cls(request.posed, request.kernel, request.starts[is_safe], control)
+        job.rows = np.flatnonzero(is_safe)
+        return job
+
+    def describe(self) -> Description:
+        effort = self.control.effort
+        settings = {
+            "nodes": self.control.rough.nodes,
+            "candidates": effort.candidates,
+            "share": effort.share,
+            "reach": effort.reach,
+        }
+        return describe_walks(self.quantity, self.method, self.kernel, self.starts, **settings)
+
+    def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
+        defects, rough, (candidates, share, reach, *_) = (
+            self.control.defects,
+            self.control.rough.value,
+            self.control.effort,
+        )
+        scores = rough.at(place) + NOISE * max(-rough.low, rough.high) * generator.standard_normal(len(place))
+        for stretch in traced(defects.kernel, defects.formula, place, clock, generator, reach):
+            rows = np.flatnonzero(generator.random(len(stretch.visits.walker)) < share)
+            owner, weight, walkers = stretch.steps(rows, defects.formula.discount_rate)
+            scores += np.bincount(owner, weight * defects.at(walkers, candidates, generator), len(scores)) / share
+        return scores
+
+
+@functools.lru_cache(1)
+def _prospect(request: Request) -> Prospect:
+    """One pilot serves both the refusal and the set-up."""
+
+    def tolerance(pilot: Pilot) -> float:
+        return float(np.median(Goal.asked(request.settings, ControlledWalks.default_rtol).tolerance(pilot.means)))
+
+    return Prospect(request, tolerance, FEWEST_WALKS)
