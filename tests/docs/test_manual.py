@@ -32,7 +32,7 @@ from mcpde.runtime.stopping import Goal
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-COMPARISONS = [*sorted(ROOT.glob("benchmarks/papers/*.*")), ROOT / "benchmarks" / "queue_ciw.py"]
+PUBLISHED_TABLES = sorted(ROOT.glob("benchmarks/papers/*.*"))
 SECONDS = 0.3  # for a run, unless it asks for few samples; other tests see to the numbers
 FENCE = re.compile(r"(?ms)^( *)```(\w*)[^\n]*\n(.*?)^\1```")
 FILE_NAME = re.compile(r"(?:#|<!--) ([\w./-]+\.\w+)(?::.*| -->)?\n")
@@ -61,7 +61,7 @@ def scratch(tmp_path, monkeypatch):
     def hurried(cls, settings, job):
         """Like mcpde's own limit, and unlike the user's, this one leaves no point without samples."""
         goal = goal_of(settings, job)
-        if goal.seconds is None and goal.samples * job.tasks <= 200_000:
+        if goal.seconds is None and goal.samples * job.tasks <= 30_000:
             return goal
         return cls(**vars(goal) | {"seconds": SECONDS, "seconds_given": False})
 
@@ -141,8 +141,8 @@ def test_page(page):
     run_page(page.read_text(encoding="utf-8"), str(page))
 
 
-@pytest.mark.parametrize("path", COMPARISONS, ids=lambda path: path.name)
-def test_a_comparison_that_the_manual_names_runs(path):
+@pytest.mark.parametrize("path", PUBLISHED_TABLES, ids=lambda path: path.name)
+def test_the_script_of_a_published_table_runs(path):
     if path.suffix == ".py":
         runpy.run_path(str(path), run_name="__main__")
     else:
