@@ -1,19 +1,23 @@
-"""The one door to Numba: compilation without the GIL, and a disk cache that cannot go stale."""
+"""The one door to Numba: compilation without the GIL, and a disk cache that cannot go stale.
 
-import time
+Importing Numba takes longer than a small run. So mcpde's own functions import it only when they must be compiled.
+"""
+
+import functools
+import importlib
+import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
-from numba.core.registry import CPUDispatcher
 
-from mcpde.compile_cache import Cache
-from mcpde.compile_keys import source
+from mcpde.compiler.clock import RUNNING, CompileClock
+from mcpde.compiler.keys import BY_REFERENCE, argument_kinds, source_stamp
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T", bound=type)
 
 # An index that cannot be negative spares compiled code the test for counting from the end.
 unsigned = cast(Callable[[Any], int], np.uint32)
@@ -36,59 +40,75 @@ def inlined(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def by_reference(named_tuple: T) -> T:
+    """For a named tuple that Python makes and whose fields compiled code only reads. It is then passed by address.
+
+    A field that holds a `bool` is a constant: each value has its own code, without the branches that it rules out.
+    """
+    BY_REFERENCE.add(named_tuple)
+    return named_tuple
+
+
 def _compile(function: F, **options: bool) -> F:
-    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
         return function
-    compiled = _Function(function, {"nopython": True, **settings})
-    if source(function.__module__):
-        compiled._cache = Cache(function)  # type: ignore[attr-defined]
-    return cast(F, compiled)
+    if (function.__module__ or "").startswith("mcpde."):
+        return cast(F, _OwnFunction(function, options))
+    return cast(F, _dispatchers().Function(function, options))
 
 
-class _Function(CPUDispatcher):
-    """Compiled callers get a twin that Python cannot call. It compiles much sooner, and may take and give lanes."""
+def _dispatchers() -> Any:
+    return importlib.import_module("mcpde.compiler.dispatchers")
 
-    def __init__(self, function: Any, settings: dict[str, Any]) -> None:
-        self._twin = CPUDispatcher(function, {}, {**settings, "no_cpython_wrapper": True})
-        super().__init__(function, {}, settings)
+
+class _OwnFunction:
+    """Python calls its machine code directly if it creates no array, and takes and gives only plain values."""
+
+    def __init__(self, function: Any, options: dict[str, bool]) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func, self._options = function, options
+        self._entries: dict[Any, Callable[[Any], Any]] = {}
+        source_stamp(function.__module__)  # now, since the files may be edited while the process runs
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named:
+            return self._through_numba(*arguments, **named)
+        kinds = argument_kinds(arguments)
+        entry = self._entries.get(kinds) or self._entries.setdefault(kinds, self._entry(arguments))
+        return entry(arguments)
+
+    def _entry(self, arguments: tuple[Any, ...]) -> Callable[[Any], Any]:
+        from mcpde.compiler.loader import direct_entry
+
+        def build(symbol: str) -> Any:
+            return _dispatchers().machine_code(self._callee, arguments, symbol)
+
+        may_be_direct = "_nrt" in self._options and len(arguments) == self.py_func.__code__.co_argcount
+        entry = direct_entry(self.py_func, arguments, build) if may_be_direct else None
+        return entry or (lambda values: self._through_numba(*values))
+
+    @functools.cached_property
+    def _through_numba(self) -> Any:
+        return _dispatchers().Function(self.py_func, self._options)
+
+    @functools.cached_property
+    def _callee(self) -> Any:
+        return _dispatchers().callee(self.py_func, self._options, lean="_nrt" in self._options)
 
     @property
     def _numba_type_(self) -> Any:
-        return self._twin._numba_type_
+        return self._callee._numba_type_
 
-
-class CompileClock(event.Listener):
-    """Adds up the seconds spent compiling, and calls `announce` when compiling first starts."""
-
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self._announce: Callable[[], None] | None = announce
-        self._depth = 0
-        # The seconds of finished work, and when the present work began. One tuple, since other threads read it.
-        self._spent: tuple[float, float | None] = (0.0, None)
-
-    @property
-    def seconds(self) -> float:
-        """With the function that is being compiled now, which may take longer than a run's whole time limit."""
-        finished, began = self._spent
-        return finished if began is None else finished + time.perf_counter() - began
-
-    def on_start(self, _: Any) -> None:
-        if self._announce:
-            self._announce()
-            self._announce = None
-        if not self._depth:
-            self._spent = (self.seconds, time.perf_counter())
-        self._depth += 1
-
-    def on_end(self, _: Any) -> None:
-        self._depth = max(self._depth - 1, 0)  # another thread may have been compiling before this clock was made
-        if not self._depth:
-            self._spent = (self.seconds, None)
+    def __reduce__(self) -> str:
+        return str(self.py_func.__qualname__)
 
 
 @contextmanager
 def watch_compiling(announce: Callable[[], None]) -> Iterator[CompileClock]:
-    clock = CompileClock(announce)
-    with event.install_listener("numba:compile", clock):
+    if "numba" in sys.modules:  # a plugin may use it by itself
+        _dispatchers()
+    RUNNING.append(clock := CompileClock(announce))
+    try:
         yield clock
+    finally:
+        RUNNING.remove(clock)

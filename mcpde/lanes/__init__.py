@@ -7,9 +7,43 @@ Operators, `abs`, `min`, `max`, `np.floor`, `math.sqrt` and `math.copysign` act 
 stands for itself in every lane. The functions of `arithmetic` take plain numbers too, so one formula serves both.
 """
 
-from mcpde.lanes.arithmetic import bits_of, from_bits, fused_multiply_add, to_float, to_int32, where
-from mcpde.lanes.kind import WIDTH, Lanes, Numbers
-from mcpde.lanes.memory import ROW, append, count_of, first_lanes, gather, gather_rows, load, prefetch_row, store
+import importlib
+from typing import Any
+
+from mcpde.lanes.sizes import ROW, WIDTH, Lanes, Numbers
+
+
+class _Operation:
+    """Stands for a function of `arithmetic` or `memory` until code is compiled, since those modules import Numba."""
+
+    def __init__(self, module: str, name: str) -> None:
+        self._module, self.__name__ = f"{__name__}.{module}", name
+
+    @property
+    def _numba_type_(self) -> Any:
+        from numba.core.registry import cpu_target
+
+        operation = getattr(importlib.import_module(self._module), self.__name__)
+        return cpu_target.typing_context.resolve_value_type(operation)
+
+    def __call__(self, *_: Any) -> Any:
+        raise NotImplementedError(f"{self.__name__} runs only in compiled code")
+
+
+bits_of = _Operation("arithmetic", "bits_of")
+from_bits = _Operation("arithmetic", "from_bits")
+fused_multiply_add = _Operation("arithmetic", "fused_multiply_add")
+to_float = _Operation("arithmetic", "to_float")
+to_int32 = _Operation("arithmetic", "to_int32")
+where = _Operation("arithmetic", "where")
+append = _Operation("memory", "append")
+count_of = _Operation("memory", "count_of")
+first_lanes = _Operation("memory", "first_lanes")
+gather = _Operation("memory", "gather")
+gather_rows = _Operation("memory", "gather_rows")
+load = _Operation("memory", "load")
+prefetch_row = _Operation("memory", "prefetch_row")
+store = _Operation("memory", "store")
 
 __all__ = [
     "ROW",

@@ -2,18 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 8
-
-# For annotations: lanes, and either lanes or a plain number.
-Lanes: TypeAlias = Any
-Numbers: TypeAlias = Any
+from mcpde.lanes.sizes import WIDTH
 
 Typed = tuple[Any, Callable[..., Any]]  # the type of a result, and what emits its code
 

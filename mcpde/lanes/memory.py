@@ -6,16 +6,15 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from mcpde.lanes.kind import WIDTH, LanesType, Typed, call_llvm, constants, converted, operation, shaped_like
+from mcpde.lanes.kind import LanesType, Typed, call_llvm, constants, converted, operation, shaped_like
 from mcpde.lanes.shuffles import mask_bits, store_packed, transposed
-
-ROW = WIDTH  # floats in a row of a table, which fill one line of the cache
+from mcpde.lanes.sizes import ROW, WIDTH
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int = 0) -> Any:
     """Of one entry, or of a vector of `count` entries from there on."""
     assert kind.layout == "C"
-    entry = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    entry = builder.gep(context.data_model_manager[kind].get(builder, array, "data"), [index])
     return (
         builder.bitcast(entry, ir.VectorType(context.get_data_type(kind.dtype), count).as_pointer()) if count else entry
     )

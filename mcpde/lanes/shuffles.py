@@ -5,7 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from mcpde.lanes.kind import WIDTH, call_llvm, constants
+from mcpde.lanes.kind import call_llvm, constants
+from mcpde.lanes.sizes import WIDTH
 
 WORDS = ir.VectorType(cgutils.int32_t, 8)  # a register of AVX2
 

@@ -1,6 +1,5 @@
 """Moments of samples, which merge in order to the same bits whoever computed them."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.compiled import hot
+from mcpde.lanes import bits_of, from_bits
 
 # The rows of a tally. MEAN to CHUNK_M2 count in units of SCALE, a power of two, so that no square underflows.
 SCALE, LARGEST, NONZERO, MEAN, M2, M3, M4, CHUNK_MEAN, CHUNK_M2 = range(9)
@@ -99,7 +99,7 @@ def _measure(columns: Floats, moments: Floats) -> None:
             largest = max(largest, abs(samples[row]))
             nonzero += samples[row] != 0
             total += samples[row] - samples[0]  # so that equal samples have no spread at all
-        scale = math.ldexp(0.5, math.frexp(max(largest, 1e-307))[1])
+        scale = from_bits(bits_of(max(largest, 1e-307)) >> 52 << 52)  # the power of two at or below it
         mean, m2, m3, m4 = (samples[0] + total / count) / scale, 0.0, 0.0, 0.0
         unit = 1 / scale
         for row in range(count):

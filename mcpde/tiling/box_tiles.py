@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import by_reference, hot, inlined
 from mcpde.problem.box_space import BoxSpace
 from mcpde.tiling.creases import ABSORBING, find_creases
 
@@ -19,6 +19,7 @@ GRID_AXES = 3
 AXIS, INWARD, ABSORBS, FIRST_SPAN, FACE, RIM_AXIS, ONWARD, WEDGE = range(8)
 
 
+@by_reference
 class LocalTiles(NamedTuple):
     """An item is a face or a crease. It lists only the spans in which it falls short of the domain's bounds, so a
     plain box costs one number a face, and a search is linear in the dimension."""

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined, unsigned
+from mcpde.compiled import by_reference, hot, inlined, unsigned
 from mcpde.geometry.plane.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, squared_distance
 from mcpde.tiling.growth import MARGIN
 
 SAME_VERTEX = 3e-13
 
 
+@by_reference
 class Corners(NamedTuple):
     """Corner e is at the start of edge e, and opens from that edge counter-clockwise to the one before it."""
 

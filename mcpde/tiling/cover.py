@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined, unsigned
+from mcpde.compiled import by_reference, hot, inlined, unsigned, widened
 from mcpde.geometry.plane.edge_tree import STACK, EdgeTree, edge_coordinates, gather_edges, near_edge
 from mcpde.lanes import ROW, Numbers, to_int32
 from mcpde.problem.outline import Outline
@@ -35,6 +35,7 @@ FINEST = 1 / 256  # of the nearest edge's length
 SECTOR_APPEAL = 0.75  # a sector is taken where its room is this many times a square's
 
 
+@by_reference
 class Cover(NamedTuple):
     origin_x: float
     origin_y: float
@@ -107,7 +108,7 @@ def _fill(
     cover: Cover, squares: Floats, prefer_sectors: bool, recent: Ints, work: Floats, stack: Ints, near: Ints
 ) -> tuple[int, int]:
     """Breadth first, so that the budget of cells goes to the coarse levels. Returns the cells and the tiles used."""
-    lines, cells, count, cell = cover.tree.lines, cover.columns * cover.rows, 0, -1
+    lines, cells, count, cell = cover.tree.lines, cover.columns * cover.rows, widened(0), -1
     smallest = max(1e-9, 2.0 ** (1 - DEPTH) / cover.cells_per_unit)
     while cell + 1 < cells:
         cell += 1

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot, inlined, unsigned
+from mcpde.compiled import by_reference, hot, inlined, unsigned
 
 LEAF = 4
 STACK = 64
 
 
+@by_reference
 class EdgeTree(NamedTuple):
     """Node 1 is the root, and node n has children 2n and 2n + 1. The second half of the nodes are leaves, which
     hold LEAF entries of `order` each."""
@@ -137,7 +138,8 @@ def gather_edges(tree: EdgeTree, x: float, y: float, radius: float, stack: Ints,
 
 def nearest_edges(tree: EdgeTree, points: Floats) -> tuple[Floats, Ints, Floats]:
     """For each point: the distance to the nearest edge, that edge, and the nearest point on it."""
-    distance, edge, foot = np.empty(len(points)), np.empty(len(points), np.int64), np.empty_like(points)
+    points = np.require(points, float, ["C", "W"])  # the one type of array that the search is compiled for
+    distance, edge, foot = np.empty(len(points)), np.empty(len(points), np.int64), np.empty(points.shape)
     _fill_nearest(tree, points, np.empty(STACK, np.int64), distance, edge, foot)
     return distance, edge, foot
 

@@ -22,6 +22,7 @@ from mcpde.kernels.rectangle.batch import (
 from mcpde.kernels.rectangle.boxes import BoxWalks, box_refusal
 from mcpde.kernels.rectangle.motion import Motion, motion_of
 from mcpde.kernels.rectangle.order import hilbert_curve
+from mcpde.kernels.rectangle.steady_tables import steady_tables
 from mcpde.laws.square import exit_time_table as exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
@@ -57,7 +58,7 @@ class Rectangle(Kernel):
         assert isinstance(process.space, Outline)
         is_steady = not process.features & {"time", "drift", "robin"}
         self.cover = build_cover(process.space, process.absorbs, prefer_sectors=is_steady)
-        self.rules = steady.steady_tables(process, self.cover) if is_steady else motion_of(process, self.cover)
+        self.rules = steady_tables(process, self.cover) if is_steady else motion_of(process, self.cover)
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:
@@ -94,7 +95,8 @@ class Rectangle(Kernel):
             empty if walkers.time_lead is None else _plain(walkers.time_lead),
             np.zeros((PROBE_WIDTH if places_probes else 1, count * ("source" in features))),
             np.zeros((PROBE_WIDTH, count * ("flux" in features))),
-            places_probes,
+            "source" in features or "flux" in features,
+            np.bool(places_probes),
             hilbert_curve() if walkers.balanced and walkers.reach is None else np.empty(0, np.int32),
             new_stream(generator),
             visits,

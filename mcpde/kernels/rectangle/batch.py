@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import inlined, unsigned
+from mcpde.compiled import by_reference, inlined, unsigned
 from mcpde.laws.stream import Stream, uniform
 
 STEPS_PER_CALL = 2_000_000  # so that a run can be stopped promptly
@@ -15,6 +17,7 @@ PROBE_WIDTH = 6
 WALKER, WEIGHT, CLOCK, PLACE = range(4)
 
 
+@by_reference
 class Batch(NamedTuple):
     """Changed in place. An array that the problem does not need is empty."""
 
@@ -28,7 +31,8 @@ class Batch(NamedTuple):
     time_variate: Floats
     source: Floats  # on polygons (PROBE_WIDTH, n), or the row TOTAL alone if probes are not placed
     flux: Floats
-    place_probes: bool  # False if the source is the same everywhere
+    has_probes: bool  # of a source or a flux
+    place_probes: np.bool  # False if the source is the same everywhere
     curve: Ints  # empty for independent walks
     stream: Stream
     visits: Floats  # a row for the start of each step, if the walks are traced

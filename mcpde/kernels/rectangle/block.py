@@ -53,10 +53,10 @@ Queue = Any  # a line with a variate and a whole number for each walker
 _THREAD = threading.local()
 
 
-def own_block() -> Block:
-    """This thread's. Making one costs as much as thousands of steps."""
+def own_block() -> Any:
+    """This thread's, as an array of one. Making one costs as much as thousands of steps."""
     if not hasattr(_THREAD, "block"):
-        _THREAD.block = aligned(np.zeros(_LAYOUT.itemsize, np.uint8)).view(_LAYOUT)[0]
+        _THREAD.block = aligned(np.zeros(_LAYOUT.itemsize, np.uint8)).view(_LAYOUT)
     return _THREAD.block
 
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import by_reference, hot, inlined
 from mcpde.tiling.box_tiles import OPEN
 from mcpde.tiling.local_tiles import fold
 
@@ -16,6 +16,7 @@ PLAN_ROWS = 11
 PUSHING = 2  # a row of the walls, after the two sides: the face that lies GAP away towards FACING
 
 
+@by_reference
 class Motion(NamedTuple):
     """With correlation, mix[a] turns independent motions into the coordinates, and only motion a moves coordinate a.
     A wall across axis a then reflects motion a alone, which is conormal reflection. Without, `mix` is empty."""

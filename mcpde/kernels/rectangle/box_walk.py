@@ -114,9 +114,9 @@ def _step(motion: Motion, batch: Batch, row: int, first: int, wedge: Wedge, plan
     _draw_shifts(plan, move, wedge, time, leaver, batch.variate[row] if len(batch.variate) else -1.0, stream)
 
     # A probe is a fresh path, given only that it lasts until the time, or reaches the depth, that is drawn for it.
-    if len(batch.source) and not batch.place_probes:
+    if batch.has_probes and len(batch.source) and not batch.place_probes:
         batch.source[row, TOTAL] += time
-    elif len(batch.source) and _takes_probe(batch.source, row, weight * time, stream):
+    elif batch.has_probes and len(batch.source) and _takes_probe(batch.source, row, weight * time, stream):
         moment = time * uniform(stream)
         _draw_shifts(plan, probe, wedge, moment, none, -1.0, stream)
         _set_probe(motion, first, place, plan, batch.source[row], clock + moment, none)

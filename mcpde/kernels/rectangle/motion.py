@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats
-from mcpde.compiled import inlined
+from mcpde.compiled import by_reference, inlined
 from mcpde.kernels.rectangle.batch import Batch, takes_source
 from mcpde.kernels.rectangle.block import aligned, edge_table, plain_tiles
 from mcpde.lanes import ROW
@@ -22,6 +22,7 @@ TIP_ERROR = 1e-9
 SECTOR_LEAK = 0.05  # the most that a walker loses on one side of a sector
 
 
+@by_reference
 class Motion(NamedTuple):
     drift_x: float
     drift_y: float

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot, inlined, unsigned
+from mcpde.compiled import by_reference, hot, inlined, unsigned
 from mcpde.kernels.rectangle.batch import PLACE, Batch, visit
 from mcpde.lanes import WIDTH, Lanes, append, count_of
 from mcpde.laws.stream import Stream, random_bits, to_uniform, uniform
@@ -19,6 +19,7 @@ POOL = 2048  # independent walkers under way at one time, few enough to stay in 
 GOLDEN, SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 
 
+@by_reference
 class Line(NamedTuple):
     """Walkers, by their rows in the batch, and where they are."""
 
@@ -27,6 +28,7 @@ class Line(NamedTuple):
     y: Floats
 
 
+@by_reference
 class Order(NamedTuple):
     """In a pass, each walker of `waiting` takes a step, and joins `moved` unless it stops."""
 
@@ -37,14 +39,16 @@ class Order(NamedTuple):
     starts: Ints
 
 
-def new_order(batch: Batch) -> Order:
+def new_orders(batch: Batch) -> tuple[Order, Order]:
+    """Two that share their arrays, with the lines swapped."""
     in_step = len(batch.curve) or len(batch.reach)
     size = (len(batch.place) if in_step else min(len(batch.place), POOL)) + WIDTH
     sorting = size if len(batch.curve) else 0
     rows, places = np.empty((2, size), np.int32), np.empty((2, 2, size))
     waiting, moved = (Line(rows[side], *places[side]) for side in range(2))
     starts = np.empty(min(len(batch.curve), sorting) + 1, np.int32)
-    return Order(waiting, moved, np.empty(size), np.empty(sorting, np.int32), starts)
+    shared = np.empty(size), np.empty(sorting, np.int32), starts
+    return Order(waiting, moved, *shared), Order(moved, waiting, *shared)
 
 
 @inlined
@@ -146,12 +150,12 @@ def fill_uniform(variates: Floats, count: int, stream: Stream) -> None:
 
 
 @inlined
-def line_up(cover: Cover, batch: Batch, order: Order, count: int) -> Order:
-    """For the next pass: the `count` walkers that have moved are waiting, each with a variate."""
+def line_up(cover: Cover, batch: Batch, order: Order, swapped: Order, count: int) -> tuple[Order, Order]:
+    """The orders for the next pass: the `count` walkers that have moved are waiting, each with a variate."""
     if is_balancing(batch, count):
         _sort_along_curve(cover, batch, order, count)
         fill_lattice(order.variates, count, GOLDEN, batch.stream)
-        return order
+        return order, swapped
     for i in range(count if len(batch.visits) else 0):
         at = visit(batch, order.moved.rows[i])
         batch.visits[at, PLACE], batch.visits[at, PLACE + 1] = order.moved.x[i], order.moved.y[i]
@@ -160,4 +164,4 @@ def line_up(cover: Cover, batch: Batch, order: Order, count: int) -> Order:
             order.variates[i] = min(batch.variate[i], 1 - 2.0**-53)
     else:
         fill_uniform(order.variates, count, batch.stream)
-    return Order(order.moved, order.waiting, order.variates, order.keys, order.starts)
+    return swapped, order

@@ -4,68 +4,45 @@ The walkers under way take one step a pass. Most cross their cell's tile, in lan
 cell's sector, in lanes too, and the few that are left go one at a time.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from mcpde.arrays import Bools, Floats, Ints
+from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
 from mcpde.geometry.plane.edge_tree import STACK
 from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, TOTAL, Batch, goes_on, takes_probe
 from mcpde.kernels.rectangle.block import (
     BLOCK,
     Block,
-    edge_table,
     land_queue,
     locate_block,
     own_block,
-    plain_tiles,
     set_reach,
 )
-from mcpde.kernels.rectangle.order import Line, Order, leave, line_up, new_order, top_up
-from mcpde.kernels.rectangle.sectors import cross_sectors, sector_table
+from mcpde.kernels.rectangle.order import Line, Order, leave, line_up, new_orders, top_up
+from mcpde.kernels.rectangle.sectors import cross_sectors
 from mcpde.kernels.rectangle.squares import cross_squares
 from mcpde.kernels.rectangle.steady_single import cross_tile, probe_corner, probe_square
+from mcpde.kernels.rectangle.steady_tables import SteadyTables
 from mcpde.laws.square import MEAN_EXIT_TIME
-from mcpde.problem.process import Process
 from mcpde.tiling.cover import Cover
-from mcpde.tiling.tiles import CLEARANCE, COS, INTERIOR, KINDS, SIN, TOUCHES, gaps_in
-
-
-class SteadyTables(NamedTuple):
-    """What a steady walk needs beside the cover."""
-
-    tiles: Floats  # from `plain_tiles`, with those on a wall with flux made unusable
-    edges: Floats
-    sectors: Floats
-    has_flux: Bools  # empty if no wall has any
-    has_mirrors: bool
-    has_short_walls: bool  # whether most tiles touch a reflecting wall that is too short to be a mirror
-
-
-def steady_tables(process: Process, cover: Cover) -> SteadyTables:
-    tiles = plain_tiles(cover)
-    on_flux = (cover.walls < INTERIOR) & process.has_flux[np.maximum(-2 - cover.walls, 0)]
-    tiles[1:][on_flux.any(axis=1), CLEARANCE] = np.inf
-    short_walls = bool(np.mean(tiles[:, KINDS] >= 1 << TOUCHES) > 0.5)
-    has_flux = process.has_flux if "flux" in process.features else np.empty(0, bool)
-    return SteadyTables(
-        tiles, edge_table(cover), sector_table(cover), has_flux, "reflecting" in process.features, short_walls
-    )
+from mcpde.tiling.tiles import COS, SIN, gaps_in
 
 
 def walk(cover: Cover, tables: SteadyTables, batch: Batch) -> int:
     """Returns the number of steps taken."""
-    return _walk(cover, tables, batch, new_order(batch), own_block(), np.empty(STACK, np.int64))
+    return _walk(cover, tables, batch, *new_orders(batch), own_block(), np.empty(STACK, np.int64))
 
 
 @hot
-def _walk(cover: Cover, tables: SteadyTables, batch: Batch, order: Order, block: Block, stack: Ints) -> int:
+def _walk(
+    cover: Cover, tables: SteadyTables, batch: Batch, order: Order, swapped: Order, blocks: Block, stack: Ints
+) -> int:
+    block = blocks[0]
     (count, entered), steps = top_up(batch, order.moved, widened(0), widened(0)), 0
     # A half disc saves steps, but its far exits are rare, which balances badly; and its mean time is not at hand.
     with_discs = not (len(batch.reach) or batch.source.size or (len(batch.curve) and not tables.has_short_walls))
     while goes_on(batch, steps, count, STEPS_PER_CALL):
-        order = line_up(cover, batch, order, count)
+        order, swapped = line_up(cover, batch, order, swapped, count)
         steps, alive = steps + count + 16, widened(0)
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
@@ -74,7 +51,7 @@ def _walk(cover: Cover, tables: SteadyTables, batch: Batch, order: Order, block:
             alive, landed, aside = cross_squares(
                 tables.tiles, tables.has_mirrors, with_discs, order, start, size, block, alive
             )
-            if batch.source.size:
+            if batch.has_probes and batch.source.size:
                 _probe_squares(cover.tiles, batch, order.waiting, start, size, block)
             alive = land_queue(tables.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
             if aside:
@@ -105,12 +82,13 @@ def _serve_aside(
     if tables.has_mirrors:
         set_reach(batch, queue.rows, widened(0), count, block)
         alive, unserved = cross_sectors(tables.sectors, cover.cell_corner, block, count, moved, alive)
-        for i in range(count if len(tables.has_flux) or batch.source.size else 0):
-            if block.half[i]:
-                row, corner = widened(queue.rows[i]), widened(cover.cell_corner[queue.tag[i]])
-                probe_corner(cover, tables.has_flux, batch, row, corner, queue.x[i], queue.y[i], block.half[i])
+        if batch.has_probes:
+            for i in range(count):
+                if block.half[i]:
+                    row, corner = widened(queue.rows[i]), widened(cover.cell_corner[queue.tag[i]])
+                    probe_corner(cover, tables.has_flux, batch, row, corner, queue.x[i], queue.y[i], block.half[i])
         queue, count = block.unserved, unserved
     for i in range(count):
         row, x, y = widened(queue.rows[i]), queue.x[i], queue.y[i]
-        alive = cross_tile(cover, tables.has_flux, batch, row, x, y, queue.variate[i], moved, alive, stack)
+        alive = cross_tile(cover, tables, batch, row, x, y, queue.variate[i], moved, alive, stack)
     return alive

@@ -9,6 +9,7 @@ from mcpde.kernels.rectangle.batch import Batch, set_probe, takes_probe, takes_s
 from mcpde.kernels.rectangle.block import land
 from mcpde.kernels.rectangle.order import Line, join
 from mcpde.kernels.rectangle.sectors import from_edge, length, sector_exit, sector_offset
+from mcpde.kernels.rectangle.steady_tables import SteadyTables
 from mcpde.laws import square, wedge
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import uniform
@@ -27,7 +28,7 @@ def _has_flux(wall: int, has_flux: Bools) -> bool:
 @hot
 def cross_tile(
     cover: Cover,
-    has_flux: Bools,
+    tables: SteadyTables,
     batch: Batch,
     row: int,
     x: float,
@@ -38,12 +39,12 @@ def cross_tile(
     stack: Ints,
 ) -> int:
     """One step by any means. Unless it is absorbed, the walker joins `moved`, whose length is returned."""
-    lines = cover.tree.lines
+    lines, has_flux = cover.tree.lines, tables.has_flux
     cos, sin, gaps, walls, corner = tile_at(cover, x, y, stack)
     reach = batch.reach[row] if len(batch.reach) else FAR
     half, disc, disc_side = reach, 0.0, 0
     for side in range(4):
-        if _has_flux(walls[side], has_flux):
+        if batch.has_probes and _has_flux(walls[side], has_flux):
             # A half disc on the wall has a Green function in closed form, which a mirrored square lacks.
             radius = min(gaps[(side + 1) % 4], gaps[(side + 3) % 4], gaps[side] + min(gaps[(side + 2) % 4], reach))
             if radius - gaps[side] > max(disc, gaps[side] / 2):
@@ -52,21 +53,23 @@ def cross_tile(
             half = min(half, gaps[side])
         elif _has_flux(walls[(side + 2) % 4], has_flux):
             half = min(half, 2 * gaps[side] + gaps[(side + 2) % 4])
-    if corner >= 0 and sector_clearance(lines, cover.corners, corner, x, y) > SECTOR_APPEAL * max(half, disc):
+    least_room = SECTOR_APPEAL * max(half, disc)
+    if tables.has_mirrors and corner >= 0 and sector_clearance(lines, cover.corners, corner, x, y) > least_room:
         along, height = edge_coordinates(lines, corner, x, y)
         radius = min(cover.corners.radius[corner], length(along, height) + reach)
-        probe_corner(cover, has_flux, batch, row, corner, x, y, radius)
+        if batch.has_probes:
+            probe_corner(cover, has_flux, batch, row, corner, x, y, radius)
         along, height = sector_exit(along, height, cover.corners.opening[corner], radius, variate)
         return join(moved, alive, row, *from_edge(lines, corner, along, height))
 
-    if disc > half / 2:
+    if tables.has_mirrors and batch.has_probes and disc > half / 2:
         edge, radius = mirrored(walls[disc_side]), max(disc + gaps[disc_side] - MARGIN, MARGIN)
         foot, height = edge_coordinates(lines, edge, x, y)
         _probe_sector(lines, has_flux, batch, row, (edge, edge), foot, 0.0, height, math.pi, radius)
         along, height = sector_exit(0.0, height, math.pi, radius, variate)
         return join(moved, alive, row, *from_edge(lines, edge, foot + along, height))
 
-    if batch.source.size and takes_source(batch, row, MEAN_EXIT_TIME * half * half):
+    if batch.has_probes and batch.source.size and takes_source(batch, row, MEAN_EXIT_TIME * half * half):
         probe_square(batch, row, x, y, cos, sin, half, gaps)
     shift_u, shift_v = square.exit_place(variate)
     u, v = settle_between(half * shift_u, gaps[2], gaps[0]), settle_between(half * shift_v, gaps[3], gaps[1])

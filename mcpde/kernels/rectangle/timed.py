@@ -24,7 +24,7 @@ from mcpde.kernels.rectangle.order import (
     join,
     leave,
     line_up,
-    new_order,
+    new_orders,
     top_up,
 )
 from mcpde.kernels.rectangle.timed_single import cross_tile
@@ -42,17 +42,27 @@ LATTICE_STEPS = (SILVER, math.sqrt(3) - 1, math.sqrt(13) - 3)
 
 def walk(cover: Cover, motion: Motion, batch: Batch) -> int:
     """Returns the number of steps taken."""
-    order = new_order(batch)
+    order, swapped = new_orders(batch)
     variates = np.empty((len(LATTICE_STEPS), len(order.variates)))
-    return _walk(cover, motion, batch, order, variates, own_block(), np.empty(STACK, np.int64))
+    return _walk(cover, motion, batch, order, swapped, variates, own_block(), np.empty(STACK, np.int64))
 
 
 @hot
-def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, variates: Floats, block: Block, stack: Ints) -> int:
+def _walk(
+    cover: Cover,
+    motion: Motion,
+    batch: Batch,
+    order: Order,
+    swapped: Order,
+    variates: Floats,
+    blocks: Block,
+    stack: Ints,
+) -> int:
+    block = blocks[0]
     count, entered = top_up(batch, order.moved, widened(0), widened(0))
     steps, has_drift = 0, motion.drift_x != 0 or motion.drift_y != 0
     while goes_on(batch, steps, count, STEPS_PER_CALL // 2):
-        order = line_up(cover, batch, order, count)
+        order, swapped = line_up(cover, batch, order, swapped, count)
         _deal_variates(batch, order.waiting, variates[: ACCEPTANCE + has_drift], count)
         steps, alive = steps + count + 16, widened(0)
         for start in range(0, count, BLOCK):
@@ -60,12 +70,13 @@ def _walk(cover: Cover, motion: Motion, batch: Batch, order: Order, variates: Fl
             locate_block(cover, motion.tiles, order.waiting, start, size, block)
             # A steered step cannot wait for a next pass.
             if has_drift and (len(batch.reach) or len(batch.time_variate)):
-                block.tile[:size] = NOTHING
+                for i in range(size):
+                    block.tile[i] = NOTHING
             set_reach(batch, order.waiting.rows, start, size, block)
             alive, landed, stopped, listed = cross_timed_squares(
                 motion, cover.cell_corner, batch, order, variates, start, size, block, alive
             )
-            if batch.source.size:
+            if batch.has_probes and batch.source.size:
                 _probe_squares(cover.tiles, motion, batch, order.waiting, start, size, block)
             for i in range(size):
                 batch.clock[unsigned(order.waiting.rows[unsigned(start + i)])] = block.clock[i]

@@ -42,7 +42,7 @@ def _wait(lines: Floats, batch: Batch, row: int, polar: Polar, opening: float, r
     corner, start, angle = polar
     left = batch.deadline[row] - batch.clock[row]
     elapsed = min(room * room / ESCAPE, left)
-    if takes_timed_source(batch, row, elapsed):
+    if batch.has_probes and takes_timed_source(batch, row, elapsed):
         moment = elapsed * uniform(batch.stream)
         inner, turn = wedge.after_time(start, angle, opening, moment, batch.stream)
         x, y = from_edge(lines, corner, *sector_offset(min(inner, start + room), turn, opening))
@@ -69,13 +69,13 @@ def _cross_tip(
     radius, stream = start + room, batch.stream
     share, elapsed = start / radius, (radius * radius - start * start) / 2
     leaks = (motion.leak[corner] * radius, motion.leak[before] * radius)
-    if takes_timed_source(batch, row, elapsed):
+    if batch.has_probes and takes_timed_source(batch, row, elapsed):
         inner, turn = wedge.green_point(share, angle, opening, stream)
         x, y = from_edge(lines, corner, *sector_offset(inner * radius, turn, opening))
         kept = wedge.kept_weight(share, angle, opening, inner, turn, leaks, stream)
         set_probe(batch.source, row, x, y, batch.clock[row], kept, -1)
     for side, edge in enumerate((corner, before)):
-        if motion.has_flux[edge]:
+        if batch.has_probes and motion.has_flux[edge]:
             inner = uniform(stream)
             mass = radius * wedge.local_time_density(share, opening - angle if side else angle, opening, inner)
             if takes_probe(batch.flux, row, batch.weight[row] * mass, stream):

@@ -53,9 +53,11 @@ def _axis(motion: Motion, behind: float, ahead: float, back: int, front: int, dr
 
 
 @inlined
-def _reflect(axis: Axis, half: float, time: float, free: float, stream: Stream) -> tuple[float, float]:
+def _reflect(motion: Motion, axis: Axis, half: float, time: float, free: float, stream: Stream) -> tuple[float, float]:
     """The walker's shift and its local time, from the free motion's place and time in the unit square."""
-    local = half * depth.depth_beyond(axis.gap / half, time, -axis.facing * free, stream) if axis.gap < half else 0.0
+    local = 0.0
+    if motion.has_mirrors and axis.gap < half:
+        local = half * depth.depth_beyond(axis.gap / half, time, -axis.facing * free, stream)
     return settle_between(half * free - axis.facing * local, axis.behind, axis.ahead), local
 
 
@@ -72,7 +74,7 @@ def cross_tile(
     along, half = _axis(motion, gaps[2], gaps[0], walls[2], walls[0], drift_u)
     across, other = _axis(motion, gaps[3], gaps[1], walls[3], walls[1], drift_v)
     half = min(half, other, PECLET / speed, batch.reach[row] if len(batch.reach) else FAR)
-    if corner >= 0 and cross_corner(cover, motion, batch, row, corner, half, variate):
+    if motion.has_mirrors and corner >= 0 and cross_corner(cover, motion, batch, row, corner, half, variate):
         return
 
     area = max(half * half, 1e-200)
@@ -84,21 +86,25 @@ def cross_tile(
     if len(batch.time_variate) and speed:
         slowing = (drifts[0] * drifts[0] + drifts[1] * drifts[1]) * time / 2
         batch.weight[row] *= math.exp(drifts[0] * free_u + drifts[1] * free_v - slowing)
-    u, local_u = _reflect(along, half, time, free_u, stream)
-    v, local_v = _reflect(across, half, time, free_v, stream)
+    u, local_u = _reflect(motion, along, half, time, free_u, stream)
+    v, local_v = _reflect(motion, across, half, time, free_v, stream)
 
     # A probe is a fresh path, given only that it lasts until the time, or reaches the depth, that is drawn for it.
-    if takes_timed_source(batch, row, time * area):
+    if batch.has_probes and takes_timed_source(batch, row, time * area):
         moment = time * uniform(stream)
-        probe_u, lost_u = _reflect(along, half, moment, square.drifted_survivor(moment, drifts[0], stream), stream)
-        probe_v, lost_v = _reflect(across, half, moment, square.drifted_survivor(moment, drifts[1], stream), stream)
+        probe_u, lost_u = _reflect(
+            motion, along, half, moment, square.drifted_survivor(moment, drifts[0], stream), stream
+        )
+        probe_v, lost_v = _reflect(
+            motion, across, half, moment, square.drifted_survivor(moment, drifts[1], stream), stream
+        )
         probe = (x + cos * probe_u - sin * probe_v, y + sin * probe_u + cos * probe_v)
         kept = math.exp(-along.leak * lost_u - across.leak * lost_v)
         set_probe(batch.source, row, *probe, batch.clock[row] + moment * area, kept, -1)
-    if local_u > 0 and motion.has_flux[along.edge]:
-        _probe_wall(batch, row, along, across, cos, sin, -sin, cos, half, limit, local_u)
-    if local_v > 0 and motion.has_flux[across.edge]:
-        _probe_wall(batch, row, across, along, -sin, cos, cos, sin, half, limit, local_v)
+    if batch.has_probes and local_u > 0 and motion.has_flux[along.edge]:
+        _probe_wall(motion, batch, row, along, across, cos, sin, -sin, cos, half, limit, local_u)
+    if batch.has_probes and local_v > 0 and motion.has_flux[across.edge]:
+        _probe_wall(motion, batch, row, across, along, -sin, cos, cos, sin, half, limit, local_v)
 
     lost = along.leak * local_u + across.leak * local_v
     if lost:
@@ -111,6 +117,7 @@ def cross_tile(
 
 @hot
 def _probe_wall(
+    motion: Motion,
     batch: Batch,
     row: int,
     axis: Axis,
@@ -130,7 +137,7 @@ def _probe_wall(
     level = mass * uniform(stream)
     level = -math.log1p(-axis.leak * level) / axis.leak if axis.leak else level
     time, free = depth.first_visit((axis.gap + level) / half, limit, axis.drift * half, other.drift * half, stream)
-    shift, lost = _reflect(other, half, time, free, stream)
+    shift, lost = _reflect(motion, other, half, time, free, stream)
     x = batch.place[row, 0] + axis.facing * axis.gap * axis_x + shift * other_x
     y = batch.place[row, 1] + axis.facing * axis.gap * axis_y + shift * other_y
     set_probe(batch.flux, row, x, y, batch.clock[row] + time * half * half, math.exp(-other.leak * lost), axis.edge)

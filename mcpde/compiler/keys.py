@@ -11,11 +11,11 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
-from numba.core.types import Type
 
 # Their functions hold no values of a user's, and Numba's cache knows its own version and Python's.
 LIBRARIES = frozenset({"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names})
+LAYOUT_FLAGS = 0x503  # NumPy's bits for contiguous by rows and by columns, aligned, and writable
+BY_REFERENCE: set[type] = set()
 _first_seen: dict[FunctionType, str] = {}
 
 
@@ -27,10 +27,14 @@ def source(module: str) -> str:
         return ""
 
 
+def _is_compiled(value: Any) -> bool:
+    return hasattr(type(value), "_numba_type_") and hasattr(value, "py_func")
+
+
 def _compiled_imports(module: str) -> set[str]:
     """Modules whose functions or constants can be baked into this one's compiled code."""
     values = list(vars(sys.modules[module]).values())
-    found = {value.py_func.__module__ for value in values if isinstance(value, Dispatcher)}
+    found = {value.py_func.__module__ for value in values if _is_compiled(value)}
     family = (module.partition(".")[0], "mcpde")
     for name, imported in re.findall(r"(?m)^from ([\w.]+) import (\([^)]*\)|.*)", source(module)):
         if name.partition(".")[0] in family:
@@ -41,9 +45,11 @@ def _compiled_imports(module: str) -> set[str]:
 
 
 @functools.cache
-def _lanes_source() -> str:
-    """Any function may be handed lanes, whether it imports them or not."""
-    return "".join(path.read_text(encoding="utf-8") for path in sorted(Path(__file__).with_name("lanes").glob("*.py")))
+def _common_stamp() -> str:
+    """Of the compiler, and of lanes, which any function may be handed whether it imports them or not."""
+    package = Path(__file__).parents[1]
+    paths = sorted(path for folder in ("compiler", "lanes") for path in (package / folder).glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 @functools.cache
@@ -54,7 +60,7 @@ def source_stamp(module: str) -> str:
         if (name := waiting.pop()) not in reached:
             reached.add(name)
             waiting += _compiled_imports(name)
-    text = _lanes_source() + "".join(source(name) for name in sorted(reached))
+    text = _common_stamp() + "".join(source(name) for name in sorted(reached))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
@@ -120,6 +126,8 @@ class _Reader:
         inner = getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
         if isinstance(inner, FunctionType) and (inner.__module__ or "").partition(".")[0] not in LIBRARIES:
             self.callees.append(inner)
+        from numba.core.types import Type
+
         return type(value).__name__, getattr(inner, "__name__", None), str(value) if isinstance(value, Type) else None
 
 
@@ -129,3 +137,19 @@ def _names(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names(constant)
+
+
+def argument_kinds(values: tuple[Any, ...], with_flags: bool = False) -> tuple[Any, ...]:
+    """All that decides the Numba types of plain values, in a form that is quick to make and to hash."""
+    kinds: list[Any] = []
+    for value in values:
+        kind = type(value)
+        if kind is np.ndarray:
+            kinds += value.dtype, value.ndim, value.flags.num & LAYOUT_FLAGS
+        elif kind is bool:
+            kinds.append(value if with_flags else kind)
+        elif kind is float or not isinstance(value, tuple):
+            kinds.append(kind)
+        else:
+            kinds += kind, argument_kinds(value, kind in BY_REFERENCE)
+    return tuple(kinds)

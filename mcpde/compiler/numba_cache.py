@@ -1,42 +1,15 @@
-"""Compiled code on disk. An entry that is stale or damaged counts as missing, and is compiled again."""
+"""Numba's own cache, made safe against stale and damaged entries, for functions that are called through Numba."""
 
-import functools
-import getpass
 import hashlib
-import os
 import pickle
-import tempfile
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from numba.core import caching
 from numba.core.runtime import rtsys
 
-from mcpde.compile_keys import source_stamp, value_stamp
-
-
-@functools.cache
-def _cache_root() -> Path:
-    try:
-        home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        return _writable(Path(os.environ.get("MCPDE_CACHE") or Path(home, "mcpde")))
-    except (OSError, RuntimeError):
-        pass
-    try:
-        folder = _writable(Path(tempfile.gettempdir(), f"mcpde-{getpass.getuser()}"))
-        # The cache holds code, so a folder that someone else made or can write is not to be trusted.
-        if not hasattr(os, "getuid") or (folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o022):
-            return folder
-    except (OSError, KeyError):
-        pass
-    return Path(tempfile.mkdtemp(prefix="mcpde-"))
-
-
-def _writable(folder: Path) -> Path:
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
-    return folder
+from mcpde.compiler.keys import source_stamp, value_stamp
+from mcpde.compiler.store import folder_of
 
 
 class _Locator(caching._CacheLocator):
@@ -45,7 +18,7 @@ class _Locator(caching._CacheLocator):
         self._stamp = source_stamp(function.__module__)
 
     def get_cache_path(self) -> str:
-        return str(_cache_root() / f"{self._function.__module__}-{self._stamp}")
+        return str(folder_of(self._function.__module__))
 
     def get_source_stamp(self) -> str:
         return self._stamp

@@ -6,7 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from mcpde import compile_cache, compile_keys, compiled
+from mcpde.compiler import clock as compile_clock
+from mcpde.compiler import keys, store
 
 CALLER = """
 from mcpde.plugin import jit
@@ -37,15 +38,15 @@ def test_the_cache_hits_until_a_callee_in_another_file_changes(tmp_path):
 @pytest.fixture
 def fresh(tmp_path, monkeypatch):
     """Imports a plugin as a new process would, with a cache of its own. Gives its value and its hits in the cache."""
-    monkeypatch.setattr(compile_cache, "_cache_root", lambda: tmp_path / "cache")
+    monkeypatch.setattr(store, "_cache_root", lambda: tmp_path / "cache")
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def forget():
         for name in ("plug", "params"):
             sys.modules.pop(name, None)
-        compile_keys.source.cache_clear()
-        compile_keys.source_stamp.cache_clear()
+        keys.source.cache_clear()
+        keys.source_stamp.cache_clear()
 
     def run(params, value="params.RATE", rate=1.0, imports="import params"):
         forget()
@@ -106,8 +107,8 @@ def test_a_cache_that_cannot_be_written_is_done_without(fresh, tmp_path):
 
 def test_the_compile_clock_runs_while_a_function_is_still_compiling(monkeypatch):
     now = SimpleNamespace(perf_counter=lambda: 1.0)
-    monkeypatch.setattr(compiled, "time", now)
-    clock = compiled.CompileClock(lambda: None)
+    monkeypatch.setattr(compile_clock, "time", now)
+    clock = compile_clock.CompileClock(lambda: None)
     clock.on_end(None)  # of work that began before the clock was there
     clock.on_start(None)
     now.perf_counter = lambda: 31.0

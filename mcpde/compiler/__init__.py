@@ -1,0 +1,1 @@
+"""What lies behind `mcpde.compiled`. `clock`, `keys`, `store` and `loader` do not import Numba."""
