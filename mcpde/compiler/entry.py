@@ -20,7 +20,7 @@ _ARRAY_OBJECT = ir.LiteralStructType(
 
 
 def can_return(kind: Any) -> bool:
-    if isinstance(kind, types.BaseAnonymousTuple):
+    if isinstance(kind, types.Tuple | types.UniTuple):
         return all(map(can_return, kind))
     return isinstance(kind, types.Boolean | types.Integer | types.Float | types.NoneType)
 

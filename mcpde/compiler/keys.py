@@ -31,17 +31,18 @@ def _is_compiled(value: Any) -> bool:
     return hasattr(type(value), "_numba_type_") and hasattr(value, "py_func")
 
 
-def _compiled_imports(module: str) -> set[str]:
+@functools.cache
+def _compiled_imports(module: ModuleType) -> set[str]:
     """Modules whose functions or constants can be baked into this one's compiled code."""
-    values = list(vars(sys.modules[module]).values())
+    values = filter(callable, list(vars(module).values()))
     found = {value.py_func.__module__ for value in values if _is_compiled(value)}
-    family = (module.partition(".")[0], "mcpde")
-    for name, imported in re.findall(r"(?m)^from ([\w.]+) import (\([^)]*\)|.*)", source(module)):
+    family = (module.__name__.partition(".")[0], "mcpde")
+    for name, imported in re.findall(r"\nfrom ([\w.]+) import (\([^)]*\)|.*)", "\n" + source(module.__name__)):
         if name.partition(".")[0] in family:
             found |= {f"{name}.{word}" for word in re.findall(r"\w+", imported)}
             if re.search(r"\b[A-Z][A-Z0-9_]+\b", imported):
                 found.add(name)
-    return found & sys.modules.keys()
+    return {name for name in found if name in sys.modules}
 
 
 @functools.cache
@@ -59,7 +60,7 @@ def source_stamp(module: str) -> str:
     while waiting:
         if (name := waiting.pop()) not in reached:
             reached.add(name)
-            waiting += _compiled_imports(name)
+            waiting += _compiled_imports(sys.modules[name])
     text = _common_stamp() + "".join(source(name) for name in sorted(reached))
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

@@ -57,15 +57,13 @@ class LeanLower(lowering.Lower):
         if index is None or not self._element(array) or self.context.enable_boundscheck:
             return None
         builder, kind, indexer = self.builder, self.typeof(array.name), self.typeof(index.name)
-        kinds = list(indexer) if isinstance(indexer, types.BaseTuple) else [indexer]
-        if (
-            kind.layout != "C"
-            or not 0 < len(kinds) == kind.ndim
-            or not all(isinstance(k, types.Integer) for k in kinds)
-        ):
+        is_tuple = isinstance(indexer, types.BaseTuple)
+        kinds = list(indexer) if is_tuple else [indexer]
+        picks_one = 0 < len(kinds) == kind.ndim and all(isinstance(own, types.Integer) for own in kinds)
+        if kind.layout != "C" or not picks_one:
             return None
         value, shape, offset = self.loadvar(index.name), self._part(array, "shape"), None
-        values = cgutils.unpack_tuple(builder, value) if isinstance(indexer, types.BaseTuple) else [value]
+        values = cgutils.unpack_tuple(builder, value) if is_tuple else [value]
         for axis, (own, place) in enumerate(zip(kinds, values, strict=True)):
             place, size = self.context.cast(builder, place, own, types.intp), builder.extract_value(shape, axis)
             if own.signed and getattr(own, "literal_value", -1) < 0:
