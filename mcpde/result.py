@@ -3,18 +3,20 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.models.sampling import Sampled
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.runtime.field import columns_of
 from mcpde.storage.columns import field_axes
 from mcpde.storage.gradients import gradient_array
 from mcpde.storage.run_report import RunReport
+
+if TYPE_CHECKING:
+    from mcpde.models.sampling import Sampled
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -71,7 +73,7 @@ class Result(RunReport):
     (5, 3, 2)
     """
 
-    _sampled: Sampled | None = None
+    _sampled: "Sampled | None" = None
     _replay: Callable[[RunReport], tuple[Posed, Kernel]] | None = None  # poses the problem again, to draw walks
 
     def _array(self, name: str) -> Floats:

@@ -11,8 +11,6 @@ from mcpde.api.installed import registry
 from mcpde.compiled import watch_compiling
 from mcpde.estimators.exits import Exits
 from mcpde.file_guard import guarding
-from mcpde.models.model_file import ModelFile
-from mcpde.models.sampling import sample_posed
 from mcpde.planning.answering import answer
 from mcpde.planning.exits import as_exit_problem, draw_exits
 from mcpde.planning.kernels import build_kernel, choose_kernel
@@ -76,6 +74,9 @@ def run_problem(given: Problem | str | Path, flags: dict[str, Any], observer: Ob
 def run_model(
     given: Mapping[str, Any] | str | Path, flags: dict[str, Any], observer: Observer, draws: bool, plot: bool = False
 ) -> Result:
+    from mcpde.models.model_file import ModelFile
+    from mcpde.models.sampling import sample_posed
+
     model = ModelFile.read(given)
 
     def work(runner: Runner) -> Result:

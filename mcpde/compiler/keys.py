@@ -34,7 +34,7 @@ def _is_compiled(value: Any) -> bool:
 @functools.cache
 def _compiled_imports(module: ModuleType) -> set[str]:
     """Modules whose functions or constants can be baked into this one's compiled code."""
-    values = filter(callable, list(vars(module).values()))
+    values: Iterator[Any] = filter(callable, list(vars(module).values()))
     found = {value.py_func.__module__ for value in values if _is_compiled(value)}
     family = (module.__name__.partition(".")[0], "mcpde")
     for name, imported in re.findall(r"\nfrom ([\w.]+) import (\([^)]*\)|.*)", "\n" + source(module.__name__)):

@@ -8,7 +8,6 @@ import numpy as np
 
 from mcpde.errors import InputError
 from mcpde.estimators.growth import check_growth
-from mcpde.planning.fields import solve_field
 from mcpde.planning.kernels import rough_kernel
 from mcpde.planning.points import solve_points
 from mcpde.plugin.registry import Registry
@@ -24,7 +23,7 @@ def answer(
     problem: Problem, pose: Callable[[Problem], Posed], registry: Registry, runner: Runner
 ) -> tuple[Report, Posed]:
     """Each time is a run of its own, with an equal share of the time limit."""
-    query, solve = problem.query, solve_points if problem.query.grid is None else solve_field
+    query, solve = problem.query, solve_points if problem.query.grid is None else _solve_field
     if query.totals or problem.source:
         raise InputError("totals and [[source]] are not offered yet")
     posed = pose(problem)
@@ -36,6 +35,12 @@ def answer(
         at_time = problem.model_copy(update={"query": query.model_copy(update={"time": time})})
         reports.append(_checked(solve, posed if time == query.time else pose(at_time), registry, runner))
     return _joined(reports, query.times), posed
+
+
+def _solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
+    from mcpde.planning.fields import solve_field
+
+    return solve_field(posed, registry, runner)
 
 
 def _checked(

@@ -2,7 +2,8 @@
 
 import hashlib
 import sys
-from collections.abc import Mapping
+import threading
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -21,6 +22,7 @@ T = TypeVar("T", bound=type)
 _waiting: list[type] = []
 # Modules that other machines need not have, so that a cluster must be sent their code.
 unpackaged: set[str] = set()
+_LOCK = threading.RLock()
 
 
 def register(kind: T) -> T:
@@ -44,8 +46,23 @@ class Entry:
 
 @dataclass
 class Registry:
-    entries: dict[tuple[str, str], Entry] = field(default_factory=dict)
+    _entries: dict[tuple[str, str], Entry] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # mcpde's own plugins, whose samplers take long to import and so wait until one is asked for.
+    _postponed: list[EntryPoint] = field(default_factory=list)
+
+    @property
+    def entries(self) -> dict[tuple[str, str], Entry]:
+        return self._entries_for("sampler")
+
+    def _entries_for(self, role: str) -> dict[tuple[str, str], Entry]:
+        """Complete for this role at least."""
+        with _LOCK:
+            if role == "sampler":
+                points, self._postponed = self._postponed, []
+                for point in points:
+                    self._add_installed(point, ["sampler"])
+        return self._entries
 
     @classmethod
     def discover(cls, built_in: Mapping[str, object]) -> "Registry":
@@ -55,26 +72,28 @@ class Registry:
             for kind in _offered(plugin):
                 registry._add(kind, package)
         points = {point.value: point for point in entry_points(group="mcpde")}.values()
-        for point in sorted(points, key=lambda point: (_distribution(point) != "mcpde", point.value)):
-            registry._add_installed(point)
+        for is_foreign, _, point in sorted((_distribution(point) != "mcpde", point.value, point) for point in points):
+            registry._add_installed(point, [role for role in ROLES if is_foreign or role != "sampler"])
+            registry._postponed += [] if is_foreign else [point]
         return registry
 
-    def _add_installed(self, point: EntryPoint) -> None:
+    def _add_installed(self, point: EntryPoint, roles: Collection[str]) -> None:
         module = point.value.partition(":")[0].partition(".")[0].strip()
-        package = module if _distribution(point) in ("mcpde", None) else str(_distribution(point))
+        distribution = _distribution(point)
+        package = module if distribution in ("mcpde", None) else str(distribution)
         label = f"the plugin {package}" + (f" ({point.value})" if point.value != package else "")
         try:
             try:
                 plugin = point.load()
             finally:
                 registered = _claimed(module)
-            kinds = [*_offered(plugin), *registered]
+            kinds = [*_offered(plugin, roles), *registered]
         except Outdated as error:
             self.warnings.append(f"{label} was left out: {error}")
         except (Exception, SystemExit) as error:  # one broken plugin must not stop the rest
             self.warnings.append(f"{label} is broken and was left out: {described(error)}; upgrade or uninstall it")
         else:
-            if not kinds:
+            if not kinds and len(roles) == len(ROLES):
                 self.warnings.append(f"{label} registers nothing; {_HOW_TO_REGISTER}")
             for kind in kinds:
                 try:
@@ -118,12 +137,12 @@ class Registry:
     def _add(self, kind: Any, package: str, by_hand: bool = False) -> None:
         """What is registered by hand takes the place of anything but mcpde's own."""
         entry = Entry(role_of(kind), kind.name, package, kind)
-        first = self.entries.get((entry.role, entry.name))
+        first = self._entries_for(entry.role).get((entry.role, entry.name))
         if first and first.implementation is kind:
             return
         replaces = not first or (by_hand and not is_built_in(first.implementation))
         if replaces:
-            self.entries[entry.role, entry.name] = entry
+            self._entries[entry.role, entry.name] = entry
             # A class that `type` has built says that its module is abc.
             if by_hand and not is_built_in(kind) and kind.__module__ not in sys.stdlib_module_names:
                 unpackaged.add(kind.__module__)
@@ -134,14 +153,14 @@ class Registry:
                 self.warnings.append(warning)
 
     def all(self, role: str) -> list[Any]:
-        return [entry.implementation for entry in self.entries.values() if entry.role == role]
+        return [entry.implementation for entry in self._entries_for(role).values() if entry.role == role]
 
     def find(self, role: str, name: str) -> Any:
-        if (role, name) not in self.entries:
+        if (role, name) not in self._entries_for(role):
             known = [implementation.name for implementation in self.all(role)]
             remedy = f"{suggestion(name, known)} (a plugin's must be installed, or be given with --plugin FILE.py)"
             raise InputError("; ".join([f"there is no {role} named {name!r}", remedy, *self.warnings]))
-        return self.entries[role, name].implementation
+        return self._entries[role, name].implementation
 
 
 _HOW_TO_REGISTER = "put @mcpde.register above its class, or @hookimpl above register_kernels and the like"
@@ -162,7 +181,7 @@ def _claimed(package: str) -> list[type]:
     return own
 
 
-def _offered(plugin: object) -> list[Any]:
+def _offered(plugin: object, roles: Collection[str] = ROLES) -> list[Any]:
     """The classes that a module's hooks return."""
     version = getattr(plugin, "MCPDE_API", 1)
     if type(version) is not int or not hooks.OLDEST_API <= version <= hooks.API_VERSION:
@@ -179,5 +198,5 @@ def _offered(plugin: object) -> list[Any]:
     except pluggy.PluginValidationError as error:
         found = " ".join(str(error).split())
         raise Outdated(f"its hooks do not fit this mcpde ({found}); it may be outdated, so upgrade it") from None
-    answers = [answer for role in ROLES for answer in getattr(manager.hook, f"register_{role}s")()]
+    answers = [answer for role in roles for answer in getattr(manager.hook, f"register_{role}s")()]
     return [kind for answer in answers for kind in ([answer] if isinstance(answer, type) else answer)]

@@ -2,20 +2,22 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mcpde.atomic import replacing
-from mcpde.models.sampling import Sampled
 from mcpde.storage.columns import ROWS_AT_ONCE
 from mcpde.storage.run_report import FORMAT_VERSION
 from mcpde.storage.text import csv_line
 
+if TYPE_CHECKING:
+    from mcpde.models.sampling import Sampled
+
 DRAW_SUFFIXES = (".csv", ".npy", ".npz")
 
 
-def write_draws(path: Path, sampled: Sampled) -> None:
+def write_draws(path: Path, sampled: "Sampled") -> None:
     """One row for each draw. A profile has one for each draw and moment in .csv, and a middle axis in .npy."""
     assert sampled.kept
     state, profile = sampled.kept.state, sampled.posed.sampler.moments or {}

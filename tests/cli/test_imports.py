@@ -1,19 +1,56 @@
+"""A trivial command must start quickly, so it may import only what it uses."""
+
 import subprocess
 import sys
 
-UNUSED = ("matplotlib", "rich", "xarray", "meshio", "mcpde.plots", "mcpde.storage.files", "mcpde.storage.record")
+import pytest
+
+PROBLEM = "domain.polygon = [[0, 0], [2, 0], [0, 1]]\nboundary.dirichlet = 'x*x'\nquery.points = [[0.5, 0.5]]"
 PROGRAM = """
 import sys
+before = set(sys.modules)
 from mcpde.cli import main
 try:
     main()
 finally:
-    print(*sys.modules, file=sys.stderr)
+    print(*(set(sys.modules) - before), file=sys.stderr)
 """
+LIBRARIES = {"mcpde", "mcpde_queueing", "mcpde_rbm", "llvmlite", "numpy", "pluggy", "pydantic", "shapely", "typer"}
+THEIR_HELPERS = ("annotated_", "colorama", "cython", "pydantic_", "shellingham", "typing_", "_")
+UNUSED = (
+    "mcpde.estimators.field.",
+    "mcpde.kernels.euler.",
+    "mcpde.kernels.rectangle.box",
+    "mcpde.kernels.rectangle.timed",
+    "mcpde.models",
+    "mcpde.plots",
+    "mcpde.storage.files",
+    "mcpde.storage.record",
+    "mcpde.testing",
+    "mcpde.tiling.meshes",
+    "mcpde_queueing.",
+)
+MOST_MODULES = 220  # each costs a five-hundredth of the time that a start may take
 
 
-def test_a_plain_run_imports_no_writer_and_no_picture(tmp_path):
-    (tmp_path / "p.toml").write_text("domain.box = [[0, 1], [0, 1]]\nboundary.dirichlet = 1\nquery.points = [[0, 0.5]]")
-    done = subprocess.run([sys.executable, "-c", PROGRAM, "solve", tmp_path / "p.toml"], capture_output=True, text=True)
-    assert done.returncode == 0 and "mcpde.storage.table" in done.stderr.split()
-    assert set(done.stderr.split()) & set(UNUSED) == set()
+@pytest.fixture(scope="module")
+def imported(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("imports") / "p.toml").write_text(PROBLEM)
+    for _ in range(2):  # the first run may compile
+        command = [sys.executable, "-c", PROGRAM, "solve", path, "--samples", "100"]
+        modules = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()[-1].split()
+    assert "mcpde.storage.table" in modules
+    return modules
+
+
+def test_a_trivial_solve_imports_neither_numba_nor_any_other_library_that_it_can_do_without(imported):
+    packages = {name.partition(".")[0] for name in imported} - LIBRARIES - sys.stdlib_module_names
+    assert [name for name in packages if not name.startswith(THEIR_HELPERS)] == []
+
+
+def test_a_trivial_solve_imports_no_writer_picture_sampler_or_other_kernel(imported):
+    assert [name for name in imported if name.startswith(UNUSED)] == []
+
+
+def test_a_trivial_solve_imports_few_modules(imported):
+    assert sum(name.startswith("mcpde") for name in imported) <= MOST_MODULES, "import new code where it is used"

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.kernels.euler import boxes, polygon
-from mcpde.kernels.frozen import walls
 from mcpde.kernels.frozen.population import Population
 from mcpde.kernels.frozen.stepper import SUPPORTED, Stepper
 from mcpde.problem.process import Process
@@ -21,6 +19,9 @@ class Euler(Stepper):
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
         super().__init__(process, options, coarseness)
+        from mcpde.kernels.euler import boxes
+        from mcpde.kernels.frozen import walls
+
         self.walls: walls.Walls | boxes.Faces
         if "polygon" in process.features:
             self.walls = walls.build_walls(process, self.sizes, self.survey.leak)
@@ -28,6 +29,9 @@ class Euler(Stepper):
             self.walls = boxes.build_faces(process, self.sizes, self.survey.leak, self.coefficients.diagonal)
 
     def propose(self, population: Population, rows: Ints, covariance: Floats, drift: Floats) -> int:
+        from mcpde.kernels.euler import boxes, polygon
+        from mcpde.kernels.frozen import walls
+
         if isinstance(self.walls, boxes.Faces):
             scratch = boxes.new_scratch(self.process.dimension, self.coefficients.diagonal)
             return boxes.propose(self.walls, self.sizes, population, rows, covariance, drift, scratch)
@@ -35,6 +39,9 @@ class Euler(Stepper):
         return polygon.propose(self.walls, self.sizes, population, rows, covariance, drift, walls.new_stack(), near)
 
     def travel(self, population: Population, rows: Ints, stopped: Ints) -> int:
+        from mcpde.kernels.euler import boxes
+        from mcpde.kernels.frozen import walls
+
         if isinstance(self.walls, boxes.Faces):
             return boxes.travel(self.walls, population, rows, stopped)
         return walls.travel(self.walls, population, rows, stopped, walls.new_stack())

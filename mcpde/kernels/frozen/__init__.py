@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.kernels.frozen import tiles, walls
 from mcpde.kernels.frozen.population import Population
 from mcpde.kernels.frozen.stepper import SUPPORTED, Stepper
 from mcpde.laws.square import exit_time_table
@@ -21,12 +20,18 @@ class Frozen(Stepper):
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
         super().__init__(process, options, coarseness)
+        from mcpde.kernels.frozen import walls
+
         self.walls = walls.build_walls(process, self.sizes, self.survey.leak)
         self.exit_times = exit_time_table()
 
     def propose(self, population: Population, rows: Ints, covariance: Floats, drift: Floats) -> int:
+        from mcpde.kernels.frozen import tiles, walls
+
         scratch = walls.new_stack(), np.empty(len(self.walls.absorbs), np.int64)
         return tiles.propose(self.walls, self.sizes, self.exit_times, population, rows, covariance, drift, *scratch)
 
     def travel(self, population: Population, rows: Ints, stopped: Ints) -> int:
+        from mcpde.kernels.frozen import walls
+
         return walls.travel(self.walls, population, rows, stopped, walls.new_stack())

@@ -1,17 +1,19 @@
 """The `importance` kernel: Algorithm 2 of Deaconu and Lejay (2010), which crosses each tile in one weighted step."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
 from mcpde.kernels.importance.densities import ProposalOptions, Sides, place_histogram, time_histogram
-from mcpde.kernels.importance.local_tiles import BoxTiles, LocalTiles, PlaneTiles
-from mcpde.kernels.importance.proposal import Proposal, centred_cubes, folded, triangular_exits
 from mcpde.kernels.rectangle import Rectangle
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.problem.process import Process
+
+if TYPE_CHECKING:
+    from mcpde.kernels.importance.local_tiles import LocalTiles
 
 PECLET = 1.0  # the most drift across a gap, so that Girsanov's weight stays tame
 
@@ -25,6 +27,8 @@ class Importance(Kernel):
     Options = ProposalOptions
 
     def __init__(self, process: Process, options: ProposalOptions, coarseness: float = 1.0) -> None:
+        from mcpde.kernels.importance.proposal import Proposal
+
         super().__init__(process, options, coarseness)
         self.steered = any(given is not None for given in (options.sides, options.time_density, options.place_density))
         if self.steered and options.proposal == "triangular":
@@ -37,6 +41,9 @@ class Importance(Kernel):
         self.rectangle = Rectangle(process, Rectangle.Options())
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        from mcpde.kernels.importance.local_tiles import BoxTiles, LocalTiles, PlaneTiles
+        from mcpde.kernels.importance.proposal import Proposal, centred_cubes, folded, triangular_exits
+
         count = len(walkers.place)
         deadline = np.full(count, np.inf) if walkers.deadline is None else walkers.deadline
         reach = np.full(count, np.inf) if walkers.reach is None else walkers.reach
@@ -77,13 +84,13 @@ class Importance(Kernel):
         return Moves(place, piece, clock, weight, source)
 
 
-def _shrunk(local_tiles: LocalTiles, reach: Floats) -> LocalTiles:
+def _shrunk(local_tiles: "LocalTiles", reach: Floats) -> "LocalTiles":
     speed = np.abs(local_tiles.drift)
     drift = np.where(speed > 1e-13 * speed.max(axis=1, keepdims=True), local_tiles.drift, 0.0)
     most = np.minimum(reach[:, None], PECLET / np.maximum(np.abs(drift), 1e-300))[:, None]
     ends = np.where(local_tiles.gaps > most, -1.0, local_tiles.ends)
     pushed = ((ends > 0).any(axis=1) & (drift != 0)).any(axis=1)
-    return LocalTiles(np.minimum(local_tiles.gaps, most), ends, drift, local_tiles.usable & ~pushed)
+    return type(local_tiles)(np.minimum(local_tiles.gaps, most), ends, drift, local_tiles.usable & ~pushed)
 
 
 def _put(probes: Probes, rows: Ints, found: Probes) -> None:

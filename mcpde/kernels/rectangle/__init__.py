@@ -1,11 +1,10 @@
 """The `rectangle` kernel: here on polygons, and through boxes.py on unions of boxes."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.kernels.rectangle import steady, timed
 from mcpde.kernels.rectangle.batch import (
     CLOCK,
     FACTOR,
@@ -19,17 +18,18 @@ from mcpde.kernels.rectangle.batch import (
     WEIGHT,
     Batch,
 )
-from mcpde.kernels.rectangle.boxes import BoxWalks, box_refusal
-from mcpde.kernels.rectangle.motion import Motion, motion_of
 from mcpde.kernels.rectangle.order import hilbert_curve
-from mcpde.kernels.rectangle.steady_tables import steady_tables
-from mcpde.laws.square import exit_time_table as exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.cover import build_cover
+
+if TYPE_CHECKING:
+    from mcpde.kernels.rectangle.boxes import BoxWalks
+
+MAX_CORRELATED = 100  # dimensions: the tables grow with the cube
 
 
 class Visits(NamedTuple):
@@ -51,18 +51,33 @@ class Rectangle(Kernel):
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
         super().__init__(process, options, coarseness)
-        self.boxes = BoxWalks(process, process.space) if isinstance(process.space, BoxSpace) else None
-        if self.boxes:
+        self.boxes: BoxWalks | None = None
+        if isinstance(process.space, BoxSpace):
+            from mcpde.kernels.rectangle import boxes
+
+            self.boxes = boxes.BoxWalks(process, process.space)
             self.balances = False  # type: ignore[misc]
             return
         assert isinstance(process.space, Outline)
-        is_steady = not process.features & {"time", "drift", "robin"}
-        self.cover = build_cover(process.space, process.absorbs, prefer_sectors=is_steady)
-        self.rules = steady_tables(process, self.cover) if is_steady else motion_of(process, self.cover)
+        self.is_steady = not process.features & {"time", "drift", "robin"}
+        self.cover = build_cover(process.space, process.absorbs, prefer_sectors=self.is_steady)
+        self.rules = self._walks().prepare(process, self.cover)
+
+    def _walks(self) -> Any:
+        """The module that walks on this polygon. Every command loads the kernel, so each is imported only if used."""
+        if self.is_steady:
+            from mcpde.kernels.rectangle import steady
+
+            return steady
+        from mcpde.kernels.rectangle import timed
+
+        return timed
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:
-        return super().refusal(process) or box_refusal(process)
+        is_too_large = "correlated" in process.features and process.dimension > MAX_CORRELATED
+        too_large = f"it takes a diffusivity that is not diagonal in at most {MAX_CORRELATED} dimensions"
+        return super().refusal(process) or (too_large if is_too_large else None)
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
         return self._move(walkers, generator, np.empty((0, 0)), np.zeros(1, np.int64))
@@ -80,7 +95,7 @@ class Rectangle(Kernel):
             return self.boxes.step(walkers, generator, visits, visited)
         process, features = self.process, self.process.features
         count, empty = len(walkers.place), np.empty(0)
-        clocked = isinstance(self.rules, Motion)
+        clocked = not self.is_steady
         deadline = np.full(count * clocked, np.inf) if walkers.deadline is None else walkers.deadline
         weighs = "robin" in features or ("drift" in features and walkers.time_lead is not None)
         places_probes = not process.uniform_source or weighs
@@ -102,10 +117,7 @@ class Rectangle(Kernel):
             visits,
             visited,
         )
-        if isinstance(self.rules, Motion):
-            timed.walk(self.cover, self.rules, batch)
-        else:
-            steady.walk(self.cover, self.rules, batch)
+        self._walks().walk(self.cover, self.rules, batch)
         return Moves(
             batch.place,
             batch.piece,

@@ -18,13 +18,6 @@ from mcpde.tiling.creases import ABSORBING, MIRROR
 
 TIP = 1e-10  # of the shortest length over which the solution changes
 DRAWS_PER_CALL = 6_000_000  # so that a run can be stopped promptly
-MAX_CORRELATED = 100  # dimensions: the tables grow with the cube
-
-
-def box_refusal(process: Process) -> str | None:
-    if "correlated" in process.features and process.dimension > MAX_CORRELATED:
-        return f"it takes a diffusivity that is not diagonal in at most {MAX_CORRELATED} dimensions"
-    return None
 
 
 class BoxWalks:

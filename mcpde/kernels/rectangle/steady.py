@@ -22,10 +22,12 @@ from mcpde.kernels.rectangle.order import Line, Order, leave, line_up, new_order
 from mcpde.kernels.rectangle.sectors import cross_sectors
 from mcpde.kernels.rectangle.squares import cross_squares
 from mcpde.kernels.rectangle.steady_single import cross_tile, probe_corner, probe_square
-from mcpde.kernels.rectangle.steady_tables import SteadyTables
+from mcpde.kernels.rectangle.steady_tables import SteadyTables, steady_tables
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.tiling.cover import Cover
 from mcpde.tiling.tiles import COS, SIN, gaps_in
+
+prepare = steady_tables
 
 
 def walk(cover: Cover, tables: SteadyTables, batch: Batch) -> int:

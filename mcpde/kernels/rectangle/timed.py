@@ -13,7 +13,7 @@ from mcpde.compiled import hot, inlined, unsigned, widened
 from mcpde.geometry.plane.edge_tree import STACK
 from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, goes_on, set_probe
 from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, own_block, set_reach
-from mcpde.kernels.rectangle.motion import Motion, takes_timed_source
+from mcpde.kernels.rectangle.motion import Motion, motion_of, takes_timed_source
 from mcpde.kernels.rectangle.order import (
     SILVER,
     Line,
@@ -38,6 +38,8 @@ from mcpde.tiling.tiles import COS, SIN, gaps_in
 
 LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
 LATTICE_STEPS = (SILVER, math.sqrt(3) - 1, math.sqrt(13) - 3)
+
+prepare = motion_of
 
 
 def walk(cover: Cover, motion: Motion, batch: Batch) -> int:
