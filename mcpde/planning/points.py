@@ -6,7 +6,6 @@ from mcpde.errors import InputError
 from mcpde.estimators.balanced import may_balance
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.gradient import GradientWalks, check_gradient, with_gradients
-from mcpde.planning.controls import controlled_walker, gradient_prospect
 from mcpde.planning.kernels import prepare
 from mcpde.planning.stages import estimate_values
 from mcpde.plugin.kernel import Kernel
@@ -25,6 +24,8 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     posed, kernel = prepare(posed, registry, settings)
     if not posed.problem.query.gradient:
         return _values(posed, kernel, starts, runner)
+    from mcpde.planning.controls import controlled_walker, gradient_prospect
+
     check_gradient(posed, kernel, starts)
     part, parts = runner.part
     runner.begin_part(2 * part, 2 * parts)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from mcpde.estimators.controlled import effort
 from mcpde.estimators.controlled.defects import Defects
 from mcpde.estimators.controlled.effort import Effort, Pilot
 from mcpde.estimators.estimator import Declined, Request
-from mcpde.guides.rough import RoughSolution, rough_solution
 from mcpde.kernels.rectangle import Rectangle
 from mcpde.problem.process import FEATURES
 from mcpde.problem.spots.carriers import carriers_of
 from mcpde.problem.spots.search import has_fine_features
+
+if TYPE_CHECKING:
+    from mcpde.guides.rough import RoughSolution
 
 WORTHWHILE = 1.5  # the least gain in cost, since costs are only estimated
 OUTLYING = 100  # the most that the rough solution may range over, in standard deviations of a plain walk
@@ -28,7 +31,7 @@ Tolerance = Callable[[Pilot], float]  # the standard error that is wanted of the
 
 @dataclass(frozen=True, eq=False)
 class Control:
-    rough: RoughSolution
+    rough: "RoughSolution"
     defects: Defects
     effort: Effort
     plain_deviation: float
@@ -74,6 +77,8 @@ class Prospect:
 
     def build(self) -> Control:
         """Raises Declined."""
+        from mcpde.guides.rough import rough_solution
+
         posed, kernel, starts = self.request.posed, self.request.kernel, self.request.starts
         assert isinstance(kernel, Rectangle)
         if any(map(has_fine_features, carriers_of(posed.payoff))):

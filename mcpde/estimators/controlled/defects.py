@@ -5,15 +5,18 @@ solution, and the true solution is v plus the mean sum of the defects along a wa
 """
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.estimators.feynman_kac import FeynmanKac
-from mcpde.guides.quadratics import Quadratics, Taylor
 from mcpde.kernels.rectangle import Rectangle
 from mcpde.plugin.kernel import Moves, Probes, Walkers
 from mcpde.problem.posed import Posed
+
+if TYPE_CHECKING:
+    from mcpde.guides.quadratics import Quadratics, Taylor
 
 AT_ONCE = 2**15  # candidates, few enough to stay in the cache
 STRATIFIED = frozenset({"polygon", "reflecting", "source"})  # with these alone, a step's lead decides all of it
@@ -26,7 +29,7 @@ class Defects:
     takes out most of their noise, since Dynkin's formula gives its mean from the step's own probes.
     """
 
-    def __init__(self, posed: Posed, kernel: Rectangle, rough: Quadratics) -> None:
+    def __init__(self, posed: Posed, kernel: Rectangle, rough: "Quadratics") -> None:
         self.rough, self.by_dynkin = rough, not posed.process.features <= STRATIFIED
         if self.by_dynkin:
             posed = _with_all_probes(posed)
@@ -51,7 +54,7 @@ class Defects:
             found[rows] = earned.reshape(count, candidates).mean(axis=1) - self.rough.at(place)
         return found
 
-    def _martingale(self, taylor: Taylor, starts: Walkers, moves: Moves, factor: Floats | float) -> Floats:
+    def _martingale(self, taylor: "Taylor", starts: Walkers, moves: Moves, factor: Floats | float) -> Floats:
         """The change of the polynomial over each step, less what the generator and the walls make of it."""
         process, rate = self.formula.process, self.formula.discount_rate
         count, dimension = taylor.slope.shape
