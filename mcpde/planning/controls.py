@@ -6,7 +6,7 @@ from mcpde.estimators.controlled.control import Prospect
 from mcpde.estimators.controlled.effort import Pilot
 from mcpde.estimators.controlled.walks import FEWEST_WALKS, ControlledWalks
 from mcpde.estimators.estimator import Declined, Request
-from mcpde.estimators.field.controlled import FEWEST_CONTROLLED, walks_per_point
+from mcpde.estimators.field.controlled import fewest_replicates, walks_per_point
 from mcpde.estimators.field.replicates import Layout
 from mcpde.estimators.gradient import GradientWalks
 from mcpde.planning import rules
@@ -21,7 +21,8 @@ def field_prospect(request: Request, layout: Layout, known_scale: float) -> Pros
     def tolerance(pilot: Pilot) -> float:
         return max(goal.atol, goal.rtol * max(known_scale, float(np.abs(pilot.means).max()))) / WORST_OF_MANY
 
-    return Prospect(request, tolerance, FEWEST_CONTROLLED * walks_per_point(len(layout.places)), layout.sharing)
+    points = len(layout.places)
+    return Prospect(request, tolerance, fewest_replicates(points) * walks_per_point(points), layout.sharing)
 
 
 def gradient_prospect(request: Request) -> Prospect:

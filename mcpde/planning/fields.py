@@ -49,7 +49,7 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
         prospect = field_prospect(Request(posed, kernel, layout.places, settings), layout, known_scale)
         walker, declined = controlled_walker(prospect, is_field=True)
         if walker:
-            run = runs.run_job(ControlledReplicates(posed, walker, known_scale))
+            run = runs.run_job(ControlledReplicates(posed, walker, grid, cells, known_scale))
         else:
             run = runs.run(kernel) if kernel.exact else refine(runs, kernel, grid, cells)
         for name, column in _estimated(run, posed.payoff.is_probability).items():
@@ -84,7 +84,8 @@ def _estimated(run: FieldRun, is_probability: bool) -> Mapping[str, Floats | flo
         return dict.fromkeys(COLUMNS, np.nan) | {"samples": 0.0} | bias
     value, stderr = tally.mean, run.job.errors(tally)
     # Where no replicate differed, the interval is the bound that no hits in so many trials give.
-    reach = stderr * np.where(tally.stderr > 0, student_975(tally.count - 1), max(student_975(tally.count - 1), 3.0))
+    quantile = student_975(run.job.degrees_of_freedom(tally))
+    reach = stderr * np.where(tally.stderr > 0, quantile, max(quantile, 3.0))
     value, low, high = within_unit(value, stderr, reach) if is_probability else (value, value - reach, value + reach)
     if run.bias is not None and np.isnan(run.bias).any():
         low, high = unknown_interval(is_probability)

@@ -18,8 +18,9 @@ from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
 
 PILOT_STARTS, PILOT_WALKS, MOST_PILOT_STEPS = 8, 192, 4_000_000
-PILOT_VISITS, PILOT_CANDIDATES = 384, (8, 32, 128, 512)
+PILOT_VISITS, PILOT_CANDIDATES = 768, (8, 32, 128, 512)
 REACHES = (math.inf, 1 / 8, 1 / 16, 1 / 32)
+LONG_WALK = 200  # steps
 FEWEST_DEFECTS = 24  # a walk, on average, if it is so long; with fewer, a few walks would make up all the spread
 SET_UP, PER_NODE = 2e6, {1: 200, 2: 500, 3: 12_000}
 NODES = {1: (20, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most, by dimension
@@ -77,7 +78,7 @@ def least_cost(process: Process, nodes: int, walks: float, steps: float) -> floa
     return SET_UP + nodes * PER_NODE[process.dimension] + walks * each
 
 
-def choose_effort(defects: Defects, starts: Floats, tolerance: float, fewest_walks: int) -> Effort:
+def choose_effort(defects: Defects, starts: Floats, pilot: Pilot, tolerance: float, fewest_walks: int) -> Effort:
     """The cheapest way to the tolerance, from the defects on a few walks.
 
     Many candidates at a few of the steps do better than a few at each, until the rough solution's own error is all
@@ -97,6 +98,8 @@ def choose_effort(defects: Defects, starts: Floats, tolerance: float, fewest_wal
 
         return _cheapest(map(effort, PILOT_CANDIDATES))
 
+    if pilot.steps > LONG_WALK:  # its few long steps have most of the noise, and splitting those costs little
+        return best_with(REACHES[-1])
     has_probes = defects.by_dynkin or defects.formula.payoff.source.constant is None
     return _cheapest(map(best_with, REACHES if has_probes else REACHES[:1]))
 

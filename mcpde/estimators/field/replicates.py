@@ -192,6 +192,9 @@ class Replicates(Job):
         least = max(EXACT_TO * scale, allowance(self.unseen, tally.count * self.walks))
         return np.maximum(tally.stderr, np.maximum(unseen, least))
 
+    def degrees_of_freedom(self, tally: Tally) -> float:
+        return tally.count - 1
+
     def readings(self, tally: Tally) -> list[list[float]]:
         errors, scale = self.errors(tally), self.scale(tally)
         largest = float(errors.max())

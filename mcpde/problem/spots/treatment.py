@@ -21,6 +21,7 @@ from mcpde.problem.spots.spot import Spot, with_finite_bounds
 from mcpde.problem.unseen import Unseen
 
 COMMON = 0.01  # what so many of the walks meet needs no help
+SELDOM = 0.2  # a pulse that fewer meet, though they pause for it, still adds much to the variance
 MOST_DIMENSIONS = 32
 WITHOUT_POTENTIAL = ("varying diffusivity", "varying drift", "varying robin", "oblique", "correlated")
 NEAR_CORNER = "it lies too near a corner or a curved wall, or is too intricate, to be solved for apart"
@@ -39,7 +40,7 @@ def treat_spots(posed: Posed, objection: Callable[[Process], str | None]) -> Pos
         return posed
     posed, reason = replace(posed, notes=(*posed.notes, *notes), warnings=tuple(warnings)), _without_potential(payoff)
     patches: dict[Spot, list[Patch]] = {}
-    if not reason and (rare := [spot for spot in spots if spot.chance < COMMON]):
+    if not reason and (rare := [spot for spot in spots if spot.chance < SELDOM]):
         walls, rate = Walls(process), payoff.absorption.constant or 0.0
         served = [spot for spot in rare if math.isfinite(process.horizon) or not spot.carrier.is_timed]
         patches = {spot: patches_of(spot, walls, rate) for spot in served}
