@@ -8,7 +8,7 @@ FLOORS ?= build/floors
 
 demo: $(VENV)/installed
 	mkdir -p build
-	$(BIN)/mcpde solve examples/bracket.toml --plot build/demo.png
+	$(BIN)/mcpde solve examples/bracket-field.toml --plot build/demo.png
 	@echo "The picture is build/demo.png"
 
 pictures: $(VENV)/installed

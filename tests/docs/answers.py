@@ -17,10 +17,15 @@ from docs.elements import at, graded, harmonic, on_wall, triangles
 ROOT = Path(__file__).parents[2]
 
 
-def bracket():
+def bracket(points=((15, 48), (42, 20), (98, 15))):
     shape = shapely.from_geojson((ROOT / "domains" / "bracket.geojson").read_text())
     walls = [(lambda p: p[1] == 90, 100), (lambda p: p[0] == 120, 20)]
-    return at(*harmonic(triangles(shape, 2), walls), [[15, 48], [42, 20], [98, 15]])
+    return at(*harmonic(triangles(shape, 2), walls), points)
+
+
+def bracket_field():
+    cells = [(64, 4), (38, 12), (16, 34), (2, 2), (12, 78), (22, 56)]
+    return dict(zip(cells, bracket(1.25 * np.fliplr(cells)), strict=True))
 
 
 def wall_corner():

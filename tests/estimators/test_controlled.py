@@ -97,8 +97,9 @@ def test_a_gradient(always):
     assert np.all(np.abs(result.gradients[0] - truth) < 4.5 * result.gradient_stderrs[0]) and not result.warnings
 
 
-def test_a_field(always):
-    result = mcpde.solve(problem_of("insulated", grid=[30, 30]), rtol=1e-3, **RUN)
+@pytest.mark.parametrize("side", [24, 50])  # the finer grid pools its variances
+def test_a_field(side, always):
+    result = mcpde.solve(problem_of("insulated", grid=[side, side]), rtol=1e-3, **RUN)
     walked = [e for e in result.estimates if e.samples]
     truth = truth_of("insulated", [e.about["point"] for e in walked])
     covered = np.mean([e.ci[0] <= value <= e.ci[1] for e, value in zip(walked, truth, strict=True)])

@@ -73,7 +73,7 @@ class Prospect:
             return "they do not serve concentrated data"
         if self.request.settings.samples or not len(self.request.starts):
             return "they work to an accuracy, and not to a number of samples"
-        return None if self._least_cost * WORTHWHILE < self._plain_cost else TOO_SHORT
+        return None if self._least_cost * WORTHWHILE < min(self._plain_cost, self._allowed_cost) else TOO_SHORT
 
     def build(self) -> Control:
         """Raises Declined."""
@@ -111,9 +111,13 @@ class Prospect:
         return len(self.request.starts) * each * (self.sharing or 1.0)
 
     @property
+    def _allowed_cost(self) -> float:
+        return (self.request.settings.max_seconds or math.inf) * effort.PER_SECOND
+
+    @property
     def _nodes(self) -> int:
         steps = len(self.request.starts) * self._plain_walks * self._pilot.steps
-        return effort.nodes_for(self.request.posed.process, steps)
+        return effort.nodes_for(self.request.posed.process, steps, self._allowed_cost)
 
     @property
     def _least_cost(self) -> float:

@@ -22,7 +22,8 @@ PILOT_VISITS, PILOT_CANDIDATES = 768, (8, 32, 128, 512)
 REACHES = (math.inf, 1 / 8, 1 / 16, 1 / 32)
 LONG_WALK = 200  # steps
 FEWEST_DEFECTS = 24  # a walk, on average, if it is so long; with fewer, a few walks would make up all the spread
-SET_UP, PER_NODE = 2e6, {1: 200, 2: 500, 3: 12_000}
+PER_SECOND = 1e7
+SET_UP, PER_NODE = 2e6, {1: 200, 2: 700, 3: 12_000}
 NODES = {1: (20, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most, by dimension
 PLAIN_STEP, TRACED_STEP, DYNKIN_CANDIDATE = 0.35, 0.4, 7.0
 SLOW_STEP = 7.0  # how many times more a step costs if it has a clock, or is in a box
@@ -66,9 +67,10 @@ def plain_cost(process: Process, walks: float, steps: float, may_balance: bool) 
     return walks * steps * PLAIN_STEP * _step_cost(process)
 
 
-def nodes_for(process: Process, plain_steps: float) -> int:
+def nodes_for(process: Process, plain_steps: float, allowed_cost: float) -> int:
     """So that the mesh stays a small share of a long run."""
-    return int(np.clip(min(plain_steps, 1e30) ** (1 / 3), *NODES[process.dimension]))
+    nodes = min(min(plain_steps, 1e30) ** (1 / 3), allowed_cost / 8 / PER_NODE[process.dimension])
+    return int(np.clip(nodes, *NODES[process.dimension]))
 
 
 def least_cost(process: Process, nodes: int, walks: float, steps: float) -> float:

@@ -73,7 +73,8 @@ def _singular_corners(space: Outline, coarsest: float, unit: float) -> SizeHints
     opening = np.pi - np.angle((space.tangent[following] @ [1, 1j]) / (space.tangent @ [1, 1j]))
     opening = np.where(opening < 1e-6, 2 * np.pi, opening)
     power = np.pi / opening / np.where(space.condition == space.condition[following], 1, 2)
-    size = np.where(power < 0.9, unit * SINGULAR_SHARE ** (1 / power.clip(0.4)), coarsest)
+    share = np.where(power < 0.6, SINGULAR_SHARE / 5, SINGULAR_SHARE)
+    size = np.where(power < 0.9, unit * share ** (1 / power.clip(0.4)), coarsest)
     # Between short edges and large cells, triangles would be slivers.
     size = np.minimum(size, SHORT_EDGES * np.minimum(space.length, space.length[following]) * unit / coarsest)
     return SizeHints(space.edges[size < coarsest, 1], size[size < coarsest].clip(FINEST))
