@@ -35,8 +35,11 @@ def read_table(path: Path) -> NumberTable:
         raise InputError(f"{path}: {error}") from None
 
 
-def read_points(path: Path, dimension: int) -> Floats:
+def read_points(path: Path, dimension: int, notes: list[str] | None = None) -> Floats:
+    """Adds to `notes` what was left out of the file."""
     table = read_table(path)
+    if notes is not None:
+        notes += [f"{path.name}: {note}" for note in table.notes]
     try:
         if axes := table.axes(dimension):
             return table.values[:, axes]

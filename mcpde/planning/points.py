@@ -20,8 +20,9 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     process, settings = posed.process, runner.settings
     if settings.method is not None:
         raise InputError("method: only a model's sampler has methods; for a problem, choose a kernel")
-    starts = place_starts(query_points(posed.problem, process.dimension), process)
-    posed, kernel = prepare(posed, registry, settings)
+    notes = list(posed.notes)
+    starts = place_starts(query_points(posed.problem, process.dimension, notes), process)
+    posed, kernel = prepare(replace(posed, notes=tuple(notes)), registry, settings)
     if not posed.problem.query.gradient:
         return _values(posed, kernel, starts, runner)
     from mcpde.planning.controls import controlled_walker, gradient_prospect

@@ -28,11 +28,11 @@ class Starts:
         return Starts(self.points[rows], self.place[rows], self.piece[rows])
 
 
-def query_points(problem: Problem, dimension: int) -> Floats:
+def query_points(problem: Problem, dimension: int, notes: list[str] | None = None) -> Floats:
     given = problem.query.points
     with naming("query.points"):
         if isinstance(given, str | Path):
-            given = read_points(problem.locate(given), dimension)
+            given = read_points(problem.locate(given), dimension, notes)
         try:
             points = np.array(given, dtype=float)
         except (TypeError, ValueError, OverflowError):

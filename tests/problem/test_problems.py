@@ -133,3 +133,11 @@ ONE_DOOR = [{"where": "x == 0", "dirichlet": 0}, {"neumann": 0}]
 def test_refusals(tables, words):
     with pytest.raises(mcpde.InputError, match=words):
         solve(**tables)
+
+
+def test_what_a_table_of_points_leaves_out_is_noted(tmp_path):
+    (tmp_path / "probes.csv").write_text("name,x,y\nfirst,0.2,0.3\nsecond,0.4,0.5\n")
+    query = {"points": tmp_path / "probes.csv"}
+    problem = mcpde.Problem(domain={"box": [[0, 1]] * 2}, boundary={"dirichlet": "x"}, query=query)
+    result = mcpde.solve(problem, samples=100, seed=1)
+    assert len(result.values) == 2 and any(note.startswith("probes.csv: ignored the text") for note in result.notes)

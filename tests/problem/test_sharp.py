@@ -165,3 +165,16 @@ def test_a_gradient_feels_a_pulse_of_absorption(absorption):
     problem = problem.model_copy(update={"query": problem.query.model_copy(update={"gradient": True})})
     found = solve(problem).estimates[0].details
     assert abs(found["gradient"][0] - 1 / math.e) < 4 * found["gradient_stderr"][0] < 0.1
+
+
+def test_a_pulse_is_found_beside_a_function_that_discs_cannot_bound():
+    equation = {"absorption": "j0(t)/10 + 1e7*exp(-((t - 0.3137)/1e-7)**2)"}
+    problem = mcpde.Problem(
+        domain={"box": [[0, 1]]},
+        equation=equation | {"initial": 1},
+        boundary={"neumann": 0},
+        query={"points": [[0.5]], "time": 0.5},
+    )
+    result = mcpde.solve(problem, samples=20_000, seed=1, threads=1)
+    truth = np.exp(-np.sqrt(np.pi) - 0.0489680506)  # the integral of j0 up to 0.5 is 0.489680506
+    assert abs(result.values[0] - truth) < 4.5 * result.stderrs[0] < 0.1 * truth

@@ -44,12 +44,17 @@ class Term:
             raise Unprobed from error
 
     def stray(self, events: Floats, radii: Floats) -> Floats | None:
-        """How far it can move from its value at each event, within `radii` of it. None if it cannot be bounded."""
+        """How far it can move from its value at each event, within `radii` of it. None for a Python function."""
         if not self.formula.expression:
             return None
         around = self._named(np.broadcast_to(radii, events.shape))
-        found = self.formula.expression.spread({name: (at, around[name]) for name, at in self._named(events).items()})
-        return None if found is None else found[0]
+        expression, centres = self.formula.expression, self._named(events)
+        if found := expression.spread({name: (at, around[name]) for name, at in centres.items()}):
+            return found[0]
+        # Discs bound fewer functions than intervals do, but are tighter for smooth ones.
+        low, high = expression.extremes({name: (at - around[name], at + around[name]) for name, at in centres.items()})
+        with np.errstate(invalid="ignore"):
+            return np.fmin(np.maximum(high - (value := self.at(events)), value - low), np.inf)
 
     def applies(self, events: Floats, slack: float = 0.0) -> Bools:
         """Whether each is in the domain, or within `slack` working units of the term's wall."""
