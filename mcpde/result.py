@@ -35,6 +35,8 @@ class Result(RunReport):
         A grid's coordinates by name, in the order of the axes of `values`.
     gradients, gradient_stderrs : ndarray of shape (estimates, d), or None
         The gradients and their standard errors, if the query asked for them.
+    conductance : xarray.Dataset or None
+        The matrix of conductances, if the query asked for one: ``value`` and ``stderr`` over ``through`` and ``held``.
     draws : dict of ndarray, or None
         The raw draws of each variable, from ``sample(..., draws=True)``.
     warnings : tuple of str
@@ -103,6 +105,13 @@ class Result(RunReport):
     def gradient_stderrs(self) -> Floats | None:
         """The standard errors, in the shape of `gradients`."""
         return gradient_array(self.estimates, "gradient_stderr")
+
+    @property
+    def conductance(self) -> Any:
+        """The matrix, labelled by the walls: an entry is the flux `through` one when another is `held` at 1."""
+        from mcpde.storage.netcdf import conductance_matrix
+
+        return conductance_matrix(self)
 
     @property
     def grid(self) -> Mapping[str, Floats] | None:

@@ -42,7 +42,8 @@ class Observer:
 
 def pose_problem(problem: Problem) -> Posed:
     with naming(problem.file):
-        return pose(problem, build_region(problem, registry().all("reader")))
+        readers = registry().all("reader")
+        return pose(problem, build_region(problem, readers), readers)
 
 
 def run_exits(problem: Problem | str | Path, flags: dict[str, Any]) -> Exits:

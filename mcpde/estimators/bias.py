@@ -5,7 +5,7 @@ at a finer level, which is the answer, checks it. Each query point stops at a le
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.problem.settings import Settings
 from mcpde.problem.starts import Starts
+from mcpde.runtime.chunks import Job
 from mcpde.runtime.probabilities import unknown_interval
 from mcpde.runtime.report import Estimate
 from mcpde.runtime.runner import Runner
@@ -37,6 +38,7 @@ TOO_BIASED = "the bias may exceed the standard error asked for"
 UNKNOWN_BIAS = "the run ended before the bias could be estimated, so there is no interval; allow it more time"
 
 AtOneStep = Callable[[Kernel, Starts, Goal], Found]
+RowsAtOneStep = Callable[[Kernel, list[int], Goal], Found]
 
 
 class FixedStep(Table):
@@ -68,18 +70,28 @@ def coarsest_level(posed: Posed, kernel: Kernel) -> float:
 
 def estimate_with_bias(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, at_one_step: AtOneStep) -> Found:
     """Estimates from `at_one_step`, each with its bias."""
-    ladder = _Ladder(posed, kernel, starts, runner, at_one_step)
+    job, names = PlainWalks(posed, kernel, starts.place), [format_point(point) for point in starts.points]
+    return rows_with_bias(
+        posed, kernel, job, names, runner, lambda finer, rows, goal: at_one_step(finer, starts.only(rows), goal)
+    )
+
+
+def rows_with_bias(
+    posed: Posed, kernel: Kernel, job: Job, names: Sequence[str], runner: Runner, at_one_step: RowsAtOneStep
+) -> Found:
+    """For any estimates that have `names`, of which `at_one_step` gives some by their rows. `job` sets the goal."""
+    job.default_rtol = DEFAULT_RTOL
+    ladder = _Ladder(posed, kernel, names, Goal.of(runner.settings, job), runner, at_one_step)
     return ladder.hold_step() if has_fixed_step(kernel, runner.settings) else ladder.descend()
 
 
 class _Ladder:
-    def __init__(self, posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, at_one_step: AtOneStep) -> None:
-        self.at_one_step = at_one_step
-        self.posed, self.kernel, self.starts, self.runner = posed, kernel, starts, runner
-        job = PlainWalks(posed, kernel, starts.place)
-        job.default_rtol = DEFAULT_RTOL
-        self.goal = Goal.of(runner.settings, job)
-        self.runs: list[list[Run]] = [[] for _ in starts.place]  # those with samples
+    def __init__(
+        self, posed: Posed, kernel: Kernel, names: Sequence[str], goal: Goal, runner: Runner, at_one_step: RowsAtOneStep
+    ) -> None:
+        self.at_one_step, self.goal = at_one_step, goal
+        self.posed, self.kernel, self.names, self.runner = posed, kernel, names, runner
+        self.runs: list[list[Run]] = [[] for _ in names]  # those with samples
         self.found: dict[float, Found] = {}  # by level
         self.latest: dict[int, Run] = {}
         # So many standard errors of a difference are put down to chance: more if there are many points.
@@ -127,8 +139,7 @@ class _Ladder:
         return type(self.kernel)(self.kernel.process, self.kernel.options, coarseness)
 
     def _run(self, rows: list[int], level: float, goal: Goal) -> Found:
-        starts = self.starts.only(rows)
-        self.found[level] = found = self.at_one_step(self._kernel_at(level), starts, goal)
+        self.found[level] = found = self.at_one_step(self._kernel_at(level), rows, goal)
         for row, estimate in zip(rows, found.estimates, strict=True):
             self.latest[row] = run = Run(level, estimate)
             if math.isfinite(estimate.value):
@@ -176,7 +187,7 @@ class _Ladder:
         used = [self.found[level] for level in sorted({run.level for run, _ in answers})]
         warnings, notes = [text for run in used for text in run.warnings], [text for run in used for text in run.notes]
         troubled: dict[str, list[str]] = {}
-        for (run, bias), point in zip(answers, self.starts.points, strict=True):
+        for (run, bias), name in zip(answers, self.names, strict=True):
             coarseness = run.level ** (1 / kernel.order)
             details = {**run.estimate.details, "coarseness": coarseness}
             if kernel.time_step is not None:
@@ -188,7 +199,7 @@ class _Ladder:
             if not bias <= self._tolerance([run]) * (1 if remedy else 2 * (1 + self.chance)):
                 advice = remedy or "shorten the step in [solver.options], or leave it to the run"
                 trouble = UNKNOWN_BIAS if math.isnan(bias) else f"{TOO_BIASED}; {advice}"
-                troubled.setdefault(trouble, []).append(format_point(point))
+                troubled.setdefault(trouble, []).append(name)
         for trouble, names in troubled.items():
             warnings.append(f"{', '.join(names[:3])}{' and others' * (len(names) > 3)}: {trouble}")
         return Found(estimates, list(dict.fromkeys(warnings)), list(dict.fromkeys(notes)))

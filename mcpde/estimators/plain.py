@@ -74,7 +74,7 @@ class PlainWalks(Estimator):
                     return gain
                 scores, owner, weight = np.array(gain), np.arange(len(gain)), np.ones(len(gain))
             else:
-                scores[owner] += weight * gain
+                scores[owner] += (weight * gain.T).T  # a gain may have several columns
             if factor is not None:
                 weight = roulette(weight * factor, alive, generator)
             rows = np.flatnonzero(alive)

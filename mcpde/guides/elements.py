@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from mcpde.tiling.meshes.mesh import Mesh
 INSET = 1e-7  # of a facet: how far from its rim the data are read, since they may be singular there
 
 
+class Coefficients(NamedTuple):
+    """For each simplex, or one for all; the leak is for each facet."""
+
+    covariance: Floats
+    drift: Floats
+    absorption: Floats
+    leak: Floats
+
+
 class Elements:
     """The unknowns are the values at the mesh's nodes, and then at the middles of its edges."""
 
@@ -22,8 +31,8 @@ class Elements:
         self.shapes, self.facet_shapes = shapes_of(self.process.dimension), shapes_of(self.process.dimension - 1)
         self._edges = np.unique(self._edge_keys(mesh.simplices, self.shapes))
         self.size = len(mesh.points) + len(self._edges)
-        self.unknowns = self._unknowns_of(mesh.simplices, self.shapes)
-        self.facet_unknowns = self._unknowns_of(mesh.facets, self.facet_shapes)
+        self.unknowns = self.unknowns_of(mesh.simplices)
+        self.facet_unknowns = self.unknowns_of(mesh.facets)
         self.absorbs = self.process.absorbs[mesh.piece]
         self.is_free = np.ones(self.size, bool)
         self.is_free[self.facet_unknowns[self.absorbs]] = False
@@ -31,9 +40,7 @@ class Elements:
     def solution(self) -> Floats:
         """Shape (simplices, functions). Raises RuntimeError if the equations are singular."""
         mesh, payoff, leaks = self.mesh, self.payoff, ~self.absorbs
-        given = self._on_facets(self.absorbs, self._inset_nodes, payoff.at_wall)
-        fixed = self._summed(self.facet_unknowns[self.absorbs], given)
-        fixed /= np.maximum(self._summed(self.facet_unknowns[self.absorbs], np.ones(given.shape)), 1)
+        fixed = self._held(self._on_facets(self.absorbs, self._inset_nodes, payoff.at_wall))
         load = -(self._matrix @ fixed)
         if payoff.source.constant != 0:
             places = self.shapes.points @ mesh.points[mesh.simplices]
@@ -52,11 +59,23 @@ class Elements:
         by_corner = 2 * np.einsum("aij,pj->api", self.shapes.forms, self.shapes.points)
         return np.tensordot(values - values[:, :1], by_corner, 1) @ self.mesh.gradients
 
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        process, absorption = self.process, np.array([self.payoff.absorption.constant or 0.0])
+        identity = np.eye(process.dimension)[None]
+        return Coefficients(identity, process.constant_drift[None], absorption, process.constant_leak[self.mesh.piece])
+
+    def _held(self, given: Floats) -> Floats:
+        """The unknowns, from values at the nodes of each Dirichlet facet. Where facets meet, they are averaged."""
+        held = self.facet_unknowns[self.absorbs]
+        return self._summed(held, given) / np.maximum(self._summed(held, np.ones(given.shape)), 1)
+
     def _edge_keys(self, cells: Ints, shapes: Shapes) -> Ints:
         ends = cells[:, shapes.edges]
         return np.minimum(ends[..., 0], ends[..., 1]) * len(self.mesh.points) + np.maximum(ends[..., 0], ends[..., 1])
 
-    def _unknowns_of(self, cells: Ints, shapes: Shapes) -> Ints:
+    def unknowns_of(self, cells: Ints) -> Ints:
+        shapes = shapes_of(cells.shape[1] - 1)
         return np.hstack([cells, len(self.mesh.points) + self._edges.searchsorted(self._edge_keys(cells, shapes))])
 
     @property
@@ -79,11 +98,12 @@ class Elements:
         from scipy.sparse import csr_matrix
 
         mesh, shapes, gradients = self.mesh, self.shapes, self.mesh.gradients
-        products = (gradients @ gradients.transpose(0, 2, 1)).reshape(len(gradients), -1)
+        covariance, drift, absorption, leak = self.coefficients
+        products = (gradients @ covariance @ gradients.transpose(0, 2, 1)).reshape(len(gradients), -1)
         inner = products @ shapes.stiffness.reshape(products.shape[1], -1) / 2
-        inner -= gradients @ self.process.constant_drift @ shapes.advection.reshape(gradients.shape[1], -1)
-        inner = (inner + (self.payoff.absorption.constant or 0.0) * shapes.mass.ravel()) * mesh.volume[:, None]
-        outer = np.outer(self.process.constant_leak[mesh.piece] * mesh.facet_size / 2, self.facet_shapes.mass)
+        inner -= (gradients @ drift[:, :, None])[:, :, 0] @ shapes.advection.reshape(gradients.shape[1], -1)
+        inner = (inner + absorption[:, None] * shapes.mass.ravel()) * mesh.volume[:, None]
+        outer = np.outer(leak * mesh.facet_size / 2, self.facet_shapes.mass)
         blocks = (self.unknowns, self.facet_unknowns)
         rows = np.concatenate([block.repeat(block.shape[1], axis=1).ravel() for block in blocks])
         columns = np.concatenate([np.tile(block, block.shape[1]).ravel() for block in blocks])

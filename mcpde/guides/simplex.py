@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,21 @@ def shapes_of(dimension: int) -> Shapes:
     advection, stiffness = np.einsum("pa,pib->iab", loads, slopes), np.einsum("p,pia,pjb->ijab", weights, *[slopes] * 2)
     nodes = np.concatenate([unit, unit[edges].mean(axis=1)])
     return Shapes(edges, forms, nodes, points, loads, loads.T @ values, advection, stiffness)
+
+
+def shape_values(shares: Floats) -> Floats:
+    """Shape (places, functions), from barycentric coordinates."""
+    first, second = shapes_of(shares.shape[1] - 1).edges.T
+    return np.hstack([shares * (2 * shares - 1), 4 * shares[:, first] * shares[:, second]])
+
+
+@functools.cache
+def exact_mass(dimension: int) -> Floats:
+    """`Shapes.mass`, which its rule gives only roughly in three dimensions."""
+    moments, forms = np.empty((dimension + 1,) * 4), shapes_of(dimension).forms
+    for index in np.ndindex(moments.shape):
+        moments[index] = math.prod(map(math.factorial, np.bincount(index))) / math.perm(dimension + 4, 4)
+    return np.asarray(np.einsum("aij,bkl,ijkl->ab", forms, forms, moments, optimize=True))
 
 
 def _quadrature(dimension: int) -> tuple[Floats, Floats]:

@@ -24,7 +24,7 @@ class Scored(NamedTuple):
     score: Floats
 
 
-def cube_exits(count: int, dimension: int, limit: float, generator: np.random.Generator) -> Scored:
+def cube_exits(count: int, dimension: int, limit: Floats | float, generator: np.random.Generator) -> Scored:
     """At the exit from the cube, or at `limit` if that comes first."""
     return _draw(np.full(count, limit), dimension, True, generator)
 

@@ -1,4 +1,4 @@
-"""From a problem to its report, whether it asks for points or a grid, at one time or several."""
+"""From a problem to its report, whether it asks for points, totals or a grid, at one time or several."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcpde.errors import InputError
 from mcpde.estimators.growth import check_growth
 from mcpde.planning.kernels import rough_kernel
 from mcpde.planning.points import solve_points
@@ -24,8 +23,8 @@ def answer(
 ) -> tuple[Report, Posed]:
     """Each time is a run of its own, with an equal share of the time limit."""
     query, solve = problem.query, solve_points if problem.query.grid is None else _solve_field
-    if query.totals or problem.source:
-        raise InputError("totals and [[source]] are not offered yet")
+    if query.totals:
+        solve = functools.partial(_solve_totals, pose)
     posed = pose(problem)
     if not query.times:
         return _checked(solve, posed, registry, runner), posed
@@ -35,6 +34,12 @@ def answer(
         at_time = problem.model_copy(update={"query": query.model_copy(update={"time": time})})
         reports.append(_checked(solve, posed if time == query.time else pose(at_time), registry, runner))
     return _joined(reports, query.times), posed
+
+
+def _solve_totals(pose: Callable[[Problem], Posed], posed: Posed, registry: Registry, runner: Runner) -> Report:
+    from mcpde.planning.totals import solve_totals
+
+    return solve_totals(pose, posed, registry, runner)
 
 
 def _solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:

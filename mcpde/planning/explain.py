@@ -1,5 +1,6 @@
 """What a run would do with a problem, and why, without running it."""
 
+import functools
 from typing import NamedTuple
 
 from mcpde.estimators.estimator import Request
@@ -7,12 +8,13 @@ from mcpde.estimators.plain import PlainWalks
 from mcpde.planning import rules
 from mcpde.planning.kernels import prepare, why_kernel
 from mcpde.plugin.registry import Registry
-from mcpde.problem.posed import Posed
+from mcpde.problem.posed import Posed, pose
 from mcpde.problem.settings import Settings
 from mcpde.problem.starts import place_starts, query_points
 
 FIELD = "field", "walks from the sides of rectangles serve all the grid points within them, where the equation allows"
 LONE_FIELD = "field", "each grid point gets walks of its own, since sampling is independent"
+TOTALS = "totals", "each draws where its walks start and what they count for, so it costs about as much as one point"
 
 
 class Plan(NamedTuple):
@@ -23,12 +25,25 @@ class Plan(NamedTuple):
     further: list[str]  # what else would happen, each a clause
 
 
+def _of_totals(posed: Posed, registry: Registry, settings: Settings) -> list[str]:
+    from mcpde.planning.total_rules import method_for
+    from mcpde.planning.totals import groups_of
+
+    groups = groups_of(posed, functools.partial(pose, region=posed.region), registry, settings)
+    return [f"{total}: {method_for(g.solution.posed, total, settings)}" for g in groups for total in g.totals]
+
+
 def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:
     why = why_kernel(settings.kernel, posed.process, registry)
     given, (posed, kernel), query = posed, prepare(posed, registry, settings), posed.problem.query
     further = [*posed.notes[len(given.notes) :], *posed.warnings]
     further += dict.fromkeys(f"{part.name} is concentrated, and few walks will meet it" for part in posed.unseen)
     further += ["the kernel is not exact, so runs at ever finer steps estimate its bias"] * (not kernel.exact)
+    if query.totals:
+        methods = _of_totals(given, registry, settings)
+        if query.points is None:
+            return Plan(kernel.name, why, *TOTALS, further + methods)
+        further += methods
     if query.grid is not None and not rules.takes_grid_one_by_one(posed, settings):
         return Plan(kernel.name, why, *(FIELD if rules.shares_field_walks(settings) else LONE_FIELD), further)
 

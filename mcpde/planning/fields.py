@@ -19,6 +19,7 @@ from mcpde.planning.points import solve_points
 from mcpde.plugin.registry import Registry
 from mcpde.problem.grid import Grid, grid_starts
 from mcpde.problem.posed import Posed
+from mcpde.problem.sources import at_point_sources
 from mcpde.problem.starts import Starts
 from mcpde.runtime.estimates import student_975
 from mcpde.runtime.field import COLUMNS, Field, columns_of
@@ -34,6 +35,9 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
     grid = Grid.of(query, posed.region.bounds)
     inside, starts, on_slits = grid_starts(grid, process)
     notes = [f"{on_slits:,} grid point(s) lie on a slit or a pinch, so they have no single value"] * bool(on_slits)
+    if process.dimension > 1 and (singular := at_point_sources(starts.place, posed.payoff)).any():
+        inside.flat[np.flatnonzero(inside)[singular]], starts = False, starts.only(np.flatnonzero(~singular))
+        notes.append(f"{singular.sum():,} grid point(s) lie on a point source, where u is infinite")
     if rules.takes_grid_one_by_one(posed, settings):
         report = _one_by_one(posed, grid, inside, starts, registry, runner)
         return replace(report, notes=(*report.notes, *notes))

@@ -11,6 +11,7 @@ from mcpde.planning.stages import estimate_values
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
 from mcpde.problem.posed import Posed
+from mcpde.problem.sources import check_apart_from_sources
 from mcpde.problem.starts import Starts, place_starts, query_points
 from mcpde.runtime.report import Estimate, Report
 from mcpde.runtime.runner import Runner
@@ -22,6 +23,7 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
         raise InputError("method: only a model's sampler has methods; for a problem, choose a kernel")
     notes = list(posed.notes)
     starts = place_starts(query_points(posed.problem, process.dimension, notes), process)
+    check_apart_from_sources(starts.points, starts.place, posed.payoff, posed.problem.query.gradient)
     posed, kernel = prepare(replace(posed, notes=tuple(notes)), registry, settings)
     if not posed.problem.query.gradient:
         return _values(posed, kernel, starts, runner)

@@ -7,11 +7,13 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot
-from mcpde.geometry.boxes import BoxUnion, Faces, meets
+from mcpde.geometry.boxes import BoxUnion, Faces, meets, subtract
 from mcpde.problem.face_selection import split_faces
 from mcpde.problem.frame import Frame
 from mcpde.problem.selection import Selector
-from mcpde.problem.space import TOUCHING, Nearest, Panels, Space
+from mcpde.problem.space import TOUCHING, Nearest, Panels, Rim, Space
+
+PAST_RIM = 1e-9  # how far beyond the edge of a face it is asked what lies there
 
 
 class BoxSpace(Space):
@@ -100,6 +102,28 @@ class BoxSpace(Space):
         piece = generator.choice(len(self._areas), count, p=self._areas / self.area)
         return self.corners[piece, 0] + shares * (self.corners[piece, 1] - self.corners[piece, 0]), piece
 
+    @cached_property
+    def _disjoint_boxes(self) -> Floats:
+        return np.array([part for n, box in enumerate(self.boxes) for part in subtract(box, self.boxes[:n])])
+
+    def scatter_inside(self, count: int, generator: np.random.Generator) -> Floats:
+        low, high = self._disjoint_boxes.transpose(1, 0, 2)
+        volumes = np.exp(np.log((high - low) / np.ptp(self.bounds, axis=0)).sum(axis=1))
+        box = generator.choice(len(low), count, p=volumes / volumes.sum())
+        return np.asarray(low[box] + (high - low)[box] * generator.random((count, self.dimension)))
+
+    def headroom(self, places: Floats, pieces: Ints) -> Floats:
+        halves = np.empty(len(places))
+        _find_headroom(*self.faces, np.require(places, float, ["C", "W"]), np.require(pieces, np.int64, ["C"]), halves)
+        return halves
+
+    def beyond_rim(self, places: Floats, pieces: Ints, outward: Floats) -> Rim:
+        normal = self.normal[pieces]
+        above, below = (self.contains(places + PAST_RIM * (outward + side * normal)) for side in (1, -1))
+        angle = np.where(above, np.where(below, 1.5, 1.0), 0.5) * np.pi
+        along = np.sin(angle)[:, None] * normal - np.cos(angle)[:, None] * outward
+        return Rim(angle, self.nearest(places + PAST_RIM * along).piece)
+
     def cut_off(self, places: Floats, pieces: Bools) -> Bools:
         part_of, middles, found = self._region.part_of, self.corners[pieces].mean(axis=1), np.zeros(len(places), bool)
         for part in (BoxUnion(self.boxes[part_of == label]) for label in np.unique(part_of)):
@@ -133,6 +157,24 @@ def _find_nearest(corners: Floats, axes: Ints, places: Floats, distance: Floats,
         distance[row], piece[row] = np.sqrt(best), nearest
         for axis in range(places.shape[1]):
             foot[row, axis] = min(max(places[row, axis], corners[nearest, 0, axis]), corners[nearest, 1, axis])
+
+
+@hot
+def _find_headroom(corners: Floats, axes: Ints, inward: Ints, places: Floats, pieces: Ints, halves: Floats) -> None:
+    for row in range(len(places)):
+        own, best = pieces[row], np.inf
+        across, level = axes[own], corners[own, 0, axes[own]]
+        for axis in range(places.shape[1]):
+            if axis != across:
+                best = min(best, places[row, axis] - corners[own, 0, axis], corners[own, 1, axis] - places[row, axis])
+        for face in range(len(axes)):
+            if corners[face, 1, across] > level if inward[own] > 0 else corners[face, 0, across] < level:
+                gap = 0.0
+                for axis in range(places.shape[1]):
+                    value = places[row, axis]
+                    gap = max(gap, corners[face, 0, axis] - value, value - corners[face, 1, axis])
+                best = min(best, gap)
+        halves[row] = best
 
 
 @hot

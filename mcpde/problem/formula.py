@@ -105,6 +105,11 @@ class Formula:
         """Whether it is a Python callable, which can be tried but not bounded."""
         return self._function is not None
 
+    @property
+    def functions(self) -> list[str]:
+        """The keys of the Python callables in it."""
+        return [self.key] * self.is_function
+
     def extremes(self, low: Floats, high: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
         """Bounds on boxes, whose corners have a column for each coordinate and a last one for the time."""
         if self.constant is not None:

@@ -2,17 +2,20 @@
 
 import math
 import threading
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import shapely
 
 from mcpde.arrays import Bools, Floats, Ints
+from mcpde.geometry.plane.bodies import opening
 from mcpde.geometry.plane.edge_tree import build_tree, edges_near, nearest_edges
+from mcpde.geometry.plane.headroom import Headroom
 from mcpde.geometry.plane.region import Region
 from mcpde.problem.frame import Frame
 from mcpde.problem.selection import Selector, split_edges
-from mcpde.problem.space import TOUCHING, Nearest, Panels, Space
+from mcpde.problem.space import TOUCHING, Nearest, Panels, Rim, Space
 
 SHORTEST = 1e-13  # an edge shorter than this is rounding
 STRAIGHT = 1e-12  # a turn smaller than this is no corner
@@ -86,8 +89,7 @@ class Outline(Space):
         if len(leaving) != 1 or len(arriving) != 1:
             return None
         first, second = complex(*self.tangent[leaving[0]]), -complex(*self.tangent[arriving[0]])
-        opening = float(np.angle(second / first)) % math.tau
-        bisector = first * np.exp(0.5j * (opening if opening > STRAIGHT else math.tau))
+        bisector = first * np.exp(0.5j * opening(-second, first))
         return np.array([bisector.real, bisector.imag])
 
     def boundary_samples(self) -> tuple[Floats, Ints]:
@@ -100,6 +102,43 @@ class Outline(Space):
         shares = generator.random((count, 1))
         piece = generator.choice(len(self.length), count, p=self.length / self.length.sum())
         return self.edges[piece, 0] + shares * (self.edges[piece, 1] - self.edges[piece, 0]), piece
+
+    @cached_property
+    def _triangles(self) -> Floats:
+        with _LOCATING:
+            triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(self._region.shape))
+        return self._frame.to_working(shapely.get_coordinates(triangles)).reshape(-1, 4, 2)[:, :3]
+
+    def scatter_inside(self, count: int, generator: np.random.Generator) -> Floats:
+        corner, sides = self._triangles[:, 0], self._triangles[:, 1:] - self._triangles[:, :1]
+        areas = np.abs(sides[:, 0, 0] * sides[:, 1, 1] - sides[:, 0, 1] * sides[:, 1, 0])
+        chosen, shares = generator.choice(len(areas), count, p=areas / areas.sum()), generator.random((count, 2))
+        shares = np.where(shares.sum(axis=1, keepdims=True) > 1, 1 - shares, shares)
+        return np.asarray(corner[chosen] + np.einsum("nm,nmd->nd", shares, sides[chosen]))
+
+    @cached_property
+    def _headroom(self) -> Headroom:
+        return Headroom(self.edges)
+
+    def headroom(self, places: Floats, pieces: Ints) -> Floats:
+        return self._headroom.at(places, pieces)
+
+    @cached_property
+    def _rims(self) -> Rim:
+        """Arrays of shape (2, pieces): at the start of each edge, and at its end."""
+        edge, other = edges_near(self.tree, np.ascontiguousarray(self.edges[:, 1]), TOUCHING)
+        follows = np.linalg.norm(self.edges[other, 0] - self.edges[edge, 1], axis=1) <= TOUCHING
+        edge, other, direction = edge[follows], other[follows], self.tangent @ [1, 1j]
+        angle = opening(direction[edge], direction[other])
+        order = np.argsort(-angle)  # where several meet, the sharpest turn is written last, and stands
+        rims = Rim(np.full((2, len(direction)), math.pi), np.tile(np.arange(len(direction)), (2, 1)))
+        for end, (own, beyond) in enumerate([(other[order], edge[order]), (edge[order], other[order])]):
+            rims.angle[end, own], rims.piece[end, own] = angle[order], beyond
+        return rims
+
+    def beyond_rim(self, places: Floats, pieces: Ints, outward: Floats) -> Rim:
+        end = (np.einsum("nd,nd->n", outward, self.tangent[pieces]) > 0).astype(int)
+        return Rim(self._rims.angle[end, pieces], self._rims.piece[end, pieces])
 
     def cut_off(self, places: Floats, pieces: Bools) -> Bools:
         to_user, found = self._frame.to_user, np.zeros(len(places), bool)

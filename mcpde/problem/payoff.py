@@ -1,12 +1,22 @@
 """What a walk earns. Every kind of query is a choice of these data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.problem.formula import Coefficient
 from mcpde.problem.process import Process, by_wall
+
+
+@dataclass(frozen=True, eq=False)
+class PointSource:
+    place: Floats
+    strength: Coefficient
+
+    @property
+    def key(self) -> str:
+        return self.strength.formula.key.removesuffix(".strength")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +32,15 @@ class Payoff:
     source: Coefficient
     absorption: Coefficient
     is_probability: bool
+    # No walk meets these, so they must be solved for apart: see spots/treatment.py.
+    point_sources: tuple[PointSource, ...] = field(default=(), kw_only=True)
 
-    def subtracted(self, place: Floats, generator: np.random.Generator, sloped: bool = False) -> Floats | None:
+    def subtracted(
+        self, place: Floats, generator: np.random.Generator, sloped: bool = False, clock: Floats | None = None
+    ) -> Floats | None:
         """A part of the solution that was taken out of these data, if any: its value, and if `sloped` its gradient.
 
-        It is drawn at random, as the data on walls then are, with the right mean.
+        It is drawn at random, as the data on walls then are, with the right mean. The clock is 0 by default.
         """
         return None
 

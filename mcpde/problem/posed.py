@@ -1,6 +1,7 @@
 """From a problem as stated to the process and the payoff whose expectation answers it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,13 +12,16 @@ from mcpde.arrays import Floats
 from mcpde.errors import InputError, format_point, suggestion
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region
+from mcpde.geometry.readers import Reader
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.formula import Coefficient, Formula, Units
 from mcpde.problem.motion import Diffusion, Drift, capacity_of
 from mcpde.problem.outline import Outline
-from mcpde.problem.payoff import Payoff
+from mcpde.problem.payoff import Payoff, PointSource
 from mcpde.problem.process import Process, Wall
 from mcpde.problem.selection import Selector, describe
+from mcpde.problem.shapes import Shapes
+from mcpde.problem.sources import check_point_sources, read_sources
 from mcpde.problem.space import Space
 from mcpde.problem.spec import Boundary, Problem
 from mcpde.problem.unseen import Unseen
@@ -85,7 +89,7 @@ class Posed:
         return float((np.ptp(values) if len(values) else 0) + np.abs(np.concatenate(rates)).max())
 
 
-def pose(problem: Problem, region: Region | BoxUnion) -> Posed:
+def pose(problem: Problem, region: Region | BoxUnion, readers: Sequence[type[Reader]] = ()) -> Posed:
     query, dimension = problem.query, region.dimension
     # The clock of a process is there even with no horizon; a PDE has a time only if the query gives one.
     timed = query.time is not None or query.kind != "solution"
@@ -102,6 +106,11 @@ def pose(problem: Problem, region: Region | BoxUnion) -> Posed:
     data = _Data(problem, units, timed)
     walls, values, fluxes, ambients = zip(*map(data.wall, range(len(problem.boundary))), strict=True)
     source, final = data.source_and_final()
+    points: tuple[PointSource, ...] = ()
+    if query.kind == "solution":
+        source, points = read_sources(Shapes(problem, readers), region, space, source, timed)
+    else:
+        data.unused += ["[[source]]"] * bool(problem.source)
     absorption = data.coefficient("equation.absorption", problem.equation.absorption, frame.time_unit)
     horizon = math.inf if query.time is None else query.time / frame.duration_unit
     clocked = [*diffusion.formulas.values(), *drift.formulas, *data.used]
@@ -125,7 +134,8 @@ def pose(problem: Problem, region: Region | BoxUnion) -> Posed:
     is_event = query.kind == "expect" and bool(final.formula.expression and final.formula.expression.is_condition)
     grows = absorption(frame.to_working(interior), 0.0).min() < 0
     is_probability = (is_event or query.kind in ("hit", "survive")) and not grows
-    payoff = Payoff(process, values, fluxes, ambients, final, source, absorption, is_probability)
+    payoff = Payoff(process, values, fluxes, ambients, final, source, absorption, is_probability, point_sources=points)
+    check_point_sources(payoff)
     posed = Posed(problem, region, payoff, frame.to_working(interior), data.notes())
     _check(posed)
     return posed

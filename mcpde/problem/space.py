@@ -40,6 +40,13 @@ class Panels(NamedTuple):
         return self.origin @ direction + (np.minimum(self.axes @ direction, 0) * self.lengths).sum(axis=1)
 
 
+class Rim(NamedTuple):
+    """What lies beyond the edge of a piece of the boundary."""
+
+    angle: Floats  # that the domain fills between the two pieces: π where the wall goes straight on
+    piece: Ints
+
+
 class Space(ABC):
     """A domain about one unit wide, whose boundary is cut into flat pieces with one condition each."""
 
@@ -97,6 +104,18 @@ class Space(ABC):
     @abstractmethod
     def scatter(self, count: int, generator: np.random.Generator) -> tuple[Floats, Ints]:
         """Uniform random places on the boundary, and their pieces."""
+
+    @abstractmethod
+    def scatter_inside(self, count: int, generator: np.random.Generator) -> Floats:
+        """Uniform random places in the domain."""
+
+    @abstractmethod
+    def headroom(self, places: Floats, pieces: Ints) -> Floats:
+        """Half the width of the largest half cube that stands on a piece about each place, along its panel's axes."""
+
+    @abstractmethod
+    def beyond_rim(self, places: Floats, pieces: Ints, outward: Floats) -> Rim:
+        """For places on the rims of pieces, with the unit vectors along which they would leave them."""
 
     def clearance(self, places: Floats, shear: Floats) -> tuple[Floats, float]:
         """The radius of a ball about each place that crosses no wall, and the factor by which a cube must be smaller.

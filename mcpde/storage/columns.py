@@ -19,10 +19,11 @@ def about_keys(report: Report) -> list[str]:
 
 
 def flat_about(estimate: Estimate) -> dict[str, Any]:
-    """With a key for each coordinate of its point."""
+    """With a key for each coordinate of its point, and for the row and the column of a matrix's entry."""
     row: dict[str, Any] = {}
     for key, value in estimate.about.items():
-        row |= dict(zip(coordinate_names(len(value)), value, strict=True)) if key == "point" else {key: value}
+        parts = coordinate_names(len(value)) if key == "point" else [key, "held"] if key == "conductance" else None
+        row |= dict(zip(parts, value, strict=True)) if parts else {key: value}
     return row
 
 

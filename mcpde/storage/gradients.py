@@ -12,7 +12,8 @@ from mcpde.runtime.report import Estimate
 def gradient_array(estimates: Sequence[Estimate], key: str) -> Floats | None:
     if not len(estimates) or key not in estimates[0].details:
         return None
-    return np.array([estimate.details[key] for estimate in estimates], float)
+    none = np.full(len(estimates[0].details[key]), np.nan)  # for totals
+    return np.array([estimate.details.get(key, none) for estimate in estimates], float)
 
 
 def gradient_parts(estimate: Estimate) -> list[tuple[str, float, float]]:
@@ -30,4 +31,4 @@ def gradient_columns(estimate: Estimate) -> dict[str, float]:
 
 def gradient_table(estimates: Sequence[Estimate]) -> dict[str, Floats]:
     rows = [gradient_columns(estimate) for estimate in estimates]
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    return {name: np.array([row.get(name, np.nan) for row in rows]) for name in rows[0]}

@@ -10,7 +10,9 @@ MOST_TRACES = 8
 
 
 def label_of(value: Any) -> str:
-    return format_point(value) if isinstance(value, list | tuple) else "" if value is None else str(value)
+    if not isinstance(value, list | tuple):
+        return "" if value is None else str(value)
+    return f"({', '.join(value)})" if value and isinstance(value[0], str) else format_point(value)
 
 
 def name_of(about: Mapping[str, Any]) -> str:

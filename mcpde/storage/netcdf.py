@@ -50,6 +50,17 @@ def as_dataset(report: RunReport) -> Any:
     return xarray.Dataset(variables, coordinates, attributes)
 
 
+def conductance_matrix(report: RunReport) -> Any:
+    """None if the report has none."""
+    if report._field or not (entries := [e for e in report.estimates if "conductance" in e.about]):
+        return None
+    import xarray
+
+    rows, held = (list(dict.fromkeys(entry.about["conductance"][side] for entry in entries)) for side in (0, 1))
+    arrays = {name: (("through", "held"), data.reshape(len(rows), -1)) for name, data in columns_of(entries).items()}
+    return xarray.Dataset(arrays, {"through": rows, "held": held})
+
+
 def write(path: Path, report: RunReport) -> None:
     dataset = as_dataset(report).assign_attrs(mcpde_record=to_json(as_record(report)))
     with replacing(path) as draft:

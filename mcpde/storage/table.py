@@ -30,6 +30,7 @@ def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
             [*labels, value, rounded_error(estimate.stderr), f"[{low}, {high}]", *bias, f"{estimate.samples:,}"]
         )
         rows[-1] += [with_error(slope, error) for _, slope, error in gradient_parts(estimate)]
+        rows[-1] += [""] * (len(rows[0]) - len(rows[-1]))  # a total has no gradient
     if left := len(report.estimates) - (len(rows) - 1):
         rows.append([f"and {left:,} more", *[""] * (len(rows[0]) - 1)])
     return rows

@@ -39,15 +39,15 @@ def write(path: Path, report: RunReport) -> None:
         if points.shape[1] > 3:
             points = points[:, [len(axis) > 1 for axis in field.grid.axes]]
         times = field.times
-    elif all("point" in estimate.about for estimate in report.estimates):
-        # All points of one time come before those of the next.
-        times = tuple(dict.fromkeys(e.about["time"] for e in report.estimates if "time" in e.about))
-        places = [estimate.about["point"][:3] for estimate in report.estimates]
+    elif at_points := [estimate for estimate in report.estimates if "point" in estimate.about]:
+        # All points of one time come before those of the next. Totals are only in the record.
+        times = tuple(dict.fromkeys(e.about["time"] for e in at_points if "time" in e.about))
+        places = [estimate.about["point"][:3] for estimate in at_points]
         points = np.array(places[: len(places) // len(times or [0])], float)
         cells = [("vertex", np.arange(len(points))[:, None])]
-        columns |= gradient_table(report.estimates)
+        columns = columns_of(at_points) | gradient_table(at_points)
     else:
-        raise InputError("VTK holds values at points, and a model's results have none; use .json, .csv or .nc")
+        raise InputError("VTK holds values at points, and this result has none; use .json, .csv or .nc")
     arrays = {
         name + suffix: row
         for name, column in columns.items()

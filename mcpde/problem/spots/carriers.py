@@ -1,4 +1,4 @@
-"""Where each datum of a problem lives: the domain or some walls, over the time of a walk."""
+"""Where each datum of a problem lives: the domain, some walls or a point, over the time of a walk."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from mcpde.problem.payoff import Payoff
 from mcpde.problem.process import Process
 from mcpde.problem.space import Panels
 
-Kind = Literal["source", "initial", "dirichlet", "flux", "ambient"]
+Kind = Literal["source", "initial", "dirichlet", "flux", "ambient", "point"]
 LONGEST_WALK = 20.0  # in working time, for data that change with time where there is no horizon
 
 
@@ -44,7 +44,7 @@ class Carrier:
     @cached_property
     def jacobian(self) -> float:
         """Working volume for a unit of the coordinates. It differs from 1 only in a sheared frame."""
-        return abs(float(np.linalg.det(self.panels.axes[0]))) if self.pieces is None else 1.0
+        return abs(float(np.linalg.det(self.panels.axes[0]))) if self.kind in ("source", "initial") else 1.0
 
     @cached_property
     def measure(self) -> float:
@@ -123,6 +123,9 @@ def carriers_of(payoff: Payoff) -> Iterator[Carrier]:
     for kind, datum in inner:
         if datum.constant is None:
             yield Carrier(kind, datum, process, _bounding_panel(process))
+    for source in payoff.point_sources:
+        point = Panels(source.place[None], np.empty((1, 0, space.dimension)), np.empty((1, 0)))
+        yield Carrier("point", source.strength, process, point)
     on_walls: dict[Kind, tuple[Coefficient | None, ...]]
     on_walls = {"dirichlet": payoff.values, "flux": payoff.fluxes, "ambient": payoff.ambients}
     for kind, data in on_walls.items():

@@ -44,6 +44,28 @@ class Potential:
     def strength(self) -> float:
         return self.mass * self._unit
 
+    @cached_property
+    def centre(self) -> Floats:
+        return np.asarray(self.excess.carrier.place(self.panel, np.add(*self._boxes) / 2)[0])
+
+    @cached_property
+    def radius(self) -> float:
+        """Of the ball about `centre` that holds it."""
+        return float(self.excess.carrier.radii(self.panel, *self._boxes)[0])
+
+    @property
+    def fill(self) -> float:
+        """About the share of the cube about it that its bulk takes up."""
+        cells, (low, high) = self.excess.cells, self.excess.box
+        bulk = float(cells.most @ cells.volume / cells.most.max()) / (high[-1] - low[-1])
+        return min(bulk / (2 * self.radius) ** (len(low) - 1), 1.0) if self.radius else 1.0
+
+    def as_points(self, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
+        """For a steady source: places and strengths, each of which is an independent stand-in for all of it."""
+        cell, u = self.excess.draw(count, generator)
+        place = self.excess.carrier.place(self.panel, u)
+        return place, self._excess_at(u, place) * self.excess.volume_of_draw(cell)
+
     @property
     def span(self) -> tuple[float, float]:
         """Of its box along the first working axis, with room for rounding."""
@@ -66,14 +88,14 @@ class Potential:
         place, clock = place.repeat(DRAWS, axis=0), clock.repeat(DRAWS)
         return _averaged(self._field(place, self._drawn(place, clock, generator), generator, sloped, on))
 
-    def anywhere(self, place: Floats, generator: np.random.Generator, sloped: bool) -> Floats:
-        """Like `at`, at the clock 0. Within the spot the Green function is singular, so points are drawn about the
+    def anywhere(self, place: Floats, clock: Floats, generator: np.random.Generator, sloped: bool) -> Floats:
+        """Like `at`. Within the spot the Green function is singular, so at the clock 0 points are drawn about the
         place too, and the two laws share the integral (multiple importance sampling)."""
-        carrier, (low, high) = self.excess.carrier, self.excess.box
-        centre, radius = carrier.place(self.panel, (low + high)[None] / 2), carrier.radii(self.panel, *self._boxes)
-        is_near = (np.linalg.norm(place - centre, axis=1) < NEAR * radius) & (len(low) > 1)
+        is_near = np.linalg.norm(place - self.centre, axis=1) < NEAR * self.radius
+        if math.isfinite(self.excess.carrier.process.horizon):
+            is_near &= clock == 0
         found = np.empty((len(place), 1 + sloped * place.shape[1]))
-        found[~is_near] = self.at(place[~is_near], np.zeros(len(place))[~is_near], generator, sloped)
+        found[~is_near] = self.at(place[~is_near], clock[~is_near], generator, sloped)
         if is_near.any():
             near = place[is_near].repeat(DRAWS, axis=0)
             drawn = self._drawn(near, np.zeros(len(near)), generator, shared=True)
@@ -104,7 +126,7 @@ class Potential:
     def _excess_at(self, u: Floats, source: Floats) -> Floats:
         """0 outside the domain. With a gap, only mirrors can put a point there."""
         carrier, (mirrors, gap) = self.excess.carrier, (self.surroundings.mirrors, self.surroundings.gap)
-        if carrier.pieces is not None or (gap > 0 and not mirrors):
+        if carrier.pieces is not None or carrier.kind == "point" or (gap > 0 and not mirrors):
             return self.excess.at(0, u)
         inside = (
             np.all([m.height(source) >= 0 for m in mirrors], 0) if mirrors else carrier.process.space.contains(source)

@@ -73,8 +73,11 @@ class Remainder(Payoff):
         rest = payoff.fluxes, payoff.ambients, final, source, payoff.absorption, payoff.is_probability
         return cls(process, values, *rest, tuple(potentials))
 
-    def subtracted(self, place: Floats, generator: np.random.Generator, sloped: bool = False) -> Floats:
-        return sum((potential.anywhere(place, generator, sloped) for potential in self.potentials), np.zeros(1))
+    def subtracted(
+        self, place: Floats, generator: np.random.Generator, sloped: bool = False, clock: Floats | None = None
+    ) -> Floats:
+        clock = np.zeros(len(place)) if clock is None else clock
+        return sum((potential.anywhere(place, clock, generator, sloped) for potential in self.potentials), np.zeros(1))
 
     def at_wall(
         self, place: Floats, clock: Floats | float, piece: Ints, generator: np.random.Generator | None = None

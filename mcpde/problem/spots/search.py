@@ -87,6 +87,8 @@ def _bounded_excess(carrier: Carrier, roots: Cells, ordinary: Floats, budget: in
 
 
 def _ordinary_range(carrier: Carrier, generator: np.random.Generator) -> tuple[float, float]:
+    if carrier.kind == "point":
+        return 0.0, 0.0
     if carrier.kind == "flux" and carrier.extents.prod(axis=1).sum() < TINY_WALL * carrier.measure:
         return 0.0, 0.0
     if (constant := carrier.datum.constant) is not None:

@@ -36,7 +36,7 @@ class Spot:
         held = size * excess.volume_of_draw(cell) / DRAWS
         if not (mass := float(held.sum())):
             return None
-        share = mass / float(np.average(size, weights=held / mass)) / carrier.measure
+        share = mass / float(np.average(size, weights=held / mass)) / carrier.measure * (carrier.kind != "point")
         efficiency = mass / (excess.cumulative[-1] * carrier.jacobian)
         whole, pauses = float(carrier.extents[0, -1]), np.empty(0)
         duration = 0.0 if carrier.kind == "initial" else whole
@@ -53,7 +53,7 @@ class Spot:
     @property
     def chance(self) -> float:
         """That a walk scores it, if walkers pause where its pulses begin and end."""
-        if not len(self.pauses) or self.carrier.kind == "dirichlet":
+        if not len(self.pauses) or self.carrier.kind in ("dirichlet", "point"):
             return self.share
         space, in_space = self.carrier.process.space, min(self.share * self.carrier.extents[0, -1] / self.duration, 1)
         if self.carrier.kind == "source":

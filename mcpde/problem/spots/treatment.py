@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.errors import format_point
+from mcpde.errors import InputError, format_point
 from mcpde.problem.payoff import Payoff
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import FEATURES, Process
@@ -47,9 +47,19 @@ def treat_spots(posed: Posed, objection: Callable[[Process], str | None]) -> Pos
     if potentials := [patch.potential for found in patches.values() for patch in found]:
         remainder = Remainder.of(payoff, potentials)
         if not (reason := objection(remainder.process)):
+            _check_points(spots, patches, NEAR_CORNER)
             given = _left_to_walks(posed, spots, {}, NEAR_CORNER)
             return _left_to_walks(replace(posed, payoff=remainder, given=given), spots, patches, NEAR_CORNER)
+    _check_points(spots, {}, reason or NEAR_CORNER)
     return _left_to_walks(posed, spots, {}, reason or NEAR_CORNER)
+
+
+def _check_points(spots: list[Spot], patches: dict[Spot, list[Patch]], reason: str) -> None:
+    """No walk meets a point source, so one that has no potential would be lost."""
+    for spot in spots:
+        if spot.carrier.kind == "point" and sum(patch.share for patch in patches.get(spot, [])) < 1 - 1e-9:
+            key = spot.carrier.datum.formula.key.removesuffix(".strength")
+            raise InputError(f"{key}: walks never meet a point, and {reason}; give the source a small ball or box")
 
 
 def _left_to_walks(posed: Posed, spots: list[Spot], patches: dict[Spot, list[Patch]], reason: str) -> Posed:
@@ -62,7 +72,8 @@ def _left_to_walks(posed: Posed, spots: list[Spot], patches: dict[Spot, list[Pat
         unseen += [Unseen(name, reason, share * spot.effect, chance) for share, chance in parts if chance < COMMON]
         pauses += [spot.pauses, _after_pulse(spot) if found else np.empty(0)]
         pulses += [spot.pauses] * (left > 1e-9)
-        notes += [f"{name} is concentrated, so it was sampled from its own law"] * bool(found)
+        if found and spot.carrier.kind != "point":
+            notes.append(f"{name} is concentrated, so it was sampled from its own law")
     clocks, first = _during(posed.process, pauses), float(_during(posed.process, pulses).min(initial=math.inf))
     return replace(posed, notes=(*posed.notes, *notes), unseen=tuple(unseen), pauses=clocks, first_pulse=first)
 
@@ -70,12 +81,14 @@ def _left_to_walks(posed: Posed, spots: list[Spot], patches: dict[Spot, list[Pat
 def _survey(payoff: Payoff) -> tuple[list[Spot], list[str], list[str]]:
     """The spots, with notes and warnings on data that cannot be bounded."""
     if payoff.process.dimension > MOST_DIMENSIONS:
+        for source in payoff.point_sources:
+            raise InputError(f"{source.key}: a point source is offered in up to {MOST_DIMENSIONS} dimensions")
         data = [payoff.source, payoff.final, *payoff.values, *payoff.fluxes, *payoff.ambients]
         varies = any(datum and datum.constant is None for datum in data)
         return [], [f"in over {MOST_DIMENSIONS} dimensions the data are not searched for narrow spots"] * varies, []
     spots, notes, warnings, functions = list[Spot](), list[str](), list[str](), list[str]()
     for carrier in carriers_of(payoff):
-        functions += [carrier.datum.formula.key] * carrier.datum.formula.is_function
+        functions += carrier.datum.formula.functions
         if (excess := find_excess(carrier)) is None:
             continue
         excess, unbounded = with_finite_bounds(excess)
@@ -102,7 +115,8 @@ def _unbounded(carrier: Carrier, cells: Cells) -> str:
 def _name(carrier: Carrier, place: Floats) -> str:
     frame = carrier.process.frame
     grain = 10 ** np.floor(np.log10(frame.extent) - 3)
-    return f"{carrier.datum.formula.key} near {format_point(np.round(frame.to_user(place) / grain) * grain + 0.0)}"
+    key = carrier.datum.formula.key.removesuffix(".strength")
+    return f"{key} near {format_point(np.round(frame.to_user(place) / grain) * grain + 0.0)}"
 
 
 def _without_potential(payoff: Payoff) -> str | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import inlined, unsigned
+from mcpde.compiled import hot, inlined, unsigned
 from mcpde.tiling.meshes.mesh import Mesh
 
 TOP_BITS = 12  # shared among the axes
@@ -102,3 +102,16 @@ def locate(locator: Locator, axes: tuple[int, ...], place: Floats, row: int) -> 
         if depth > deepest:
             found, deepest = simplex, depth
     return found
+
+
+def simplices_at(locator: Locator, places: Floats) -> Ints:
+    """For a few places. One that the mesh misses gets the first."""
+    places, found = np.require(places, float, ["C", "W"]), np.empty(len(places), np.int64)
+    _locate_all(locator, (0,) * places.shape[1], places, found)
+    return found
+
+
+@hot
+def _locate_all(locator: Locator, axes: tuple[int, ...], places: Floats, found: Ints) -> None:
+    for row in range(len(places)):
+        found[row] = max(locate(locator, axes, places, row), 0)

@@ -49,14 +49,18 @@ def ends_of_walls(space: Space) -> SizeHints:
     return SizeHints(space.edges.reshape(-1, 2), np.repeat(np.bincount(run, space.length)[run] / 8, 2))
 
 
-def element_mesh(space: Space, nodes: int) -> Mesh | None:
-    """For quadratic elements: about so many nodes inside, and more where the solution is likely to be singular."""
+def element_mesh(space: Space, nodes: int, *finer: SizeHints) -> Mesh | None:
+    """For quadratic elements: about so many nodes inside, and more where the solution is likely to be singular.
+
+    A polygon's mesh follows further hints too.
+    """
     coarsest = (space.volume / nodes) ** (1 / space.dimension)
+    extra = 200 * min(sum(len(hints.size) for hints in finer), 200)
     for stretch in 2 ** (np.arange(12) / 2):
         try:
             if isinstance(space, Outline) and len(space.edges) <= MOST_EDGES:
-                hints = _singular_corners(space, coarsest * stretch, coarsest * stretch**4)
-                return triangulate(space, coarsest * stretch, hints, 6 * nodes + 4 * len(space.edges))
+                hints = SizeHints.joined(_singular_corners(space, coarsest * stretch, coarsest * stretch**4), *finer)
+                return triangulate(space, coarsest * stretch, hints, 6 * nodes + 4 * len(space.edges) + extra)
             if isinstance(space, BoxSpace) and space.dimension <= 3:
                 none = SizeHints(np.empty((0, space.dimension)), np.empty(0))
                 return grid_mesh(space, coarsest / (2 * stretch), none, 2 * stretch**2, 2 * nodes)

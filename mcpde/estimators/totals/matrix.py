@@ -1,0 +1,84 @@
+"""A matrix of conductances: the problem behind it, and the use of its symmetry and its row sums."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.errors import InputError
+from mcpde.problem.posed import Posed
+from mcpde.problem.spec import Boundary, Problem, Query
+from mcpde.problem.walls import pieces_named
+
+RIDGE = 1e-6  # of each variance: the columns of a row may add up to 0 in every sample
+
+
+def held_problem(problem: Problem) -> Problem:
+    """Every Dirichlet value and ambient is 1, and there are no other data."""
+
+    def held(entry: Boundary) -> Boundary:
+        if entry.dirichlet is not None or entry.kind == "absorbing":
+            return entry.model_copy(update={"dirichlet": 1, "kind": None})
+        if entry.robin:
+            return entry.model_copy(update={"robin": entry.robin.model_copy(update={"ambient": 1})})
+        return entry if entry.neumann is None else entry.model_copy(update={"neumann": 0})
+
+    query = Query.model_validate({"conductance": problem.query.conductance, "rows": problem.query.rows})
+    tables = {"equation": problem.equation.model_copy(update={"source": 0}), "source": [], "query": query}
+    return problem.model_copy(update=tables | {"boundary": [held(entry) for entry in problem.boundary]})
+
+
+def columns_of_walls(posed: Posed) -> tuple[Ints, int]:
+    """Each piece's column, and their number. A last one takes the Dirichlet and Robin walls that are not named."""
+    process, names = posed.process, posed.problem.query.conductance or []
+    can_hold = np.array([wall.kind in ("absorbing", "robin") for wall in process.walls])[process.space.condition]
+    column = np.full(len(can_hold), -1)
+    for number, name in enumerate(names):
+        if not (pieces := pieces_named(posed, "conductance", name) & can_hold).any():
+            raise InputError(
+                f"query.conductance: {name!r} cannot be held at a value; make it a dirichlet or robin wall"
+            )
+        for other in column[pieces & (column >= 0)][:1]:
+            raise InputError(f"query.conductance: {names[other]!r} and {name!r} share a wall; leave one of them out")
+        column[pieces] = number
+    is_rest = can_hold & (column < 0)
+    return np.where(is_rest, len(names), np.maximum(column, 0)), len(names) + bool(is_rest.any())
+
+
+def is_symmetric(posed: Posed) -> bool:
+    diffusion = posed.process.diffusion
+    return not posed.process.features & {"drift", "oblique"} and (diffusion.divergence_form or not diffusion.varies)
+
+
+def symmetrised(values: Floats, errors: Floats, rows: Sequence[int]) -> tuple[Floats, Floats]:
+    """Each pair of entries becomes their mean, weighted by precision. They come from independent walks."""
+    values, errors, block = values.copy(), errors.copy(), (slice(None), list(rows))
+    own, variance = values[block], np.maximum(errors[block], 1e-150) ** 2
+    share = variance.T / (variance + variance.T)
+    values[block] = share * own + share.T * own.T
+    errors[block] = np.where(np.eye(len(rows), dtype=bool), errors[block], np.sqrt(share * variance))
+    return values, errors
+
+
+def reconciled(
+    values: Floats, covariances: Floats, rows: Sequence[int], symmetric: bool, conserves: bool
+) -> tuple[Floats, Floats]:
+    """The nearest values that are symmetric, and whose rows add up to 0, by generalised least squares; with errors.
+
+    `rows` has the column of each row's own wall. Rows are independent, and `covariances` has a matrix for each.
+    """
+    count, columns = values.shape
+    unit = np.eye(count * columns).reshape(count, columns, -1)
+    pairs = itertools.combinations(range(count), 2) if symmetric else ()
+    rules = [unit[one, rows[other]] - unit[other, rows[one]] for one, other in pairs]
+    rules += list(unit.sum(axis=1)) if conserves else []
+    scale = float(np.abs(values).max()) or 1.0
+    covariance = np.einsum("rs,rij->risj", np.eye(count), covariances / scale**2).reshape(values.size, -1)
+    covariance += np.diag(RIDGE * np.diag(covariance) + 1e-40)
+    if rules:
+        rule = np.array(rules)
+        gain = np.linalg.solve(rule @ covariance @ rule.T, rule @ covariance).T
+        keep = np.eye(values.size) - gain @ rule
+        values, covariance = (keep @ values.ravel()).reshape(count, -1), keep @ covariance @ keep.T
+    return values, scale * np.sqrt(np.abs(np.diag(covariance))).reshape(count, -1)

@@ -1,0 +1,138 @@
+"""The flux through a Dirichlet wall, from the normal derivative at random places on it.
+
+A half cube stands on the wall about each place. Less its value there, u is the sum of a part that is 0 on the cube's
+base and a part that is 0 on its other sides. The first, mirrored with a change of sign, solves the equation in the
+whole cube, so the score of a first step gives its derivative. The second is an integral of the wall's data.
+Drift and absorption are weights within the cube.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.estimators.gradient import AT_ONCE
+from mcpde.estimators.totals.solution import Solution
+from mcpde.estimators.totals.starts import RimStarts, potentials_of
+from mcpde.estimators.totals.term import Term, flux_per_slope
+from mcpde.guides.simplex import shape_values
+from mcpde.laws.excursions import draw_returns
+from mcpde.laws.scores import Scored, cube_exits, cube_probes
+from mcpde.problem.posed import Posed
+from mcpde.problem.process import FEATURES
+from mcpde.problem.space import NUDGE, Panels
+
+# Nearer to a rim than this, the flux is that at this distance, continued by the power law of the corner.
+CLOSEST = 1e-7
+NEEDS_CONSTANT = ("varying diffusivity", "varying drift", "correlated")
+
+
+class _Cubes(NamedTuple):
+    foot: Floats
+    piece: Ints
+    axes: Floats  # (n, d, d): the inward normal, and then the panel's own
+    half: Floats
+    last_clock: float
+
+    def reached(self, offset: Floats, time: Floats) -> tuple[Floats, Floats]:
+        """Shifts and clocks, from places and times in the unit cube."""
+        clock = np.minimum(time * self.half**2, self.last_clock)
+        clock[time >= self.last_clock / self.half**2] = self.last_clock
+        return np.einsum("nm,nmd->nd", offset * self.half[:, None], self.axes), clock
+
+
+class WallSlopes(Term):
+    name = "half cubes"
+    purpose = "walks start across half cubes that stand on the wall, more densely near its corners"
+
+    @classmethod
+    def refusal(cls, posed: Posed) -> str | None:
+        found = [FEATURES[feature] for feature in NEEDS_CONSTANT if feature in posed.process.features]
+        return f"there is {found[0]}" if found else None
+
+    def __init__(self, posed: Posed, pieces: Ints, panels: Panels | None = None, profile: Floats | None = None) -> None:
+        """In the plane, `panels` may be parts of the pieces. The flux on each is then weighted by the parabola that
+        has the values in `profile` at its two ends and in its middle."""
+        process = self.process = posed.process
+        self.profile, panels = profile, process.space.panels(pieces) if panels is None else panels
+        self.potentials, self.drift = potentials_of(posed), process.constant_drift
+        strongest = float(np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).max())
+        # As weights, drift and absorption would be uneven in a larger cube.
+        self.largest = 1 / max(float(np.linalg.norm(self.drift)) * 1.5 + math.sqrt(strongest), 1e-9)
+        middles = panels.origin + np.einsum("nm,nmd->nd", panels.lengths / 2, panels.axes)
+        self.varies = any(value and value.constant is None for value in (posed.given or posed).payoff.values)
+        halves = np.minimum(process.space.headroom(middles, pieces), min(self.largest, process.horizon**0.5))
+        halves = np.maximum(halves, CLOSEST)
+        areas = panels.lengths.prod(axis=1)
+        self.starts = RimStarts(pieces, panels, areas / np.sqrt(halves), self.potentials)
+        self.weight = flux_per_slope(process) * float((areas / halves).sum())
+
+    def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
+        row, along, area = self.starts.draw(count, generator)
+        if self.profile is not None:
+            share = along / self.starts.panels.lengths[row]
+            area = area * (self.profile[row] * shape_values(np.hstack([1 - share, share]))).sum(axis=1)
+        along, tail = self._off_rims(row, along)
+        cubes = self._cubes(solution, self.starts.places(row, along), row)
+        return -flux_per_slope(self.process) * area * tail * self._slopes(solution, cubes, generator)
+
+    def _off_rims(self, row: Ints, along: Floats) -> tuple[Floats, Floats]:
+        """Coordinates no nearer to a rim than CLOSEST, and the factor that makes up for it.
+
+        Where the derivative goes like r^(λ - 1), its mean up to a distance is 1 / λ of its value there.
+        """
+        lengths = self.starts.panels.lengths[row]
+        margin, tail = np.minimum(CLOSEST, lengths / 100), np.ones(len(row))
+        kept = along.clip(margin, lengths - margin)
+        if len(rows := np.flatnonzero((kept != along).any(axis=1))):
+            axis, on_rim = np.abs(kept - along)[rows].argmax(axis=1), kept[rows]
+            is_end = along[rows, axis] > kept[rows, axis]
+            on_rim[np.arange(len(rows)), axis] = lengths[rows, axis] * is_end
+            outward = self.starts.panels.axes[row[rows], axis] * (2.0 * is_end - 1)[:, None]
+            place, piece = self.starts.places(row[rows], on_rim), self.starts.pieces[row[rows]]
+            angle, beyond = self.process.space.beyond_rim(place, piece, outward)
+            tail[rows] = np.maximum(angle / math.pi * np.where(self.process.absorbs[beyond], 1, 2), 1)
+        return kept, tail
+
+    def _cubes(self, solution: Solution, foot: Floats, row: Ints) -> _Cubes:
+        space, piece, formula = self.process.space, self.starts.pieces[row], solution.walks.formula
+        half = np.minimum(0.999 * space.headroom(foot, piece), self.largest)
+        for potential in self.potentials:  # a cube's single probe would miss a spot that is far smaller
+            gap = np.maximum(np.linalg.norm(foot - potential.centre, axis=1) - potential.radius, potential.radius)
+            half = np.minimum(half, gap / math.sqrt(space.dimension))
+        pause = float(formula.pauses[formula.pauses.searchsorted(AT_ONCE * min(self.process.horizon, 1.0))])
+        axes = np.concatenate([space.normal[piece, None], self.starts.panels.axes[row]], axis=1)
+        return _Cubes(foot, piece, axes, np.maximum(half, 1e-13), min(pause, solution.posed.first_pulse))
+
+    def _slopes(self, solution: Solution, cubes: _Cubes, generator: np.random.Generator) -> Floats:
+        """Along the inward normal."""
+        foot, piece, _, half, last_clock = cubes
+        absorption, rate = solution.payoff.absorption, solution.walks.formula.discount_rate
+        level = solution.on_wall(foot, np.zeros(len(foot)), piece)
+
+        def weighted(offset: Floats, time: Floats) -> tuple[Floats, Floats, Floats]:
+            shift, clock = cubes.reached(offset, time)
+            return foot + shift, clock, np.exp(shift @ self.drift - (self.drift @ self.drift / 2 + rate) * clock)
+
+        def folded(step: Scored) -> tuple[Floats, Floats, Floats]:
+            offset = step.place.copy()
+            offset[:, 0] = np.maximum(np.abs(offset[:, 0]), np.minimum(NUDGE / half, 1e-3))
+            place, clock, weight = weighted(offset, step.time)
+            return place, clock, weight * step.score[:, 0] * np.sign(step.place[:, 0])
+
+        step = cube_exits(len(foot), self.process.dimension, last_clock / half**2, generator)
+        place, clock, weight = folded(step)
+        slope = weight * (solution.at(place, clock, generator) - level)
+        if solution.payoff.source.constant != 0 or absorption.constant != 0:
+            place, clock, weight = folded(cube_probes(step, generator))
+            source = solution.source(place, clock) - rate * level
+            if absorption.constant is None:
+                source -= (absorption(place, clock) - rate) * solution.at(place, clock, generator)
+            slope += weight * half**2 * source
+        if self.varies:
+            returns = draw_returns(last_clock / half**2, self.process.dimension, generator)
+            for sign in (1, -1):
+                place, clock, weight = weighted(sign * returns.place, returns.time)
+                slope += returns.weight * weight * (solution.on_wall(place, clock, piece) - level) / 2
+        return np.asarray(slope / half)

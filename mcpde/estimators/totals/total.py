@@ -1,0 +1,84 @@
+"""From a name in the query to the terms that sample its total, with no help from finite elements."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.errors import InputError
+from mcpde.estimators.totals.averages import OverDomain, OverWall, ThroughOpenWall
+from mcpde.estimators.totals.slopes import WallSlopes
+from mcpde.estimators.totals.term import Term, flux_per_slope
+from mcpde.guides.adjoint import Functional
+from mcpde.problem.formula import Coefficient
+from mcpde.problem.posed import Posed
+from mcpde.problem.walls import DOMAIN, Junctions, pieces_named, user_areas
+
+
+@dataclass(frozen=True, eq=False)
+class Total:
+    """It is `known` plus its `terms`. If it has an `obstacle`, those cannot be had, and finite elements must serve."""
+
+    key: str
+    name: str
+    functional: Functional
+    terms: tuple[Term, ...]
+    junctions: Floats  # where a flux's wall meets other Dirichlet walls
+    known: float = 0.0
+    obstacle: str | None = None
+
+    @property
+    def about(self) -> dict[str, Any]:
+        return {self.key: self.name}
+
+    def __str__(self) -> str:
+        words = {"flux": "the flux through", "conductance": "the conductances of"}.get(self.key, f"the {self.key} over")
+        return f"{words} {self.name!r}"
+
+
+def _constants(posed: Posed, data: tuple[Coefficient | None, ...]) -> Floats:
+    """For each piece: its wall's datum, which is 0 if it has none, and NaN if it varies."""
+    values = [0.0 if datum is None else np.nan if datum.constant is None else datum.constant for datum in data]
+    return np.array(values)[posed.process.space.condition]
+
+
+def average(posed: Posed, key: str, name: str) -> Total:
+    """A mean or an integral."""
+    process, space = posed.process, posed.process.space
+    none, nowhere = np.zeros(len(space.condition)), np.empty((0, space.dimension))
+    if name == DOMAIN:
+        size = 1.0 if key == "mean" else space.volume * process.frame.volume_unit
+        return Total(key, name, Functional(size / space.volume, none, none), (OverDomain(posed, size),), nowhere)
+    pieces = np.flatnonzero(pieces_named(posed, key, name))
+    areas, on_wall = user_areas(process, pieces), none.copy()
+    factor = 1 / float(areas.sum()) if key == "mean" else 1.0
+    on_wall[pieces] = factor * areas / space.panels(pieces).lengths.prod(axis=1)
+    values = _constants(posed, (posed.given or posed).payoff.values)[pieces]
+    is_known = process.absorbs[pieces] & ~np.isnan(values)
+    terms = () if is_known.all() else (OverWall(posed, pieces[~is_known], factor),)
+    known = factor * float(areas[is_known] @ values[is_known])
+    return Total(key, name, Functional(0.0, on_wall, none), terms, nowhere, known)
+
+
+def flux(posed: Posed, key: str, name: str) -> Total:
+    process, space, is_named = posed.process, posed.process.space, pieces_named(posed, key, name)
+    kinds = np.array([wall.kind for wall in process.walls])[space.condition]
+    if (is_named & (kinds == "oblique")).any():
+        raise InputError(f"query.{key}: {name!r} reflects obliquely, where the flux is not offered; ask for its mean")
+
+    def of_kind(chosen: Bools) -> Ints:
+        return np.flatnonzero(is_named & chosen)
+
+    given = _constants(posed, (posed.given or posed).payoff.fluxes)
+    is_known = (kinds == "reflecting") & ~np.isnan(given)
+    known = float(user_areas(process, of_kind(is_known)) @ given[of_kind(is_known)])
+    held, is_open = of_kind(process.absorbs), ~process.absorbs & ~is_known
+    if len(held) and process.horizon == 0:
+        raise InputError(f"query.flux: it is not offered at time 0 on the Dirichlet wall {name!r}; give a later time")
+    obstacle = WallSlopes.refusal(posed) if len(held) else None
+    terms: list[Term] = [WallSlopes(posed, held)] if len(held) and not obstacle else []
+    terms += [ThroughOpenWall(posed, of_kind(is_open))] if len(of_kind(is_open)) else []
+    meeting = Junctions(process, held)
+    functional = Functional(0.0, np.zeros(len(kinds)), np.where(is_named, 2 * flux_per_slope(process), 0.0))
+    return Total(key, name, functional, tuple(terms), meeting.place[~is_named[meeting.beyond]], known, obstacle)

@@ -1,0 +1,76 @@
+"""Which method serves which total.
+
+1. Every total has a direct method: walks from the domain, from the wall, or across half cubes on a Dirichlet wall.
+2. A short trial of it settles a loose goal, and else tells how long it would take.
+3. If that is long and the problem allows, finite elements give a rough total that walks correct. A trial of this
+   method shows whether it is the better one.
+
+Half cubes need constant coefficients, so where those vary a Dirichlet wall's flux needs the finite elements.
+"""
+
+import math
+
+import numpy as np
+
+from mcpde.errors import InputError
+from mcpde.estimators.totals.residual import Residual
+from mcpde.estimators.totals.total import Total
+from mcpde.plugin.kernel import Kernel
+from mcpde.problem.posed import Posed
+from mcpde.problem.process import Process
+from mcpde.problem.settings import Settings
+
+TRIAL = 4096  # samples
+WORTH_A_MESH = {1: 3e5, 2: 3e5, 3: 2e6}  # direct samples with short walks, by dimension
+LONGER = {"reflecting": 4.0, "robin": 10.0}  # about how many times more a walk costs with each
+NODES = {1: (50, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most
+
+
+def check_settings(posed: Posed, kernel: Kernel, settings: Settings) -> None:
+    key = posed.problem.query.totals[0]
+    if settings.sampling not in ("auto", "independent") or settings.guide is not None:
+        how = "guided" if settings.guide is not None else settings.sampling
+        raise InputError(f"query.{key}: totals are not offered with {how} sampling; use auto, or ask only for points")
+    if kernel.steered:
+        raise InputError(f"query.{key}: the kernel {kernel.name!r} steers walks to one target; use another for totals")
+
+
+def objection_to_elements(posed: Posed, total: Total, settings: Settings) -> str | None:
+    if reason := Residual.refusal(posed):
+        return reason
+    if len(total.junctions) and (posed.process.dimension > 2 or total.obstacle):
+        return "the wall touches another Dirichlet wall"
+    return "sampling is independent" if settings.sampling == "independent" and not total.obstacle else None
+
+
+def check_served(total: Total, objection: str | None) -> None:
+    if total.obstacle and objection:
+        raise InputError(
+            f"query.{total.key}: {total} is not offered where {total.obstacle} and {objection}; make the wall a "
+            "Robin wall with a large h, or make the coefficients constant"
+        )
+
+
+def method_for(posed: Posed, total: Total, settings: Settings) -> str:
+    """In words, for `mcpde inspect`."""
+    if total.obstacle:
+        return f"{Residual.purpose}, since {total.obstacle}"
+    if not total.terms:
+        return "the data give it, with no walks"
+    direct, objection = "; ".join(term.purpose for term in total.terms), objection_to_elements(posed, total, settings)
+    return f"{direct} ({objection})" if objection else f"{direct}; if that would take long, {Residual.purpose}"
+
+
+def _cost(process: Process, samples: float) -> float:
+    """Counted and never timed, so that a seed gives the same bits on any machine."""
+    return samples * math.prod(factor for feature, factor in LONGER.items() if feature in process.features)
+
+
+def is_worth_a_mesh(process: Process, direct_samples: float) -> bool:
+    return _cost(process, direct_samples) >= WORTH_A_MESH[process.dimension]
+
+
+def nodes_for(process: Process, direct_samples: float) -> int:
+    """So that the mesh and the walks cost about the same. A power of two, so that totals can share a mesh."""
+    wanted = min(_cost(process, direct_samples), 1e30) ** 0.4 * 2
+    return int(np.clip(2 ** np.round(np.log2(max(wanted, 1))), *NODES[process.dimension]))
