@@ -139,3 +139,10 @@ def test_the_run_goes_on_where_no_mesh_fits(monkeypatch):
     monkeypatch.setattr("mcpde.tiling.meshes.meshing.MOST_EDGES", 3)
     result = mcpde.solve(problem_of("insulated"), rtol=1e-2, **RUN)
     assert abs(scores_of(result, "insulated")[0]) < 4.5 and "no mesh fits" in result.notes[0]
+
+
+@pytest.mark.parametrize("unit", [1, 1e200, 1e-200])
+def test_data_that_jump_within_a_wall_need_few_walks_in_any_unit(unit, always):
+    tables = {"boundary": {"dirichlet": f"{unit}*(x > 0.5)"}, "query": {"points": [[0.5, 0.3]]}}
+    result = mcpde.solve(mcpde.Problem(domain={"box": [[0, 1]] * 2}, **tables), rtol=1e-4, **RUN)
+    assert abs(result.values[0] - unit / 2) < 4.5 * result.stderrs[0] and result.estimates[0].samples < 3000

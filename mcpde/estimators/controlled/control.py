@@ -41,8 +41,7 @@ class Control:
     def is_safe(self, starts: Floats) -> Bools:
         """A few walks cannot check the rough solution where they seldom go, so nothing there may be much larger
         than what they do see."""
-        value, deviation = self.rough.value, np.sqrt(self.rough.variance.at(starts).clip(0))
-        return value.high - value.low <= OUTLYING * deviation
+        return self.rough.variance.at(starts) * OUTLYING**2 >= 1
 
     def is_safe_for_field(self, places: Floats) -> bool:
         """A field's error is measured against its largest value."""

@@ -24,6 +24,7 @@ LONG_WALK = 200  # steps
 FEWEST_DEFECTS = 24  # a walk, on average, if it is so long; with fewer, a few walks would make up all the spread
 PER_SECOND = 1e7
 SET_UP, PER_NODE = 2e6, {1: 200, 2: 700, 3: 12_000}
+NODES_FOR_A_PIECE = 5  # of the boundary
 NODES = {1: (20, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most, by dimension
 PLAIN_STEP, TRACED_STEP, DYNKIN_CANDIDATE = 0.35, 0.4, 7.0
 SLOW_STEP = 7.0  # how many times more a step costs if it has a clock, or is in a box
@@ -77,7 +78,7 @@ def least_cost(process: Process, nodes: int, walks: float, steps: float) -> floa
     """Of the set-up, and of so many controlled walks at the least effort."""
     candidates = min(steps, FEWEST_DEFECTS) * PILOT_CANDIDATES[0] * _candidate_cost(process)
     each = steps * TRACED_STEP * _step_cost(process) + candidates
-    return SET_UP + nodes * PER_NODE[process.dimension] + walks * each
+    return SET_UP + (nodes + NODES_FOR_A_PIECE * len(process.absorbs)) * PER_NODE[process.dimension] + walks * each
 
 
 def choose_effort(defects: Defects, starts: Floats, pilot: Pilot, tolerance: float, fewest_walks: int) -> Effort:

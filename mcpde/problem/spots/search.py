@@ -58,8 +58,8 @@ def has_fine_features(carrier: Carrier) -> bool:
     low[:, axes], width[axes] = np.indices([side] * len(axes)).reshape(len(axes), -1).T / side, 1 / side
     corners = ((share * carrier.extents[:, None]).reshape(-1, len(width)) for share in (low, low + width))
     roots = Cells.of(np.arange(panels).repeat(len(low)), *corners)
-    shares = np.full((2 ** len(axes), 1, len(width)), 0.5)
-    shares[:, 0, axes] = np.indices([2] * len(axes)).reshape(len(axes), -1).T * 0.998 + 0.001
+    shares = np.full((3 ** len(axes), 1, len(width)), 0.5)
+    shares[:, 0, axes] = np.indices([3] * len(axes)).reshape(len(axes), -1).T * 0.499 + 0.001
     u = (roots.low + shares * (roots.high - roots.low)).reshape(-1, len(width))
     values = carrier.probe(np.tile(roots.panel, len(shares)), u).reshape(len(shares), -1)
     ordinary = np.column_stack([values.min(axis=0), values.max(axis=0)])
