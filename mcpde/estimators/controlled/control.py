@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mcpde.guides.rough import RoughSolution
 
 WORTHWHILE = 1.5  # the least gain in cost, since costs are only estimated
-OUTLYING = 100  # the most that the rough solution may range over, in standard deviations of a plain walk
+OUTLYING = 30  # the most that the rough solution may range over, in standard deviations of a plain walk
 TOO_SHORT = "the run is too short to repay the set-up"
 
 Tolerance = Callable[[Pilot], float]  # the standard error that is wanted of the mean score

@@ -18,6 +18,7 @@ from mcpde.runtime.description import Description
 from mcpde.runtime.stopping import Goal
 
 FEWEST_WALKS = 256
+UNRESOLVED = 20  # the pilot cannot tell a mean from one this many times smaller than a walk's deviation
 CANDIDATES_IN_A_CHUNK = 2**20
 # Of the solution's size. Without it, a solution that the elements hold exactly would have an error bar of rounding
 # alone, which is less than the kernel's own tables are good for.
@@ -79,6 +80,9 @@ def _prospect(request: Request) -> Prospect:
     """One pilot serves both the refusal and the set-up."""
 
     def tolerance(pilot: Pilot) -> float:
-        return float(np.median(Goal.asked(request.settings, ControlledWalks.default_rtol).tolerance(pilot.means)))
+        # A start from which no walk has earned anything is rare, and so is left to other estimators.
+        sizes = np.abs(pilot.means[pilot.means != 0] if pilot.means.any() else pilot.means)
+        goal = Goal.asked(request.settings, ControlledWalks.default_rtol)
+        return float(np.median(goal.tolerance(np.maximum(sizes, pilot.deviation / UNRESOLVED))))
 
     return Prospect(request, tolerance, FEWEST_WALKS)
