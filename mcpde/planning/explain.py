@@ -3,6 +3,7 @@
 import functools
 from typing import NamedTuple
 
+from mcpde.estimators.cycles.walks import CycleWalks
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.plain import PlainWalks
 from mcpde.planning import rules
@@ -45,6 +46,8 @@ def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:
             return Plan(kernel.name, why, *TOTALS, further + methods)
         further += methods
     if query.grid is not None and not rules.takes_grid_one_by_one(posed, settings):
+        if rules.takes_cycles(Request(posed, kernel, posed.interior, settings)):
+            return Plan(kernel.name, why, f"field from {CycleWalks.name}", CycleWalks.purpose, further)
         return Plan(kernel.name, why, *(FIELD if rules.shares_field_walks(settings) else LONE_FIELD), further)
 
     process = posed.process

@@ -10,6 +10,7 @@ from mcpde.errors import InputError
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.field.bias import refine
 from mcpde.estimators.field.controlled import ControlledReplicates
+from mcpde.estimators.field.cycles import CycleReplicates
 from mcpde.estimators.field.replicates import Layout
 from mcpde.estimators.field.runs import FieldRun, FieldRuns
 from mcpde.planning import rules
@@ -50,12 +51,15 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
         layout = Layout.of(posed, grid, cells, starts.place[is_open], rules.shares_field_walks(settings))
         known_scale = float(np.abs(columns["value"]).max())
         runs = FieldRuns(posed, layout, runner, known_scale, rules.balances_field(kernel, settings))
-        prospect = field_prospect(Request(posed, kernel, layout.places, settings), layout, known_scale)
-        walker, declined = controlled_walker(prospect, is_field=True)
-        if walker:
-            run = runs.run_job(ControlledReplicates(posed, walker, grid, cells, known_scale))
+        request = Request(posed, kernel, layout.places, settings)
+        if rules.takes_cycles(request):
+            run, declined = runs.run_job(CycleReplicates(posed, kernel, layout.places, known_scale)), list[str]()
         else:
-            run = runs.run(kernel) if kernel.exact else refine(runs, kernel, grid, cells)
+            walker, declined = controlled_walker(field_prospect(request, layout, known_scale), is_field=True)
+            if walker:
+                run = runs.run_job(ControlledReplicates(posed, walker, grid, cells, known_scale))
+            else:
+                run = runs.run(kernel) if kernel.exact else refine(runs, kernel, grid, cells)
         for name, column in _estimated(run, posed.payoff.is_probability).items():
             columns.setdefault(name, np.zeros(len(is_open)))[is_open] = column
         warnings, notes = run.warnings(), notes + declined + run.notes()

@@ -6,6 +6,7 @@ from mcpde.errors import InputError
 from mcpde.estimators.balanced import may_balance
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.gradient import GradientWalks, check_gradient, with_gradients
+from mcpde.planning import rules
 from mcpde.planning.kernels import prepare
 from mcpde.planning.stages import estimate_values
 from mcpde.plugin.kernel import Kernel
@@ -27,6 +28,7 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     posed, kernel = prepare(replace(posed, notes=tuple(notes)), registry, settings)
     if not posed.problem.query.gradient:
         return _values(posed, kernel, starts, runner)
+    from mcpde.estimators.cycles.gradient import CycleGradients
     from mcpde.planning.controls import controlled_walker, gradient_prospect
 
     check_gradient(posed, kernel, starts)
@@ -35,6 +37,8 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     report = _values(posed, kernel, starts, runner)
     runner.begin_part(2 * part + 1, 2 * parts)
     request = Request(posed, kernel, starts.place, settings)
+    if rules.takes_cycles(request):
+        return with_gradients(report, starts, CycleGradients.of(request), runner)
     walker, declined = controlled_walker(gradient_prospect(request), is_field=False)
     job = GradientWalks(posed, kernel, starts.place, may_balance(request), walker)
     return with_gradients(replace(report, notes=tuple(dict.fromkeys([*report.notes, *declined]))), starts, job, runner)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 from mcpde.errors import InputError
 from mcpde.estimators.balanced import BalancedWalks
 from mcpde.estimators.controlled.walks import ControlledWalks
+from mcpde.estimators.cycles.walks import CycleWalks
 from mcpde.estimators.estimator import Declined, Estimator, Request
 from mcpde.estimators.guided import GuidedWalks
 from mcpde.estimators.plain import FEWEST_BALANCED, PlainWalks
@@ -36,7 +37,10 @@ class Rule(NamedTuple):
     samplings: tuple[str, ...] = ()  # the values of `sampling` that allow it; none for all
 
 
-SPECIALISTS = (Rule(ControlledWalks, ("auto",)),)
+SPECIALISTS = (
+    Rule(CycleWalks, ("auto",)),
+    Rule(ControlledWalks, ("auto",)),
+)
 ESTIMATORS = (
     Rule(WeightedWalks),
     Rule(BalancedWalks, ("auto", "balanced")),
@@ -90,6 +94,11 @@ def went_without(estimator: type[Estimator], cause: Declined) -> str:
 def may_control(request: Request) -> bool:
     """Whether the walks of a field or of a gradient may be controlled ones."""
     return request.settings.sampling == "auto" and not is_declared_rare(request.settings)
+
+
+def takes_cycles(request: Request) -> bool:
+    """Whether the walks of a field, a gradient or a total are so long that they are cut into cycles."""
+    return may_control(request) and CycleWalks.refusal(request) is None
 
 
 def check_sampling(request: Request) -> None:

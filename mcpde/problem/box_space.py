@@ -1,5 +1,6 @@
 """A union of boxes as a space. Its frame only shifts and scales the axes, so the boxes stay boxes."""
 
+import copy
 from functools import cached_property
 from typing import Self
 
@@ -26,9 +27,13 @@ class BoxSpace(Space):
     def __init__(self, faces: Faces, condition: Ints, region: BoxUnion, frame: Frame) -> None:
         scale = np.diag(frame.matrix)
         self._region, self._rounding = region, TOUCHING + scale * frame.rounding
-        self.dimension, self.condition = region.dimension, condition
+        self.dimension = region.dimension
         self.boxes, self.bounds = (region.boxes - frame.centre) * scale, (region.bounds - frame.centre) * scale
-        self.faces = faces._replace(corners=(faces.corners - frame.centre) * scale)
+        self._take_faces(faces._replace(corners=(faces.corners - frame.centre) * scale), condition)
+
+    def _take_faces(self, faces: Faces, condition: Ints) -> None:
+        self.faces, self.condition = faces, condition
+        self._areas = np.where(faces.axis[:, None] == range(self.dimension), 1.0, np.ptp(faces.corners, 1)).prod(1)
         self.normal = np.zeros((len(condition), self.dimension))
         self.normal[np.arange(len(condition)), faces.axis] = faces.inward
         self.corners = self.faces.corners
@@ -46,10 +51,6 @@ class BoxSpace(Space):
         if len(low) == 1:
             return float(np.prod(high - low))
         return self._region.volume * float(np.prod(np.diff(self.bounds, axis=0) / np.diff(self._region.bounds, axis=0)))
-
-    @cached_property
-    def _areas(self) -> Floats:
-        return np.where(self.normal, 1.0, np.ptp(self.corners, axis=1)).prod(axis=1)
 
     @property
     def area(self) -> float:
@@ -123,6 +124,18 @@ class BoxSpace(Space):
         angle = np.where(above, np.where(below, 1.5, 1.0), 0.5) * np.pi
         along = np.sin(angle)[:, None] * normal - np.cos(angle)[:, None] * outward
         return Rim(angle, self.nearest(places + PAST_RIM * along).piece)
+
+    def perforated(self, cubes: Floats, condition: int) -> Self:
+        """Whether a place is inside is still told as without the holes."""
+        cube, axis, side = np.indices((len(cubes), self.dimension, 2)).reshape(3, -1)
+        corners = cubes[cube]
+        corners[np.arange(len(cube)), :, axis] = cubes[cube, side, axis][:, None]
+        faces = Faces(
+            np.r_[self.corners, corners], np.r_[self.faces.axis, axis], np.r_[self.faces.inward, 2 * side - 1]
+        )
+        space = copy.copy(self)
+        space._take_faces(faces, np.r_[self.condition, np.full(len(cube), condition)])
+        return space
 
     def cut_off(self, places: Floats, pieces: Bools) -> Bools:
         part_of, middles, found = self._region.part_of, self.corners[pieces].mean(axis=1), np.zeros(len(places), bool)

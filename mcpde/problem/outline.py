@@ -1,5 +1,6 @@
 """A polygon as a space: its boundary as one-sided edges, with the domain on their left."""
 
+import copy
 import math
 import threading
 from functools import cached_property
@@ -32,9 +33,10 @@ class Outline(Space):
     def __init__(self, edges: Floats, condition: Ints, region: Region, frame: Frame) -> None:
         self._region, self._frame = region, frame
         self.slack = region.flattening_error * float(np.linalg.norm(frame.matrix, 2))
-        edges, condition = _join_straight_runs(edges, condition)
-        self.edges, self.condition = _cut_at_touching_vertices(edges, condition)
-        self.tree = build_tree(self.edges)
+        self._take_edges(*_cut_at_touching_vertices(*_join_straight_runs(edges, condition)))
+
+    def _take_edges(self, edges: Floats, condition: Ints) -> None:
+        self.edges, self.condition, self.tree = edges, condition, build_tree(edges)
         along = self.edges[:, 1] - self.edges[:, 0]
         self.length = np.hypot(*along.T)
         self.tangent = along / self.length[:, None]
@@ -75,6 +77,14 @@ class Outline(Space):
         """Whether a point in the user's coordinates is inside or in a hole."""
         shells = shapely.polygons(shapely.get_exterior_ring(shapely.get_parts(self._region.shape)))
         return bool(shapely.intersects_xy(shells, *point).any())
+
+    def perforated(self, cubes: Floats, condition: int) -> Self:
+        """Whether a place is inside is still told as without the holes."""
+        clockwise = np.stack([cubes[:, [0, 0, 1, 1], 0], cubes[:, [0, 1, 1, 0], 1]], axis=2)
+        rims = np.stack([clockwise, np.roll(clockwise, -1, axis=1)], axis=2).reshape(-1, 2, 2)
+        space = copy.copy(self)
+        space._take_edges(np.concatenate([self.edges, rims]), np.r_[self.condition, np.full(len(rims), condition)])
+        return space
 
     def plane_boundary(self) -> tuple[tuple[Floats, ...], Floats]:
         return self._region.rings, self._frame.to_user(self.edges)

@@ -132,6 +132,13 @@ class Space(ABC):
     def stranded(self, absorbs: Bools) -> Floats | None:
         """A place from which no piece marked in `absorbs` can be reached, if there is one."""
 
+    def perforated(self, cubes: Floats, condition: int) -> "Space | None":
+        """For kernels: the same space less some cubes, of shape (n, 2, d), that touch neither a wall nor each other.
+
+        Its own pieces keep their numbers, and each cube adds 2 d more, in order. None if this kind has no such space.
+        """
+        return None
+
     def plane_boundary(self) -> tuple[tuple[Floats, ...], Floats] | None:
         """For pictures, in the user's coordinates: the rings, and each piece as an edge. None if it is not plane."""
         return None

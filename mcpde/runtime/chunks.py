@@ -69,6 +69,13 @@ class Chunk(NamedTuple):
         return np.random.Generator(np.random.SFC64(key))
 
 
+def origin_of(generator: np.random.Generator) -> tuple[int, int, int]:
+    """The seed, the stage and the number of the chunk that a generator belongs to."""
+    key = generator.bit_generator.seed_seq
+    assert isinstance(key, np.random.SeedSequence) and isinstance(key.entropy, int)
+    return key.entropy, key.spawn_key[0], key.spawn_key[2]
+
+
 class Cancelled(Exception):
     """Nobody waits for this chunk any more."""
 

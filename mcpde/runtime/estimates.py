@@ -10,6 +10,7 @@ from mcpde.runtime.probabilities import within_unit
 from mcpde.runtime.report import Estimate
 from mcpde.runtime.stage import Outcome, Task
 from mcpde.runtime.stopping import all_alike, honest_stderr, trusted
+from mcpde.runtime.tally import FEWEST_REPLICATES
 
 NORMAL_975 = 1.959963984540054
 NO_HITS_95 = -math.log(0.05)  # none in n trials bounds the chance by this over n
@@ -31,7 +32,7 @@ def estimates_of(
 ) -> list[Estimate]:
     """One for each column of a task. `unit` tells which are probabilities."""
     tally = task.tally
-    if tally is None:
+    if tally is None or not tally.shows_error:
         return [Estimate(about, math.nan, math.nan, (math.nan, math.nan), 0) for about in abouts]
     quantile, found = student_975(tally.degrees_of_freedom), []
     columns = tally.mean.tolist(), honest_stderr(tally, outcome.job).tolist(), all_alike(tally).tolist()
@@ -65,7 +66,11 @@ def _troubles(outcome: Outcome, task: Task) -> list[str]:
     tally, goal, job = task.tally, outcome.goal, outcome.job
     if tally is None:
         return ["the run ended before any sample was complete; allow it more time"]
+    if not tally.shows_error:
+        return ["a single replicate cannot tell its own error, so there is no estimate; allow more time or samples"]
     found = []
+    if tally.linked and tally.chunks < FEWEST_REPLICATES:
+        found.append(f"the error bar comes from only {tally.chunks} replicates, so it is rough")
     if task.ended == "interrupt":
         found.append("interrupted; this is the estimate so far")
     elif task.ended == "hopeless":

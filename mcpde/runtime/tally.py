@@ -20,6 +20,7 @@ class Tally:
     """The moments of each column of some samples, and of the means of the chunks that they came in.
 
     If `balanced`, samples within a chunk depend on each other, and the error comes from the chunks' spread.
+    If also `linked`, they share a part of their error, which a single chunk does not show at all.
     `incidents` counts samples that met a limit, by a sentence for the user.
     """
 
@@ -29,6 +30,7 @@ class Tally:
     chunks: int = 1
     squared_sizes: int = 0
     incidents: Counter[str] = field(default_factory=Counter)
+    linked: bool = False
 
     @classmethod
     def of(cls, samples: Floats, balanced: bool = False, incidents: Mapping[str, int] | None = None) -> "Tally":
@@ -66,7 +68,11 @@ class Tally:
 
     @property
     def uses_replicates(self) -> bool:
-        return self.balanced and self.chunks >= FEWEST_REPLICATES
+        return self.balanced and self.chunks >= (2 if self.linked else FEWEST_REPLICATES)
+
+    @property
+    def shows_error(self) -> bool:
+        return self.uses_replicates or not self.linked
 
     @property
     def stderr(self) -> Floats:
