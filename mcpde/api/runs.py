@@ -99,7 +99,7 @@ def observed(work: Callable[[Runner], Result], statement: Statement, observer: O
         watch_compiling(observer.on_compile) as compiling,
         launched(statement.settings, Identity(statement, data_files, registry()), observer.on_note) as runner,
     ):
-        runner.on_progress = observer.on_progress
+        runner.on_progress, runner.on_note = observer.on_progress, observer.on_note
         runner.compile_seconds = lambda: compiling.seconds + runner.executor.compile_seconds
         result = work(runner)
         setup = max(runner.elapsed - runner.sampling_seconds, 0.0)

@@ -3,12 +3,16 @@
 import codecs
 import io
 import sys
-from collections.abc import Iterator
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from mcpde.api import Observer
 from mcpde.storage.text import printable
 
+FIRST_LINE_SECONDS, MOST_LINE_SECONDS = 1.2, 60.0  # between lines of progress
 _IN_ASCII = {"×": "x", "±": "+/-", "·": "*", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "°": " deg", "²": "^2"}
 
 
@@ -28,7 +32,7 @@ def _spelt_in_ascii(error: UnicodeError) -> tuple[str, int]:
 
 
 def tell(kind: str, message: str) -> None:
-    print(f"{kind}: {printable(message)}", file=sys.stderr, flush=True)
+    print(f"{kind}: {printable(message)}\n", end="", file=sys.stderr, flush=True)  # one write, as threads may tell
 
 
 def _note(message: str) -> None:
@@ -40,9 +44,29 @@ def announce_compiling() -> None:
 
 
 @contextmanager
+def _progress_in_lines() -> Iterator[Callable[[float], None]]:
+    """For a log, where a bar cannot be redrawn."""
+    shares, over, started = deque([0.0], maxlen=1), threading.Event(), time.monotonic()
+
+    def report() -> None:
+        wait = FIRST_LINE_SECONDS
+        while not over.wait(wait):
+            _note(f"about {min(shares[0], 0.99):.0%} done after {time.monotonic() - started:.0f} s")
+            wait = min(4 * wait, MOST_LINE_SECONDS)
+
+    (thread := threading.Thread(target=report, daemon=True)).start()
+    try:
+        yield shares.append
+    finally:
+        over.set()
+        thread.join()
+
+
+@contextmanager
 def watching() -> Iterator[Observer]:
     if not sys.stderr.isatty():
-        yield Observer(on_compile=announce_compiling, on_note=_note)
+        with _progress_in_lines() as on_progress:
+            yield Observer(on_progress, announce_compiling, _note)
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn

@@ -52,6 +52,11 @@ def _checked(
     solve: Callable[[Posed, Registry, Runner], Report], posed: Posed, registry: Registry, runner: Runner
 ) -> Report:
     """With what the coefficients alone tell of the answer."""
+    if "reflecting" in posed.process.features:
+        from mcpde.planning.slowness import slowness
+
+        if note := slowness(posed, runner.settings):
+            runner.tell(note)
     kernel_at = functools.partial(rough_kernel, posed.process, registry, runner.settings)
     doubts = (*sharpness_of(posed).warnings, *check_growth(posed, kernel_at))
     report = solve(posed, registry, runner)

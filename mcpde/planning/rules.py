@@ -101,6 +101,12 @@ def takes_cycles(request: Request) -> bool:
     return may_control(request) and CycleWalks.refusal(request) is None
 
 
+def objection_to_cycles(settings: Settings) -> str | None:
+    if settings.sampling != "auto" or settings.guide is not None:
+        return "sampling is not auto, or there is a guide"
+    return None if settings.kernel in ("auto", "rectangle") else "they need the kernel 'rectangle'"
+
+
 def check_sampling(request: Request) -> None:
     """Refuses a way of sampling that the user asked for and cannot have."""
     settings = request.settings

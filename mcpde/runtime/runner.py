@@ -36,12 +36,14 @@ class Runner:
     executor: Executor
     checkpoint: Checkpoint | None = None
     on_progress: Callable[[float], None] = lambda _: None
+    on_note: Callable[[str], None] = lambda _: None
     compile_seconds: Callable[[], float] = lambda: 0.0
     interrupted: bool = False
     stages: int = 0
     sampling_seconds: float = 0.0
     traces: list[list[list[float]]] = field(default_factory=list)  # see Task.traces
     _stream: int = 0  # of this stage's random numbers: its number, unless a checkpoint gives another
+    _told: set[str] = field(default_factory=set)
     _started: float = field(default_factory=time.perf_counter)
     _part: tuple[int, int, float] = (0, 1, 0.0)  # which, of how many, and when it began
 
@@ -64,6 +66,12 @@ class Runner:
     @property
     def part(self) -> tuple[int, int]:
         return self._part[:2]
+
+    def tell(self, note: str) -> None:
+        """At once, and only once."""
+        if note not in self._told:
+            self._told.add(note)
+            self.on_note(note)
 
     def begin_part(self, part: int, parts: int) -> None:
         """An answer in several parts gives each an equal share of the time limit, and of the progress bar."""

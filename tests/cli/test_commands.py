@@ -74,5 +74,5 @@ def test_plugins():
 def test_a_fault_is_one_message(problem, old, new, words):
     problem.write_text(PROBLEM.replace(old, new), encoding="utf-8")
     done = mcpde("solve", problem)
-    [message] = [line for line in done.stderr.splitlines() if not line.startswith("note: compiling")]
+    [message] = [line for line in done.stderr.splitlines() if not line.startswith(("note: compiling", "note: about"))]
     assert done.returncode == 2 and not done.stdout and words in message and str(problem) in message

@@ -63,6 +63,16 @@ def heat_sink():
     return 25 + rise[nodes]
 
 
+def still_air():
+    """A quarter of it, by symmetry."""
+    across, up = [0, 1.5, 2.7, 3, 3.3, 5, 10], [0, 2, 3.7, 4, 4.3, 6, 12, 24]
+    mesh = skfem.MeshHex.init_tensor(*map(np.array, (across, [0.0, 4, 10], up)))
+    basis = skfem.Basis(mesh.remove_elements(lambda p: (p[0] > 3) & (p[2] > 4)), skfem.ElementHex2(), intorder=4)
+    base, air = on_wall(basis, lambda p: p[2] == 0), on_wall(basis, lambda p: (p[2] > 0) & (p[:2] < 10).all(axis=0))
+    rise = skfem.solve(0.2 * laplace.assemble(basis) + 1e-5 * mass.assemble(air), 0.005 * unit_load.assemble(base))
+    return 25 + rise[[np.linalg.norm(basis.doflocs.T - p, axis=1).argmin() for p in ([10, 10, 0], [1.5, 10, 24])]]
+
+
 def quenched_plate():
     """The series for a slab with a Biot number of 1.5."""
     roots = np.array(

@@ -16,6 +16,7 @@ from mcpde.estimators.cycles.ball_step import green_points, mean_cosine, mean_ex
 from mcpde.estimators.cycles.balls import Balls
 from mcpde.estimators.cycles.controls import Controls
 from mcpde.estimators.feynman_kac import FeynmanKac
+from mcpde.estimators.plain import roulette
 from mcpde.plugin.guards import take_step
 from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
@@ -90,7 +91,9 @@ class LegWalker:
                 may_end = np.ones(len(held), bool) if shunned is None else shunned[rows[held]] != hole[held]
                 found = self._cross_ball(legs, rows[held], place[held], hole[held], may_end, controls, generator)
                 place[held], hole[held], goes_on[held] = found
-            goes_on &= legs.weight[rows] != 0
+            survives = goes_on.copy()
+            legs.weight[rows] = roulette(legs.weight[rows], survives, generator) * (survives == goes_on)
+            goes_on = survives
             place, hole, rows = place[goes_on], hole[goes_on], rows[goes_on]
         return legs
 

@@ -15,8 +15,8 @@ SAMPLES = 256
 class Length(NamedTuple):
     """Times are in working units."""
 
-    life: float  # until a walk has ended, or lost most of its weight
-    steps: float  # in that time
+    fading: float  # until a walk has ended, or lost most of its weight
+    steps: float  # until then, or until the horizon
     cells: float  # how many cubes of half the usual thickness fill the domain
     crossing: float  # the time to cross the domain
     is_search: bool  # whether walks are long for want of finding a small wall, and not for the way there
@@ -29,6 +29,10 @@ def length_of(posed: Posed) -> Length:
     if posed not in _LENGTHS:
         _LENGTHS[posed] = _estimate(posed)
     return _LENGTHS[posed]
+
+
+def rough_count(steps: float) -> str:
+    return f"{float(f'{steps:.1g}'):,.0f}"
 
 
 def _estimate(posed: Posed) -> Length:
@@ -52,9 +56,10 @@ def _estimate(posed: Posed) -> Length:
         search = space.volume / 2 * door_area ** (1 / (space.dimension - 1) - 1) if space.dimension > 2 else 0.0
         is_search = search > travel and rate * search < 1
         rate += 1 / (travel + search + 1e-100)
-    life = min(1 / (rate + 1e-100), process.horizon)
+    fading = 1 / (rate + 1e-100)
     # A step is about as long as the domain is thick, except along a wall that is a plain mirror.
     is_mirror = ~(process.absorbs | process.has_flux | (leak > 0))[piece]
     step = np.maximum(radius, is_mirror * panels.lengths[piece].min(axis=1, initial=1.0) / 4)
     cells = float(np.mean(radius ** (1 - space.dimension))) * space.area
-    return Length(life, life * float(np.mean(radius / step**2)) / depth, cells, crossing, is_search)
+    steps = min(fading, process.horizon) * float(np.mean(radius / step**2)) / depth
+    return Length(fading, steps, cells, crossing, is_search)

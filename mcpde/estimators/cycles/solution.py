@@ -34,7 +34,7 @@ class CycleSolution:
         holed = perforated(process, balls, probes_all=not is_wide)
         assert holed
         self.walker = LegWalker(posed, type(kernel)(holed, kernel.options), balls)
-        balance = Balance(posed) if may_balance(posed) and not balls.part.any() else None
+        balance = Balance(posed) if may_balance(posed) and posed.region.parts == 1 and not balls.part.any() else None
         ends = process.absorbs
         is_closed = space.cut_off(balls.centre, ends) if ends.any() else np.ones(len(balls.part), bool)
         self.levels = Levels(self.walker, balance, not is_wide, is_closed)

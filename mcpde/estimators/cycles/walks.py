@@ -34,7 +34,7 @@ class CycleWalks(PlainWalks):
         first = min(first, -(-samples // REPLICATES)) if samples else first
         # The replicates grow, so that their bias falls faster than the error.
         self.schedule, self.fewest_samples = Schedule(first, first << MOST_DOUBLINGS, REPLICATES), first * REPLICATES
-        life = max(length_of(posed).life, 1.0)
+        life = max(length_of(posed).fading, 1.0)
         self.unseen = tuple(part._replace(effect=part.effect * life) for part in self.unseen)
 
     @classmethod

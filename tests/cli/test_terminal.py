@@ -1,0 +1,22 @@
+"""Progress on a stream that is not a terminal."""
+
+import threading
+
+from mcpde.cli import terminal
+
+
+def test_a_long_run_logs_its_progress(monkeypatch):
+    shown = threading.Event()
+    monkeypatch.setattr(terminal, "FIRST_LINE_SECONDS", 0.001)
+    monkeypatch.setattr(terminal, "MOST_LINE_SECONDS", 0.001)
+    monkeypatch.setattr(terminal, "_note", lambda line: "about 25% done" in line and shown.set())
+    with terminal.watching() as observer:
+        observer.on_progress(0.25)
+        assert shown.wait(60)
+
+
+def test_a_short_run_logs_nothing(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "FIRST_LINE_SECONDS", 600)
+    with terminal.watching() as observer:
+        observer.on_progress(0.5)
+    assert not capsys.readouterr().err
