@@ -31,7 +31,11 @@ def _of_totals(posed: Posed, registry: Registry, settings: Settings) -> list[str
     from mcpde.planning.totals import groups_of
 
     groups = groups_of(posed, functools.partial(pose, region=posed.region), registry, settings)
-    return [f"{total}: {method_for(g.solution.posed, total, settings)}" for g in groups for total in g.totals]
+    return [
+        f"{total}: {CycleWalks.purpose if is_cut and total.terms else method_for(group.solution.posed, total, settings)}"
+        for group, is_cut in ((group, group.solution.walks.linked) for group in groups)
+        for total in group.totals
+    ]
 
 
 def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:

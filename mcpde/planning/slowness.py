@@ -19,7 +19,8 @@ def slowness(posed: Posed, settings: Settings) -> str | None:
         return None  # walkers may be carried straight to a wall
     if (length := length_of(posed)).steps < SLOW:
         return None
-    if not (reason := obstacle(posed) or small_wall(length) or rules.objection_to_cycles(settings)):
+    matrix = "they do not give conductances" if posed.problem.query.conductance else None
+    if not (reason := obstacle(posed) or small_wall(length) or rules.objection_to_cycles(settings) or matrix):
         return None
     slow = f"this will be slow: a walk takes about {rough_count(length.steps)} steps, since the walls take so little"
     if math.isinf(process.horizon):

@@ -5,6 +5,7 @@
 3. If that is long and the problem allows, finite elements give a rough total that walks correct. A trial of this
    method shows whether it is the better one.
 
+Where walks would be very long, the direct method cuts them into cycles, with no trial and no elements.
 Half cubes need constant coefficients, so where those vary a Dirichlet wall's flux needs the finite elements.
 """
 

@@ -9,16 +9,17 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.estimators.bias import DEFAULT_RTOL, rows_with_bias
-from mcpde.estimators.estimator import Declined, Found
+from mcpde.estimators.estimator import Declined, Found, Request
 from mcpde.estimators.totals import matrix
 from mcpde.estimators.totals.job import MOST_CORRELATED, RowGoal, TotalWalks, only_columns
 from mcpde.estimators.totals.residual import Residual
 from mcpde.estimators.totals.rough import RoughProblem
-from mcpde.estimators.totals.solution import HeldSolutions, OwnSolution, Solution
+from mcpde.estimators.totals.solution import HeldSolutions, OwnSolution, OwnSolutionInCycles, Solution
 from mcpde.estimators.totals.total import Total, average, flux
 from mcpde.planning import total_rules as rules
 from mcpde.planning.kernels import prepare
 from mcpde.planning.points import solve_points
+from mcpde.planning.rules import takes_cycles
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
 from mcpde.problem.posed import Posed
@@ -62,7 +63,9 @@ def groups_of(posed: Posed, pose: Pose, registry: Registry, settings: Settings) 
         walked, kernel = prepare(posed, registry, settings)
         totals = [flux(walked, "flux", name) for name in query.flux or ()]
         totals += [average(walked, key, name) for key in ("mean", "integral") for name in getattr(query, key) or ()]
-        groups.append(Group(OwnSolution(walked, kernel), totals))
+        is_long = takes_cycles(Request(walked, kernel, walked.interior, settings))
+        own = OwnSolutionInCycles(walked, kernel, settings.samples) if is_long else OwnSolution(walked, kernel)
+        groups.append(Group(own, totals))
     if query.conductance:
         held, kernel = prepare(pose(matrix.held_problem(posed.problem)), registry, settings)
         solution = HeldSolutions(held, kernel, *matrix.columns_of_walls(held))
@@ -141,7 +144,7 @@ class _TotalRun:
     def _chosen(self, direct: TotalWalks, goal: Goal) -> tuple[TotalWalks, Outcome | None]:
         """The better method, and the outcome of a trial if that is all that is needed or can be had."""
         posed, total = self.solution.posed, self.total
-        if rules.objection_to_elements(posed, total, self.runner.settings):
+        if self.solution.walks.linked or rules.objection_to_elements(posed, total, self.runner.settings):
             return direct, None
         needed, deviation = 0.0, math.inf
         if not total.obstacle:

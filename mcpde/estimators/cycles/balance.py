@@ -23,8 +23,7 @@ class Balance:
         self.inner_loss = (self.payoff.absorption.constant or 0.0) * self.space.volume
         self.loss = self.inner_loss + float(self.wall_losses.sum())
         self.usual_source = float(self.payoff.source(posed.interior, 0.0).mean())
-        is_inside_needed = self.inner_loss or self.payoff.source.constant is None
-        self.cells, self.side = _cells(self.space) if is_inside_needed else (np.empty(0), np.empty(0))
+        self.cells, self.side = _cells(self.space) if self.payoff.source.constant is None else np.empty((2, 0))
         self.heated = np.flatnonzero(posed.process.has_flux)
 
     def mean(self, count: int, generator: np.random.Generator) -> float:
@@ -57,11 +56,7 @@ class Balance:
         shares = generator.random((len(piece), self.space.dimension - 1))
         shares[:, :1] = ((ends[piece] - drawn) / losses[piece])[:, None]
         place = self._on_walls(piece, shares) + NUDGE * self.space.normal[piece]
-        while (missing := count - len(place)) > 0:
-            cell = generator.integers(len(self.cells), size=2 * missing)
-            inside = self._in_cells(cell, generator.random((len(cell), self.space.dimension)))
-            place = np.concatenate([place, inside[:missing]])
-        return place
+        return np.concatenate([place, self.space.scatter_inside(count - len(place), generator)])
 
     def _on_walls(self, piece: Ints, shares: Floats) -> Floats:
         origin, axes, lengths = self.panels.only(piece)

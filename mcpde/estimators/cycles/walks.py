@@ -21,7 +21,7 @@ FIRST_CHUNK, MOST_DOUBLINGS = 32, 10
 class CycleWalks(PlainWalks):
     name = "cycles"
     purpose = "a whole walk would be very long, so walks end where they restart, and a linear system joins them"
-    method = "cycles"
+    method, linked = "cycles", True
     doublings = (0, MOST_DOUBLINGS)  # of the effort for a chunk's levels: the least and the most
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, samples: int | None = None) -> None:

@@ -42,6 +42,8 @@ class TotalWalks(Job):
             np.clip(np.log2(NUMBERS_IN_A_CHUNK / max(columns, walks.kernel.process.dimension**2)), 6, 15)
         )
         self.schedule = Schedule(min(1024, largest), largest, 2 if walks.kernel.exact else STEPPED.per_size)
+        if walks.linked:
+            self.schedule, self.fewest_samples = walks.schedule, walks.fewest_samples
         self.span, self.jump = weight * walks.span, weight * walks.jump
         thin = [self._thin(potential) for potential in potentials_of(solution.posed)]
         unseen = [*walks.unseen, *(part for part in thin if part.chance < 1e-3)]
@@ -63,12 +65,15 @@ class TotalWalks(Job):
 
     def describe(self) -> Description:
         method = " and ".join(term.name for term in self.terms) + self.solution.posed.treatment
+        if (walks := self.solution.walks).linked:
+            method += f" in {walks.name} of {self.schedule.first}"
         nodes = sum(getattr(term, "nodes", 0) for term in self.terms)
         return describe_walks(str(self.total), method, self.solution.walks.kernel, None, nodes=nodes)
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         samples = self.known + np.sum([term.samples(self.solution, count, generator) for term in self.terms], axis=0)
-        return Tally.of(np.concatenate([samples, samples[self.pairs[0]] + samples[self.pairs[1]]]))
+        columns, linked = [samples, samples[self.pairs[0]] + samples[self.pairs[1]]], self.solution.walks.linked
+        return replace(Tally.of(np.concatenate(columns), balanced=linked), linked=linked)
 
     def readings(self, tally: Tally) -> list[list[float]]:
         return super().readings(tally)[: self.solution.columns]

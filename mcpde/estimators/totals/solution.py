@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
+from mcpde.estimators.cycles.walks import CycleWalks
 from mcpde.estimators.feynman_kac import FeynmanKac, Settled
 from mcpde.estimators.plain import PlainWalks
 from mcpde.plugin.kernel import Kernel, Moves, Walkers
@@ -68,6 +69,17 @@ class OwnSolution(Solution):
 
     def source(self, place: Floats, clock: Floats) -> Floats:
         return self.payoff.source(place, clock)[None]
+
+
+class OwnSolutionInCycles(OwnSolution):
+    """For walks that would be very long. `samples` is the user's count, if any."""
+
+    def __init__(self, posed: Posed, kernel: Kernel, samples: int | None) -> None:
+        self.samples = samples
+        super().__init__(posed, kernel)
+
+    def _walks(self, posed: Posed, kernel: Kernel) -> PlainWalks:
+        return CycleWalks(posed, kernel, posed.interior[:1], self.samples)
 
 
 class HeldSolutions(Solution):

@@ -164,6 +164,18 @@ def test_gradients():
         assert error.max() <= 0.1
 
 
+def test_totals():
+    problem = mcpde.Problem(
+        domain={"box": [[-1, 1], [0, 1]]},
+        equation={"source": 1},
+        boundary=[{"name": "air", "where": "abs(x) == 1", **air(1e-7)}, {"neumann": 0}],
+        query={"flux": ["air"], "mean": ["domain"]},
+    )
+    flux, mean = mcpde.solve(problem, seed=1).estimates
+    assert abs(abs(flux.value) - 2) < 4.5 * flux.stderr < 1e-6
+    assert abs(mean.value - 1e7 - 1 / 3) < 4.5 * mean.stderr < 0.5
+
+
 def test_a_field():
     estimates = solved(slab(1e-7, grid=[5, 3]), rtol=1e-8).estimates
     found = np.array([(e.value - 1e7 - (1 - e.about["point"][0] ** 2) / 2, e.stderr) for e in estimates])
