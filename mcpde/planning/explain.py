@@ -31,11 +31,11 @@ def _of_totals(posed: Posed, registry: Registry, settings: Settings) -> list[str
     from mcpde.planning.totals import groups_of
 
     groups = groups_of(posed, functools.partial(pose, region=posed.region), registry, settings)
-    return [
-        f"{total}: {CycleWalks.purpose if is_cut and total.terms else method_for(group.solution.posed, total, settings)}"
-        for group, is_cut in ((group, group.solution.walks.linked) for group in groups)
-        for total in group.totals
-    ]
+    found = []
+    for solution, total in ((group.solution, total) for group in groups for total in group.totals):
+        is_cut = solution.walks.linked and total.terms
+        found.append(f"{total}: {CycleWalks.purpose if is_cut else method_for(solution.posed, total, settings)}")
+    return found
 
 
 def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:

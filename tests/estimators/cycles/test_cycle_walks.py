@@ -98,25 +98,17 @@ def test_a_thin_fin_on_a_wall_of_fixed_temperature():
     assert_right(solved(problem), truth, error=3e-3)
 
 
-def plain_weights(values, own):
-    weights = np.zeros(values.shape[:2])
-    weights[:, own] = 1 / (own.stop - own.start)
-    return weights
-
-
 @pytest.mark.parametrize("is_wrong", [False, True])
 def test_a_wrong_restart_law_is_caught(is_wrong, monkeypatch):
-    """The wrong one restarts wherever the step ends. The control variates are off, since they would hide most of it."""
+    """The solution is x. The wrong law restarts at random, wherever the step ends."""
     exits = legs.split_exits
 
     def careless(start, generator):
-        return exits(start, generator)[0], generator.random(len(start)) < 0.4
+        return exits(start, generator)[0], generator.random(len(start)) < 0.5
 
-    monkeypatch.setattr(levels, "regression_weights", plain_weights)
     monkeypatch.setattr(legs, "split_exits", careless if is_wrong else exits)
-    problem, truth = fin()
-    print(misses(solved(problem, rtol=1e-2), truth))
-    assert (np.abs(misses(solved(problem, rtol=1e-2), truth)).max() > 4.5) == is_wrong
+    problem = mcpde.Problem(domain={"box": [[-1, 1]]}, boundary=air(1e-6, "1000001*x"), query={"points": [[0.9]]})
+    assert (abs(misses(solved(problem, atol=0.03), [0.9])[0]) > 4.5) == is_wrong
 
 
 def test_weak_absorption_with_flux_walls_and_a_source_that_varies():
