@@ -1,5 +1,5 @@
 """Quadratic elements for totals: the adjoint solution, which tells how much each place counts, and several solutions
-at once. Coefficients that vary are taken at the middle of each simplex."""
+at once. The coefficients may vary."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.guides.elements import Coefficients, Elements
-from mcpde.guides.simplex import Shapes
+from mcpde.guides.elements import Elements
+from mcpde.guides.simplex import Shapes, shape_values
 
 
 class Functional(NamedTuple):
@@ -28,18 +28,27 @@ class AdjointElements(Elements):
     """Solutions are vectors of all unknowns. Solving raises RuntimeError if the equations are singular."""
 
     @cached_property
-    def coefficients(self) -> Coefficients:
-        mesh, process = self.mesh, self.process
-        middles, on_wall = mesh.points[mesh.simplices].mean(axis=1), mesh.points[mesh.facets].mean(axis=1)
-        varying = process.covariance(middles, 0.0) if process.diffusion.varies else process.covariance(middles[:1], 0.0)
-        drift, absorption = process.drift(middles, 0.0), self.payoff.absorption(middles, 0.0)
-        return Coefficients(varying, drift, absorption, process.leak(on_wall, 0.0, mesh.piece))
+    def _leaks(self) -> Floats:
+        return self.process.leak(self.mesh.points[self.mesh.facets].mean(axis=1), 0.0, self.mesh.piece)
+
+    def _inner_blocks(self) -> Floats:
+        process, shapes, mesh = self.process, self.shapes, self.mesh
+        is_plain = not process.features & {"varying diffusivity", "varying drift", "correlated"}
+        if is_plain and self.payoff.absorption.constant is not None:
+            return super()._inner_blocks()
+        blocks = np.zeros((len(mesh.simplices), *shapes.mass.shape))
+        for point, value, load in zip(shapes.points, shape_values(shapes.points), shapes.loads, strict=True):
+            place, slopes = point @ mesh.points[mesh.simplices], 2 * shapes.forms @ point @ mesh.gradients
+            blocks += slopes @ process.covariance(place, 0.0) @ slopes.transpose(0, 2, 1) * (load.sum() / 2)
+            lost = np.outer(self.payoff.absorption(place, 0.0), value)
+            blocks += load[:, None] * (lost - np.einsum("nad,nd->na", slopes, process.drift(place, 0.0)))[:, None]
+        return blocks.reshape(len(blocks), -1)
 
     def adjoint(self, total: Functional) -> Floats:
         """On Dirichlet walls it is `through`. Its residual is orthogonal to every quadratic that is 0 there."""
         piece, on_facet = self.mesh.piece, self.facet_shapes.loads.sum(axis=0)
         fixed = self._held(np.outer(total.through[piece[self.absorbs]], np.ones(len(on_facet))))
-        density = self.coefficients.leak * total.through[piece] / 2 - total.on_wall[piece]
+        density = self._leaks * total.through[piece] / 2 - total.on_wall[piece]
         load = self._summed(self.facet_unknowns, np.outer(density * self.mesh.facet_size, on_facet))
         load -= self._summed(self.unknowns, total.inside * np.outer(self.mesh.volume, self.shapes.loads.sum(axis=0)))
         fixed[self.is_free] = self._factors.solve((load - self._matrix.T @ fixed)[self.is_free], "T")

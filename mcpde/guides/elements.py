@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +12,6 @@ from mcpde.problem.payoff import Payoff
 from mcpde.tiling.meshes.mesh import Mesh
 
 INSET = 1e-7  # of a facet: how far from its rim the data are read, since they may be singular there
-
-
-class Coefficients(NamedTuple):
-    """For each simplex, or one for all; the leak is for each facet."""
-
-    covariance: Floats
-    drift: Floats
-    absorption: Floats
-    leak: Floats
 
 
 class Elements:
@@ -60,10 +51,17 @@ class Elements:
         return np.tensordot(values - values[:, :1], by_corner, 1) @ self.mesh.gradients
 
     @cached_property
-    def coefficients(self) -> Coefficients:
-        process, absorption = self.process, np.array([self.payoff.absorption.constant or 0.0])
-        identity = np.eye(process.dimension)[None]
-        return Coefficients(identity, process.constant_drift[None], absorption, process.constant_leak[self.mesh.piece])
+    def _leaks(self) -> Floats:
+        """For each facet."""
+        return self.process.constant_leak[self.mesh.piece]
+
+    def _inner_blocks(self) -> Floats:
+        """Each simplex's part of the matrix, flat and per unit of its volume."""
+        shapes, gradients = self.shapes, self.mesh.gradients
+        products = (gradients @ gradients.transpose(0, 2, 1)).reshape(len(gradients), -1)
+        inner = products @ shapes.stiffness.reshape(products.shape[1], -1) / 2
+        inner -= gradients @ self.process.constant_drift @ shapes.advection.reshape(gradients.shape[1], -1)
+        return np.asarray(inner + (self.payoff.absorption.constant or 0.0) * shapes.mass.ravel())
 
     def _held(self, given: Floats) -> Floats:
         """The unknowns, from values at the nodes of each Dirichlet facet. Where facets meet, they are averaged."""
@@ -97,13 +95,8 @@ class Elements:
     def _matrix(self) -> Any:
         from scipy.sparse import csr_matrix
 
-        mesh, shapes, gradients = self.mesh, self.shapes, self.mesh.gradients
-        covariance, drift, absorption, leak = self.coefficients
-        products = (gradients @ covariance @ gradients.transpose(0, 2, 1)).reshape(len(gradients), -1)
-        inner = products @ shapes.stiffness.reshape(products.shape[1], -1) / 2
-        inner -= (gradients @ drift[:, :, None])[:, :, 0] @ shapes.advection.reshape(gradients.shape[1], -1)
-        inner = (inner + absorption[:, None] * shapes.mass.ravel()) * mesh.volume[:, None]
-        outer = np.outer(leak * mesh.facet_size / 2, self.facet_shapes.mass)
+        inner = self._inner_blocks() * self.mesh.volume[:, None]
+        outer = np.outer(self._leaks * self.mesh.facet_size / 2, self.facet_shapes.mass)
         blocks = (self.unknowns, self.facet_unknowns)
         rows = np.concatenate([block.repeat(block.shape[1], axis=1).ravel() for block in blocks])
         columns = np.concatenate([np.tile(block, block.shape[1]).ravel() for block in blocks])

@@ -48,7 +48,7 @@ def check_served(total: Total, objection: str | None) -> None:
     if total.obstacle and objection:
         raise InputError(
             f"query.{total.key}: {total} is not offered where {total.obstacle} and {objection}; make the wall a "
-            "Robin wall with a large h, or make the coefficients constant"
+            "Robin wall with a large h, or simplify the coefficients"
         )
 
 

@@ -116,6 +116,7 @@ class _TotalRun:
     def __init__(self, group: Group, total: Total, runner: Runner) -> None:
         self.group, self.total, self.runner, self.solution = group, total, runner, group.solution
         self.kernel, self.notes = group.solution.walks.kernel, list[str]()
+        self.trials: list[Outcome] = []
         self.abouts, self.diagonal, self.covariance = [total.about], 0, np.full((1, 1), math.nan)
         if total.key == "conductance":
             names = self.solution.posed.problem.query.conductance or []
@@ -130,7 +131,7 @@ class _TotalRun:
         goal = Goal.asked(self.runner.settings, job.default_rtol if self.kernel.exact else DEFAULT_RTOL)
         job, settled = self._chosen(job, goal)
         if self.kernel.exact:
-            found = self._found(settled or self._run(job, goal))
+            found = self._found(self._or_a_trial(settled or self._run(job, goal)))
         else:
 
             def at_one_step(kernel: Kernel, rows: list[int], goal: Goal) -> Found:
@@ -167,12 +168,25 @@ class _TotalRun:
         """Also how many samples the goal would take, which is 0 if the trial ends the run; and their deviation."""
         trial = self._run(job, replace(goal, samples=min(rules.TRIAL, goal.samples or rules.TRIAL)))
         [task], whole = trial.tasks, replace(trial, goal=self._row_goal(goal))
+        self.trials.append(whole)
         if task.tally is None or task.ended != "goal":
             return whole, 0.0, math.inf
         error = float(honest_stderr(task.tally, job)[self.diagonal])
         wanted = float(goal.tolerance(task.tally.mean)[self.diagonal])
         needed = min(task.tally.count * max(error / max(wanted, 1e-100 * error, 1e-300), 1) ** 2, goal.samples or 1e30)
         return whole, needed * (whole.goal.progress(task.tally, job) < 1), error * task.tally.count**0.5
+
+    def _or_a_trial(self, last: Outcome) -> Outcome:
+        """A run that was cut short may have found less than a trial did."""
+
+        def error(outcome: Outcome) -> float:
+            tally = outcome.tasks[0].tally
+            return float(honest_stderr(tally, outcome.job)[self.diagonal]) if tally else math.inf
+
+        best, ended = min([last, *self.trials], key=error), last.tasks[0].ended
+        return (
+            last if ended not in ("time", "interrupt") else replace(best, tasks=[replace(best.tasks[0], ended=ended)])
+        )
 
     def _row_goal(self, goal: Goal) -> RowGoal:
         return RowGoal(**asdict(goal), diagonal=self.diagonal, columns=len(self.abouts))

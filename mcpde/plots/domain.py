@@ -10,6 +10,7 @@ from mcpde.errors import InputError
 from mcpde.geometry.plane.region import Region
 from mcpde.plots.canvas import MOST_LABELS, add_colour_bar, add_legend
 from mcpde.plots.outline import draw_edges, draw_interior, draw_outline
+from mcpde.plots.totals import label_totals
 from mcpde.plots.walls import colour_scale, draw_walls, wall_values
 from mcpde.problem.posed import Posed
 from mcpde.rounding import with_error
@@ -45,7 +46,7 @@ def draw_tiles(axis: Any, rectangles: Sequence[Floats], sectors: Sequence[Floats
 
 def draw_estimates(axis: Any, sketch: Sketch, estimates: Sequence[Estimate]) -> None:
     """Points and walls share one scale of colours."""
-    estimates = [estimate for estimate in estimates if set(estimate.about) == {"point"}]
+    everything, estimates = estimates, [estimate for estimate in estimates if set(estimate.about) == {"point"}]
     points = np.array([estimate.about["point"] for estimate in estimates]).reshape(-1, 2)
     values, labelled = np.array([estimate.value for estimate in estimates]), len(estimates) <= MOST_LABELS
     scale, own, extend = colour_scale(values, *wall_values(sketch)), colour_scale(values), "neither"
@@ -57,6 +58,7 @@ def draw_estimates(axis: Any, sketch: Sketch, estimates: Sequence[Estimate]) -> 
     axis.scatter(*points.T, s=45 if labelled else 25, color=colours, edgecolor="k", linewidth=0.6, zorder=3)
     if scale:
         add_colour_bar(axis, scale, sketch.quantity + f" at t = {sketch.time:g}" * (sketch.time > 0), extend)
+    label_totals(axis, sketch, everything)
     if labelled:
         _label_points(axis, points, [with_error(estimate.value, estimate.stderr) for estimate in estimates])
 

@@ -15,6 +15,7 @@ from mcpde.plots.domain import draw_estimates
 from mcpde.plots.field import draw_field
 from mcpde.plots.guide import draw_guide
 from mcpde.plots.replay import Replay
+from mcpde.plots.totals import is_total
 from mcpde.plots.walks import draw_exit_times, draw_walks
 from mcpde.storage.run_report import RunReport
 
@@ -54,8 +55,8 @@ def draw(
 
 
 def _has_points(report: RunReport) -> bool:
-    """Whether there are single points with one estimate each, to mark in the domain."""
-    return not report._field and any(set(estimate.about) == {"point"} for estimate in report.estimates)
+    """Whether there are single points or totals with one estimate each, to mark in the domain."""
+    return not report._field and any(set(e.about) == {"point"} or is_total(e) for e in report.estimates)
 
 
 def fill_figure(

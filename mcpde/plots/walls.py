@@ -92,7 +92,11 @@ def draw_walls(axis: Any, sketch: Sketch, scale: Any = None) -> None:
             bands = _draw_shades(axis, found, scale, bands[0])
         line = draw_edges(axis, wall.edges, color="k", linewidth=1.1, linestyle=LINE_STYLES[wall.kind], zorder=1.9)
         handles.append((*bands, line))
-    add_legend(axis, handles, [_label(wall, sketch.quantity) for wall in sketch.walls], beside=True)
+    labels = [_label(wall, sketch.quantity) for wall in sketch.walls]
+    if len(sketch.sources):
+        handles += axis.plot(*sketch.sources.T, "kx", markersize=7, zorder=2.5)
+        labels.append("point source")
+    add_legend(axis, handles, labels, beside=True)
 
 
 def _draw_shades(axis: Any, found: WallValues, scale: Any, plain_band: Any) -> list[Any]:

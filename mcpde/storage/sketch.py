@@ -1,7 +1,7 @@
 """What a picture needs of a plane domain, in the user's coordinates. A stored report carries it along."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.problem.posed import Posed
 from mcpde.problem.spec import Boundary
+from mcpde.problem.walls import pieces_named
 
 
 class SketchedWall(NamedTuple):
@@ -27,6 +28,8 @@ class Sketch:
     walls: tuple[SketchedWall, ...]
     quantity: str  # what the walls' values and the estimates are
     time: float  # at which the walls' values are read
+    marks: Mapping[str, Floats] = field(default_factory=dict)  # for walls with totals: a place, and the inward normal
+    sources: Floats = field(default_factory=lambda: np.empty((0, 2)))  # the point sources
 
     @classmethod
     def of(cls, posed: Posed) -> "Sketch | None":
@@ -43,11 +46,15 @@ class Sketch:
             )
             for index, (entry, wall) in enumerate(zip(entries, posed.process.walls, strict=True))
         )
-        return cls(rings, tuple(walls), *_quantity_and_time(query))
+        names = posed.problem.query.walls & {*space.labels, *(entry.name for entry in entries)}
+        marks = {name: _mark(edges[pieces_named(posed, "flux", name)]) for name in sorted(names)}
+        sources = np.array([entry.point for entry in posed.problem.source if entry.point], float).reshape(-1, 2)
+        return cls(rings, tuple(walls), *_quantity_and_time(query), marks, sources)
 
     def as_dict(self) -> dict[str, Any]:
         walls = [{"label": wall.label, "absorbs": wall.absorbs, "edges": wall.edges.tolist()} for wall in self.walls]
-        return {"rings": [ring.tolist() for ring in self.rings], "walls": walls}
+        marks = {"marks": {name: mark.tolist() for name, mark in self.marks.items()}} if self.marks else {}
+        return {"rings": [ring.tolist() for ring in self.rings], "walls": walls, **marks}
 
     @classmethod
     def from_dict(cls, record: dict[str, Any], problem: Mapping[str, Any]) -> "Sketch":
@@ -61,7 +68,16 @@ class Sketch:
             for wall, entry in zip(record["walls"], problem["boundary"], strict=True)
         )
         rings = tuple(np.array(ring, float).reshape(-1, 2) for ring in record["rings"])
-        return cls(rings, tuple(walls), *_quantity_and_time(problem["query"]))
+        marks = {name: np.array(mark, float).reshape(2, 2) for name, mark in record.get("marks", {}).items()}
+        sources = np.array([s["point"] for s in problem.get("source", ()) if "point" in s], float).reshape(-1, 2)
+        return cls(rings, tuple(walls), *_quantity_and_time(problem["query"]), marks, sources)
+
+
+def _mark(edges: Floats) -> Floats:
+    """The middle of the longest edge; among equal ones, of the highest."""
+    lengths, middles = np.linalg.norm(edges[:, 1] - edges[:, 0], axis=1), edges.mean(axis=1)
+    best = np.where(lengths > 0.99 * lengths.max(), middles[:, 1], -np.inf).argmax()
+    return np.array([middles[best], (edges[best, 1] - edges[best, 0])[::-1] * [-1, 1] / lengths[best]])
 
 
 def _quantity_and_time(query: Mapping[str, Any]) -> tuple[str, float]:

@@ -179,3 +179,31 @@ def help_desk():
         means[(hour + 1) % 24] = basis.doflocs[0] @ masses @ density
     hours = [0, 2, 4, 6, *range(8, 21), 22, 0]
     return {index: means[hour] for index, hour in enumerate(hours)}
+
+
+def buried_pipe():
+    hole = shapely.Point(0, 0).buffer(0.08, 64)
+    basis = skfem.Basis(triangles(shapely.box(-0.25, -0.25, 0.25, 0.25) - hole, 0.01), skfem.ElementTriP2())
+    ground = on_wall(basis, lambda p: np.hypot(*p) > 0.1)
+    held = basis.get_dofs(basis.mesh.facets_satisfying(lambda p: np.hypot(*p) < 0.1, boundaries_only=True))
+    matrix = 1.4 * laplace.assemble(basis) + 12 * mass.assemble(ground)
+    rise = skfem.solve(*skfem.condense(matrix, x=basis.zeros() + 72, D=held))
+    along, over = unit_load.assemble(ground), unit_load.assemble(basis)
+    return [12 * along @ rise, -12 * along @ rise, 8 + along @ rise / 2, 8 + over @ rise / over.sum()]
+
+
+def sheet_pile():
+    """By symmetry the head below the pile is the mean of the two, and the flow is the energy over the drop."""
+    walls = [(lambda p: p[1] == 10, 1.5), (lambda p: (p[0] == 0) & (p[1] < 6), 0)]
+    mesh = skfem.MeshTri.init_tensor(np.linspace(-25, 0, 26), np.linspace(0, 10, 11))
+    basis, head = harmonic(graded(mesh, [[0, 6]], 1, 14), walls)
+    flow = 1.7 * head @ laplace.assemble(basis) @ head / 1.5
+    return [flow, -flow]
+
+
+def torsion_constant():
+    shape = shapely.box(0, 0, 80, 60) - shapely.box(10, 10, 80, 60)
+    basis = skfem.Basis(graded(triangles(shape, 2), [[10, 10]], 2, 8), skfem.ElementTriP2())
+    load = unit_load.assemble(basis)
+    stress = skfem.solve(*skfem.condense(laplace.assemble(basis), 2 * load, D=basis.get_dofs()))
+    return [*at(basis, stress, [[6, 6]]), load @ stress]

@@ -12,7 +12,7 @@ from mcpde.problem.process import Process
 from mcpde.tiling.meshes.mesh import Mesh
 
 STEP = 1e-6  # of an edge, for the derivatives of coefficients
-DOUBT = 0.05  # of the size of a density's terms: what it may be between the nodes, where coefficients vary
+DOUBT = 0.01  # of the size of a density's terms: what it may be between the nodes, where coefficients vary
 
 
 class Faces(NamedTuple):

@@ -84,7 +84,7 @@ class Residual(Term):
         if diffusion.varies and not diffusion.divergence_form:
             return "finite elements serve no sigma that varies"
         if jumpy := [f.key for f in (*diffusion.formulas.values(), *process.advection.formulas) if f.may_jump]:
-            return f"finite elements need smooth coefficients, and {jumpy[0]} may jump"
+            return f"{jumpy[0]} may jump, as it has a comparison or is a Python function"
         kinds = {potential.excess.carrier.kind for potential in potentials_of(posed)}
         if kinds - {"source", "point"} or (kinds and process.dimension > 2) or payoff.point_sources:
             return "finite elements serve no concentrated data, except sources in the plane"
