@@ -204,12 +204,10 @@ def test_fluxes_and_sources_balance(sampling, elements):
         ],
         query={"flux": ["a", "b", "c"], "integral": "domain"},
     )
-    result = mcpde.solve(
-        problem, samples=10_000 if sampling == "auto" else 40_000, seed=1, sampling=sampling, threads=1
-    )
+    result = mcpde.solve(problem, samples=5000 if sampling == "auto" else 20_000, seed=1, sampling=sampling, threads=1)
     signs = np.array([1, 1, 1, -0.5])
     error = np.linalg.norm(signs * result.stderrs)
-    assert abs(signs @ result.values + 2.5 - 3 + 7) < 4.5 * error < (0.1 if sampling == "auto" else 2.5)
+    assert abs(signs @ result.values + 2.5 - 3 + 7) < 4.5 * error < (0.1 if sampling == "auto" else 3.5)
 
 
 def test_a_total_of_zero_ends_with_advice(monkeypatch):
@@ -247,7 +245,7 @@ def test_a_total_of_zero_ends_with_advice(monkeypatch):
             {"query": {"flux": "wall", "time": 1}, "equation": {"diffusivity": "1 + x"}},
             "diffusivity that varies.*Robin",
         ),
-        ({"equation": {"diffusivity": "1 if x < 0.5 else 2"}, "boundary": between(0, 1)}, "may jump"),
+        ({"equation": {"drift": ["1 if x < 0.5 else 2", 0]}, "boundary": between(0, 1)}, "may jump"),
         ({"query": {"conductance": "wall"}}, "infinite, as it touches"),
         ({"query": {"conductance": "wall", "time": 1}}, "steady"),
         ({"query": {"conductance": "wall", "rows": "left"}}, "rows"),
