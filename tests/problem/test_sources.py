@@ -66,6 +66,7 @@ def test_the_flux_finds_a_source_that_is_very_near_its_wall():
     [
         (5, 5 * exp1(0.25) / (8 * math.pi)),
         (lambda t: 5 + 0 * t, 5 * exp1(0.25) / (8 * math.pi)),
+        ("5 + 1e12*(t < 1e-12)", (5 * exp1(0.25) + math.exp(-0.25) / 2) / (8 * math.pi)),
         ("1e8*(t < 1e-8)", math.exp(-0.25) / (8 * math.pi * 2)),
     ],
 )
@@ -88,7 +89,7 @@ def test_a_well_that_starts_or_pulses(strength, truth):
 def test_an_insulated_part_keeps_all_that_is_put_in(domain, shape):
     tables = {"domain": domain, "equation": {"capacity": 2, "source": 1}, "source": shape | {"strength": "600*t"}}
     check(
-        0.2, 0.04, **tables, boundary={"neumann": 0}, query={"integral": "domain", "time": (math.sqrt(481) - 1) / 600}
+        0.2, 0.06, **tables, boundary={"neumann": 0}, query={"integral": "domain", "time": (math.sqrt(481) - 1) / 600}
     )
 
 

@@ -27,7 +27,7 @@ class OverDomain(Term):
 
     def __init__(self, posed: Posed, size: float) -> None:
         """`size` is what the whole domain counts for."""
-        self.starts, self.weight = InsideStarts(posed.process.space, potentials_of(posed)), size
+        self.starts, self.weight = InsideStarts(posed.process, potentials_of(posed)), size
 
     def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
         place, share = self.starts.draw(count, generator)

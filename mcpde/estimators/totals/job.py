@@ -59,8 +59,8 @@ class TotalWalks(Job):
         """Starts favour the ball about a spot, so one that fills little of it is still seldom met."""
         process, fill = self.solution.process, potential.fill
         if self.total.key != "flux" and potential.radius:  # u itself has spread from it
-            fill = max(fill, min(process.horizon**0.5 / potential.radius, 1.0) ** process.dimension)
-        name = f"{potential.excess.carrier.datum.formula.key} near {rounded_place(process, potential.centre)}"
+            fill = max(fill, min(process.horizon**0.5 / potential.bulk[1], 1.0) ** process.dimension)
+        name = f"{potential.excess.carrier.datum.formula.key} near {rounded_place(process, potential.bulk[0])}"
         return Unseen(name, THIN, potential.strength / process.space.volume, fill / 10)
 
     def describe(self) -> Description:

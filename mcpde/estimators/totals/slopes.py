@@ -98,8 +98,9 @@ class WallSlopes(Term):
     def _cubes(self, solution: Solution, foot: Floats, row: Ints) -> _Cubes:
         space, piece, formula = self.process.space, self.starts.pieces[row], solution.walks.formula
         half = np.minimum(0.999 * space.headroom(foot, piece), self.largest)
-        for potential in self.potentials:  # a cube's single probe would miss a spot that is far smaller
-            gap = np.maximum(np.linalg.norm(foot - potential.centre, axis=1) - potential.radius, potential.radius)
+        # A cube's single probe would miss a spot that is far smaller.
+        for centre, radius in (potential.bulk for potential in self.potentials):
+            gap = np.maximum(np.linalg.norm(foot - centre, axis=1) - radius, radius)
             half = np.minimum(half, gap / math.sqrt(space.dimension))
         pause = float(formula.pauses[formula.pauses.searchsorted(AT_ONCE * min(self.process.horizon, 1.0))])
         axes = np.concatenate([space.normal[piece, None], self.starts.panels.axes[row]], axis=1)

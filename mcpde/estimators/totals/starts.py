@@ -9,12 +9,14 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.problem.posed import Posed
-from mcpde.problem.space import Panels, Space
+from mcpde.problem.process import Process
+from mcpde.problem.space import Panels
 from mcpde.problem.spots.potential import Potential
 from mcpde.problem.spots.remainder import Remainder
 
 FOCUSED = 0.3  # the share of the starts that is drawn about spots
 REACH, SMALLEST_CORE = 1.0, 1e-7
+SPREAD = 0.1  # of the distance that heat has gone from a spot: most of its integral lies further out
 NEAR_A_WALL, PIECES_OF_A_SPOT = 0.03, 8  # a spot that is further from a wall is seen well by even starts on it
 
 
@@ -48,8 +50,9 @@ def _choose_foci(count: int, foci: Sequence[object], generator: np.random.Genera
 
 
 class InsideStarts:
-    def __init__(self, space: Space, potentials: Sequence[Potential]) -> None:
-        self.space, self.foci = space, [Focus(p.centre, max(p.radius, SMALLEST_CORE)) for p in potentials]
+    def __init__(self, process: Process, potentials: Sequence[Potential]) -> None:
+        spread = max(SPREAD * math.sqrt(min(process.horizon, 1.0)), SMALLEST_CORE)
+        self.space, self.foci = process.space, [Focus(p.bulk[0], max(p.bulk[1], spread)) for p in potentials]
 
     def draw(self, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Places, and the share of the domain that each stands for, times `count`."""
@@ -79,11 +82,11 @@ class WallStarts(ABC):
         self.pieces, self.panels, self.chances = pieces, panels, importance / importance.sum()
         self.areas = self.panels.lengths.prod(axis=1)
         self.foci: list[tuple[int, Focus]] = []
-        for potential in potentials if panels.lengths.shape[1] else ():
-            gaps = self.panels.distances(potential.centre)
+        for centre, radius in [potential.bulk for potential in potentials] * bool(panels.lengths.shape[1]):
+            gaps = self.panels.distances(centre)
             for row in np.argsort(gaps)[:PIECES_OF_A_SPOT].tolist():
-                if (core := gaps[row] + potential.radius) < NEAR_A_WALL:
-                    foot = self.panels.axes[row] @ (potential.centre - self.panels.origin[row])
+                if (core := gaps[row] + radius) < NEAR_A_WALL:
+                    foot = self.panels.axes[row] @ (centre - self.panels.origin[row])
                     self.foci.append((row, Focus(foot.clip(0, self.panels.lengths[row]), max(core, SMALLEST_CORE))))
 
     @abstractmethod

@@ -16,6 +16,7 @@ from mcpde.problem.spots.green import green
 from mcpde.problem.spots.mirrors import Mirror, Surroundings
 
 DRAWS = 4  # for each estimate, stratified
+BULK = 0.999  # of its mass
 NEAR = 1.5  # in radii of the spot, from its centre
 
 
@@ -53,12 +54,23 @@ class Potential:
         """Of the ball about `centre` that holds it."""
         return float(self.excess.carrier.radii(self.panel, *self._boxes)[0])
 
+    @cached_property
+    def bulk(self) -> tuple[Floats, float]:
+        """The centre and the radius of a ball that holds nearly all of its mass, where faint cells reach further."""
+        carrier, cells = self.excess.carrier, self.excess.cells
+        middles, masses = carrier.place(self.panel, (cells.low + cells.high) / 2), cells.most * cells.volume
+        centre = np.average(middles, axis=0, weights=masses)
+        reach = np.linalg.norm(middles - centre, axis=1) + carrier.radii(self.panel, cells.low, cells.high)
+        order = np.argsort(reach)
+        radius = float(reach[order[np.cumsum(masses[order]).searchsorted(BULK * masses.sum())]])
+        return (centre, radius) if radius < self.radius else (self.centre, self.radius)
+
     @property
     def fill(self) -> float:
-        """About the share of the cube about it that its bulk takes up."""
+        """About the share that it takes up of the cube about its bulk."""
         cells, (low, high) = self.excess.cells, self.excess.box
         bulk = float(cells.most @ cells.volume / cells.most.max()) / (high[-1] - low[-1])
-        return min(bulk / (2 * self.radius) ** (len(low) - 1), 1.0) if self.radius else 1.0
+        return min(bulk / (2 * self.bulk[1]) ** (len(low) - 1), 1.0) if self.radius else 1.0
 
     def as_points(self, count: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """For a steady source: places and strengths, each of which is an independent stand-in for all of it."""

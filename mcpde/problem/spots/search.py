@@ -30,6 +30,8 @@ def find_excess(carrier: Carrier) -> Excess | None:
     surroundings, so that what is left under a spot does not stand out in its turn.
     """
     generator = np.random.default_rng(0)
+    if carrier.kind == "point":
+        return _course_of_point(carrier, generator)
     overall = np.array([_ordinary_range(carrier, generator)])
     if carrier.datum.formula.is_function:
         boxes, pad = _probed_outliers(carrier, overall[0], generator)
@@ -77,6 +79,25 @@ def has_fine_features(carrier: Carrier) -> bool:
     return bool(cells.volume[cells.least > 0].sum() > 1e-10 * carrier.measure)  # less is a comparison's rounding
 
 
+def _course_of_point(carrier: Carrier, generator: np.random.Generator) -> Excess | None:
+    """All of a point's strength is excess. Of a function, every moment keeps a chance, whatever the probes show."""
+    none = np.zeros((1, 2))
+    if not carrier.datum.formula.is_function:
+        whole = Cells.of(np.zeros(1, int), 0 * carrier.extents, carrier.extents)
+        cells = _refined(carrier, whole, none, _bounded, MOST_CELLS, SLACK)
+        return Excess(carrier, none, cells) if len(cells.most) else None
+    edges = np.linspace(0, carrier.extents[0], MOST_CELLS_OF_A_FUNCTION + 1)
+    cells = Cells.of(np.zeros(len(edges) - 1, int), edges[:-1], edges[1:])
+    panel, clocks = carrier.spread(DENSE_PROBES, generator)
+    most = np.zeros(len(cells.most))
+    np.maximum.at(
+        most,
+        edges[1:-1, 0].searchsorted(clocks[:, 0]),
+        np.abs(carrier.datum(carrier.place(panel, clocks), clocks[:, 0])),
+    )
+    return Excess(carrier, none, cells._replace(cluster=cells.panel, most=most + (0.05 * most.mean() or 1.0)))
+
+
 def _bounded_excess(carrier: Carrier, roots: Cells, ordinary: Floats, budget: int, slack: float) -> Excess | None:
     cells = _refined(carrier, roots, ordinary, _bounded, budget, slack)
     if (held := cells.least * cells.volume).any():
@@ -87,8 +108,6 @@ def _bounded_excess(carrier: Carrier, roots: Cells, ordinary: Floats, budget: in
 
 
 def _ordinary_range(carrier: Carrier, generator: np.random.Generator) -> tuple[float, float]:
-    if carrier.kind == "point":
-        return 0.0, 0.0
     if carrier.kind == "flux" and carrier.extents.prod(axis=1).sum() < TINY_WALL * carrier.measure:
         return 0.0, 0.0
     if (constant := carrier.datum.constant) is not None:
