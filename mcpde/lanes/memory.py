@@ -61,7 +61,11 @@ def append(array: Any, start: Any, value: Any, mask: Any) -> Typed:
 
 @operation
 def count_of(mask: Any) -> Typed:
+    """A plain truth value counts as one lane."""
+
     def emit(context: Any, builder: Any, flags: Any) -> Any:
+        if not isinstance(mask, LanesType):
+            return context.cast(builder, flags, mask, types.intp)
         return builder.ctpop(mask_bits(builder, flags))
 
     return types.intp, emit

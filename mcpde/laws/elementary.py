@@ -1,4 +1,4 @@
-"""log, exp, sin, cos and atan2 as plain polynomials, good to 1e-14. Unlike the C library's, they take lanes."""
+"""log, exp, expm1, sin, cos and atan2 as plain polynomials, good to 1e-14. Unlike the C library's, they take lanes."""
 
 import math
 from collections.abc import Callable
@@ -19,6 +19,7 @@ LN2 = math.log(2)
 ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds a float, and leaves a biased exponent in its lowest bits
 TAN_EIGHTH = math.tan(math.pi / 8)
 EXP = _polynomial(np.exp, -LN2 / 2, LN2 / 2, 11)
+EXPM1 = _polynomial(lambda x: np.expm1(x) / x, -LN2 / 2, LN2 / 2, 10)
 # These are polynomials in the square of the argument.
 ATANH = _polynomial(lambda w: np.arctanh(w**0.5) / w**0.5, 0, TAN_EIGHTH**4, 7)
 ATAN = _polynomial(lambda w: np.arctan(w**0.5) / w**0.5, 0, TAN_EIGHTH**2, 10)
@@ -56,6 +57,15 @@ def exp(x: Numbers) -> Numbers:
     x = max(x, -700.0)
     rounded = fused_multiply_add(x, 1 / LN2, ROUNDER)
     return horner(EXP, fused_multiply_add(rounded - ROUNDER, -LN2, x)) * from_bits(bits_of(rounded) << 52)
+
+
+@inlined
+def expm1(x: Numbers) -> Numbers:
+    """exp(x) - 1 for x < 700, to full relative precision near 0."""
+    x = max(x, -700.0)
+    rounded = fused_multiply_add(x, 1 / LN2, ROUNDER)
+    rest, power = fused_multiply_add(rounded - ROUNDER, -LN2, x), from_bits(bits_of(rounded) << 52)
+    return fused_multiply_add(rest * horner(EXPM1, rest), power, power - 1)
 
 
 @inlined

@@ -53,14 +53,15 @@ def green_point(share: float, angle: float, opening: float, stream: Stream) -> t
 
 
 @hot
-def local_time_density(share: float, angle: float, opening: float, radius: float) -> float:
+def local_time_density(share: Numbers, angle: Numbers, opening: Numbers, radius: Numbers) -> Numbers:
     """The mean local time in the unit sector, per unit length at `radius` on the side at angle 0."""
     power = math.pi / opening
-    inner, outer = min(share, radius), max(share, radius)
-    bend = 4 * math.sin(angle * power / 2) ** 2
-    product, ratio = (inner * outer) ** power, (inner / outer) ** power
-    far, near = (1 - product) ** 2 + product * bend, (1 - ratio) ** 2 + ratio * bend
-    return -math.log(outer) / opening + math.log(far / max(near, 1e-300)) / math.tau
+    inner, outer = elementary.log(min(share, radius)), elementary.log(max(share, radius))
+    sine = elementary.sin_cos(angle * power / 2)[0]
+    product, ratio = elementary.exp(power * (inner + outer)), elementary.exp(power * (inner - outer))
+    far = (1 - product) * (1 - product) + 4 * product * sine * sine
+    near = (1 - ratio) * (1 - ratio) + 4 * ratio * sine * sine
+    return elementary.log(far / max(near, 1e-300)) * (1 / math.tau) - outer / opening
 
 
 @hot

@@ -14,6 +14,7 @@ SIDES = 2  # four of them
 KINDS = 6  # bit ABSORBS + k is set if side k absorbs, and so on
 CLEARANCE = 7  # a walker this near an interior side is better served by another rectangle
 ABSORBS, REFLECTS, TOUCHES = 0, 4, 8  # a side touches a reflecting wall that is too short to be its mirror
+PUSHES = 12  # set by a kernel, for a reflecting side on which it needs the walker's local time
 
 SMALLEST = 1e-12  # half side of a square in a tile
 FAR = 4.0

@@ -40,8 +40,11 @@ _QUEUE = [
     *((name, float, _SIZE) for name in ("x", "y", "variate")),
 ]
 _LAYOUT = np.dtype(
-    [(name, np.int32, _SIZE) for name in ("cell", "tile", "column", "row", "listed")]
-    + [(name, float, _SIZE) for name in ("half", "time", "clock", "scratch")]
+    [(name, np.int32, _SIZE) for name in ("cell", "tile", "column", "row", "listed", "floor")]
+    + [
+        (name, float, _SIZE)
+        for name in ("half", "time", "clock", "weight", "mass_u", "mass_v", "radius", "height", "scratch")
+    ]
     + [(name, _QUEUE) for name in ("landed", "aside", "unserved", "stopped")],
     align=True,
 )

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, widened
+from mcpde.kernels.rectangle.batch import Batch
 from mcpde.kernels.rectangle.block import Block, aligned, enqueue
-from mcpde.kernels.rectangle.order import Line, join_lanes
-from mcpde.lanes import ROW, WIDTH, Numbers, first_lanes, gather, gather_rows, load, store, where
+from mcpde.kernels.rectangle.order import Line, fill_uniform, join_lanes
+from mcpde.lanes import ROW, WIDTH, Lanes, Numbers, first_lanes, gather, gather_rows, load, store, where
 from mcpde.laws import elementary, wedge
 from mcpde.tiling.cover import Cover
 from mcpde.tiling.growth import MARGIN, outward
@@ -51,13 +52,26 @@ def length(x: Numbers, y: Numbers) -> Numbers:
     return math.sqrt(x * x + y * y)
 
 
+@inlined
+def sector_rooms(sectors: Floats, corner: Lanes, x: Lanes, y: Lanes) -> Lanes:
+    """From each point to the circle of its corner's sector."""
+    row = gather_rows(sectors, corner + 1)
+    return row[7] - length(x - row[0], y - row[1])
+
+
 @hot
 def cross_sectors(
-    sectors: Floats, cell_corner: Ints, block: Block, count: int, moved: Line, alive: int
+    sectors: Floats, cell_corner: Ints, batch: Batch, block: Block, count: int, moved: Line, alive: int
 ) -> tuple[int, int]:
     """Steps for those in block.aside that are well within the sector of their cell, no further outward than
-    block.half. Leaves the radius there, or 0 for the others. Returns the lengths of `moved` and block.unserved."""
-    queue, unserved = block.aside, 0
+    block.half. Leaves the radius there, or 0 for the others. Returns the lengths of `moved` and block.unserved.
+
+    With a flux, block.height gets a share of the radius, drawn evenly, and block.mass_u and block.mass_v the local
+    times on the sector's two edges as estimated there.
+    """
+    queue, unserved = block.aside, widened(0)
+    if batch.has_probes and batch.flux.size:
+        fill_uniform(block.height, count, batch.stream)
     for i in range(0, count, WIDTH):
         rows, x, y, variate = load(queue.rows, i), load(queue.x, i), load(queue.y, i), load(queue.variate, i)
         valid, cell = first_lanes(count - i), load(queue.tag, i)
@@ -72,6 +86,10 @@ def cross_sectors(
 
         radius = min(radius, distance + load(block.half, i))
         store(block.half, i, where(taken, radius, 0.0))
+        if batch.has_probes and batch.flux.size:
+            share, angle, inner = distance / radius, wedge.polar_angle(along, height, opening), load(block.height, i)
+            store(block.mass_u, i, radius * wedge.local_time_density(share, angle, opening, inner))
+            store(block.mass_v, i, radius * wedge.local_time_density(share, opening - angle, opening, inner))
         along, height = sector_exit(along, height, opening, radius, variate)
         x, y = vertex_x + (along * cos - height * sin), vertex_y + (along * sin + height * cos)
         alive = join_lanes(moved, alive, taken, rows, x, y)

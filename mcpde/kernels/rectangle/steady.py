@@ -8,7 +8,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
-from mcpde.geometry.plane.edge_tree import STACK
+from mcpde.geometry.plane.edge_tree import STACK, edge_coordinates
 from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, TOTAL, Batch, goes_on, takes_probe
 from mcpde.kernels.rectangle.block import (
     BLOCK,
@@ -18,10 +18,11 @@ from mcpde.kernels.rectangle.block import (
     own_block,
     set_reach,
 )
+from mcpde.kernels.rectangle.flux_discs import probe_discs
 from mcpde.kernels.rectangle.order import Line, Order, leave, line_up, new_orders, top_up
 from mcpde.kernels.rectangle.sectors import cross_sectors
 from mcpde.kernels.rectangle.squares import cross_squares
-from mcpde.kernels.rectangle.steady_single import cross_tile, probe_corner, probe_square
+from mcpde.kernels.rectangle.steady_single import cross_tile, probe_edge, probe_sector, probe_square
 from mcpde.kernels.rectangle.steady_tables import SteadyTables, steady_tables
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.tiling.cover import Cover
@@ -50,9 +51,9 @@ def _walk(
             size = min(BLOCK, count - start)
             locate_block(cover, tables.tiles, order.waiting, start, size, block)
             set_reach(batch, order.waiting.rows, start, size, block)
-            alive, landed, aside = cross_squares(
-                tables.tiles, tables.has_mirrors, with_discs, order, start, size, block, alive
-            )
+            alive, landed, aside, listed = cross_squares(cover, tables, with_discs, order, start, size, block, alive)
+            if tables.any_flux:
+                probe_discs(cover, batch, order.waiting, start, listed, block)
             if batch.has_probes and batch.source.size:
                 _probe_squares(cover.tiles, batch, order.waiting, start, size, block)
             alive = land_queue(tables.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
@@ -77,18 +78,31 @@ def _probe_squares(tiles: Floats, batch: Batch, line: Line, start: int, count: i
 
 
 @inlined
+def _probe_sectors(cover: Cover, tables: SteadyTables, batch: Batch, block: Block, count: int) -> None:
+    lines, queue = cover.tree.lines, block.aside
+    for i in range(count):
+        if not block.half[i]:
+            continue
+        row, corner, radius = widened(queue.rows[i]), widened(cover.cell_corner[queue.tag[i]]), block.half[i]
+        if batch.source.size:
+            along, height = edge_coordinates(lines, corner, queue.x[i], queue.y[i])
+            probe_sector(lines, batch, row, corner, 0.0, along, height, cover.corners.opening[corner], radius)
+        if tables.any_flux:
+            before, distance = cover.corners.before[corner], block.height[i] * radius
+            probe_edge(lines, tables.has_flux, batch, row, corner, distance, block.mass_u[i])
+            probe_edge(lines, tables.has_flux, batch, row, before, lines[before, 4] - distance, block.mass_v[i])
+
+
+@inlined
 def _serve_aside(
     cover: Cover, tables: SteadyTables, batch: Batch, block: Block, count: int, moved: Line, alive: int, stack: Ints
 ) -> int:
     queue = block.aside
     if tables.has_mirrors:
         set_reach(batch, queue.rows, widened(0), count, block)
-        alive, unserved = cross_sectors(tables.sectors, cover.cell_corner, block, count, moved, alive)
+        alive, unserved = cross_sectors(tables.sectors, cover.cell_corner, batch, block, count, moved, alive)
         if batch.has_probes:
-            for i in range(count):
-                if block.half[i]:
-                    row, corner = widened(queue.rows[i]), widened(cover.cell_corner[queue.tag[i]])
-                    probe_corner(cover, tables.has_flux, batch, row, corner, queue.x[i], queue.y[i], block.half[i])
+            _probe_sectors(cover, tables, batch, block, count)
         queue, count = block.unserved, unserved
     for i in range(count):
         row, x, y = widened(queue.rows[i]), queue.x[i], queue.y[i]

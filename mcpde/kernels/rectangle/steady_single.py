@@ -1,4 +1,4 @@
-"""Steady steps and probes for one walker at a time: on walls with flux, and where the cover offers nothing."""
+"""Steady steps and probes for one walker at a time, where the cover offers no tile."""
 
 import math
 
@@ -10,7 +10,7 @@ from mcpde.kernels.rectangle.block import land
 from mcpde.kernels.rectangle.order import Line, join
 from mcpde.kernels.rectangle.sectors import from_edge, length, sector_exit, sector_offset
 from mcpde.kernels.rectangle.steady_tables import SteadyTables
-from mcpde.laws import square, wedge
+from mcpde.laws import half_disc, square, wedge
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import uniform
 from mcpde.tiling.corners import sector_clearance
@@ -44,7 +44,7 @@ def cross_tile(
     reach = batch.reach[row] if len(batch.reach) else FAR
     half, disc, disc_side = reach, 0.0, 0
     for side in range(4):
-        if batch.has_probes and _has_flux(walls[side], has_flux):
+        if tables.any_flux and _has_flux(walls[side], has_flux):
             # A half disc on the wall has a Green function in closed form, which a mirrored square lacks.
             radius = min(gaps[(side + 1) % 4], gaps[(side + 3) % 4], gaps[side] + min(gaps[(side + 2) % 4], reach))
             if radius - gaps[side] > max(disc, gaps[side] / 2):
@@ -57,15 +57,27 @@ def cross_tile(
     if tables.has_mirrors and corner >= 0 and sector_clearance(lines, cover.corners, corner, x, y) > least_room:
         along, height = edge_coordinates(lines, corner, x, y)
         radius = min(cover.corners.radius[corner], length(along, height) + reach)
-        if batch.has_probes:
-            probe_corner(cover, has_flux, batch, row, corner, x, y, radius)
-        along, height = sector_exit(along, height, cover.corners.opening[corner], radius, variate)
+        opening, before = cover.corners.opening[corner], cover.corners.before[corner]
+        if batch.has_probes and batch.source.size:
+            probe_sector(lines, batch, row, corner, 0.0, along, height, opening, radius)
+        if tables.any_flux:
+            share, angle = length(along, height) / radius, wedge.polar_angle(along, height, opening)
+            inner = uniform(batch.stream)
+            mass = radius * wedge.local_time_density(share, angle, opening, inner)
+            probe_edge(lines, has_flux, batch, row, corner, inner * radius, mass)
+            mass = radius * wedge.local_time_density(share, opening - angle, opening, inner)
+            probe_edge(lines, has_flux, batch, row, before, lines[before, 4] - inner * radius, mass)
+        along, height = sector_exit(along, height, opening, radius, variate)
         return join(moved, alive, row, *from_edge(lines, corner, along, height))
 
-    if tables.has_mirrors and batch.has_probes and disc > half / 2:
+    if tables.any_flux and disc > half / 2:
         edge, radius = mirrored(walls[disc_side]), max(disc + gaps[disc_side] - MARGIN, MARGIN)
         foot, height = edge_coordinates(lines, edge, x, y)
-        _probe_sector(lines, has_flux, batch, row, (edge, edge), foot, 0.0, height, math.pi, radius)
+        if batch.source.size:
+            probe_sector(lines, batch, row, edge, foot, 0.0, height, math.pi, radius)
+        share = min(max(height / radius, 0.0), 0.9)  # it is below 2/3, unless the disc is as small as the margin
+        along, mass = radius * half_disc.wall_point(share, batch.stream), radius * half_disc.mean_local_time(share)
+        probe_edge(lines, has_flux, batch, row, edge, foot + along, mass)
         along, height = sector_exit(0.0, height, math.pi, radius, variate)
         return join(moved, alive, row, *from_edge(lines, edge, foot + along, height))
 
@@ -87,43 +99,28 @@ def probe_square(batch: Batch, row: int, x: float, y: float, cos: float, sin: fl
 
 
 @inlined
-def probe_corner(
-    cover: Cover, has_flux: Bools, batch: Batch, row: int, corner: int, x: float, y: float, radius: float
-) -> None:
-    lines, edges = cover.tree.lines, (corner, cover.corners.before[corner])
-    along, height = edge_coordinates(lines, corner, x, y)
-    _probe_sector(lines, has_flux, batch, row, edges, 0.0, along, height, cover.corners.opening[corner], radius)
-
-
-@hot
-def _probe_sector(
+def probe_sector(
     lines: Floats,
-    has_flux: Bools,
     batch: Batch,
     row: int,
-    edges: tuple[int, int],
+    edge: int,
     vertex: float,
     along: float,
     height: float,
     opening: float,
     radius: float,
 ) -> None:
-    """The sector's vertex lies at `vertex` along the first of its `edges`, and the walker is given relative to it."""
+    """Of the source. The sector's vertex lies at `vertex` along its first edge, and the walker is given from there."""
     share = length(along, height) / radius
-    in_source = batch.source.size > 0 and takes_source(batch, row, (1 - share * share) * radius * radius / 2)
-    if not (in_source or len(has_flux)):
-        return
-    angle = wedge.polar_angle(along, height, opening)
-    if in_source:
-        inner, turn = wedge.green_point(share, angle, opening, batch.stream)
+    if takes_source(batch, row, (1 - share * share) * radius * radius / 2):
+        inner, turn = wedge.green_point(share, wedge.polar_angle(along, height, opening), opening, batch.stream)
         along, height = sector_offset(inner * radius, turn, opening)
-        x, y = from_edge(lines, edges[0], vertex + along, height)
+        x, y = from_edge(lines, edge, vertex + along, height)
         set_probe(batch.source, row, x, y, 0.0, 1.0, -1)
-    for side in range(2 if len(has_flux) else 0):
-        edge, inner = edges[side], uniform(batch.stream)
-        if has_flux[edge]:
-            mass = radius * wedge.local_time_density(share, opening - angle if side else angle, opening, inner)
-            if takes_probe(batch.flux, row, mass, batch.stream):
-                origin = vertex if side == 0 or edge == edges[0] else lines[edge, 4]
-                x, y = from_edge(lines, edge, origin + (1 - 2 * side) * inner * radius, 0.0)
-                set_probe(batch.flux, row, x, y, 0.0, 1.0, edge)
+
+
+@inlined
+def probe_edge(lines: Floats, has_flux: Bools, batch: Batch, row: int, edge: int, along: float, mass: float) -> None:
+    if has_flux[edge] and takes_probe(batch.flux, row, mass, batch.stream):
+        x, y = from_edge(lines, edge, along, 0.0)
+        set_probe(batch.flux, row, x, y, 0.0, 1.0, edge)

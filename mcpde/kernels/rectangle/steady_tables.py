@@ -10,15 +10,16 @@ from mcpde.kernels.rectangle.block import edge_table, plain_tiles
 from mcpde.kernels.rectangle.sectors import sector_table
 from mcpde.problem.process import Process
 from mcpde.tiling.cover import Cover
-from mcpde.tiling.tiles import CLEARANCE, INTERIOR, KINDS, TOUCHES
+from mcpde.tiling.tiles import INTERIOR, KINDS, PUSHES, TOUCHES
 
 
 @by_reference
 class SteadyTables(NamedTuple):
-    tiles: Floats  # from `plain_tiles`, with those on a wall with flux made unusable
+    tiles: Floats  # from `plain_tiles`, where a wall with a flux pushes
     edges: Floats
     sectors: Floats
     has_flux: Bools  # empty if no wall has any
+    any_flux: bool
     has_mirrors: bool
     has_short_walls: np.bool  # whether most tiles touch a reflecting wall that is too short to be a mirror
 
@@ -26,9 +27,15 @@ class SteadyTables(NamedTuple):
 def steady_tables(process: Process, cover: Cover) -> SteadyTables:
     tiles = plain_tiles(cover)
     on_flux = (cover.walls < INTERIOR) & process.has_flux[np.maximum(-2 - cover.walls, 0)]
-    tiles[1:][on_flux.any(axis=1), CLEARANCE] = np.inf
     short_walls = np.mean(tiles[:, KINDS] >= 1 << TOUCHES) > 0.5
+    tiles[1:, KINDS] += on_flux @ (1 << (PUSHES + np.arange(4)))
     has_flux = process.has_flux if "flux" in process.features else np.empty(0, bool)
     return SteadyTables(
-        tiles, edge_table(cover), sector_table(cover), has_flux, "reflecting" in process.features, short_walls
+        tiles,
+        edge_table(cover),
+        sector_table(cover),
+        has_flux,
+        "flux" in process.features,
+        "reflecting" in process.features,
+        short_walls,
     )

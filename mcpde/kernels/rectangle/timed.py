@@ -1,7 +1,7 @@
 """Walks with a clock, a drift or Robin walls.
 
-The walkers under way take one step a pass. Most cross a square in their cell's tile, in lanes. Those near a
-corner or a wall that pushes go one at a time.
+The walkers under way take one step a pass. Most cross a square in their cell's tile, in lanes. Those that it
+does not serve, as near a corner, go one at a time.
 """
 
 import math
@@ -11,9 +11,9 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned, widened
 from mcpde.geometry.plane.edge_tree import STACK
-from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, goes_on, set_probe
+from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, goes_on, takes_probe
 from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, own_block, set_reach
-from mcpde.kernels.rectangle.motion import Motion, motion_of, takes_timed_source
+from mcpde.kernels.rectangle.motion import LIGHT, Motion, motion_of, takes_timed_source
 from mcpde.kernels.rectangle.order import (
     SILVER,
     Line,
@@ -27,17 +27,14 @@ from mcpde.kernels.rectangle.order import (
     new_orders,
     top_up,
 )
+from mcpde.kernels.rectangle.pushes import axes_of
+from mcpde.kernels.rectangle.timed_probes import Square, probe_source, probe_wall, square_of
 from mcpde.kernels.rectangle.timed_single import cross_tile
-from mcpde.kernels.rectangle.timed_squares import ACCEPTANCE, TIME, cross_timed_squares
-from mcpde.laws.square import drifted_survivor
-from mcpde.laws.stream import uniform
+from mcpde.kernels.rectangle.timed_squares import ACCEPTANCE, DEPTH, TIME, cross_timed_squares
 from mcpde.tiling.cover import NOTHING, Cover
-from mcpde.tiling.growth import outward
-from mcpde.tiling.local_tiles import settle_between
-from mcpde.tiling.tiles import COS, SIN, gaps_in
+from mcpde.tiling.tiles import COS, KINDS, SIN, gaps_in
 
-LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
-LATTICE_STEPS = (SILVER, math.sqrt(3) - 1, math.sqrt(13) - 3)
+LATTICE_STEPS = (SILVER, math.sqrt(3) - 1, math.sqrt(13) - 3, math.sqrt(7) - 2, math.sqrt(19) - 4)
 
 prepare = motion_of
 
@@ -65,7 +62,7 @@ def _walk(
     steps, has_drift = 0, motion.drift_x != 0 or motion.drift_y != 0
     while goes_on(batch, steps, count, STEPS_PER_CALL // 2):
         order, swapped = line_up(cover, batch, order, swapped, count)
-        _deal_variates(batch, order.waiting, variates[: ACCEPTANCE + has_drift], count)
+        _deal_variates(motion, batch, order.waiting, variates, count)
         steps, alive = steps + count + 16, widened(0)
         for start in range(0, count, BLOCK):
             size = min(BLOCK, count - start)
@@ -76,12 +73,15 @@ def _walk(
                     block.tile[i] = NOTHING
             set_reach(batch, order.waiting.rows, start, size, block)
             alive, landed, stopped, listed = cross_timed_squares(
-                motion, cover.cell_corner, batch, order, variates, start, size, block, alive
+                cover, motion, batch, order, variates, start, size, block, alive
             )
-            if batch.has_probes and batch.source.size:
-                _probe_squares(cover.tiles, motion, batch, order.waiting, start, size, block)
+            if batch.has_probes:
+                _probe_squares(cover, motion, batch, order.waiting, start, size, block)
             for i in range(size):
-                batch.clock[unsigned(order.waiting.rows[unsigned(start + i)])] = block.clock[i]
+                row = unsigned(order.waiting.rows[unsigned(start + i)])
+                batch.clock[row] = block.clock[i]
+                if motion.has_pushes:
+                    batch.weight[row] = block.weight[i]
             leave(batch, block.stopped, stopped)
             alive = land_queue(motion.edges, cover.walls, batch, block.landed, landed, order.moved, alive)
             alive = _serve_singly(cover, motion, batch, order, variates[TIME], block.listed[:listed], alive, stack)
@@ -91,8 +91,10 @@ def _walk(
 
 
 @inlined
-def _deal_variates(batch: Batch, waiting: Line, variates: Floats, count: int) -> None:
-    for purpose in range(len(variates)):
+def _deal_variates(motion: Motion, batch: Batch, waiting: Line, variates: Floats, count: int) -> None:
+    for purpose in range(len(variates) if motion.has_pushes else DEPTH):
+        if purpose == ACCEPTANCE and motion.drift_x == 0 and motion.drift_y == 0:
+            continue
         if is_balancing(batch, count):
             fill_lattice(variates[purpose], count, LATTICE_STEPS[purpose], batch.stream)
         else:
@@ -101,23 +103,32 @@ def _deal_variates(batch: Batch, waiting: Line, variates: Floats, count: int) ->
         variates[TIME, i] = batch.time_variate[waiting.rows[i]]
 
 
-@inlined
+@hot
 def _probe_squares(
-    tiles: Floats, motion: Motion, batch: Batch, waiting: Line, start: int, count: int, block: Block
+    cover: Cover, motion: Motion, batch: Batch, waiting: Line, start: int, count: int, block: Block
 ) -> None:
-    """A probe is a fresh path, given only that it lasts until the time that is drawn for it."""
-    for i in range(count):
-        row, stream = widened(waiting.rows[start + i]), batch.stream
+    for i in range(count if batch.source.size else 0):
+        row = widened(waiting.rows[unsigned(start + i)])
         if takes_timed_source(batch, row, block.time[i]):
-            tile, half, x, y = block.tile[i], block.half[i], waiting.x[start + i], waiting.y[start + i]
-            cos, sin, gaps = tiles[tile, COS], tiles[tile, SIN], gaps_in(tiles, tile, x, y)
-            drift_u, drift_v, _, _ = outward(cos, sin, motion.drift_x * half, motion.drift_y * half)
-            moment = block.time[i] * uniform(stream)
-            u = settle_between(half * drifted_survivor(moment / half**2, drift_u, stream), gaps[2], gaps[0])
-            v = settle_between(half * drifted_survivor(moment / half**2, drift_v, stream), gaps[3], gaps[1])
-            set_probe(
-                batch.source, row, x + cos * u - sin * v, y + sin * u + cos * v, batch.clock[row] + moment, 1.0, -1
-            )
+            step = _square(cover, motion, waiting, start, i, block)
+            probe_source(motion, batch, row, step, block.time[i] / (step.half * step.half))
+    if motion.has_pushes:
+        for i in range(count if batch.flux.size else 0):
+            for is_across, mass in enumerate((block.mass_u[i], block.mass_v[i])):
+                if mass > 0:
+                    row = widened(waiting.rows[unsigned(start + i)])
+                    step = _square(cover, motion, waiting, start, i, block)
+                    has_flux = motion.has_flux[step.across.edge if is_across else step.along.edge]
+                    if has_flux and takes_probe(batch.flux, row, batch.weight[row] * mass, batch.stream):
+                        probe_wall(motion, batch, row, step, is_across > 0, mass)
+
+
+@inlined
+def _square(cover: Cover, motion: Motion, waiting: Line, start: int, index: int, block: Block) -> Square:
+    tile, x, y = unsigned(block.tile[index]), waiting.x[unsigned(start + index)], waiting.y[unsigned(start + index)]
+    axes = axes_of(gaps_in(cover.tiles, tile, x, y), widened(motion.tiles[tile + 1, KINDS]))
+    cos, sin = cover.tiles[tile, COS], cover.tiles[tile, SIN]
+    return square_of(motion, x, y, cos, sin, axes, cover.walls[tile], block.half[index])
 
 
 @inlined

@@ -1,35 +1,43 @@
-"""The common step of a walk with a clock, a drift or Robin walls: one square that no wall pushes into, in lanes."""
+"""The common step of a walk with a clock, a drift or Robin walls: one square, in lanes."""
 
 import math
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Floats
 from mcpde.compiled import hot, inlined, widened
 from mcpde.kernels.rectangle.batch import Batch
 from mcpde.kernels.rectangle.block import COUNTING, Block, in_tiles, out_of_tiles, reaches_wall
-from mcpde.kernels.rectangle.motion import PECLET, Motion
+from mcpde.kernels.rectangle.motion import LIGHT, PECLET, Motion
 from mcpde.kernels.rectangle.order import Order, join_lanes
+from mcpde.kernels.rectangle.pushes import axes_of, local_times, weighted_time
 from mcpde.kernels.rectangle.sectors import length
 from mcpde.lanes import WIDTH, Lanes, append, count_of, first_lanes, gather, gather_rows, load, store, to_int32, where
 from mcpde.laws import elementary, square
 from mcpde.laws.quantile_table import quantile
 from mcpde.laws.stream import Stream, uniform
 from mcpde.laws.survivors import SHORTEST, survivors
+from mcpde.tiling.cover import Cover
 from mcpde.tiling.growth import outward
-from mcpde.tiling.tiles import largest_square
+from mcpde.tiling.tiles import largest_square, mirrored
 
 # Near a deadline a square shrinks until this much of its time is left, which keeps clear of the law at short times.
 LEAST_LIMIT = 1.25 * SHORTEST
 
 # The rows of a pass's further variates.
-TIME, SECOND_PLACE, ACCEPTANCE = range(3)
+TIME, SECOND_PLACE, ACCEPTANCE, DEPTH, SECOND_DEPTH = range(5)
 
 
 @inlined
 def _prefers_corner(vertices: Floats, corner: Lanes, x: Lanes, y: Lanes, half: Lanes) -> Lanes:
     vertex_x, vertex_y, radius, factor = gather_rows(vertices, corner + 1)[:4]
     return radius - length(x - vertex_x, y - vertex_y) > factor * half
+
+
+@inlined
+def _leak(cover: Cover, motion: Motion, side: Lanes) -> Lanes:
+    """For 4 × tile + side. It means nothing unless that side reflects."""
+    return gather(motion.leak, max(mirrored(gather(cover.walls, side)), 0))
 
 
 @hot
@@ -60,8 +68,8 @@ def free_exits(
 
 @hot
 def cross_timed_squares(
+    cover: Cover,
     motion: Motion,
-    cell_corner: Ints,
     batch: Batch,
     order: Order,
     variates: Floats,
@@ -72,7 +80,8 @@ def cross_timed_squares(
 ) -> tuple[int, int, int, int]:
     """Steps with squares no larger than block.half. Leaves there their sizes, in block.time the time taken, and in
     block.clock the clocks. Returns the lengths of order.moved, block.landed, block.stopped and block.listed, which
-    holds the turns of walkers that need another kind of step.
+    holds the turns of walkers that need another kind of step. If walls push, block.weight gets the weights, and
+    block.mass_u and block.mass_v the weighted local times on the walls of the two axes.
 
     With drift, a walker whose draw Girsanov's factor rejects stays where it is, and tries again in the next pass.
     """
@@ -84,12 +93,16 @@ def cross_timed_squares(
         variate, clock, deadline = load(order.variates, turn), gather(batch.clock, rows), gather(batch.deadline, rows)
         walkers, left = in_tiles(motion.tiles, tile, x, y), deadline - clock
         drift_u, drift_v, _, _ = outward(walkers.cos, walkers.sin, motion.drift_x, motion.drift_y)
-        half = min(largest_square(walkers.gaps, walkers.kinds), load(block.half, i))
+        if motion.has_pushes:
+            axes = axes_of(walkers.gaps, walkers.kinds)
+            half = min(min(axes[0].largest, axes[1].largest), load(block.half, i))
+        else:
+            half = min(largest_square(walkers.gaps, walkers.kinds), load(block.half, i))
         if has_drift:
             half = min(half, PECLET / (abs(drift_u) + abs(drift_v)))
         served = walkers.usable & (left > 1e-200)
         if motion.has_mirrors:
-            served &= ~_prefers_corner(motion.vertices, gather(cell_corner, load(block.cell, i)), x, y, half)
+            served &= ~_prefers_corner(motion.vertices, gather(cover.cell_corner, load(block.cell, i)), x, y, half)
         append(block.listed, listed, load(COUNTING, i) + start, valid & ~served)
         listed += count_of(valid & ~served)
 
@@ -111,9 +124,24 @@ def cross_timed_squares(
         store(block.half, i, half)
         store(block.time, i, elapsed)
         store(block.clock, i, clock)
-        new_x, new_y = out_of_tiles(walkers, walkers.u + half * u, walkers.v + half * v, motion.has_mirrors)
+        shift_u, shift_v, is_due = half * u, half * v, clock >= deadline
+        if motion.has_pushes:
+            chances = load(variates[DEPTH], turn), load(variates[SECOND_DEPTH], turn)
+            local_u, local_v = local_times(axes, moves, half, time, (u, v), chances)
+            shift_u, shift_v = shift_u - axes[0].facing * local_u, shift_v - axes[1].facing * local_v
+            first_side = 4 * where(served, tile, 0)
+            leak_u = _leak(cover, motion, first_side + where(axes[0].facing < 0, 2, 0))
+            leak_v = _leak(cover, motion, first_side + where(axes[1].facing < 0, 3, 1))
+            lost = leak_u * local_u + leak_v * local_v
+            weight = gather(batch.weight, rows) * where(lost > 0, elementary.exp(-lost), 1.0)
+            is_due |= weight < LIGHT
+            store(block.weight, i, weight)
+            if batch.has_probes:
+                store(block.mass_u, i, weighted_time(local_u, leak_u))
+                store(block.mass_v, i, weighted_time(local_v, leak_v))
+        new_x, new_y = out_of_tiles(walkers, walkers.u + shift_u, walkers.v + shift_v, motion.has_mirrors)
         x, y = where(moves, new_x, x), where(moves, new_y, y)
-        reached, is_due = moves & (time < limit) & reaches_wall(walkers, half, side), clock >= deadline
+        reached = moves & (time < limit) & reaches_wall(walkers, half, side)
         append(block.landed.tag, landed, 4 * tile + side, reached)
         landed = join_lanes(block.landed, landed, reached, rows, x, y)
         stopped = join_lanes(block.stopped, stopped, served & ~reached & is_due, rows, x, y)

@@ -36,6 +36,8 @@ def test_elementary_functions():
     for x in np.random.default_rng(0).uniform(-7, 7, 300):
         assert elementary.sin_cos(x) == pytest.approx((np.sin(x), np.cos(x)), abs=3e-14)
         assert elementary.exp(40 * x) == pytest.approx(np.exp(40 * x), rel=2e-13, abs=0)
+        for small in (x, x / 20, x * 1e-12):
+            assert elementary.expm1(small) == pytest.approx(np.expm1(small), rel=2e-13, abs=0)
         assert elementary.log(np.exp(x**3)) == pytest.approx(x**3, abs=2e-13)
         assert elementary.atan2(3 * np.sin(x), 3 * np.cos(x)) == pytest.approx(np.angle(np.exp(1j * x)), abs=3e-14)
 
