@@ -32,7 +32,7 @@ def jit(function: F) -> F:
 
 def hot(function: F) -> F:
     """Like `jit`, for a function that creates no array. It then counts no references, which makes calls cheap."""
-    return _compile(function, _nrt=False)
+    return _compile(function, _nrt=False, forceinline=False)  # or it would be inlined if its first caller is
 
 
 def inlined(function: F) -> F:

@@ -14,7 +14,7 @@ import numpy as np
 
 # Their functions hold no values of a user's, and Numba's cache knows its own version and Python's.
 LIBRARIES = frozenset({"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names})
-LAYOUT_FLAGS = 0x503  # NumPy's bits for contiguous by rows and by columns, aligned, and writable
+BY_ROWS, BY_COLUMNS, ALIGNED_AND_WRITABLE = 0x1, 0x2, 0x500  # NumPy's flags; an array may be contiguous both ways
 BY_REFERENCE: set[type] = set()
 _first_seen: dict[FunctionType, str] = {}
 
@@ -146,7 +146,8 @@ def argument_kinds(values: tuple[Any, ...], with_flags: bool = False) -> tuple[A
     for value in values:
         kind = type(value)
         if kind is np.ndarray:
-            kinds += value.dtype, value.ndim, value.flags.num & LAYOUT_FLAGS
+            flags = value.flags.num
+            kinds += value.dtype, value.ndim, flags & BY_ROWS or flags & BY_COLUMNS, flags & ALIGNED_AND_WRITABLE
         elif kind is bool:
             kinds.append(value if with_flags else kind)
         elif kind is float or not isinstance(value, tuple):

@@ -7,6 +7,8 @@ from numba.core import cgutils, ir, lowering
 
 from mcpde.compiler.references import Reference
 
+MOST_INLINED = 500  # instructions; the time to optimise a function grows much faster than its length
+
 
 class LeanLower(lowering.Lower):
     def pre_lower(self) -> None:
@@ -14,6 +16,12 @@ class LeanLower(lowering.Lower):
         arguments = zip(self.fndesc.argtypes, self.fnargs, strict=True)
         for address in (value for kind, value in arguments if isinstance(kind, Reference)):
             address.add_attribute("noalias")  # nothing writes to it, so its fields may stay in registers
+
+    def post_lower(self) -> None:
+        super().post_lower()
+        is_long = sum(len(block.instructions) for block in self.function.blocks) > MOST_INLINED
+        if is_long and "alwaysinline" not in self.function.attributes:
+            self.function.attributes.add("noinline")
 
     def incref(self, kind: Any, value: Any) -> None:
         pass

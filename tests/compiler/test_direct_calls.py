@@ -63,6 +63,11 @@ def test_each_layout_and_type_of_array_gets_its_own_code(own):
     assert "_through_numba" not in vars(f)
 
 
+def test_an_array_that_is_contiguous_both_ways_needs_no_code_of_its_own(own):
+    f = own("@hot\ndef f(a):\n return a[0, 1]").f
+    assert [compiles(f, np.ones((rows, 2))) for rows in (2, 1)] == [(1, True), (1, False)]
+
+
 def test_numbers_arrive_and_return_unchanged(own):
     f = own("@hot\ndef f(values):\n return values").f
     values = (

@@ -28,7 +28,7 @@ def share_above(depth, time, end):
 
     def density(low):
         k, width = np.arange(1, 200)[:, None] * np.pi, 1 + low
-        last = np.sin(k * (np.minimum(end, 1 - 1e-7) + low) / width)
+        last = -np.cos(k) * np.sin(k * np.maximum(1 - end, 1e-20) / width)  # from the top, where an exit ends
         return (np.exp(-(k**2) * time / (2 * width**2)) * np.sin(k * low / width) * last).sum(axis=0) / width
 
     return density(depth) / density(np.ones_like(depth))
@@ -44,8 +44,8 @@ def test_depths_in_lanes_invert_the_law_whatever_the_other_lanes_hold():
     assert (local >= np.maximum(-end - wall, 0)).all()
     reached, missed = (end > -1) & (local > 0), local == 0
     assert min(reached.sum(), missed.sum()) > count / 10
-    assert share_above((wall + local)[reached], time[reached], end[reached]) == pytest.approx(chance[reached], abs=1e-7)
-    assert (share_above(wall[missed], time[missed], end[missed]) > chance[missed] - 1e-7).all()
+    assert share_above((wall + local)[reached], time[reached], end[reached]) == pytest.approx(chance[reached], abs=1e-9)
+    assert (share_above(wall[missed], time[missed], end[missed]) > chance[missed] - 1e-9).all()
 
 
 @pytest.mark.parametrize(("wall", "time", "end"), [(0.3, 0.1, 0.0), (0.5, 0.6, 1.0), (0.2, 0.3, 0.8), (0.6, 0.2, -0.5)])
