@@ -15,6 +15,7 @@ from mcpde.errors import InputError
 from mcpde.file_guard import note_input
 from mcpde.geometry.readers import ReadOptions, read_region
 from mcpde.plugin.guards import refusal_of
+from mcpde.problem.layouts import material_key
 from mcpde.problem.posed import Posed
 from mcpde.problem.spec import load
 from mcpde.problem.statement import named_files, plain
@@ -82,6 +83,11 @@ def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
         ],
         "kernels": [kernel.name for kernel in registry().all("kernel") if refusal_of(kernel, process) is None],
     }
+    if layout := process.layout:
+        names = [*(material_key(posed.problem, n) for n in range(len(posed.problem.material))), "[equation]"]
+        measure = {1: "length", 2: "area"}.get(process.dimension, "volume")
+        sizes = zip(names, layout.volumes * process.frame.volume_unit, strict=True)
+        facts["materials"] = [f"{name}: {measure} {size:.10g}" for name, size in sizes if size]
     facts |= _plan_facts(posed)
     cover = shapes.cover_to_show(process)
     if cover:

@@ -48,6 +48,8 @@ class GradientWalks(PlainWalks):
         # A ball's score depends on the place alone, so balanced walks cancel most of its noise.
         self.in_ball = process.dimension <= MOST_IN_A_BALL and not process.features & {"time", "drift"}
         clearance, corner = space.clearance(starts, self.mix)
+        if process.materials:
+            clearance = process.materials.layout.clearance(starts)
         clearance = clearance if self.in_ball else clearance / corner
         # The first step has a single probe, which would miss a pulse of absorption, so it ends before any.
         stretch = self.formula.pauses.searchsorted(AT_ONCE * min(process.horizon, 1.0))
@@ -124,6 +126,14 @@ def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
     process = posed.process
     for feature in sorted(process.features & {"varying diffusivity", "varying drift"}):
         raise InputError(f"query.gradient: it is not offered for {FEATURES[feature]}; make that constant, or remove it")
+    if process.materials:
+        if (process.materials.speed != 1).any():
+            raise InputError("query.gradient: with a time, it is not offered for several materials yet; remove it")
+        for row in np.flatnonzero(process.materials.layout.headroom(starts.place) < TOLERANCE / 1000)[:1]:
+            raise InputError(
+                f"query.gradient: {format_point(starts.points[row])} is on an interface between materials, where the "
+                "gradient has a value for each side; move the point to one side"
+            )
     if not kernel.exact:
         raise InputError(
             f"query.gradient: it needs an exact kernel, and {kernel.name!r} is not; remove it, or use the kernel "

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Floats, Ints
+from mcpde.geometry.layout import Layout
 from mcpde.guides.elements import Elements
 from mcpde.guides.simplex import Shapes, shape_values
+from mcpde.tiling.meshes.mesh import Mesh
 
 
 class Functional(NamedTuple):
@@ -17,6 +19,14 @@ class Functional(NamedTuple):
     inside: float
     on_wall: Floats
     through: Floats
+    materials: Ints | None = None  # those that `inside` holds in, if not all
+
+    def in_cells(self, mesh: Mesh, layout: Layout | None) -> Floats:
+        """`inside`, for each simplex."""
+        if layout is None or self.materials is None:
+            return np.full(len(mesh.simplices), self.inside)
+        material = layout.material_at(mesh.points[mesh.simplices].mean(axis=1))
+        return np.where(np.isin(material, self.materials), self.inside, 0.0)
 
 
 def inset(shapes: Shapes, share: float = 1e-7) -> Floats:
@@ -50,7 +60,8 @@ class AdjointElements(Elements):
         fixed = self._held(np.outer(total.through[piece[self.absorbs]], np.ones(len(on_facet))))
         density = self._leaks * total.through[piece] / 2 - total.on_wall[piece]
         load = self._summed(self.facet_unknowns, np.outer(density * self.mesh.facet_size, on_facet))
-        load -= self._summed(self.unknowns, total.inside * np.outer(self.mesh.volume, self.shapes.loads.sum(axis=0)))
+        inside = total.in_cells(self.mesh, self.process.layout) * self.mesh.volume
+        load -= self._summed(self.unknowns, np.outer(inside, self.shapes.loads.sum(axis=0)))
         fixed[self.is_free] = self._factors.solve((load - self._matrix.T @ fixed)[self.is_free], "T")
         return fixed
 
@@ -59,7 +70,7 @@ class AdjointElements(Elements):
         fixed, leaks = self._held(values), ~self.absorbs
         inflow = inflow @ self.facet_shapes.mass * self.mesh.facet_size[leaks, None] / 2
         load = load + self._summed(self.facet_unknowns[leaks], inflow) - self._matrix @ fixed
-        load += self._summed(self.unknowns, source @ self.shapes.mass * self.mesh.volume[:, None])
+        load += self._summed(self.unknowns, source @ self.shapes.mass * self.measure[:, None])
         return fixed + self._solved(load)
 
     def variance(self, solutions: Floats) -> Floats:

@@ -43,7 +43,9 @@ def build_chain(mesh: Mesh, payoff: Payoff, clock: float) -> Chain:
     rate = _conductances(mesh, payoff, covariance, centres, clock)
     if "oblique" in process.features:
         rate = _with_pushes(mesh, payoff, rate, clock)
-    rate = rate / mesh.mass[tail]
+    capacity = process.materials.capacity[process.materials.layout.material_at(centres)] if process.materials else 1.0
+    mass = mesh.share_out(mesh.simplices, mesh.volume * capacity)
+    rate = rate / mass[tail]
 
     pull = np.linalg.solve(covariance, process.drift(inside, clock)[:, :, None])[:, :, 0].astype(float)
     tilt = ((mesh.points[head] - mesh.points[tail]) * (pull[head] + pull[tail])).sum(axis=1) / 2
@@ -56,8 +58,8 @@ def build_chain(mesh: Mesh, payoff: Payoff, clock: float) -> Chain:
     fixed, value = area > 0, paid / np.where(area > 0, area, 1)
 
     if process.features & {"robin", "flux"}:
-        leak = _on_facets(mesh, ~absorbs, lambda place, piece: process.leak(place, clock, piece)) / (2 * mesh.mass)
-        inflow = _on_facets(mesh, ~absorbs, lambda place, piece: payoff.inflow(place, clock, piece)) / (2 * mesh.mass)
+        leak = _on_facets(mesh, ~absorbs, lambda place, piece: process.leak(place, clock, piece)) / (2 * mass)
+        inflow = _on_facets(mesh, ~absorbs, lambda place, piece: payoff.inflow(place, clock, piece)) / (2 * mass)
         ratio = leak / np.maximum(np.bincount(tail, rate, len(leak)), 1e-300)
         leaky = ~fixed & (ratio > LEAKIEST)
         fixed[leaky], value[leaky] = True, inflow[leaky] / leak[leaky]
@@ -76,7 +78,11 @@ def _conductances(mesh: Mesh, payoff: Payoff, covariance: Floats, centres: Float
             fluxes = gradients @ process.covariance(centres, clock)
         else:
             fluxes = np.einsum("sci,scij->scj", gradients, covariance[mesh.simplices])
-    couplings = -mesh.volume[:, None] / 2 * (fluxes[:, first] * gradients[:, second]).sum(axis=2)
+    couplings = (
+        -(mesh.volume * process.conductivity(centres))[:, None]
+        / 2
+        * (fluxes[:, first] * gradients[:, second]).sum(axis=2)
+    )
     return np.maximum(np.bincount(mesh.link_of_pair.ravel(), couplings.ravel()), 0)
 
 

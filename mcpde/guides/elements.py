@@ -24,6 +24,9 @@ class Elements:
         self.size = len(mesh.points) + len(self._edges)
         self.unknowns = self.unknowns_of(mesh.simplices)
         self.facet_unknowns = self.unknowns_of(mesh.facets)
+        # A steady problem's source and absorption are given per unit of this.
+        self.conductivity = self.process.conductivity(mesh.points[mesh.simplices].mean(axis=1))
+        self.measure = mesh.volume * self.conductivity
         self.absorbs = self.process.absorbs[mesh.piece]
         self.is_free = np.ones(self.size, bool)
         self.is_free[self.facet_unknowns[self.absorbs]] = False
@@ -89,13 +92,13 @@ class Elements:
         return np.bincount(unknowns.ravel(), amounts.ravel(), self.size).astype(float)
 
     def _source_load(self, source: Floats) -> Floats:
-        return self._summed(self.unknowns, source @ self.shapes.loads * self.mesh.volume[:, None])
+        return self._summed(self.unknowns, source @ self.shapes.loads * self.measure[:, None])
 
     @cached_property
     def _matrix(self) -> Any:
         from scipy.sparse import csr_matrix
 
-        inner = self._inner_blocks() * self.mesh.volume[:, None]
+        inner = self._inner_blocks() * self.measure[:, None]
         outer = np.outer(self._leaks * self.mesh.facet_size / 2, self.facet_shapes.mass)
         blocks = (self.unknowns, self.facet_unknowns)
         rows = np.concatenate([block.repeat(block.shape[1], axis=1).ravel() for block in blocks])

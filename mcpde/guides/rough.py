@@ -26,7 +26,7 @@ def rough_solution(payoff: Payoff, nodes: int) -> RoughSolution | None:
     """On a mesh with about so many nodes. None if no mesh fits, or if its equations cannot be solved."""
     space, jumps = payoff.process.space, _jumps(payoff)
     finer = SizeHints(jumps, np.full(len(jumps), AT_A_JUMP * (space.volume / nodes) ** 0.5))
-    if (mesh := element_mesh(space, nodes, finer)) is None:
+    if (mesh := element_mesh(space, nodes, finer, layout=payoff.process.layout)) is None:
         return None
     elements = Elements(mesh, payoff)
     try:

@@ -3,6 +3,7 @@
 from mcpde.kernels.euler import Euler
 from mcpde.kernels.frozen import Frozen
 from mcpde.kernels.importance import Importance
+from mcpde.kernels.materials import MaterialWalks
 from mcpde.kernels.rectangle import Rectangle
 
-BUILT_IN_KERNELS = (Rectangle, Frozen, Euler, Importance)
+BUILT_IN_KERNELS = (Rectangle, Frozen, Euler, Importance, MaterialWalks)

@@ -9,7 +9,7 @@ from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.geometry.plane.region import Region
 from mcpde.plots.canvas import MOST_LABELS, add_colour_bar, add_legend
-from mcpde.plots.outline import draw_edges, draw_interior, draw_outline
+from mcpde.plots.outline import draw_edges, draw_interior, draw_outline, rings_path
 from mcpde.plots.totals import label_totals
 from mcpde.plots.walls import colour_scale, draw_walls, wall_values
 from mcpde.problem.posed import Posed
@@ -34,6 +34,25 @@ def draw_conditions(axis: Any, posed: Posed) -> None:
             f"only plane domains can be drawn, and this one has {posed.process.dimension} dimension(s); drop --plot"
         )
     draw_walls(axis, sketch)
+    _draw_materials(axis, posed)
+
+
+def _draw_materials(axis: Any, posed: Posed) -> None:
+    """Each in a pale colour, with its name where it is thickest."""
+    from matplotlib import colormaps
+    from matplotlib.patches import PathPatch
+
+    layout, to_user, entries = posed.process.layout, posed.process.frame.to_user, posed.problem.material
+    parts = [part for part in (layout.plane_parts() if layout else ()) if part[0] < len(entries)]
+    for number, rings in parts:
+        path = rings_path([to_user(ring) for ring in rings])
+        axis.add_artist(PathPatch(path, facecolor=colormaps["Set3"](number % 12), edgecolor="none", zorder=0.5))
+    for number, entry in enumerate(entries[:MOST_LABELS] if layout else ()):
+        assert layout
+        places = layout.scatter(np.array([number]), 256, np.random.default_rng(0))
+        name = str(entry.name or entry.label or f"material {number + 1}")
+        deepest = to_user(places[layout.clearance(places).argmax()])
+        axis.text(*deepest, name, ha="center", va="center", fontsize=8, parse_math=False)
 
 
 def draw_tiles(axis: Any, rectangles: Sequence[Floats], sectors: Sequence[Floats]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.plots.canvas import cold_to_hot
-from mcpde.plots.outline import draw_outline, rings_path
+from mcpde.plots.outline import draw_interfaces, draw_outline, rings_path
 from mcpde.runtime.field import Field
 from mcpde.storage.sketch import Sketch
 
@@ -88,6 +88,7 @@ def _draw_image(
     if sketch:
         image.set_clip_path(rings_path(sketch.rings), axis.transData)
         draw_outline(axis, sketch.rings)
+        draw_interfaces(axis, sketch.interfaces)
     margin = 0.01 * min(xs[-1] - xs[0], ys[-1] - ys[0])
     axis.set(xlabel=across, ylabel=up, xlim=(xs[0] - margin, xs[-1] + margin), ylim=(ys[0] - margin, ys[-1] + margin))
     ratio = (xs[-1] - xs[0]) / (ys[-1] - ys[0])

@@ -28,6 +28,11 @@ def draw_interior(axis: Any, rings: Sequence[Floats]) -> None:
     axis.set(aspect="equal", xlabel="x", ylabel="y")
 
 
+def draw_interfaces(axis: Any, interfaces: Floats) -> None:
+    if len(interfaces):
+        draw_edges(axis, interfaces, color="0.2", linewidth=0.6)
+
+
 def draw_outline(axis: Any, rings: Sequence[Floats]) -> None:
     line = np.concatenate([part for ring in rings for part in (ring, ring[:1], [[np.nan, np.nan]])])
     axis.plot(*line.T, color="0.3", linewidth=0.8)

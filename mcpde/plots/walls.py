@@ -9,7 +9,7 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.plots.canvas import add_colour_bar, add_legend, cold_to_hot
-from mcpde.plots.outline import draw_edges, draw_interior
+from mcpde.plots.outline import draw_edges, draw_interfaces, draw_interior
 from mcpde.problem.formula import Formula
 from mcpde.storage.sketch import Sketch, SketchedWall
 
@@ -78,6 +78,7 @@ def _colours(walls: Sequence[SketchedWall], along: Sequence[WallValues | None], 
 def draw_walls(axis: Any, sketch: Sketch, scale: Any = None) -> None:
     """A caller that gives a `scale` draws its bar. Else the scale is the walls' own, with a bar if any varies."""
     draw_interior(axis, sketch.rings)
+    draw_interfaces(axis, sketch.interfaces)
     along, handles = [values_along(wall, sketch.time) for wall in sketch.walls], list[Any]()
     if scale is None:
         scale = colour_scale(*(found.values for found in along if found))

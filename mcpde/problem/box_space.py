@@ -8,6 +8,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot
+from mcpde.geometry.box_layout import BoxLayout
 from mcpde.geometry.boxes import BoxUnion, Faces, meets, subtract
 from mcpde.problem.face_selection import split_faces
 from mcpde.problem.frame import Frame
@@ -77,6 +78,9 @@ class BoxSpace(Space):
         inside = np.empty(len(places), bool)
         _find_inside(self.boxes + self._rounding * [[-1], [1]], np.require(places, float, ["C", "W"]), inside)
         return inside
+
+    def lay_out(self, shapes: list[Floats]) -> BoxLayout:
+        return BoxLayout(self.boxes, self.corners, shapes)
 
     def touching(self, place: Floats) -> Ints:
         return np.flatnonzero(meets(self.faces.corners, _around(place)))

@@ -4,7 +4,7 @@ import copy
 import math
 import threading
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import shapely
@@ -13,6 +13,7 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.geometry.plane.bodies import opening
 from mcpde.geometry.plane.edge_tree import build_tree, edges_near, nearest_edges
 from mcpde.geometry.plane.headroom import Headroom
+from mcpde.geometry.plane.layout import PlaneLayout
 from mcpde.geometry.plane.region import Region
 from mcpde.problem.frame import Frame
 from mcpde.problem.selection import Selector, split_edges
@@ -85,6 +86,9 @@ class Outline(Space):
         space = copy.copy(self)
         space._take_edges(np.concatenate([self.edges, rims]), np.r_[self.condition, np.full(len(rims), condition)])
         return space
+
+    def lay_out(self, shapes: list[Any]) -> PlaneLayout:
+        return PlaneLayout(self.edges, self.contains, shapes)
 
     def plane_boundary(self) -> tuple[tuple[Floats, ...], Floats]:
         return self._region.rings, self._frame.to_user(self.edges)

@@ -15,6 +15,8 @@ from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.formula import Coefficient, Formula, Units
+from mcpde.problem.layouts import lay_out, material_key
+from mcpde.problem.materials import Materials, by_material, check_background, materials_of, with_source_sizes
 from mcpde.problem.motion import Diffusion, Drift, capacity_of
 from mcpde.problem.outline import Outline
 from mcpde.problem.payoff import Payoff, PointSource
@@ -93,14 +95,22 @@ def pose(problem: Problem, region: Region | BoxUnion, readers: Sequence[type[Rea
     query, dimension = problem.query, region.dimension
     # The clock of a process is there even with no horizon; a PDE has a time only if the query gives one.
     timed = query.time is not None or query.kind != "solution"
-    diffusion, drift = Diffusion(problem.equation, dimension, timed), Drift(problem.equation, dimension, timed)
+    check_background(problem, dimension)
+    equation, materials = problem.equation, None
+    diffusion, drift = Diffusion(equation, dimension, timed), Drift(equation, dimension, timed)
     interior = region.interior_points()
     covariance = diffusion.at(
         interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension)
     )
     select = Selector(problem.boundary, region.labels, region.bounds, query.walls)
     frame, space = SPACES[type(region)].place(region, select, covariance.mean(axis=0))
-    frame = replace(frame, capacity=capacity_of(problem.equation, dimension, timed))
+    if problem.material:
+        layout, region = lay_out(Shapes(problem, readers), region, space, frame)
+        materials, equation = materials_of(problem, layout, dimension)
+        diffusion, interior = Diffusion(equation, dimension, timed), np.r_[interior, frame.to_user(layout.samples)]
+        scale = covariance[0, 0, 0] / diffusion.at(interior[:1], 0.0, frame.rounding)[0, 0, 0]
+        frame = replace(frame, time_unit=frame.time_unit * float(scale))
+    frame = replace(frame, capacity=capacity_of(equation, dimension, timed))
     units = Units(frame, query.time or 0.0, -1) if query.kind == "solution" else Units(frame, 0.0, 1)
 
     data = _Data(problem, units, timed)
@@ -113,6 +123,8 @@ def pose(problem: Problem, region: Region | BoxUnion, readers: Sequence[type[Rea
         data.unused += ["[[source]]"] * bool(problem.source)
     absorption = data.coefficient("equation.absorption", problem.equation.absorption, frame.time_unit)
     horizon = math.inf if query.time is None else query.time / frame.duration_unit
+    if materials:
+        materials, source, final, absorption = data.in_materials(materials, source, final, absorption)
     clocked = [*diffusion.formulas.values(), *drift.formulas, *data.used]
     wanted = {
         space.feature: True,
@@ -126,11 +138,14 @@ def pose(problem: Problem, region: Region | BoxUnion, readers: Sequence[type[Rea
         "correlated": not space.mixes_axes and bool(np.triu(covariance, 1).any()),
         "varying diffusivity": diffusion.varies,
         "varying drift": drift.varies,
+        "materials": materials is not None,
         "varying robin": any(wall.leak and wall.leak.constant is None for wall in walls),
     }
     features = frozenset(name for name, present in wanted.items() if present)
     uniform_source = source.constant is not None and absorption.constant == 0
-    process = Process(space, units, walls, horizon, features, diffusion, drift, uniform_source)
+    process = Process(
+        space, units, walls, horizon, features, diffusion, drift, uniform_source and not materials, materials
+    )
     is_event = query.kind == "expect" and bool(final.formula.expression and final.formula.expression.is_condition)
     grows = absorption(frame.to_working(interior), 0.0).min() < 0
     is_probability = (is_event or query.kind in ("hit", "survive")) and not grows
@@ -174,6 +189,30 @@ class _Data:
         return (
             self.datum("equation.source", equation.source, 0, self.units.frame.time_unit),
             self.datum("equation.initial", 0 if equation.initial is None else equation.initial, at_horizon),
+        )
+
+    def in_materials(
+        self, materials: Materials, source: Coefficient, final: Coefficient, absorption: Coefficient
+    ) -> tuple[Materials, Coefficient, Coefficient, Coefficient]:
+        """The equation's data, replaced where a material has its own."""
+
+        def parts(name: str, base: Coefficient) -> list[Coefficient]:
+            found = []
+            for number, entry in enumerate(self.problem.material):
+                key, given = f"{material_key(self.problem, number)}.{name}", getattr(entry, name)
+                if name == "initial" and given is not None and not self.timed:
+                    raise InputError(f"{key}: the problem is steady; add time to [query], or remove initial")
+                is_used = name == "absorption" or self.query.kind == "solution"
+                self.unused += [key] * (given is not None and not is_used)
+                found.append(self.coefficient(key, given, base.factor) if given is not None and is_used else base)
+            return [*found, base]
+
+        sources = parts("source", source)
+        return (
+            with_source_sizes(materials, sources),
+            by_material(materials, sources, per_capacity=True),
+            by_material(materials, parts("initial", final), per_capacity=False),
+            by_material(materials, parts("absorption", absorption), per_capacity=True),
         )
 
     def wall(self, index: int) -> tuple[Wall, Coefficient | None, Coefficient | None, Coefficient | None]:

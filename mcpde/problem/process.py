@@ -8,8 +8,10 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point
+from mcpde.geometry.layout import Layout
 from mcpde.problem.formula import Coefficient, Units
 from mcpde.problem.frame import Frame
+from mcpde.problem.materials import Materials
 from mcpde.problem.motion import Diffusion, Drift
 from mcpde.problem.space import Space
 
@@ -28,6 +30,7 @@ FEATURES = {
     "varying diffusivity": "a diffusivity that varies",
     "varying drift": "a drift that varies",
     "varying robin": "a Robin coefficient that varies",
+    "materials": "several materials",
 }
 
 
@@ -46,7 +49,8 @@ class Wall:
 class Process:
     """dX = drift dt + √covariance dB + covariance · normal dℓ, where ℓ is the local time on walls that reflect.
 
-    The covariance is the identity unless the features hold 'varying diffusivity' or 'correlated'.
+    The covariance is the identity unless the features hold 'varying diffusivity' or 'correlated'. With
+    'materials', it and the walls' leaks and fluxes are those of the material that the others are multiples of.
     """
 
     space: Space
@@ -57,6 +61,7 @@ class Process:
     diffusion: Diffusion
     advection: Drift
     uniform_source: bool  # if so, only the weights of the source's probes are read
+    materials: Materials | None = None
 
     @property
     def frame(self) -> Frame:
@@ -91,6 +96,14 @@ class Process:
         """`leak` for each piece, where it does not vary."""
         rates = [(wall.leak.constant or 0.0) if wall.leak else 0.0 for wall in self.walls]
         return np.array(rates)[self.space.condition] * self.flux_unit
+
+    @property
+    def layout(self) -> Layout | None:
+        return self.materials.layout if self.materials else None
+
+    def conductivity(self, place: Floats) -> Floats:
+        """Of the material at each place, as a multiple of that in `covariance`."""
+        return self.materials.conductivity_at(place) if self.materials else np.ones(len(place))
 
     def drift(self, place: Floats, clock: Floats | float) -> Floats:
         """Shape (n, d): the user's b. In divergence form, a varying diffusivity adds a drift of its own."""

@@ -42,6 +42,19 @@ class Shapes:
                 return BoxUnion.of(boxes)
             return Region.from_shapely(shapely.union_all(shapely.box(*boxes[:, 0].T, *boxes[:, 1].T)))
 
+    def labelled(self, key: str, label: str) -> Region:
+        """The part of the domain's file that has this name."""
+        domain = self.problem.domain
+        with naming(f"{key}.label"):
+            if domain.file is None:
+                raise InputError(f"{label!r} would name a region of the domain's file, but it has none; give a shape")
+            options = domain.model_copy(update={"layers": (label,)})
+            try:
+                return replace(read_region(self.problem.locate(domain.file), options, self.readers), notes=())
+            except InputError as error:
+                cause = str(error).replace("layers: ", "").replace("layers does not", "the label does not")
+                raise InputError(cause) from None
+
     def lines(self, key: str, table: Shape) -> list[Any] | None:
         """The Shapely parts of a plane shape, if some of them have no thickness."""
         with naming(f"{key}.{table.shape_key}"):

@@ -6,7 +6,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
+from mcpde.errors import InputError
 from mcpde.geometry.boxes import Faces
+from mcpde.geometry.layout import Layout
 from mcpde.problem.frame import Frame
 from mcpde.problem.selection import Selector
 
@@ -138,6 +140,10 @@ class Space(ABC):
         Its own pieces keep their numbers, and each cube adds 2 d more, in order. None if this kind has no such space.
         """
         return None
+
+    def lay_out(self, shapes: list[Any]) -> Layout:
+        """Materials with these shapes, which are of the region's kind and in working coordinates."""
+        raise InputError("material: it is offered on polygons and boxes, and not on this kind of domain; remove it")
 
     def plane_boundary(self) -> tuple[tuple[Floats, ...], Floats] | None:
         """For pictures, in the user's coordinates: the rings, and each piece as an edge. None if it is not plane."""

@@ -38,7 +38,7 @@ class Ball(Table):
 
 
 class Shape(ReadOptions):
-    """The keys from which the domain, a body and a source take their shape."""
+    """The keys from which the domain, a body, a material and a source take their shape."""
 
     SHAPES: ClassVar[tuple[str, ...]] = ("file", "polygon", "box", "boxes", "ball")
 
@@ -77,6 +77,31 @@ class Source(Shape):
 
     point: list[float] | None = None
     strength: Any
+
+
+class Material(Shape):
+    """What it leaves out is as in [equation]."""
+
+    SHAPES = ("label", *Shape.SHAPES)
+
+    label: str | int | None = None
+    name: str | None = Field(None, min_length=1)
+    diffusivity: Any = None
+    conductivity: Any = None
+    permittivity: Any = None
+    capacity: Any = None
+    absorption: Any = None
+    source: Any = None
+    initial: Any = None
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        _exactly_one(self, *DIFFUSIVITY_KEYS[:-1], or_none=True)
+        return self
+
+    @property
+    def diffusivity_key(self) -> str:
+        return next(iter(_given(self, *DIFFUSIVITY_KEYS[:-1])), "diffusivity")
 
 
 class Equation(Table):
@@ -237,6 +262,10 @@ class Problem(Table):
         ``capacity`` is c, which is 1 by default.
     body : dict or list of dict, optional
         Each has a shape, with the keys of ``domain``, and is cut out of it. Its ``name`` labels its surface.
+    material : dict or list of dict, optional
+        Each has a shape, or the ``label`` of a region in the domain's file, and perhaps a ``name``. Its
+        ``conductivity``, ``capacity``, ``source``, ``absorption`` and ``initial`` replace those of ``equation`` there.
+        The first that covers a place wins.
     source : dict or list of dict, optional
         Each has a ``point`` or a shape, and a ``strength``: the total rate that it adds to f.
     solver : dict, optional
@@ -267,6 +296,7 @@ class Problem(Table):
     equation: Equation = Field(default_factory=Equation)
     boundary: list[Boundary] = Field(min_length=1, max_length=10_000)
     body: list[Body] = Field(default_factory=list, max_length=10_000)
+    material: list[Material] = Field(default_factory=list, max_length=1000)
     source: list[Source] = Field(default_factory=list, max_length=1000)
     query: Query
     solver: Settings = Field(default_factory=lambda: Settings.model_validate({}))
@@ -281,6 +311,7 @@ class Problem(Table):
         query: Query | dict[str, Any] | None = None,
         equation: Equation | dict[str, Any] | None = None,
         body: Sequence[Body | dict[str, Any]] | Body | dict[str, Any] | None = None,
+        material: Sequence[Material | dict[str, Any]] | Material | dict[str, Any] | None = None,
         source: Sequence[Source | dict[str, Any]] | Source | dict[str, Any] | None = None,
         solver: Settings | dict[str, Any] | None = None,
         **tables: Never,
@@ -288,7 +319,7 @@ class Problem(Table):
         # The first three are needed too, but a table that a file lacks should get a message and not a TypeError.
         named: dict[str, Any]
         named = {"domain": domain, "equation": equation, "boundary": boundary, "query": query, "solver": solver}
-        named |= {"body": body, "source": source}
+        named |= {"body": body, "material": material, "source": source}
         try:
             super().__init__(**{name: table for name, table in named.items() if table is not None}, **tables)
         except ValidationError as error:
@@ -303,7 +334,7 @@ class Problem(Table):
             return {"polygon": given}
         return {"file": given} if isinstance(given, str | Path) else given
 
-    @field_validator("boundary", "body", "source", mode="before")
+    @field_validator("boundary", "body", "material", "source", mode="before")
     @classmethod
     def _single_entry(cls, given: Any) -> Any:
         return [given] if isinstance(given, dict | Table) else given

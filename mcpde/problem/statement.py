@@ -49,7 +49,7 @@ class Statement:
             "domain.file": getattr(getattr(self.tables, "domain", None), "file", None),
             "query.points": getattr(getattr(self.tables, "query", None), "points", None),
         }
-        for key in ("body", "source"):
+        for key in ("body", "material", "source"):
             named |= {f"{key}[{n}].file": entry.file for n, entry in enumerate(getattr(self.tables, key, ()), 1)}
         return {key: self.folder / name for key, name in named.items() if isinstance(name, str | Path)}
 
@@ -161,7 +161,7 @@ def restated(tables: Mapping[str, Any], file: Path | None) -> Problem:
     """The problem that was stated so."""
     if '{"function": ' in json.dumps(tables):
         raise InputError("the problem has Python functions, which a file cannot hold; solve it again, and plot that")
-    shapes = {key: list(map(_with_geometry, tables[key])) for key in ("body", "source") if key in tables}
+    shapes = {key: list(map(_with_geometry, tables[key])) for key in ("body", "material", "source") if key in tables}
     problem = check(Problem, {**tables, **shapes, "domain": _with_geometry(tables["domain"])})
     problem._file = file
     return problem

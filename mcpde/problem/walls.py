@@ -24,7 +24,8 @@ def pieces_named(posed: Posed, key: str, name: str) -> Bools:
     if name in space.labels and space.labels[name].any():
         return space.labels[name]
     names = {entry.name for entry in entries if entry.name} | set(posed.region.labels)
-    names |= {DOMAIN} if key in ("mean", "integral") else set()
+    materials = posed.process.materials.names if posed.process.materials else ()
+    names |= {DOMAIN, *filter(None, materials)} if key in ("mean", "integral") else set()
     remedy = suggestion(name, names - {name}) if names else "give its [[boundary]] entry a name"
     raise InputError(f"query.{key}: no wall has the name or the label {name!r}; {remedy}")
 

@@ -30,6 +30,7 @@ class Sketch:
     time: float  # at which the walls' values are read
     marks: Mapping[str, Floats] = field(default_factory=dict)  # for walls with totals: a place, and the inward normal
     sources: Floats = field(default_factory=lambda: np.empty((0, 2)))  # the point sources
+    interfaces: Floats = field(default_factory=lambda: np.empty((0, 2, 2)))  # between materials
 
     @classmethod
     def of(cls, posed: Posed) -> "Sketch | None":
@@ -49,12 +50,15 @@ class Sketch:
         names = posed.problem.query.walls & {*space.labels, *(entry.name for entry in entries)}
         marks = {name: _mark(edges[pieces_named(posed, "flux", name)]) for name in sorted(names)}
         sources = np.array([entry.point for entry in posed.problem.source if entry.point], float).reshape(-1, 2)
-        return cls(rings, tuple(walls), *_quantity_and_time(query), marks, sources)
+        layout = posed.process.layout
+        interfaces = posed.process.frame.to_user(layout.interfaces) if layout else np.empty((0, 2, 2))
+        return cls(rings, tuple(walls), *_quantity_and_time(query), marks, sources, interfaces)
 
     def as_dict(self) -> dict[str, Any]:
         walls = [{"label": wall.label, "absorbs": wall.absorbs, "edges": wall.edges.tolist()} for wall in self.walls]
         marks = {"marks": {name: mark.tolist() for name, mark in self.marks.items()}} if self.marks else {}
-        return {"rings": [ring.tolist() for ring in self.rings], "walls": walls, **marks}
+        interfaces = {"interfaces": self.interfaces.tolist()} if len(self.interfaces) else {}
+        return {"rings": [ring.tolist() for ring in self.rings], "walls": walls, **marks, **interfaces}
 
     @classmethod
     def from_dict(cls, record: dict[str, Any], problem: Mapping[str, Any]) -> "Sketch":
@@ -70,7 +74,8 @@ class Sketch:
         rings = tuple(np.array(ring, float).reshape(-1, 2) for ring in record["rings"])
         marks = {name: np.array(mark, float).reshape(2, 2) for name, mark in record.get("marks", {}).items()}
         sources = np.array([s["point"] for s in problem.get("source", ()) if "point" in s], float).reshape(-1, 2)
-        return cls(rings, tuple(walls), *_quantity_and_time(problem["query"]), marks, sources)
+        interfaces = np.array(record.get("interfaces", ()), float).reshape(-1, 2, 2)
+        return cls(rings, tuple(walls), *_quantity_and_time(problem["query"]), marks, sources, interfaces)
 
 
 def _mark(edges: Floats) -> Floats:

@@ -51,7 +51,7 @@ class Tile:
 
 
 def can_share(process: Process) -> bool:
-    varies = process.features & {"varying diffusivity", "varying drift"}
+    varies = process.features & {"varying diffusivity", "varying drift", "materials"}
     matrix = process.frame.matrix
     return isinstance(process.space, Outline) and not varies and not (matrix[0, 1] or matrix[1, 0])
 

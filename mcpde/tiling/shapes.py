@@ -13,7 +13,7 @@ MOST_DRAWN = 300
 
 def cover_to_show(process: Process) -> Cover | None:
     """None for a domain whose tiles are found as the walks go."""
-    space = process.space
+    space = None if process.materials else process.space
     return build_cover(space, process.absorbs, prefer_sectors=True) if isinstance(space, Outline) else None
 
 

@@ -36,6 +36,21 @@ def wall_corner():
     return dict(zip(cells, at(*field, np.array(cells) / 100), strict=True))
 
 
+def thermal_bridge():
+    mesh = skfem.MeshQuad.init_tensor(np.linspace(0, 0.8, 81), np.linspace(0, 1, 101))
+    mesh = mesh.restrict(lambda p: (p[0] < 0.3) | (abs(p[1] - 0.5) < 0.1))
+    basis = skfem.Basis(mesh, skfem.ElementQuad2())
+    conduction = skfem.BilinearForm(
+        lambda u, v, w: np.select([abs(w.x[1] - 0.5) < 0.1, w.x[0] > 0.2], [2, 0.04], 0.6) * dot(grad(u), grad(v))
+    )
+    x, y = basis.doflocs
+    is_inside = (x > 0.3 - 1e-9) & (abs(y - 0.5) > 0.1 - 1e-9)
+    held = np.flatnonzero(is_inside | (x < 1e-9))
+    field = skfem.solve(*skfem.condense(conduction.assemble(basis), x=np.where(is_inside, 20.0, -5.0), D=held))
+    cells = [(5, 25), (15, 25), (25, 25), (12, 10), (8, 35)]
+    return {cell: field[np.hypot(x - cell[0] / 50, y - cell[1] / 50).argmin()] for cell in cells}
+
+
 def labyrinth():
     shape = shapely.box(0, 0, 6, 5) - shapely.box(0, 1, 5, 2) - shapely.box(1, 3, 6, 4)
     walls = [(lambda p: p[0] > -1, 0), (lambda p: (p[0] == 6) & (p[1] > 4), 1)]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from mcpde.estimators.balanced import may_balance
 from mcpde.estimators.controlled import effort
 from mcpde.estimators.controlled.defects import Defects
 from mcpde.estimators.controlled.effort import Effort, Pilot
+from mcpde.estimators.controlled.paths import Traceable
 from mcpde.estimators.estimator import Declined, Request
-from mcpde.kernels.rectangle import Rectangle
 from mcpde.problem.process import FEATURES
 from mcpde.problem.spots.carriers import carriers_of
 from mcpde.problem.spots.search import has_fine_features
@@ -60,8 +60,8 @@ class Prospect:
 
     def refusal(self) -> str | None:
         posed, process = self.request.posed, self.request.posed.process
-        if type(self.request.kernel) is not Rectangle or "correlated" in process.features:
-            return f"they need the kernel 'rectangle', and not {FEATURES['correlated']}"
+        if type(self.request.kernel) not in get_args(Traceable) or "correlated" in process.features:
+            return f"they need the kernel 'rectangle' or 'materials', and not {FEATURES['correlated']}"
         if math.isfinite(process.horizon) or any(carrier.is_timed for carrier in carriers_of(posed.payoff)):
             return "they serve only steady problems"
         if process.dimension not in effort.NODES:
@@ -79,7 +79,7 @@ class Prospect:
         from mcpde.guides.rough import rough_solution
 
         posed, kernel, starts = self.request.posed, self.request.kernel, self.request.starts
-        assert isinstance(kernel, Rectangle)
+        assert isinstance(kernel, Traceable)
         if any(map(has_fine_features, carriers_of(posed.payoff))):
             raise Declined("the data have detail too fine for so few walks to check")
         if (rough := rough_solution(posed.payoff, self._nodes)) is None:
@@ -92,7 +92,7 @@ class Prospect:
 
     @cached_property
     def _pilot(self) -> Pilot:
-        assert isinstance(self.request.kernel, Rectangle)
+        assert isinstance(self.request.kernel, Traceable)
         return effort.run_pilot(self.request.posed, self.request.kernel, self.request.starts)
 
     @property

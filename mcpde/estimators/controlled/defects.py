@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcpde.arrays import Floats
+from mcpde.estimators.controlled.paths import Traceable
 from mcpde.estimators.feynman_kac import FeynmanKac
 from mcpde.kernels.rectangle import Rectangle
 from mcpde.plugin.kernel import Moves, Probes, Walkers
@@ -26,11 +27,12 @@ class Defects:
     """Each is estimated from candidate steps with evenly spread leads.
 
     A step that has a clock, or more than two axes, draws further numbers. The Taylor polynomial of v about x then
-    takes out most of their noise, since Dynkin's formula gives its mean from the step's own probes.
+    takes out most of their noise, since Dynkin's formula gives its mean from the step's own probes. The kernel for
+    materials pairs its candidates instead.
     """
 
-    def __init__(self, posed: Posed, kernel: Rectangle, rough: "Quadratics") -> None:
-        self.rough, self.by_dynkin = rough, not posed.process.features <= STRATIFIED
+    def __init__(self, posed: Posed, kernel: Traceable, rough: "Quadratics") -> None:
+        self.rough, self.by_dynkin = rough, isinstance(kernel, Rectangle) and not posed.process.features <= STRATIFIED
         if self.by_dynkin:
             posed = _with_all_probes(posed)
             kernel = Rectangle(posed.process, kernel.options)

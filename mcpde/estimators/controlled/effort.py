@@ -9,10 +9,9 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.estimators.controlled.defects import STRATIFIED, Defects
-from mcpde.estimators.controlled.paths import traced
+from mcpde.estimators.controlled.paths import Traceable, traced
 from mcpde.estimators.feynman_kac import FeynmanKac
 from mcpde.estimators.plain import FEWEST_BALANCED
-from mcpde.kernels.rectangle import Rectangle
 from mcpde.plugin.kernel import Walkers
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
@@ -47,7 +46,7 @@ class Effort(NamedTuple):
     deviation: float  # of a walk's score
 
 
-def run_pilot(posed: Posed, kernel: Rectangle, starts: Floats) -> Pilot:
+def run_pilot(posed: Posed, kernel: Traceable, starts: Floats) -> Pilot:
     """Its stream is none of the run's."""
     some = starts[np.linspace(0, len(starts) - 1, min(len(starts), PILOT_STARTS)).astype(int)]
     place, steps = some.repeat(PILOT_WALKS // len(some), axis=0), 0

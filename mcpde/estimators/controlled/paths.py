@@ -8,11 +8,13 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.estimators.feynman_kac import FeynmanKac, held_by
 from mcpde.estimators.plain import roulette
+from mcpde.kernels.materials import MaterialWalks
 from mcpde.kernels.rectangle import Rectangle, Visits
 from mcpde.plugin.kernel import Walkers
 from mcpde.runtime.chunks import check_cancelled
 
 STEPS_AT_ONCE = 2**17
+Traceable = Rectangle | MaterialWalks
 
 
 class Stretch(NamedTuple):
@@ -36,7 +38,7 @@ class Stretch(NamedTuple):
 
 
 def traced(
-    kernel: Rectangle,
+    kernel: Traceable,
     formula: FeynmanKac,
     place: Floats,
     clock: Floats,

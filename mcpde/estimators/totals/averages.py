@@ -6,6 +6,7 @@ from mcpde.arrays import Floats, Ints
 from mcpde.estimators.totals.solution import Solution
 from mcpde.estimators.totals.starts import EvenStarts, InsideStarts, potentials_of
 from mcpde.estimators.totals.term import Term, flux_per_slope
+from mcpde.geometry.layout import Layout
 from mcpde.problem.posed import Posed
 from mcpde.problem.space import NUDGE
 from mcpde.problem.walls import user_areas
@@ -32,6 +33,18 @@ class OverDomain(Term):
     def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
         place, share = self.starts.draw(count, generator)
         return self.weight * _weighted(solution.at(place, np.zeros(count), generator), share)
+
+
+class OverMaterials(Term):
+    name = "starts in the material"
+    purpose = "walks start at random places in the material"
+
+    def __init__(self, layout: Layout, materials: Ints, size: float) -> None:
+        self.layout, self.materials, self.weight = layout, materials, size
+
+    def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
+        place = self.layout.scatter(self.materials, count, generator)
+        return self.weight * solution.at(place, np.zeros(count), generator)
 
 
 class OverWall(Term):

@@ -84,13 +84,14 @@ def _covariance(process: Process, place: Floats) -> Floats:
 class InCells(Density):
     """inside - div(covariance grad v) / 2 + div(drift v) + absorption v."""
 
-    def __init__(self, mesh: Mesh, values: Floats, inside: float, payoff: Payoff) -> None:
+    def __init__(self, mesh: Mesh, values: Floats, inside: Floats, payoff: Payoff) -> None:
         self.values, self.inside, self.process, self.absorption = values, inside, payoff.process, payoff.absorption
         self.corners, self.gradients, self.slopes = (
             mesh.points[mesh.simplices],
             mesh.gradients,
             _corner_slopes(mesh, values),
         )
+        self.conductivity = self.process.conductivity(self.corners.mean(axis=1))
         self.varies = self.process.diffusion.varies or self.process.advection.varies
         self.is_quadratic = not self.varies and self.absorption.constant is not None
         self._tabulate(len(values), self.process.dimension)
@@ -107,7 +108,7 @@ class InCells(Density):
         )
         slope, curvature = np.einsum("nm,nmd->nd", shares, slopes), gradients.transpose(0, 2, 1) @ slopes
         drift = process.drift(place, 0.0) if process.advection.varies else process.constant_drift
-        found = self.inside - (_covariance(process, place) * curvature).sum(axis=(1, 2)) / 2
+        found = -(_covariance(process, place) * curvature).sum(axis=(1, 2)) / 2
         found += (drift * slope).sum(axis=1) + self.absorption(place, 0.0) * value
         for corner in range(1, shares.shape[1] * self.varies):
             shift = STEP * (corners[:, corner] - corners[:, 0])
@@ -117,7 +118,7 @@ class InCells(Density):
                 for there in (place + shift, place - shift)
             )
             found += np.einsum("nd,nd->n", ahead - behind, gradients[:, corner]) / (2 * STEP)
-        return np.asarray(found)
+        return np.asarray(self.inside[rows] + self.conductivity[rows] * found)
 
 
 class OnFaces(Density):
@@ -127,7 +128,8 @@ class OnFaces(Density):
         self, mesh: Mesh, faces: Faces, in_cells: Floats, values: Floats, total: Functional, process: Process
     ) -> None:
         self.faces, self.values, self.total, self.process = faces, values, total, process
-        slopes = _corner_slopes(mesh, in_cells)[faces.sides[:, :, None], faces.corners]
+        conductivity = process.conductivity(mesh.points[mesh.simplices].mean(axis=1))[:, None, None]
+        slopes = (conductivity * _corner_slopes(mesh, in_cells))[faces.sides[:, :, None], faces.corners]
         self.kinks = slopes[:, 0] - slopes[:, 1] * (faces.sides[:, 1] >= 0)[:, None, None]
         self.corners = mesh.points[faces.nodes]
         self.is_quadratic = not process.features & {"varying diffusivity", "varying drift", "varying robin"}

@@ -26,6 +26,7 @@ def held_problem(problem: Problem) -> Problem:
 
     query = Query.model_validate({"conductance": problem.query.conductance, "rows": problem.query.rows})
     tables = {"equation": problem.equation.model_copy(update={"source": 0}), "source": [], "query": query}
+    tables["material"] = [entry.model_copy(update={"source": None}) for entry in problem.material]
     return problem.model_copy(update=tables | {"boundary": [held(entry) for entry in problem.boundary]})
 
 

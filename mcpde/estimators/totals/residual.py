@@ -105,7 +105,7 @@ class Residual(Term):
             )
             return Integral(mesh.points[own.nodes], own.size, density, *values, own.piece)
 
-        residual = InCells(mesh, in_cells, total.inside, solution.payoff)
+        residual = InCells(mesh, in_cells, total.in_cells(mesh, process.layout), solution.payoff)
         self.walked = [Integral(*cells, residual, rough.values, elements.unknowns, no_piece), on_faces(~absorbs, None)]
         floor = DEFENSIVE * float(rough.deviation @ mesh.mass / mesh.mass.sum()) or 1.0
         nodes = mesh.simplices, faces.nodes[~absorbs]
@@ -121,7 +121,9 @@ class Residual(Term):
         given = {
             "on_wall": on_faces(absorbs, solution.on_wall),
             "inflow": on_faces(is_open, solution.inflow, passing),
-            "source": Integral(*cells, Tabled(-in_cells), *_flat(rough.source[None]), no_piece),
+            "source": Integral(
+                *cells, Tabled(-in_cells * elements.conductivity[:, None]), *_flat(rough.source[None]), no_piece
+            ),
         }
         parts = [part.parts() for part in (*self.walked, *given.values())]
         self.rough_total = sum(part.sum(axis=1) for part in parts) + np.zeros(solution.columns)

@@ -28,7 +28,9 @@ class RoughProblem:
 
     def __init__(self, solution: Solution, nodes: int, junctions: Floats) -> None:
         posed, space = solution.posed, solution.process.space
-        mesh = element_mesh(space, nodes, SizeHints(junctions, np.full(len(junctions), AT_A_JUNCTION)))
+        mesh = element_mesh(
+            space, nodes, SizeHints(junctions, np.full(len(junctions), AT_A_JUNCTION)), layout=posed.process.layout
+        )
         if mesh is None or not _fills(mesh, posed):
             raise Declined("no mesh fits the domain")
         self.posed, self.mesh, self.elements = posed, mesh, AdjointElements(mesh, solution.payoff)
@@ -79,6 +81,14 @@ class RoughProblem:
 def _fills(mesh: Mesh, posed: Posed) -> bool:
     """Green's identity needs all of the domain, where a guide could do without a sliver."""
     space = posed.process.space
+    if layout := posed.process.layout:
+        corners = mesh.points[mesh.simplices]
+        middles = corners.mean(axis=1, keepdims=True)
+        found = layout.material_at((0.999 * corners + 0.001 * middles).reshape(-1, space.dimension))
+        found = found.reshape(len(corners), -1)
+        volumes = np.bincount(found[:, 0], mesh.volume, len(layout.volumes))
+        if np.ptp(found, axis=1).any() or not np.allclose(volumes, layout.volumes, 1e-9, 1e-15):
+            return False
     areas = space.panels(np.arange(len(space.condition))).lengths.prod(axis=1)
     covered = np.bincount(mesh.piece, mesh.facet_size, len(areas))
     return math.isclose(mesh.volume.sum(), space.volume, rel_tol=1e-9) and np.allclose(covered, areas, 1e-9, 1e-11)

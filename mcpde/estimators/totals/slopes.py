@@ -48,6 +48,8 @@ class WallSlopes(Term):
 
     @classmethod
     def refusal(cls, posed: Posed) -> str | None:
+        if posed.process.materials:
+            return "there are several materials"
         found = [FEATURES[feature] for feature in NEEDS_CONSTANT if feature in posed.process.features]
         return f"there is {found[0]}" if found else None
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError
-from mcpde.estimators.totals.averages import OverDomain, OverWall, ThroughOpenWall
+from mcpde.estimators.totals.averages import OverDomain, OverMaterials, OverWall, ThroughOpenWall
 from mcpde.estimators.totals.slopes import WallSlopes
 from mcpde.estimators.totals.term import Term, flux_per_slope
 from mcpde.guides.adjoint import Functional
@@ -50,6 +50,13 @@ def average(posed: Posed, key: str, name: str) -> Total:
     if name == DOMAIN:
         size = 1.0 if key == "mean" else space.volume * process.frame.volume_unit
         return Total(key, name, Functional(size / space.volume, none, none), (OverDomain(posed, size),), nowhere)
+    if process.materials and len(materials := process.materials.named(name)):
+        if any(entry.name == name for entry in posed.problem.boundary):
+            raise InputError(f"query.{key}: {name!r} is the name of both a material and a wall; rename one")
+        volume = float(process.materials.layout.volumes[materials].sum())
+        size = 1.0 if key == "mean" else volume * process.frame.volume_unit
+        term = OverMaterials(process.materials.layout, materials, size)
+        return Total(key, name, Functional(size / volume, none, none, materials), (term,), nowhere)
     pieces = np.flatnonzero(pieces_named(posed, key, name))
     areas, on_wall = user_areas(process, pieces), none.copy()
     factor = 1 / float(areas.sum()) if key == "mean" else 1.0

@@ -52,6 +52,7 @@ class GeoJson(_BuiltIn):
     """GeoJSON geometries, features and sequences."""
 
     name, suffixes = "geojson", (".geojson", ".json", ".geojsonl", ".geojsons", ".ndjson", ".jsonl")
+    keys = ("layers",)
 
 
 class Wkt(_BuiltIn):
@@ -63,13 +64,13 @@ class Wkt(_BuiltIn):
 class Shapefile(_BuiltIn):
     """Esri shapefiles, plain or zipped."""
 
-    name, suffixes = "shapefile", (".shp", ".zip")
+    name, suffixes, keys = "shapefile", (".shp", ".zip"), ("layers",)
 
 
 class Gmsh(_BuiltIn):
     """Gmsh meshes, with physical curves as labels."""
 
-    name, suffixes = "gmsh", (".msh",)
+    name, suffixes, keys = "gmsh", (".msh",), ("layers",)
 
 
 class Poly(_BuiltIn):

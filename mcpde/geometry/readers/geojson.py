@@ -33,6 +33,8 @@ def read(path: Path, reading: Reading) -> Region:
         features.add(document, "", (), 0)
     if features.empty:
         reading.notes.append(f"ignored {features.empty} feature(s) without geometry")
+    if (chosen := reading.chosen_layers(features.areas)) is not None:
+        features.geometries = list(dict.fromkeys(area for name in sorted(chosen) for area in features.areas[name]))
     region = region_of_features(features.geometries, reading, features.lines)
     tell_of_systems(region, reading, features.systems)
     return region
@@ -58,6 +60,7 @@ class _Features:
     def __init__(self, reading: Reading) -> None:
         self.reading = reading
         self.geometries: list[Any] = []
+        self.areas: dict[str, list[Any]] = {}  # the polygons of each feature that has a name
         self.lines: list[Line] = []
         self.systems: list[str] = []
         self.empty = 0
@@ -112,6 +115,8 @@ class _Features:
         elif kind == "polygon":
             shell, *holes = self._rings(coordinates, where)
             self.geometries.append(shapely.Polygon(shell, holes))
+            for name in labels:
+                self.areas.setdefault(name, []).append(self.geometries[-1])
         elif kind == "linestring":
             self.lines.append(Line(as_complex(self._positions(coordinates, where)), labels))
         else:

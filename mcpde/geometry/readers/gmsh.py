@@ -28,7 +28,7 @@ def read(path: Path, reading: Reading) -> Region:
         reading.notes.append(
             f"not labels, as no element is in them (version 2 loses its groups under Mesh.SaveAll): {listed(lost)}"
         )
-    surfaces = [(block.corners, block.nodes) for block in blocks if block.corners > 2]
+    surfaces = [(block.corners, block.nodes) for block in _surface_elements(mesh, blocks, reading)]
     if not surfaces:
         reading.notes.append("the mesh has no surface elements, so the region is what its lines enclose")
         return region_of_lines(_lines([(n, names) for nodes, names in named for n in nodes], points, reading), reading)
@@ -38,7 +38,7 @@ def read(path: Path, reading: Reading) -> Region:
         for ends in nodes[:, :2].tolist():
             names_of[frozenset(ends)] += names
     chosen = [(side, tuple(names_of.pop(frozenset(side[:2].tolist()), ()))) for side in sides]
-    if inner := sum(map(bool, names_of.values())):
+    if (inner := sum(map(bool, names_of.values()))) and reading.options.layers is None:
         reading.warnings.append(
             f"{inner} line element(s) of physical curves are not on the boundary, and are not walls"
         )
@@ -84,6 +84,19 @@ def _tell_of_omissions(mesh: GmshFile, reading: Reading) -> None:
             f"the surface(s) {listed(bare)} have no elements, and are no part of the region; "
             "Gmsh saves a surface only if it is in a physical group"
         )
+
+
+def _surface_elements(mesh: GmshFile, blocks: list[Block], reading: Reading) -> list[Block]:
+    """All, or those of the physical surfaces that `layers` names."""
+    blocks, owners_of = [block for block in blocks if block.corners > 2], defaultdict(list)
+    for owner in {owner for block in blocks for owner in np.unique(block.owners).tolist()}:
+        for group in filter(None, [owner] if mesh.version == 2 else mesh.groups.get((2, owner), [])):
+            owners_of[mesh.surface_names.get(group) or str(group)].append(owner)
+    if (chosen := reading.chosen_layers(owners_of)) is None:
+        return blocks
+    wanted = [owner for name in chosen for owner in owners_of[name]]
+    kept = [block._replace(nodes=block.nodes[np.isin(block.owners, wanted)]) for block in blocks]
+    return [block for block in kept if len(block.nodes)]
 
 
 def _line_elements(mesh: GmshFile, blocks: list[Block]) -> Iterator[tuple[Ints, tuple[str, ...]]]:

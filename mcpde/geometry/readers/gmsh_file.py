@@ -19,7 +19,7 @@ from mcpde.geometry.text import decode
 
 FORMAT = re.compile(rb"\$MeshFormat\s+(\d)\.?(\d*)\s+([01])\s+(\d+)[ \t\r]*\n")
 OPENING = re.compile(rb"\$(\w+)[ \t\r]*\n")
-NAME = re.compile(r'(?m)^[ \t]*1[ \t]+(\d{1,18})[ \t]+"(.*)"')
+NAME = re.compile(r'(?m)^[ \t]*([12])[ \t]+(\d{1,18})[ \t]+"(.*)"')
 LINES, TRIANGLES = (1, 8, 26, 27, 28, 62, 63, 64, 65, 66), (2, 9, 21, 23, 25, 42, 43, 44, 45, 46)
 QUADRANGLES = (3, 10, 36, 37, 38, 47, 48, 49, 50, 51)
 HOLLOW_TRIANGLES, HOLLOW_QUADRANGLES = (20, 22, 24, 52, 53, 54, 55, 56), (16, 39, 40, 41, 57, 58, 59, 60, 61)
@@ -97,6 +97,7 @@ class GmshFile:
         self._binary, self._size_bytes = found[3] == b"1", int(found[4])
         self._order = (">" if data[found.end() :][:1] == b"\0" else "<") if self._binary else None
         self.names: dict[int, str] = {}  # of physical curves
+        self.surface_names: dict[int, str] = {}
         self.groups: dict[tuple[int, int], list[int]] = {}  # the physical groups of an entity, by dimension and tag
         self.seams: set[int] = set()  # the curves between partitions
         self.partitions, self.partitions_held = 0, set[int]()  # version 2 does not say how many there are
@@ -107,7 +108,8 @@ class GmshFile:
         for name, body in _sections(data, found.start()):
             self.sections.add(name)
             if name == "PhysicalNames":
-                self.names |= {int(tag): text for tag, text in NAME.findall(decode(body, notes))}
+                for dimension, tag, text in NAME.findall(decode(body, notes)):
+                    (self.names if dimension == "1" else self.surface_names)[int(tag)] = text
             elif name in ("Entities", "PartitionedEntities", "Nodes", "ParametricNodes", "Elements"):
                 with _damage_in(name):
                     self._read(name, body)

@@ -33,8 +33,10 @@ def read(path: Path, reading: Reading) -> Region:
         shx, dbf, prj = (_beside(path, suffix, reading) for suffix in COMPANIONS)
     data, numbers = repacked(data, shx, dbf, reading)
     geometries: list[Any] = []
-    empty = 0
+    empty, wanted = 0, None if reading.options.layers is None else _named_records(dbf, reading)
     for number, shape in zip(numbers, _shapes(data), strict=True):
+        if wanted is not None and number not in wanted:
+            continue
         if shape.shapeType == shapefile.NULL or not len(shape.points):
             empty += 1
             continue
@@ -58,6 +60,19 @@ def read(path: Path, reading: Reading) -> Region:
         system = ""
     tell_of_systems(region, reading, [system])
     return region
+
+
+def _named_records(dbf: bytes, reading: Reading) -> set[int]:
+    """The numbers of the records whose field `name` or `label` is among the layers."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            records = shapefile.Reader(dbf=io.BytesIO(dbf), encodingErrors="replace").iterRecords()
+            fields = [(record.oid + 1, *field) for record in records if record for field in record.as_dict().items()]
+    except Exception:  # pyshp has no one error for a damaged file
+        raise InputError("the features' names are in the .dbf file, which is missing or damaged; restore it") from None
+    names = [(number, str(value)) for number, key, value in fields if key.lower() in ("name", "label")]
+    chosen = reading.chosen_layers(name for _, name in names) or set()
+    return {number for number, name in names if name in chosen}
 
 
 def _beside(path: Path, suffix: str, reading: Reading) -> bytes:

@@ -72,9 +72,9 @@ def steepest_points(coefficients: Coefficients, start: Floats, end: Floats, cloc
             cause = "jumps" if jumps[row] else "changes so steeply that it all but jumps"
             where = format_point(float(f"{x:.6g}") for x in coefficients.frame.to_user(segments.ends[0, row]))
             raise InputError(
-                f"{coefficients.diffusion.key}: the diffusivity {cause} at {where}, and no kernel serves an interface "
-                "between materials (a discontinuous diffusivity); smooth it over 1% of the domain or more, "
-                "with tanh for example, or use finite elements"
+                f"{coefficients.diffusion.key}: the diffusivity {cause} at {where}, as at an interface between "
+                "materials (a discontinuous diffusivity); give one number here, and for each other part a "
+                "[[material]] with its box or polygon and its diffusivity; or smooth it over 1% of the domain or more"
             )
     return place, narrow / np.maximum(length, 1e-300)
 

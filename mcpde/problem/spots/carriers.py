@@ -11,6 +11,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.problem.formula import Coefficient
+from mcpde.problem.materials import ByMaterial
 from mcpde.problem.payoff import Payoff
 from mcpde.problem.process import Process
 from mcpde.problem.space import Panels
@@ -33,6 +34,12 @@ class Carrier:
     def is_timed(self) -> bool:
         """Whether the datum is spread over the clock. If not, the last coordinate is idle, and runs from 0 to 1."""
         return self.kind != "initial" and (math.isfinite(self.process.horizon) or self.datum.uses_time)
+
+    @property
+    def follows_materials(self) -> bool:
+        """Whether it is a steady source that changes only at interfaces, which steps and meshes resolve."""
+        formula = self.datum.formula
+        return self.kind == "source" and not self.is_timed and isinstance(formula, ByMaterial) and formula.is_stepped
 
     @cached_property
     def extents(self) -> Floats:

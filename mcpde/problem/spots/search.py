@@ -53,7 +53,7 @@ def has_fine_features(carrier: Carrier) -> bool:
     That finds much weaker spots than `find_excess` does, for an estimator whose error is far below the data's range.
     """
     axes, panels = carrier.read_coordinates, len(carrier.extents)
-    if not len(axes):
+    if not len(axes) or carrier.follows_materials:
         return False
     side = max(round((GRID_CELLS / panels) ** (1 / len(axes))), 1)
     low, width = np.zeros((side ** len(axes), carrier.extents.shape[1])), np.ones(carrier.extents.shape[1])

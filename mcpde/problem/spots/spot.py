@@ -53,6 +53,11 @@ class Spot:
     @property
     def chance(self) -> float:
         """That a walk scores it, if walkers pause where its pulses begin and end."""
+        if self.carrier.follows_materials and (materials := self.carrier.process.materials):
+            # Steps shrink as they come near it, so this is the chance of reaching it, and then of getting in.
+            reaching = self.share ** max(1 - 2 / self.carrier.process.dimension, 0) / (2 - 2 * math.log(self.share))
+            entering = materials.conductivity[materials.source_size > 0].min() / materials.conductivity.max()
+            return max(self.share, float(reaching * entering))
         if not len(self.pauses) or self.carrier.kind in ("dirichlet", "point"):
             return self.share
         space, in_space = self.carrier.process.space, min(self.share * self.carrier.extents[0, -1] / self.duration, 1)

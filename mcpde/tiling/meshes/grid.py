@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from mcpde.arrays import Floats
+from mcpde.geometry.box_layout import BoxLayout
 from mcpde.problem.box_space import BoxSpace
 from mcpde.tiling.meshes.mesh import Mesh, SizeHints, TooFine
 
@@ -15,10 +16,12 @@ MOST_CELLS = 4_000_000  # in the bounding box
 MOST_HINTS = 2000
 
 
-def grid_mesh(space: BoxSpace, coarsest: float, hints: SizeHints, stretch: float, most_nodes: int) -> Mesh:
-    """Cells are `stretch` times as large as the hints ask."""
+def grid_mesh(
+    space: BoxSpace, coarsest: float, hints: SizeHints, stretch: float, most_nodes: int, layout: BoxLayout | None = None
+) -> Mesh:
+    """Cells are `stretch` times as large as the hints ask. With a layout, none crosses an interface."""
     dimension, skip = space.dimension, len(hints.size) // MOST_HINTS + 1
-    faces = space.faces.corners
+    faces = np.concatenate([space.corners, layout.interfaces]) if layout else space.corners
     widths = np.ptp(faces, axis=1)
     narrowest = np.r_[np.ptp(space.boxes, axis=1).min(axis=1), widths.min(axis=1, where=widths > 0, initial=1.0)]
     ranges = np.concatenate([space.boxes, faces, hints.place[::skip, None].repeat(2, axis=1)])

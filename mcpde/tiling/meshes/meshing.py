@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from mcpde.geometry.box_layout import BoxLayout
+from mcpde.geometry.layout import Layout
+from mcpde.geometry.plane.layout import PlaneLayout
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.outline import Outline
 from mcpde.problem.space import Space
@@ -16,6 +19,7 @@ PLANE_CELLS = 900  # in a roomy polygon
 MOST_STRETCH = 5  # beyond it, a corridor has fewer than two cells across
 MOST_EDGES = 20_000
 SINGULAR_SHARE, SHORT_EDGES = 0.15, 3.0
+GENTLE_TURN = 0.3
 UNRESOLVED = "the domain has finer detail than the guide's mesh can hold"
 
 
@@ -49,24 +53,41 @@ def ends_of_walls(space: Space) -> SizeHints:
     return SizeHints(space.edges.reshape(-1, 2), np.repeat(np.bincount(run, space.length)[run] / 8, 2))
 
 
-def element_mesh(space: Space, nodes: int, *finer: SizeHints) -> Mesh | None:
+def element_mesh(space: Space, nodes: int, *finer: SizeHints, layout: Layout | None = None) -> Mesh | None:
     """For quadratic elements: about so many nodes inside, and more where the solution is likely to be singular.
 
-    A polygon's mesh follows further hints too.
+    A polygon's mesh follows further hints too. With a layout, the mesh follows the interfaces.
     """
     coarsest = (space.volume / nodes) ** (1 / space.dimension)
     extra = 200 * min(sum(len(hints.size) for hints in finer), 200)
+    plane, boxes = (
+        layout if isinstance(layout, PlaneLayout) else None,
+        layout if isinstance(layout, BoxLayout) else None,
+    )
+    extra += 4 * len(plane.interfaces) if plane else 0
     for stretch in 2 ** (np.arange(12) / 2):
         try:
             if isinstance(space, Outline) and len(space.edges) <= MOST_EDGES:
                 hints = SizeHints.joined(_singular_corners(space, coarsest * stretch, coarsest * stretch**4), *finer)
-                return triangulate(space, coarsest * stretch, hints, 6 * nodes + 4 * len(space.edges) + extra)
+                if plane:
+                    hints = SizeHints.joined(hints, _junctions(plane, coarsest * stretch**4))
+                return triangulate(space, coarsest * stretch, hints, 6 * nodes + 4 * len(space.edges) + extra, plane)
             if isinstance(space, BoxSpace) and space.dimension <= 3:
                 none = SizeHints(np.empty((0, space.dimension)), np.empty(0))
-                return grid_mesh(space, coarsest / (2 * stretch), none, 2 * stretch**2, 2 * nodes)
+                return grid_mesh(space, coarsest / (2 * stretch), none, 2 * stretch**2, 2 * nodes, boxes)
         except TooFine:
             continue
     return None
+
+
+def _junctions(layout: PlaneLayout, unit: float) -> SizeHints:
+    """Cells shrink where interfaces turn or end, and most where many materials meet."""
+    fans = layout.arrangement
+    first, sectors = fans.first_ray[:-1], np.diff(fans.first_ray) - 1
+    is_smooth = (sectors == 2) & (np.abs(fans.ray_angle[first + 1] - fans.ray_angle[first] - np.pi) < GENTLE_TURN)
+    size = unit * np.where(is_smooth, 1.0, np.where(sectors > 3, SINGULAR_SHARE**5, SINGULAR_SHARE**1.5))
+    shortest = np.minimum.reduceat(fans.tree.lines[fans.ray_edge, 4], first)
+    return SizeHints(fans.vertex[sectors > 1], np.minimum(size, SHORT_EDGES * shortest)[sectors > 1].clip(FINEST))
 
 
 def _singular_corners(space: Outline, coarsest: float, unit: float) -> SizeHints:

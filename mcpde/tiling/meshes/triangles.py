@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from mcpde.arrays import Floats, Ints
+from mcpde.geometry.plane.layout import PlaneLayout
 from mcpde.problem.outline import Outline
 from mcpde.tiling.meshes.mesh import Mesh, SizeHints, TooFine
 
@@ -18,8 +19,11 @@ SAME_POINT = 1e-10
 MOST_FLIPS = 200_000
 
 
-def triangulate(space: Outline, coarsest: float, hints: SizeHints, most_nodes: int) -> Mesh:
-    inner, segments = _graded_points(space, coarsest, hints, most_nodes)
+def triangulate(
+    space: Outline, coarsest: float, hints: SizeHints, most_nodes: int, layout: PlaneLayout | None = None
+) -> Mesh:
+    """With a layout, no triangle crosses an interface."""
+    inner, segments = _graded_points(space, coarsest, hints, most_nodes, layout)
     ends = segments.reshape(-1, 2)
     _, first, index = np.unique(np.round(ends / SAME_POINT) @ [1, 1j], return_index=True, return_inverse=True)
     # Far corners keep the boundary off the convex hull, where points in a line would make flat triangles.
@@ -29,6 +33,8 @@ def triangulate(space: Outline, coarsest: float, hints: SizeHints, most_nodes: i
     corners = points[triangles]
     sides = corners[:, 1:] - corners[:, :1]
     solid = np.abs(np.linalg.det(sides)) > 1e-10 * (sides * sides).sum(axis=(1, 2))
+    if layout:
+        cuts = cuts[space.nearest(segments.mean(axis=1)).distance < layout.headroom(segments.mean(axis=1))]
     return Mesh.of(points, triangles[solid & space.contains(corners.mean(axis=1))], space, cuts)
 
 
@@ -40,7 +46,9 @@ def _delaunay(points: Floats) -> Ints:
     return np.where(np.linalg.det(rings[:, 1:3] - rings[:, :1])[:, None] < 0, triangles[:, ::-1], triangles)
 
 
-def _graded_points(space: Outline, coarsest: float, hints: SizeHints, most_nodes: int) -> tuple[Floats, Floats]:
+def _graded_points(
+    space: Outline, coarsest: float, hints: SizeHints, most_nodes: int, layout: PlaneLayout | None
+) -> tuple[Floats, Floats]:
     """The inner nodes and the boundary's segments. A cell is named by its corner, as a complex whole number."""
     origin = space.bounds[0]
     size = coarsest * 2.0 ** np.ceil(np.log2(np.ptp(space.bounds, axis=0).max() / coarsest))
@@ -48,10 +56,13 @@ def _graded_points(space: Outline, coarsest: float, hints: SizeHints, most_nodes
     def cell_of(places: Floats) -> Floats:
         return np.floor((places - origin) / size) @ [1, 1j]
 
-    cells, open_segments, inner, segments = np.zeros(1, complex), space.edges, [], []
+    cells, open_segments, inner, segments = np.zeros(1, complex), layout.edges if layout else space.edges, [], []
     while len(cells) or len(open_segments):
         centres = origin + size * (np.column_stack([cells.real, cells.imag]) + 0.5)
-        inside, distance = space.contains(centres), space.nearest(centres).distance
+        inside, distance = (
+            space.contains(centres),
+            layout.clearance(centres) if layout else space.nearest(centres).distance,
+        )
         open_segments = _halved_to(open_segments, 1.2 * size)
         split, finer = np.ones(len(cells), bool), np.ones(len(open_segments), bool)
         if size < 1.5 * coarsest:
