@@ -8,8 +8,8 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot
-from mcpde.geometry.box_layout import BoxLayout
 from mcpde.geometry.boxes import BoxUnion, Faces, meets, subtract
+from mcpde.geometry.layout import Layout
 from mcpde.problem.face_selection import split_faces
 from mcpde.problem.frame import Frame
 from mcpde.problem.selection import Selector
@@ -79,7 +79,9 @@ class BoxSpace(Space):
         _find_inside(self.boxes + self._rounding * [[-1], [1]], np.require(places, float, ["C", "W"]), inside)
         return inside
 
-    def lay_out(self, shapes: list[Floats]) -> BoxLayout:
+    def lay_out(self, shapes: list[Floats]) -> Layout:
+        from mcpde.geometry.box_layout import BoxLayout
+
         return BoxLayout(self.boxes, self.corners, shapes)
 
     def touching(self, place: Floats) -> Ints:

@@ -10,10 +10,10 @@ import numpy as np
 import shapely
 
 from mcpde.arrays import Bools, Floats, Ints
+from mcpde.geometry.layout import Layout
 from mcpde.geometry.plane.bodies import opening
 from mcpde.geometry.plane.edge_tree import build_tree, edges_near, nearest_edges
 from mcpde.geometry.plane.headroom import Headroom
-from mcpde.geometry.plane.layout import PlaneLayout
 from mcpde.geometry.plane.region import Region
 from mcpde.problem.frame import Frame
 from mcpde.problem.selection import Selector, split_edges
@@ -87,7 +87,9 @@ class Outline(Space):
         space._take_edges(np.concatenate([self.edges, rims]), np.r_[self.condition, np.full(len(rims), condition)])
         return space
 
-    def lay_out(self, shapes: list[Any]) -> PlaneLayout:
+    def lay_out(self, shapes: list[Any]) -> Layout:
+        from mcpde.geometry.plane.layout import PlaneLayout
+
         return PlaneLayout(self.edges, self.contains, shapes)
 
     def plane_boundary(self) -> tuple[tuple[Floats, ...], Floats]:

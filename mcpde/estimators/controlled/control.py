@@ -85,7 +85,10 @@ class Prospect:
         if (rough := rough_solution(posed.payoff, self._nodes)) is None:
             raise Declined("no mesh fits the domain")
         defects = Defects(posed, kernel, rough.value)
-        chosen = effort.choose_effort(defects, starts, self._pilot, self._wanted, self.fewest_walks)
+        wanted = self._wanted
+        if self._pilot.is_cut_short:  # it then knows nothing of the values
+            wanted = min(wanted, self.tolerance(self._pilot._replace(means=rough.value.at(starts)))) or wanted
+        chosen = effort.choose_effort(defects, starts, self._pilot, wanted, self.fewest_walks)
         if not len(starts) * chosen.cost * WORTHWHILE < self._plain_cost:
             raise Declined("they would not lessen the variance enough to pay")
         return Control(rough, defects, chosen, self._pilot.deviation)

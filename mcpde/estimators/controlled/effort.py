@@ -35,6 +35,7 @@ class Pilot(NamedTuple):
     means: Floats
     deviation: float  # of a walk's score
     steps: float  # of a walk; at least so many, if the walks were too long to finish
+    is_cut_short: bool = False
 
 
 class Effort(NamedTuple):
@@ -54,7 +55,7 @@ def run_pilot(posed: Posed, kernel: Traceable, starts: Floats) -> Pilot:
     for stretch in traced(kernel, FeynmanKac(posed, kernel), place, np.zeros(len(place)), np.random.default_rng(0)):
         scores[stretch.owner] += stretch.earned
         if (steps := steps + len(stretch.visits.walker)) > MOST_PILOT_STEPS:
-            return Pilot(np.full(len(some), posed.span), posed.span / 2, steps / len(place))
+            return Pilot(np.full(len(some), posed.span), posed.span / 2, steps / len(place), True)
     by_start, scale = scores.reshape(len(some), -1), float(np.abs(scores).max()) or 1.0
     return Pilot(by_start.mean(axis=1), scale * math.sqrt((by_start / scale).var(axis=1).mean()), steps / len(place))
 

@@ -6,12 +6,6 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.geometry.box_layout import BoxLayout
-from mcpde.geometry.plane.layout import PlaneLayout
-from mcpde.kernels.materials import state
-from mcpde.kernels.materials.boxes import BoxWalks
-from mcpde.kernels.materials.plane import PlaneWalks
-from mcpde.kernels.materials.state import Batch, Medium
 from mcpde.kernels.rectangle import Visits
 from mcpde.laws.centred import exit_time_table
 from mcpde.laws.stream import new_stream
@@ -32,6 +26,12 @@ class MaterialWalks(Kernel):
     order = 2.0
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
+        from mcpde.geometry.box_layout import BoxLayout
+        from mcpde.geometry.plane.layout import PlaneLayout
+        from mcpde.kernels.materials.boxes import BoxWalks
+        from mcpde.kernels.materials.plane import PlaneWalks
+        from mcpde.kernels.materials.state import Medium
+
         super().__init__(process, options, coarseness)
         assert process.materials
         materials, layout, pace = process.materials, process.materials.layout, np.sqrt(process.materials.speed)
@@ -59,15 +59,19 @@ class MaterialWalks(Kernel):
 
     def trace(self, walkers: Walkers, generator: np.random.Generator, most: int) -> tuple[Moves, Visits]:
         """Many steps in one move, up to `most` in all. Each has the law that `step` gives a walker with this reach."""
+        from mcpde.kernels.materials import state
+
         table = np.empty((most, state.VISIT_PLACE + self.process.dimension))
         moves, filled = self._move(walkers, generator, most // len(walkers.place), table)
         walker, weight, clock = table[:filled, : state.VISIT_PLACE].T
         return moves, Visits(walker.astype(np.int64), table[:filled, state.VISIT_PLACE :], clock, weight)
 
     def _move(self, walkers: Walkers, generator: np.random.Generator, steps: int, visits: Floats) -> tuple[Moves, int]:
+        from mcpde.kernels.materials import state
+
         features, (count, dimension) = self.process.features, walkers.place.shape
         is_led = walkers.reach is not None and walkers.lead is not None
-        batch = Batch(
+        batch = state.Batch(
             np.array(walkers.place, float, order="C"),
             np.full(count, -1, np.int64),
             np.array(walkers.clock, float),
@@ -96,5 +100,7 @@ class MaterialWalks(Kernel):
 
 
 def _probes(table: Floats) -> Probes:
+    from mcpde.kernels.materials import state
+
     weight, piece = table[:, state.TOTAL] * table[:, state.FACTOR], table[:, state.PIECE].astype(np.int64)
     return Probes(table[:, state.PLACE :], table[:, state.CLOCK], weight, piece)
