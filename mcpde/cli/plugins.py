@@ -7,7 +7,6 @@ import typer
 
 from mcpde.api import registry
 from mcpde.cli import options
-from mcpde.cli.conformance import run_checks
 from mcpde.cli.terminal import tell
 from mcpde.errors import InputError, suggestion
 from mcpde.plugin.declarations import keys_of
@@ -35,6 +34,8 @@ def plugins(
         tell("warning", warning)
     if check is not None:
         effort = {"samples": options.sample_count(samples), "seed": seed, "threads": threads, "only": only}
+        from mcpde.cli.conformance import run_checks
+
         return run_checks(_named(check), example or [], option or [], effort, format)
     if example or option or only or samples:
         raise InputError("--example, --option, --only and --samples are for a check; add --check NAME")

@@ -5,7 +5,6 @@ from dataclasses import replace
 from mcpde.errors import InputError
 from mcpde.estimators.balanced import may_balance
 from mcpde.estimators.estimator import Request
-from mcpde.estimators.gradient import GradientWalks, check_gradient, with_gradients
 from mcpde.planning import rules
 from mcpde.planning.kernels import prepare
 from mcpde.planning.stages import estimate_values
@@ -29,6 +28,7 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     if not posed.problem.query.gradient:
         return _values(posed, kernel, starts, runner)
     from mcpde.estimators.cycles.gradient import CycleGradients
+    from mcpde.estimators.gradient import GradientWalks, check_gradient, with_gradients
     from mcpde.planning.controls import controlled_walker, gradient_prospect
 
     check_gradient(posed, kernel, starts)
