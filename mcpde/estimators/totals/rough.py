@@ -13,6 +13,8 @@ from mcpde.estimators.totals.starts import potentials_of
 from mcpde.guides.adjoint import AdjointElements, inset
 from mcpde.guides.simplex import shape_values, shapes_of
 from mcpde.problem.posed import Posed
+from mcpde.problem.spots.carriers import carriers_of
+from mcpde.problem.spots.search import has_fine_features
 from mcpde.tiling.meshes.locator import build_locator, simplices_at
 from mcpde.tiling.meshes.mesh import Mesh, SizeHints
 from mcpde.tiling.meshes.meshing import element_mesh
@@ -28,6 +30,9 @@ class RoughProblem:
 
     def __init__(self, solution: Solution, nodes: int, junctions: Floats) -> None:
         posed, space = solution.posed, solution.process.space
+        solved_apart = {potential.excess.carrier.kind for potential in potentials_of(posed)}
+        if any(has_fine_features(c) for c in carriers_of(solution.payoff) if c.kind not in solved_apart):
+            raise Declined("the data have detail too fine for so few samples to check")
         mesh = element_mesh(
             space, nodes, SizeHints(junctions, np.full(len(junctions), AT_A_JUNCTION)), layout=posed.process.layout
         )

@@ -210,6 +210,13 @@ def test_fluxes_and_sources_balance(sampling, elements):
     assert abs(signs @ result.values + 2.5 - 3 + 7) < 4.5 * error < (0.1 if sampling == "auto" else 3.5)
 
 
+def test_a_faint_narrow_source_keeps_the_error_bar_wide(elements):
+    """Its 3e-8 would be many standard errors of the finite elements' exact balance."""
+    source = "x + exp(-((x - 0.3)**2 + (y - 0.4)**2)/1e-8)"
+    tables = {"domain": SQUARE, "equation": {"source": source}, "boundary": {"name": "all", "dirichlet": 0}}
+    assert "too fine" in check(tables, {"flux": "all"}, [-0.5 - PI * 1e-8], 0.1, samples=5000).notes[-1]
+
+
 def test_a_total_of_zero_ends_with_advice(monkeypatch):
     monkeypatch.setattr("mcpde.runtime.stopping.SECONDS_FOR_ZERO", 0)
     problem = mcpde.Problem(domain=SQUARE, boundary={"dirichlet": "x - y"}, query={"mean": "domain"})
