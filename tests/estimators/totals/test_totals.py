@@ -126,7 +126,7 @@ def test_walks_alone(name):
     check(
         *(STEADY | HALF_CUBES)[name],
         0.07,
-        samples=12_000 if name == "three dimensions" else 60_000,
+        samples=60_000,
         sampling="independent",
     )
 
