@@ -60,10 +60,8 @@ class Choice(NamedTuple):
 def refusals(rules: Sequence[Rule], request: Request) -> Iterator[tuple[type[Estimator], str | None]]:
     sampling = request.settings.sampling
     for estimator, samplings in rules:
-        yield (
-            estimator,
-            f"sampling is {sampling}" if samplings and sampling not in samplings else estimator.refusal(request),
-        )
+        is_allowed = not samplings or sampling in samplings
+        yield estimator, estimator.refusal(request) if is_allowed else f"sampling is {sampling}"
 
 
 def choose(rules: Sequence[Rule], request: Request) -> Choice:

@@ -16,7 +16,7 @@ from mcpde.plugin.kernel import Walkers
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
 
-PILOT_STARTS, PILOT_WALKS, MOST_PILOT_STEPS = 8, 192, 4_000_000
+PILOT_STARTS, PILOT_WALKS, MOST_PILOT_STEPS = 8, 192, 2_000_000
 PILOT_VISITS, PILOT_CANDIDATES = 768, (8, 32, 128, 512)
 REACHES = (math.inf, 1 / 8, 1 / 16, 1 / 32)
 LONG_WALK = 200  # steps
@@ -54,7 +54,7 @@ def run_pilot(posed: Posed, kernel: Traceable, starts: Floats) -> Pilot:
     scores = np.zeros(len(place))
     for stretch in traced(kernel, FeynmanKac(posed, kernel), place, np.zeros(len(place)), np.random.default_rng(0)):
         scores[stretch.owner] += stretch.earned
-        if (steps := steps + len(stretch.visits.walker)) > MOST_PILOT_STEPS:
+        if (steps := steps + len(stretch.visits.walker)) * _step_cost(posed.process) > MOST_PILOT_STEPS:
             return Pilot(np.full(len(some), posed.span), posed.span / 2, steps / len(place), True)
     by_start, scale = scores.reshape(len(some), -1), float(np.abs(scores).max()) or 1.0
     return Pilot(by_start.mean(axis=1), scale * math.sqrt((by_start / scale).var(axis=1).mean()), steps / len(place))
@@ -124,7 +124,7 @@ def _some_steps(
         if count := len(stretch.visits.walker):
             rows = generator.integers(count, size=PILOT_VISITS)
             parts.append((count, *stretch.steps(rows, defects.formula.discount_rate)[1:]))
-        if (total := total + count) > MOST_PILOT_STEPS:
+        if (total := total + count) * _step_cost(defects.formula.process) > MOST_PILOT_STEPS:
             break
     chances = np.repeat([count for count, _, _ in parts], PILOT_VISITS) / (total * PILOT_VISITS)
     rows = generator.choice(len(chances), PILOT_VISITS, p=chances)
