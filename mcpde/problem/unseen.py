@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 ENOUGH = 30  # walks that meet it, after which the samples show its spread
 UNDERRATED = 10  # how far the effect may exceed its rough estimate
-RESOLVED = 1e-4  # the chance of the smallest spot that a guide's mesh can lead walks to
+RESOLVED = 1e-5  # the chance of the smallest spot that a guide's mesh can lead walks to
 
 
 class Unseen(NamedTuple):

@@ -93,7 +93,7 @@ def _survey(payoff: Payoff) -> tuple[list[Spot], list[str], list[str]]:
             continue
         excess, unbounded = with_finite_bounds(excess)
         spot = Spot.of(excess)
-        spots += [spot] if spot and spot.share < COMMON else []
+        spots += [spot] if spot and spot.share < COMMON and not _is_rounding(spot) else []
         if len(unbounded.most):
             is_hidden = unbounded.most @ unbounded.volume > 1e-6 * (spot.mass if spot else math.inf)
             is_serious = is_hidden or unbounded.volume.sum() > 1e-9 * carrier.measure
@@ -104,6 +104,11 @@ def _survey(payoff: Payoff) -> tuple[list[Spot], list[str], list[str]]:
         named = ", ".join(dict.fromkeys(functions))
         notes.append(f"{named}: a Python function cannot be bounded, so a very narrow spot in it could go unseen")
     return spots, notes, warnings
+
+
+def _is_rounding(spot: Spot) -> bool:
+    """As where a comparison in a wall's data and one in its `where` differ in the last digits."""
+    return bool(spot.effect < 1e-8 * np.abs(spot.excess.ordinary).max() and spot.carrier.kind == "dirichlet")
 
 
 def _unbounded(carrier: Carrier, cells: Cells) -> str:

@@ -175,8 +175,8 @@ def test_the_accuracy_is_relative_to_the_largest_value():
 
 
 def test_threads_and_a_checkpoint_change_no_bit(tmp_path):
-    first = solve_case("source", 24, samples=None, rtol=0.1, checkpoint=tmp_path / "run")[0]
-    tighter = {"samples": None, "atol": 0.85 * np.nanmax(first.stderrs)}
+    first = solve_case("source", 24, samples=None, rtol=0.1, sampling="balanced", checkpoint=tmp_path / "run")[0]
+    tighter = {"samples": None, "sampling": "balanced", "atol": 0.85 * np.nanmax(first.stderrs)}
     resumed = solve_case("source", 24, **tighter, checkpoint=tmp_path / "run", threads=2)[0]
     assert "resumed" in resumed.notes[-1]
     assert list(resumed.estimates) == list(solve_case("source", 24, **tighter)[0].estimates) != list(first.estimates)
