@@ -29,6 +29,7 @@ from mcpde.kernels.materials.wedges import MOST_LEAK, leave_wedge
 from mcpde.laws.stream import uniform
 
 VERTEX_APPEAL = 2.5  # a vertex's step costs more, so it is taken only where it has this many times the room
+UNLED = 1 / 16  # of the reach: no lead steers a step among several sectors, so as a candidate it must be short
 LEAKY_TIP = 1e-6  # of the radius of a vertex with an interface: within it, the local time on a wall is not counted
 COARSE_TIP = 0.03  # the same where the bias is estimated, at a coarseness of 1
 SMALLEST_TIP = 1e-10
@@ -107,10 +108,11 @@ def _step(
 
     fan = layout.ends[edge, int(2 * along > lines[edge, 4])]
     apart = math.sqrt((x - layout.vertex[fan, 0]) ** 2 + (y - layout.vertex[fan, 1]) ** 2)
-    if min(fans.radius[fan] - apart, reach) > VERTEX_APPEAL * max(room - distance, distance):
+    largest = apart + reach if fans.is_wedge[fan] else UNLED * reach
+    if min(fans.radius[fan], largest) - apart > VERTEX_APPEAL * max(room - distance, distance):
         fan, _, angle = find_sector(layout, fan, x, y)
         if fans.radius[fan] > apart:
-            _leave_vertex(layout, fans, medium, batch, row, fan, apart, angle, min(fans.radius[fan], apart + reach))
+            _leave_vertex(layout, fans, medium, batch, row, fan, apart, angle, min(fans.radius[fan], largest))
             return
 
     material, is_leaky = material_beside(layout, edge, x, y), piece >= 0 and pushes(medium, piece)

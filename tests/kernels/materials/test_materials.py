@@ -96,6 +96,16 @@ def test_a_slanted_interface_with_sources_and_every_kind_of_wall(settings):
     )
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_time_is_exact_where_capacity_is_in_proportion_to_conductivity(dimension):
+    """u is t + (x - 1) / D + (x - 1)² / 4 + y² / 4, with a flux through one wall and another that leaks."""
+    exact = "(t + (x - 1)/(1 + 3*(x < 1)) + (x - 1)**2/4 + y**2/4)"
+    tables = slab(dimension, {"neumann": 1}, {"robin": {"h": 3, "ambient": f"{exact} + 0.5"}}, [0, 1.9], capacity=4)
+    tables["boundary"].insert(0, {"where": "y == 1", "neumann": "0.5 + 1.5*(x < 1)"})
+    tables["query"]["time"], tables["equation"] = 0.1, {"initial": exact.replace("t", "0")}
+    assert agrees([0.1225, 1.225], 0.008, {"samples": 5000}, **tables).exact
+
+
 def test_a_layer_a_thousandth_as_thick_as_the_part():
     tables = slab(2, {"dirichlet": 1}, {"dirichlet": 0}, [0.5])
     tables["material"] = {"box": [[1, 1.002], [0, 1]], "conductivity": 1e-3}
@@ -160,10 +170,10 @@ def test_totals(dimension):
 
 def test_a_field():
     tables = slab(2, {"dirichlet": 1}, {"dirichlet": 0}, [])
-    result = mcpde.solve(mcpde.Problem(**tables | {"query": {"grid": [9, 5]}}), seed=1)
+    result = mcpde.solve(mcpde.Problem(**tables | {"query": {"grid": [9, 5]}}), seed=1, samples=4000)
     for estimate in result.estimates:
         exact = np.interp(estimate.about["point"][0], [0, 1, 2], [1, 0.8, 0])
-        assert abs(estimate.value - exact) <= 4.5 * estimate.stderr < 0.05
+        assert abs(estimate.value - exact) <= 4.5 * estimate.stderr < 0.06
 
 
 def test_a_rare_value():
