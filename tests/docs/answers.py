@@ -47,8 +47,8 @@ def thermal_bridge():
     is_inside = (x > 0.3 - 1e-9) & (abs(y - 0.5) > 0.1 - 1e-9)
     held = np.flatnonzero(is_inside | (x < 1e-9))
     field = skfem.solve(*skfem.condense(conduction.assemble(basis), x=np.where(is_inside, 20.0, -5.0), D=held))
-    cells = [(5, 25), (15, 25), (25, 25), (12, 10), (8, 35)]
-    return {cell: field[np.hypot(x - cell[0] / 50, y - cell[1] / 50).argmin()] for cell in cells}
+    cells = [(25, 5), (25, 15), (25, 25), (10, 12), (35, 8)]
+    return {cell: field[np.hypot(x - cell[1] / 50, y - cell[0] / 50).argmin()] for cell in cells}
 
 
 def labyrinth():
