@@ -39,9 +39,9 @@ class TotalWalks(Job):
         columns, weight = solution.columns, sum(term.weight for term in self.terms)
         self.pairs: tuple[Ints, ...] = np.triu_indices(columns if columns <= MOST_CORRELATED else 0, 1)
         largest = 2 ** int(
-            np.clip(np.log2(NUMBERS_IN_A_CHUNK / max(columns, walks.kernel.process.dimension**2)), 6, 15)
+            np.clip(np.log2(NUMBERS_IN_A_CHUNK / max(columns, walks.kernel.process.dimension**2)), 6, 14)
         )
-        self.schedule = Schedule(min(1024, largest), largest, 2 if walks.kernel.exact else STEPPED.per_size)
+        self.schedule = Schedule(min(1024, largest), largest, 8 if walks.kernel.exact else STEPPED.per_size)
         if walks.linked:
             self.schedule, self.fewest_samples = walks.schedule, walks.fewest_samples
         self.span, self.jump = weight * walks.span, weight * walks.jump

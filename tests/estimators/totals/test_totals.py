@@ -157,7 +157,7 @@ def test_a_reflex_corner_between_a_held_and_an_insulated_wall(monkeypatch):
             {"dirichlet": u},
         ],
     }
-    check(tables, {"flux": "wall"}, [-1], 0.02, samples=150_000, sampling="independent")
+    check(tables, {"flux": "wall"}, [-1], 0.02, samples=400_000, sampling="independent")
 
 
 def test_curved_walls_and_labels():
