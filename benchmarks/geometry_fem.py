@@ -85,7 +85,7 @@ def compare(file, label):
     reflecting = {"label": label} if label else {"where": f"{cuts[0]} < x < {cuts[1]}"}
     boundary = [reflecting | {"neumann": 0}, {"dirichlet": data}]
     problem = mcpde.Problem(domain={"file": file}, boundary=boundary, query={"points": points.tolist()})
-    mcpde.solve(problem, samples=100, threads=1, seed=0)  # compiles
+    mcpde.solve(problem, atol=ATOL, threads=1, seed=0)  # compiles
     started = time.process_time()
     result = mcpde.solve(problem, atol=ATOL, threads=1, seed=1)
     seconds = time.process_time() - started

@@ -75,11 +75,14 @@ def seconds_to(error: float, points: list[tuple[float, float]]) -> str:
     return _cell(float(np.exp(np.interp(-np.log(error), -np.minimum.accumulate(errors), seconds))))
 
 
-def beside_peer(case: Case, seconds: float, **settings: object) -> tuple[float, float]:
-    """How many times as fast as Zombie to the error reached, and nanoseconds a walk."""
+def beside_peer(case: Case, set_up: float, seconds: float, **settings: object) -> tuple[float, float]:
+    """How many times as fast as Zombie to the error reached, and nanoseconds a walk.
+
+    `set_up` is the time to read and tile the domain, which is left out. The time to build a guide counts.
+    """
     before = seconds_per_draw()
-    _, error, result = run(case, rtol=1e-12, max_seconds=seconds, **settings)
-    spent, draw = result.seconds["sampling"], (before + seconds_per_draw()) / 2
+    total, error, result = run(case, rtol=1e-8, max_seconds=set_up + seconds, **settings)
+    spent, draw = total - set_up, (before + seconds_per_draw()) / 2
     ratio = case.peer[0] * case.peer[1] * draw / ((error * case.truth) ** 2 * spent)
     return ratio, 1e9 * spent / result.estimates[0].samples
 
@@ -87,9 +90,10 @@ def beside_peer(case: Case, seconds: float, **settings: object) -> tuple[float, 
 def peer() -> None:
     rows = []
     for name, case in CASES.items():
-        set_up = run(case, samples=20_000)[2].seconds["setup"]
-        ratio, walk = np.median([beside_peer(case, set_up + 1, sampling="independent") for _ in range(5)], axis=0)
-        reduced = [beside_peer(case, set_up + 3, **METHODS[method])[0] for method in ("balanced", "default")]
+        run(case, rtol=1e-5)  # compiles
+        set_up = min(run(case, samples=100)[0] for _ in range(2))
+        ratio, walk = np.median([beside_peer(case, set_up, 1, sampling="independent") for _ in range(3)], axis=0)
+        reduced = [beside_peer(case, set_up, 3, **METHODS[method])[0] for method in ("balanced", "default")]
         rows.append([name, walk, ratio, *reduced])
     rows.append(["geometric mean", "", *(statistics.geometric_mean(row[k] for row in rows) for k in (2, 3, 4))])
     table(["problem", "ns a walk", "independent", "balanced", "default"], rows)

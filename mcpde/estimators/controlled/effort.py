@@ -26,6 +26,7 @@ SET_UP, PER_NODE = 2e6, {1: 200, 2: 700, 3: 12_000}
 NODES_FOR_A_PIECE = 5  # of the boundary
 NODES = {1: (20, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most, by dimension
 PLAIN_STEP, TRACED_STEP, DYNKIN_CANDIDATE = 0.35, 0.4, 7.0
+MOST_BALANCING_GAIN = 300
 SLOW_STEP = 7.0  # how many times more a step costs if it has a clock, or is in a box
 
 
@@ -64,7 +65,7 @@ def plain_cost(process: Process, walks: float, steps: float, may_balance: bool) 
     """Of reaching what so many independent walks would. Balancing gains most on many short walks."""
     if may_balance and walks > FEWEST_BALANCED:
         gain = walks ** (1 / 4) * 4 / steps if process.features <= STRATIFIED else 0.0
-        walks = max(walks / max(gain, 2.0), FEWEST_BALANCED)
+        walks = max(walks / np.clip(gain, 2, MOST_BALANCING_GAIN), FEWEST_BALANCED)
     return walks * steps * PLAIN_STEP * _step_cost(process)
 
 
