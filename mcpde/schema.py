@@ -27,6 +27,18 @@ class Table(BaseModel):
 T = TypeVar("T", bound=Table)
 
 
+def given_keys(table: Table, *keys: str) -> list[str]:
+    return [key for key in keys if getattr(table, key) is not None and getattr(table, key) is not False]
+
+
+def exactly_one(table: Table, *keys: str, or_none: bool = False) -> None:
+    given = given_keys(table, *keys)
+    if len(given) > 1:
+        raise ValueError(f"{' and '.join(given)} exclude each other; keep one")
+    if not given and not or_none:
+        raise ValueError(f"give one of {', '.join(keys)}")
+
+
 def check(table: type[T], given: Any, name: str = "") -> T:
     """`given` as a `table`, or an InputError that names the key below `name`."""
     try:

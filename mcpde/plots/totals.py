@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.plots.canvas import MOST_LABELS, literal
-from mcpde.problem.spec import TOTALS
+from mcpde.problem.query import TOTALS
 from mcpde.rounding import with_error
 from mcpde.runtime.report import Estimate
 from mcpde.storage.sketch import Sketch

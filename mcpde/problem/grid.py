@@ -9,8 +9,8 @@ from mcpde.arrays import Bools, Floats
 from mcpde.errors import InputError, suggestion
 from mcpde.problem.formula import axis_names
 from mcpde.problem.process import Process
+from mcpde.problem.query import Query
 from mcpde.problem.space import TOUCHING
-from mcpde.problem.spec import Query
 from mcpde.problem.starts import Starts, place_starts
 
 MAX_VALUES = 2**22  # grid points, times the number of times

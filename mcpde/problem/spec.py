@@ -1,9 +1,8 @@
 """A problem as the user states it: the tables of a problem file, key for key."""
 
 from collections.abc import Sequence
-from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Never, Self
+from typing import Any, ClassVar, Literal, Never, Self
 
 import shapely
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
@@ -12,24 +11,11 @@ from mcpde.errors import InputError
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import ReadOptions
 from mcpde.problem.files import naming, read_toml
+from mcpde.problem.query import Query
 from mcpde.problem.settings import Settings, read_settings
-from mcpde.schema import Table, check, explain
+from mcpde.schema import Table, check, exactly_one, explain, given_keys
 
 DIFFUSIVITY_KEYS = ("diffusivity", "conductivity", "permittivity", "sigma")
-TOTALS = ("flux", "mean", "integral", "conductance")  # in the order of their results
-Names = Annotated[list[str], Field(min_length=1, max_length=1000)]
-
-
-def _given(table: Table, *keys: str) -> list[str]:
-    return [key for key in keys if getattr(table, key) is not None and getattr(table, key) is not False]
-
-
-def _exactly_one(table: Table, *keys: str, or_none: bool = False) -> None:
-    given = _given(table, *keys)
-    if len(given) > 1:
-        raise ValueError(f"{' and '.join(given)} exclude each other; keep one")
-    if not given and not or_none:
-        raise ValueError(f"give one of {', '.join(keys)}")
 
 
 class Ball(Table):
@@ -51,7 +37,7 @@ class Shape(ReadOptions):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _exactly_one(self, *self.SHAPES)
+        exactly_one(self, *self.SHAPES)
         if self.holes is not None and (self.polygon is None or isinstance(self.polygon, shapely.Geometry | Region)):
             raise ValueError("holes go with a polygon given by its vertices; give the outline as polygon")
         options = self.model_fields_set & ReadOptions.model_fields.keys()
@@ -61,7 +47,7 @@ class Shape(ReadOptions):
 
     @property
     def shape_key(self) -> str:
-        return _given(self, *self.SHAPES)[0]
+        return given_keys(self, *self.SHAPES)[0]
 
 
 class Domain(Shape):
@@ -96,12 +82,12 @@ class Material(Shape):
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        _exactly_one(self, *DIFFUSIVITY_KEYS[:-1], or_none=True)
+        exactly_one(self, *DIFFUSIVITY_KEYS[:-1], or_none=True)
         return self
 
     @property
     def diffusivity_key(self) -> str:
-        return next(iter(_given(self, *DIFFUSIVITY_KEYS[:-1])), "diffusivity")
+        return next(iter(given_keys(self, *DIFFUSIVITY_KEYS[:-1])), "diffusivity")
 
 
 class Equation(Table):
@@ -119,13 +105,13 @@ class Equation(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _exactly_one(self, *DIFFUSIVITY_KEYS, or_none=True)
+        exactly_one(self, *DIFFUSIVITY_KEYS, or_none=True)
         return self
 
     @property
     def diffusivity_key(self) -> str:
         """The name that the user wrote."""
-        return next(iter(_given(self, *DIFFUSIVITY_KEYS)), "diffusivity")
+        return next(iter(given_keys(self, *DIFFUSIVITY_KEYS)), "diffusivity")
 
 
 class Robin(Table):
@@ -145,96 +131,8 @@ class Boundary(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _exactly_one(self, "dirichlet", "neumann", "robin", "reflect", "kind")
+        exactly_one(self, "dirichlet", "neumann", "robin", "reflect", "kind")
         return self
-
-
-class Query(Table):
-    points: Any = None
-    grid: list[int] | None = None
-    slice: dict[str, float] | None = None
-    window: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
-    time: float | None = Field(None, ge=0)  # of a list, the latest
-    times: list[Annotated[float, Field(ge=0)]] | None = Field(None, min_length=1, max_length=1000)
-    hit: str | None = None
-    survive: bool = False
-    expect: Any = None
-    gradient: bool = False
-    flux: Names | None = None
-    mean: Names | None = None
-    integral: Names | None = None
-    conductance: Names | None = None
-    rows: Names | None = None
-
-    @field_validator(*TOTALS, "rows", mode="before")
-    @classmethod
-    def _names(cls, given: Any) -> Any:
-        given = [given] if isinstance(given, str | int) else given
-        if not isinstance(given, list | tuple):
-            return given
-        names = [str(name) if isinstance(name, int) else name for name in given]
-        if twice := [name for at, name in enumerate(names[:1001]) if name in names[:at]]:
-            raise ValueError(f"{twice[0]!r} is there twice; name it once")
-        return names
-
-    @model_validator(mode="before")
-    @classmethod
-    def _several_times(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        times = given.get("time") if given.get("times") is None else given["times"]
-        if not isinstance(times, list | tuple) and not getattr(times, "ndim", 0):
-            return given
-        times = list(times)  # type: ignore[arg-type]
-        if (
-            not times
-            or not all(isinstance(time, Real) and float(time) >= 0 for time in times)
-            or len(set(times)) < len(times)
-        ):
-            raise ValueError("time: give a number, or a list of different numbers, none below 0")
-        if given.get("times") is not None and given.get("time") not in (None, max(times)):
-            raise ValueError("time and times exclude each other; keep one")
-        return given | {"time": max(times), "times": times}
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not _given(self, "points", "grid", *TOTALS):
-            raise ValueError(f"give one of points, grid, {', '.join(TOTALS)}")
-        _exactly_one(self, "points", "grid", or_none=True)
-        self._check_totals()
-        if self.grid is None and (keys := _given(self, "slice", "window")):
-            raise ValueError(f"{keys[0]} applies to a grid; give grid in place of points, or remove it")
-        if self.grid is not None and self.gradient:
-            raise ValueError("the gradient is offered at points, and not on a grid; give points, or remove gradient")
-        _exactly_one(self, "hit", "survive", "expect", or_none=True)
-        if self.survive and self.time is None:
-            raise ValueError("survive needs a horizon; add time")
-        return self
-
-    def _check_totals(self) -> None:
-        if self.totals and self.grid is not None:
-            raise ValueError(f"{self.totals[0]} does not go with a grid; ask for the two in separate runs")
-        if self.gradient and self.points is None and self.grid is None:
-            raise ValueError("the gradient is offered at points; give points, or remove gradient")
-        if self.conductance and (keys := _given(self, "time", "hit", "survive", "expect")):
-            raise ValueError(f"a conductance belongs to the steady state; remove {keys[0]}, or ask for flux")
-        for name in [name for name in self.rows or () if name not in (self.conductance or ())][:1]:
-            raise ValueError(f"rows chooses among the names in conductance; add {name!r} there, or remove it")
-
-    @property
-    def totals(self) -> list[str]:
-        """The kinds of total that it asks for."""
-        return _given(self, *TOTALS)
-
-    @property
-    def walls(self) -> set[str]:
-        """All names in its totals."""
-        return {name for key in self.totals for name in getattr(self, key)}
-
-    @property
-    def kind(self) -> str:
-        """'hit', 'survive', 'expect', or 'solution' for the PDE's."""
-        return next(iter(_given(self, "hit", "survive", "expect")), "solution")
 
 
 class Problem(Table):

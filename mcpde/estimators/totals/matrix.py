@@ -8,7 +8,8 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
 from mcpde.problem.posed import Posed
-from mcpde.problem.spec import Boundary, Problem, Query
+from mcpde.problem.query import Query
+from mcpde.problem.spec import Boundary, Problem
 from mcpde.problem.walls import pieces_named
 
 RIDGE = 1e-6  # of each variance: the columns of a row may add up to 0 in every sample
