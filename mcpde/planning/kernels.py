@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 from mcpde.errors import InputError
 from mcpde.estimators.bias import FixedStep, step_options
@@ -67,7 +68,8 @@ def prepare(posed: Posed, registry: Registry, settings: Settings) -> tuple[Posed
     """The problem as walks are to see it, less the potentials of concentrated data, and the kernel that moves them."""
     kind = choose_kernel(settings.kernel, posed.process, registry)
     posed = treat_spots(posed, functools.partial(objection_to_potentials, kind, settings))
-    return posed, build_kernel(kind, posed.process, settings)
+    kernel = build_kernel(kind, posed.process, settings)
+    return replace(posed, notes=(*posed.notes, *kernel.notes)), kernel
 
 
 def rough_kernel(process: Process, registry: Registry, settings: Settings, coarseness: float) -> Kernel:

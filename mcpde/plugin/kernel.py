@@ -70,6 +70,7 @@ class Kernel(ABC):
     exact: bool = True
     order: float = 1.0
     time_step: float | None = None  # if it has one: in the user's units, and proportional to coarseness ** 2
+    notes: tuple[str, ...] = ()  # for the result: what it leaves out that no coarseness controls
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
         self.process, self.options, self.coarseness = process, options, coarseness

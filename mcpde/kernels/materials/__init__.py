@@ -15,6 +15,10 @@ from mcpde.problem.process import Process
 STEPS_PER_CALL, FEWEST_STEPS = 1_000_000, 32  # in all and for a walker, so that a run can be stopped promptly
 EXACT_TIP = 3e-5  # of the length over which the solution changes: a step that small may take its mean time
 COARSEST = 0.5  # of the same length
+OMITTED_EXCHANGE = (
+    "what passes through Robin and flux walls is off by about 1e-6 of itself, since the walks leave out a sliver "
+    "at the walls' edges; the error bar does not include that"
+)
 
 
 class MaterialWalks(Kernel):
@@ -48,6 +52,7 @@ class MaterialWalks(Kernel):
         else:
             assert isinstance(layout, BoxLayout) and process.space.faces
             self.walks = BoxWalks(layout, process.space.faces, medium, EXACT_TIP * tip)
+        self.notes = (OMITTED_EXCHANGE,) if self.walks.omits_exchange else ()
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:

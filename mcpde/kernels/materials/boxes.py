@@ -50,7 +50,9 @@ class BoxWalks:
         self.medium, faces = medium, np.concatenate([walls.corners, layout.interfaces])
         thinnest = min(np.diff(np.unique(faces[:, :, axis])).min() for axis in range(faces.shape[2]))
         tip = min(tip, TIP * thinnest)
-        if medium.leak.any() or medium.has_flux.any():
+        leaks = bool(medium.leak.any() or medium.has_flux.any())
+        self.omits_exchange = leaks and math.isinf(medium.longest) and faces.shape[2] > 1
+        if leaks:
             tip = min(tip, LEAKY_TIP / (1 / thinnest + medium.leak.max() / medium.conductivity.min()))
         if math.isfinite(medium.longest):
             tip = COARSE_TIP * medium.shrink**2 * min(thinnest, medium.longest * medium.pace.min() / medium.pace.max())

@@ -61,6 +61,7 @@ class PlaneWalks:
         opening = layout.ray_angle[first[1:] - 1] - layout.ray_angle[first[:-1]]
         leaky_tip = LEAKY_TIP if math.isinf(medium.longest) else COARSE_TIP * medium.shrink**2
         largest = np.where(is_wedge, MOST_LEAK * opening / (strongest + 1e-100), leaky_tip / (strongest + 1 / room))
+        self.omits_exchange = math.isinf(medium.longest) and bool((leaks & ~is_wedge).any())
         radius = np.where(leaks, np.minimum(radius, largest), radius)
         mixing = np.array([mixing_time(rays, *ends) for ends in np.column_stack([first[:-1], first[1:] - 1]).tolist()])
         self.fans = Fans(rays, np.minimum(np.maximum(radius, SMALLEST_TIP), room), mixing, is_wedge, int(has_clock))

@@ -8,7 +8,7 @@ from scipy.special import erf
 
 import mcpde
 from mcpde.api import pose_problem
-from mcpde.kernels.materials import MaterialWalks
+from mcpde.kernels.materials import OMITTED_EXCHANGE, MaterialWalks
 from mcpde.plugin.guards import guarded_step
 from mcpde.plugin.kernel import Walkers
 
@@ -42,7 +42,8 @@ def test_two_layers(dimension):
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_a_flux_a_source_and_a_robin_wall(dimension):
-    agrees([9.5, 3.5], 0.12, **slab(dimension, {"neumann": 3}, {"robin": {"h": 2, "ambient": 1}}, [0, 2], source=2))
+    tables = slab(dimension, {"neumann": 3}, {"robin": {"h": 2, "ambient": 1}}, [0, 2], source=2)
+    assert (OMITTED_EXCHANGE in agrees([9.5, 3.5], 0.12, **tables).notes) == (dimension > 2)
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
@@ -80,7 +81,7 @@ def test_a_slanted_interface_with_sources_and_every_kind_of_wall(settings):
     """With s = x + y / 2 - 1, u is s / D - s² + 3, so that the source is 2.5 D."""
     conductivity, side = "(1 + 9*(x + y/2 < 1))", "(x + y/2 - 1)"
     exact, slope = f"({side}/{conductivity} - {side}**2 + 3)", f"(1 - 2*{conductivity}*{side})"
-    agrees(
+    result = agrees(
         [2.7875, 3, 3.25],
         0.06 if "samples" in settings else 0.007,
         settings,
@@ -94,6 +95,7 @@ def test_a_slanted_interface_with_sources_and_every_kind_of_wall(settings):
         ],
         query={"points": [[0.3, 0.575], [0.75, 0.5], [1.4, 0.2]]},
     )
+    assert OMITTED_EXCHANGE in result.notes
 
 
 @pytest.mark.parametrize("dimension", [2, 3])
