@@ -27,6 +27,7 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> Region | 
     region = shapes.region("domain", problem.domain)
     if not problem.body:
         return region
+    shapes = shapes.around(region.bounds)
     size, parts, names = float(np.ptp(region.bounds, axis=0).max()), list[Any](), list[str | None]()
     for number, body in enumerate(problem.body, 1):
         key = f"body[{number}]"

@@ -105,7 +105,7 @@ def pose(problem: Problem, region: Region | BoxUnion, readers: Sequence[type[Rea
     select = Selector(problem.boundary, region.labels, region.bounds, query.walls)
     frame, space = SPACES[type(region)].place(region, select, covariance.mean(axis=0))
     if problem.material:
-        layout, region = lay_out(Shapes(problem, readers), region, space, frame)
+        layout, region = lay_out(Shapes(problem, readers).around(region.bounds), region, space, frame)
         materials, equation = materials_of(problem, layout, dimension)
         diffusion, interior = Diffusion(equation, dimension, timed), np.r_[interior, frame.to_user(layout.samples)]
         scale = covariance[0, 0, 0] / diffusion.at(interior[:1], 0.0, frame.rounding)[0, 0, 0]
@@ -118,7 +118,7 @@ def pose(problem: Problem, region: Region | BoxUnion, readers: Sequence[type[Rea
     source, final = data.source_and_final()
     points: tuple[PointSource, ...] = ()
     if query.kind == "solution":
-        source, points = read_sources(Shapes(problem, readers), region, space, source, timed)
+        source, points = read_sources(Shapes(problem, readers).around(region.bounds), region, space, source, timed)
     else:
         data.unused += ["[[source]]"] * bool(problem.source)
     absorption = data.coefficient("equation.absorption", problem.equation.absorption, frame.time_unit)

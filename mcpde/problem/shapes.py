@@ -23,6 +23,24 @@ class Shapes:
 
     problem: Problem
     readers: Iterable[type[Reader]]
+    window: Floats | None = None  # (2, d): where infinite sides are cut off
+
+    def around(self, bounds: Floats) -> "Shapes":
+        """For shapes that matter only within these bounds."""
+        return replace(self, window=bounds + np.ptp(bounds, axis=0) * [[-1.0], [1.0]])
+
+    def boxes(self, table: Shape, may_be_flat: bool = False) -> Floats:
+        """Shape (boxes, 2, d), and finite. A box that begins beyond the window still lies beyond it."""
+        boxes = boxes_of(table, may_be_flat)
+        if np.isfinite(boxes).all():
+            return boxes
+        if self.window is None:
+            raise InputError("an infinite side is not offered for this problem; give a finite one")
+        if boxes.shape[2] != self.window.shape[1]:
+            raise InputError(f"it has {boxes.shape[2]} dimension(s), but the domain has {self.window.shape[1]}")
+        (low, high), (first, last), width = boxes.transpose(1, 0, 2), self.window, np.ptp(self.window, axis=0)
+        ends = np.stack([np.where(high > first, first, high - width), np.where(low < last, last, low + width)], axis=1)
+        return np.where(np.isinf(boxes), ends, boxes)
 
     def region(self, key: str, table: Shape, size: float = 0.0) -> Region | BoxUnion:
         """Curves are flattened to a share of the shape's own size, or of `size` if that is larger."""
@@ -37,7 +55,7 @@ class Shapes:
                 return Region.from_polygon(table.polygon, table.holes or ())
             if table.ball is not None:
                 return _ball(np.array(table.ball.center), table.ball.radius, table.curve_tolerance, size)
-            boxes = boxes_of(table)
+            boxes = self.boxes(table)
             if boxes.shape[2] != 2:
                 return BoxUnion.of(boxes)
             return Region.from_shapely(shapely.union_all(shapely.box(*boxes[:, 0].T, *boxes[:, 1].T)))
@@ -59,7 +77,7 @@ class Shapes:
         """The Shapely parts of a plane shape, if some of them have no thickness."""
         with naming(f"{key}.{table.shape_key}"):
             if table.box is not None or table.boxes is not None:
-                boxes = boxes_of(table, may_be_flat=True)
+                boxes = self.boxes(table, may_be_flat=True)
                 flat = (boxes[:, 0] == boxes[:, 1]).sum(axis=1)
                 if flat.any() and (boxes.shape[2] != 2 or flat.max() > 1):
                     raise InputError(
@@ -95,7 +113,7 @@ def _ball(centre: Floats, radius: float, tolerance: float | None, size: float) -
 
 
 def boxes_of(table: Shape, may_be_flat: bool = False) -> Floats:
-    """Shape (boxes, 2, d)."""
+    """Shape (boxes, 2, d). A low side may be -inf, and a high one inf."""
     try:
         boxes = np.array([table.box] if table.boxes is None else table.boxes, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -103,6 +121,7 @@ def boxes_of(table: Shape, may_be_flat: bool = False) -> Floats:
     if boxes.ndim != 3 or boxes.shape[2] != 2 or not boxes.size:
         raise InputError("a box is [[low, high], ...], one pair for each axis, and all boxes have the same axes")
     low, high = boxes[:, :, 0], boxes[:, :, 1]
-    if not ((np.abs(boxes) < 1e100).all() and (low <= high if may_be_flat else low < high).all()):
-        raise InputError("each pair must be finite, with low below high; correct it")
+    is_side = (np.abs(boxes) < 1e100) | (boxes == [-np.inf, np.inf])
+    if not (is_side.all() and (low <= high if may_be_flat else low < high).all()):
+        raise InputError("each pair must have low below high, and each side be finite, -inf or inf; correct it")
     return boxes.transpose(0, 2, 1)

@@ -34,7 +34,7 @@ class Statement:
     def stated(self) -> dict[str, Any]:
         """The tables of a file that asks the same, with the settings that were in force."""
         keys = [key for key in Settings.model_fields if key in self.settings.model_fields_set - set(_OF_THE_RUN)]
-        tables = plain(self.tables)
+        tables = _spelt_out(plain(self.tables))
         if getattr(getattr(self.tables, "query", None), "times", None):
             tables["query"]["time"] = tables["query"].pop("times")
         return tables | {"solver": {key: plain(getattr(self.settings, key)) for key in keys}}
@@ -92,6 +92,15 @@ def named_files(value: Any, folder: Path) -> Iterator[Path]:
         for item in value.values() if isinstance(value, dict) else value:
             if not isinstance(item, float):
                 yield from named_files(item, folder)
+
+
+def _spelt_out(value: Any, in_box: bool = False) -> Any:
+    """JSON has no infinity, so the infinite side of a box becomes a word."""
+    if isinstance(value, dict):
+        return {key: _spelt_out(item, key in ("box", "boxes")) for key, item in value.items()}
+    if isinstance(value, list) and value and (in_box or isinstance(value[0], dict)):
+        return [_spelt_out(item, in_box) for item in value]
+    return str(value) if in_box and value in (-np.inf, np.inf) else value
 
 
 def _given(table: Table) -> dict[str, Any]:
