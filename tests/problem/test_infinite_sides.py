@@ -33,7 +33,7 @@ def test_a_side_at_the_wrong_infinity_is_refused(pair):
 def test_an_endless_body_is_cut_off_by_the_domain_and_stays_endless_in_a_stored_result(tmp_path):
     walls = [{"label": "far", "dirichlet": 1}, {"dirichlet": 0}]
     result = mcpde.solve(problem([[0, 4]], body={"name": "far", "box": [[2, inf]]}, boundary=walls), rtol=0.01, seed=1)
-    assert abs(result[0].value - 0.25) < 4 * result[0].stderr + 1e-9
+    assert abs(result.estimates[0].value - 0.25) < 4 * result.estimates[0].stderr + 1e-9
     result.save(tmp_path / "run.json")
     assert mcpde.load_result(tmp_path / "run.json").problem["body"][0]["box"] == [[2, "inf"]]
 
