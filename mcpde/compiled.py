@@ -103,10 +103,15 @@ class _OwnFunction:
         return str(self.py_func.__qualname__)
 
 
+def listen_to_numba() -> None:
+    """Call it once a user's code is loaded, which may use Numba by itself."""
+    if "numba" in sys.modules:
+        _dispatchers()
+
+
 @contextmanager
 def watch_compiling(announce: Callable[[], None]) -> Iterator[CompileClock]:
-    if "numba" in sys.modules:  # a plugin may use it by itself
-        _dispatchers()
+    listen_to_numba()
     RUNNING.append(clock := CompileClock(announce))
     try:
         yield clock

@@ -76,7 +76,7 @@ def solve(
     InputError
         If the problem or a setting is at fault. The message names the key, the cause and the remedy.
     KeyboardInterrupt
-        On Ctrl-C. Its attribute ``result`` is the estimate so far.
+        On Ctrl-C. Its attribute ``result`` is the estimate so far, or None if the run was still setting up.
 
     Examples
     --------
@@ -95,7 +95,7 @@ def solve(
     flags = {"rtol": rtol, "atol": atol, "samples": samples, "max_seconds": max_seconds, "seed": seed}
     method = {"kernel": kernel, "options": options, "sampling": sampling, "guide": guide}
     where = {"threads": threads, "checkpoint": checkpoint, "scheduler": scheduler}
-    return _finished(run_problem(problem, {**flags, **method, **where, **settings}, Observer()))
+    return _finished(lambda: run_problem(problem, {**flags, **method, **where, **settings}, Observer()))
 
 
 def sample(
@@ -156,7 +156,7 @@ def sample(
     """
     flags = {"rtol": rtol, "atol": atol, "samples": samples, "max_seconds": max_seconds, "seed": seed}
     how = {"method": method, "options": options, "threads": threads, "checkpoint": checkpoint, "scheduler": scheduler}
-    return _finished(run_model(model, {**flags, **how, **settings}, Observer(), draws))
+    return _finished(lambda: run_model(model, {**flags, **how, **settings}, Observer(), draws))
 
 
 def exits(
@@ -246,8 +246,13 @@ def load_result(path: str | Path) -> Result:
     return Result(**vars(read_report(Path(path))), _replay=functools.partial(replay, None))
 
 
-def _finished(result: Result) -> Result:
+def _finished(run: Callable[[], Result]) -> Result:
     """Ctrl-C stops a program as usual; the exception carries the estimate so far as `result`."""
+    try:
+        result = run()
+    except KeyboardInterrupt as early:
+        early.result = None  # type: ignore[attr-defined]
+        raise
     if result.interrupted:
         interrupt = KeyboardInterrupt(f"the estimate so far:\n{result}")
         interrupt.result = result  # type: ignore[attr-defined]

@@ -48,7 +48,8 @@ def guarded_step(kernel: Kernel, walkers: Walkers, generator: np.random.Generato
         if _is_stalled(walkers, moves):
             # A kernel may pause by chance. The trials have a stream of their own, and leave the run as it is.
             trials = np.random.default_rng(0)
-            tried = (_checked(_attempt(kernel, walkers, trials), walkers, kernel.process, 1) for _ in range(PATIENCE))
+            attempts = (_attempt(kernel, _led_anew(walkers, trials), trials) for _ in range(PATIENCE))
+            tried = (_checked(attempt, walkers, kernel.process, 1) for attempt in attempts)
             if all(_is_stalled(walkers, trial) for trial in tried):
                 raise _Breach(
                     f"it never moves the walker at {_point(kernel.process, walkers.place[0])}; "
@@ -68,6 +69,12 @@ def _attempt(kernel: Kernel, walkers: Walkers, generator: np.random.Generator) -
         raise
     except Exception as error:
         raise _Breach(f"its step raised {described(error)}") from error
+
+
+def _led_anew(walkers: Walkers, generator: np.random.Generator) -> Walkers:
+    """A lead may settle a step's outcome, as when it sends a walker back to the wall that it stands on."""
+    lead, time_lead = (None if old is None else generator.random(len(old)) for old in (walkers.lead, walkers.time_lead))
+    return replace(walkers, lead=lead, time_lead=time_lead)
 
 
 def _is_stalled(walkers: Walkers, moves: Moves) -> bool:

@@ -60,6 +60,7 @@ class Kernel(ABC):
 
     name: ClassVar[str]
     supports: ClassVar[frozenset[str]] = frozenset({"polygon"})  # of Process.features
+    dimensions: ClassVar[tuple[int, ...] | None] = None  # those that it serves; None for all
     priority: ClassVar[int | None] = None  # `auto` takes the highest that can serve; None is only used by name
     balances: ClassVar[bool] = False
     weighted: ClassVar[bool] = False  # whether it samples by importance; results then carry diagnostics
@@ -78,6 +79,8 @@ class Kernel(ABC):
     @classmethod
     def refusal(cls, process: Process) -> str | None:
         """Why this kernel cannot serve the process, or None."""
+        if cls.dimensions is not None and process.dimension not in cls.dimensions:
+            return f"it works only in {' or '.join(map(str, cls.dimensions))} dimension(s)"
         missing = sorted(process.features - cls.supports)
         return f"it does not support {', '.join(FEATURES[name] for name in missing)}" if missing else None
 

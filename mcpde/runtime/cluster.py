@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 import distributed
 
-from mcpde.compiled import watch_compiling
+from mcpde.compiled import listen_to_numba, watch_compiling
 from mcpde.errors import InputError, McpdeError
 from mcpde.plugin.registry import unpackaged
 from mcpde.runtime.chunks import Chunk, Done, Job, run_batch
@@ -47,6 +47,7 @@ class _Resident(distributed.WorkerPlugin):
             raise McpdeError(f"a worker has mcpde {VERSION} and the client has {self.version}; install one on all")
         with self.lock:  # unpickled here and not in `setup`, which would block the worker's event loop
             self.job = self.job or cloudpickle.loads(self.pickled)
+            listen_to_numba()
         return run_batch(self.job, chunks, self.cancel)
 
 

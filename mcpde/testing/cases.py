@@ -1,12 +1,12 @@
 """Problems with known solutions, at least one for each feature that a kernel can claim.
 
-Every domain has a wall on x = 0 and one on y = 0, which take the condition under test, and a re-entrant corner.
-All other walls absorb, with the solution as their data. Each solution leans on its feature, so that an error of 1%
-in that moves the mean by about 1% of a walk's spread.
+A domain's walls on x = 0 and on y = 0 take the condition under test. All others absorb, with the solution as their
+data, and but for the interval they form a re-entrant corner. Each solution leans on its feature, so that an error of
+1% in that moves the mean by about 1% of a walk's spread.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mcpde.problem.spec import Problem
@@ -18,11 +18,14 @@ DOMAINS: dict[str, dict[str, Any]] = {
     "polygon": {"polygon": _OUTLINE},
     "polygon with a hole": {"polygon": _OUTLINE, "holes": [_HOLE]},
     "boxes": {"boxes": _BOXES},
+    "interval": {"box": [[0, 1]]},
 }
+_DIMENSIONS = {"boxes": 3, "interval": 1}  # 2 for the rest
+INTERFACE = 0.45  # a second material fills all that has a larger x
 Condition = Mapping[str, Any] | None  # the keys of a [[boundary]] entry; None absorbs
 _BASIC = (
     *("exits", "time", "exit time", "uniform source", "source", "drift in time", "reflection", "flux", "robin"),
-    *("oblique", "varying diffusivity", "varying drift"),
+    *("oblique", "varying diffusivity", "varying drift", "materials"),
 )
 MIRROR = {"neumann": 0}
 
@@ -44,6 +47,7 @@ class Case:
     time: float | None = None
     start: tuple[float, float] = (0.35, 0.35)
     domains: tuple[str, ...] = ("polygon", "boxes")
+    material: Mapping[str, Any] | None = None  # the keys of a [[material]], less its shape
 
     @property
     def is_basic(self) -> bool:
@@ -54,17 +58,20 @@ class Case:
         absorbing, equation = {"dirichlet": solution.u}, {**self.equation, "source": solution.source}
         if self.time:
             equation["initial"] = solution.u
-        if domain == "boxes" and "drift" in equation:
-            equation["drift"] = [*equation["drift"], 0]
+        dimension = _DIMENSIONS.get(domain, 2)
+        if "drift" in equation:
+            equation["drift"] = [*equation["drift"], 0][:dimension]
+        walls = [
+            {"where": "x == 0", **(solution.left or absorbing)},
+            {"where": "y == 0", **(solution.bottom or absorbing)},
+        ]
+        beyond_interface = {"box": [[INTERFACE, 2], *[[-1, 2]] * (dimension - 1)]}
         return Problem(
             domain=DOMAINS[domain],
             equation=equation,
-            boundary=[
-                {"where": "x == 0", **(solution.left or absorbing)},
-                {"where": "y == 0", **(solution.bottom or absorbing)},
-                absorbing,
-            ],
-            query={"points": [[*self.start, *[0.45] * (domain == "boxes")]], "time": self.time},
+            boundary=[*walls[:dimension], absorbing],
+            material=[{**beyond_interface, **self.material}] if self.material else [],
+            query={"points": [[*self.start, 0.45][:dimension]], "time": self.time},
         )
 
 
@@ -83,7 +90,7 @@ HARMONIC = ("x", "y", f"{X}^2 - {Y}^2", f"{X}*{Y}", f"{X}^4 - 6*{X}^2*{Y}^2 + {Y
 SHEARED = {"polygon": [[1, 0.5], [0.5, 1]], "boxes": [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]}
 
 # The solution 1 tests that weights have the mean 1.
-CASES = (
+_IN_PLANE_AND_BOXES = (
     Case("exits", _alike(*HARMONIC, "1"), domains=("polygon",)),
     Case("exits", _alike(*HARMONIC, "z", f"(z - 0.45)^2 - {X}^2", "1"), domains=("boxes",)),
     Case("exits", _alike("log((x - 0.4)^2 + (y - 0.3)^2)", "x"), start=(0.25, 0.3), domains=("polygon with a hole",)),
@@ -150,4 +157,43 @@ CASES = (
     Case(
         "varying robin", _alike("1 + 3*x + 4*x*y", left=_robin("3 + 4*y"), bottom=_robin("4*x/(1 + 3*x)")), start=NEAR
     ),
+)
+
+_ON_INTERVAL = (
+    Case("exits", _alike("x", "1")),
+    Case("time", _alike(f"{X}^2 + 2*t", f"cos(5*{X})*exp(-25*t)", "x", "1"), time=0.04),
+    Case("exit time", _alike(f"{X}^2 + 2*t"), time=1),
+    Case("deadlines", _alike("exp(3*x^2)"), {"absorption": "6 + 36*x^2"}),
+    Case("uniform source", (Solution("x*(1 - x)", 2),)),
+    Case("source", (Solution("x - x^4", "12*x^2"), Solution("x - x^3", "6*x"))),
+    Case("drift", _alike("exp(-3*x)", "1"), {"drift": [3]}),
+    Case("drift in time", _alike("x + 6*t", "1"), {"drift": [6]}, time=0.04),
+    Case("reflection in time", _alike("x^2 + 2*t", "cos(5*x)*exp(-25*t)", left=MIRROR), time=0.04, start=NEAR),
+    Case("flux", _alike("-x", left={"neumann": 1}), start=NEAR),
+    Case("robin", _alike("1 + x", left=_robin(1)), start=NEAR),
+    Case("varying diffusivity", _alike("log(1 + 4*x)", "1"), {"diffusivity": "1 + 4*x"}),
+    Case("varying drift", _alike("1/(x + 0.3)", "1"), {"drift": ["2/(x + 0.3)"]}),
+)
+
+BEFORE, BEYOND = f"min(x - {INTERFACE}, 0)", f"max(x - {INTERFACE}, 0)"
+KINKED = f"({BEFORE} + {BEYOND}/4)"  # its flux is 1 in both materials
+_EVERYWHERE, _CONDUCTOR = ("polygon", "boxes", "interval"), {"conductivity": 4, "capacity": 2}
+_IN_MATERIALS = (
+    Case("materials", _alike(KINKED, f"{Y}*{KINKED}", f"{BEFORE}^2 + {BEYOND}^2 - {Y}^2", "1")),
+    Case("materials", _alike(KINKED, "1"), domains=("interval",)),
+    Case("materials and source", (Solution(f"-{BEFORE}^2 - {BEYOND}^2/4", 2),), domains=_EVERYWHERE),
+    Case("materials in time", _alike(f"2*t + {BEFORE}^2 + {BEYOND}^2/2", KINKED), time=0.04, domains=_EVERYWHERE),
+    Case("materials and flux", _alike(f"-{KINKED}", left={"neumann": 1}), start=NEAR, domains=_EVERYWHERE),
+    Case(
+        "materials and robin",
+        _alike(f"{KINKED} + {INTERFACE + 1}", left=_robin(1), bottom=MIRROR),
+        start=NEAR,
+        domains=_EVERYWHERE,
+    ),
+)
+
+CASES = (
+    *_IN_PLANE_AND_BOXES,
+    *(replace(case, domains=("interval",)) for case in _ON_INTERVAL),
+    *(replace(case, material=_CONDUCTOR) for case in _IN_MATERIALS),
 )

@@ -3,7 +3,6 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import numpy as np
 import pytest
 
 import mcpde
-from mcpde.api import Observer, run_model, run_problem
+from mcpde.api import Observer, functions, run_model, run_problem
 from mcpde.runtime import chunks
 from mcpde.runtime.checkpoints import checkpoint as checkpoints
 
@@ -180,13 +179,18 @@ def test_a_file_cannot_name_a_checkpoint_or_a_scheduler(tmp_path):
             mcpde.load(tmp_path / "p.toml")
 
 
-def test_an_interrupted_call_raises_with_its_estimate():
-    solve(problem(), samples=20_000)
-    threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+def test_an_interrupted_call_raises_with_its_estimate(monkeypatch):
+    monkeypatch.setattr(functions, "Observer", lambda: interrupting(after=3))
     with pytest.raises(KeyboardInterrupt) as caught:
-        solve(problem(), rtol=1e-9)
-    assert caught.value.result.interrupted
+        solve(problem(), rtol=1e-9, sampling="independent")
+    assert caught.value.result.interrupted and caught.value.result.estimates[0].samples > 0
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_call_that_is_interrupted_while_it_sets_up_has_no_estimate():
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(problem(lambda x: signal.raise_signal(signal.SIGINT)))
+    assert caught.value.result is None
 
 
 def test_ctrl_c_prints_the_estimate_so_far(tmp_path):
