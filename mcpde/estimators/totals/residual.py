@@ -13,7 +13,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.estimators.estimator import Declined
-from mcpde.estimators.totals.densities import Density, Faces, InCells, OnFaces, Tabled
+from mcpde.estimators.totals.densities import Density, InCells, OnFaces, Tabled
 from mcpde.estimators.totals.rough import Datum, RoughProblem
 from mcpde.estimators.totals.slopes import WallSlopes
 from mcpde.estimators.totals.solution import Solution
@@ -25,6 +25,7 @@ from mcpde.guides.simplex import exact_mass, shape_values
 from mcpde.problem.posed import Posed
 from mcpde.problem.space import NUDGE, Panels
 from mcpde.problem.spots.potential import Potential
+from mcpde.tiling.meshes.faces import Faces
 from mcpde.tiling.meshes.mesh import Mesh
 
 DEFENSIVE = 0.1  # of the typical deviation of a walk: no place is taken to have less

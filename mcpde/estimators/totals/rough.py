@@ -1,23 +1,21 @@
 """The mesh of a problem with totals, and its rough solutions."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.estimators.estimator import Declined
-from mcpde.estimators.totals.densities import Faces
 from mcpde.estimators.totals.solution import Solution
 from mcpde.estimators.totals.starts import potentials_of
 from mcpde.guides.adjoint import AdjointElements, inset
 from mcpde.guides.simplex import shape_values, shapes_of
-from mcpde.problem.posed import Posed
 from mcpde.problem.spots.carriers import carriers_of
 from mcpde.problem.spots.search import has_fine_features
+from mcpde.tiling.meshes.faces import Faces
 from mcpde.tiling.meshes.locator import build_locator, simplices_at
-from mcpde.tiling.meshes.mesh import Mesh, SizeHints
-from mcpde.tiling.meshes.meshing import element_mesh
+from mcpde.tiling.meshes.mesh import SizeHints
+from mcpde.tiling.meshes.meshing import element_mesh, fills
 
 AT_A_JUNCTION = 2e-5  # the size of cells where a flux's wall meets another Dirichlet wall
 SPOT_DRAWS = 256
@@ -36,7 +34,7 @@ class RoughProblem:
         mesh = element_mesh(
             space, nodes, SizeHints(junctions, np.full(len(junctions), AT_A_JUNCTION)), layout=posed.process.layout
         )
-        if mesh is None or not _fills(mesh, posed):
+        if mesh is None or not fills(mesh, space, posed.process.layout):
             raise Declined("no mesh fits the domain")
         self.posed, self.mesh, self.elements = posed, mesh, AdjointElements(mesh, solution.payoff)
         self.faces, absorbs = Faces.of(mesh), self.elements.absorbs
@@ -81,19 +79,3 @@ class RoughProblem:
                 load, self.elements.unknowns[cell], shape_values(shares.clip(0, 1)) * strength[:, None] / SPOT_DRAWS
             )
         return load
-
-
-def _fills(mesh: Mesh, posed: Posed) -> bool:
-    """Green's identity needs all of the domain, where a guide could do without a sliver."""
-    space = posed.process.space
-    if layout := posed.process.layout:
-        corners = mesh.points[mesh.simplices]
-        middles = corners.mean(axis=1, keepdims=True)
-        found = layout.material_at((0.999 * corners + 0.001 * middles).reshape(-1, space.dimension))
-        found = found.reshape(len(corners), -1)
-        volumes = np.bincount(found[:, 0], mesh.volume, len(layout.volumes))
-        if np.ptp(found, axis=1).any() or not np.allclose(volumes, layout.volumes, 1e-9, 1e-15):
-            return False
-    areas = space.panels(np.arange(len(space.condition))).lengths.prod(axis=1)
-    covered = np.bincount(mesh.piece, mesh.facet_size, len(areas))
-    return math.isclose(mesh.volume.sum(), space.volume, rel_tol=1e-9) and np.allclose(covered, areas, 1e-9, 1e-11)

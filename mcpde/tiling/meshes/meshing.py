@@ -80,6 +80,21 @@ def element_mesh(space: Space, nodes: int, *finer: SizeHints, layout: Layout | N
     return None
 
 
+def fills(mesh: Mesh, space: Space, layout: Layout | None) -> bool:
+    """Green's identity needs all of the domain, where a guide could do without a sliver."""
+    if layout:
+        corners = mesh.points[mesh.simplices]
+        middles = corners.mean(axis=1, keepdims=True)
+        found = layout.material_at((0.999 * corners + 0.001 * middles).reshape(-1, space.dimension))
+        found = found.reshape(len(corners), -1)
+        volumes = np.bincount(found[:, 0], mesh.volume, len(layout.volumes))
+        if np.ptp(found, axis=1).any() or not np.allclose(volumes, layout.volumes, 1e-9, 1e-15):
+            return False
+    areas = space.panels(np.arange(len(space.condition))).lengths.prod(axis=1)
+    covered = np.bincount(mesh.piece, mesh.facet_size, len(areas))
+    return math.isclose(mesh.volume.sum(), space.volume, rel_tol=1e-9) and np.allclose(covered, areas, 1e-9, 1e-11)
+
+
 def _junctions(layout: PlaneLayout, unit: float) -> SizeHints:
     """Cells shrink where interfaces turn or end, and most where many materials meet."""
     fans = layout.arrangement
