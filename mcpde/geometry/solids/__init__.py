@@ -1,0 +1,1 @@
+"""Solids bounded by triangles: mending them, combining them, and dividing them among materials."""
