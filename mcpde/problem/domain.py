@@ -15,6 +15,8 @@ from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.bodies import cut_out, nets_of
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader
+from mcpde.geometry.regions import AnyRegion
+from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.files import naming
 from mcpde.problem.shapes import Shapes
 from mcpde.problem.spec import Problem
@@ -22,9 +24,13 @@ from mcpde.problem.spec import Problem
 OUTSIDE = "it lies outside the domain; move it inside, or remove it (`mcpde inspect` shows the bounds)"
 
 
-def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> Region | BoxUnion:
+def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> AnyRegion:
     shapes = Shapes(problem, list(readers))
     region = shapes.region("domain", problem.domain)
+    # Boxes have walks of their own, which are faster, but cannot hold a body or a material of any other shape.
+    only_boxes = all(entry.shape_key in ("box", "boxes") for entry in (*problem.body, *problem.material))
+    if isinstance(region, Solid) or (isinstance(region, BoxUnion) and region.dimension == 3 and not only_boxes):
+        return _solid_less_bodies(region, shapes.around(region.bounds))
     if not problem.body:
         return region
     shapes = shapes.around(region.bounds)
@@ -34,6 +40,7 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> Region | 
         found = shapes.lines(key, body) or shapes.region(key, body, size)
         if (dimension := 2 if isinstance(found, list) else found.dimension) != region.dimension:
             raise InputError(f"{key}: it has {dimension} dimension(s), but the domain has {region.dimension}")
+        assert not isinstance(found, Solid)
         if isinstance(found, Region) and isinstance(region, Region):
             error = max(region.flattening_error, found.flattening_error)
             notes, warnings = (*region.notes, *found.notes), (*region.warnings, *found.warnings)
@@ -50,6 +57,30 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> Region | 
             return cut_out(region, _by_name(parts, names, nets_of(loose) if loose else np.empty(0, int)))
         named = _by_name(parts, names, BoxUnion(np.array(loose)).part_of)
         return cut_out_boxes(region, {name: np.array(boxes) for name, boxes in named.items()})
+
+
+def _solid_less_bodies(region: Solid | BoxUnion, shapes: Shapes) -> Solid:
+    from mcpde.geometry.solids.booleans import cut_out_solids, nets_of_solids, overlap
+    from mcpde.geometry.solids.primitives import as_solid
+
+    domain, parts, names = as_solid(region), list[Solid](), list[str | None]()
+    for number, body in enumerate(shapes.problem.body, 1):
+        key = f"body[{number}]"
+        found = shapes.lines(key, body) or shapes.region(key, body, domain.size)
+        if isinstance(found, list | Region) or found.dimension != 3:
+            dimension = 2 if isinstance(found, list) else found.dimension
+            raise InputError(
+                f"{key}: it has {dimension} dimension(s), but the domain has 3" + "; add extrude" * (dimension == 2)
+            )
+        own = [as_solid(found)] if body.name else as_solid(found).split()
+        if not (own := [part for part in own if overlap(domain, part)]):
+            raise InputError(f"{key}: {OUTSIDE}")
+        parts, names = parts + own, names + [body.name] * len(own)
+    if not parts:
+        return domain
+    loose = [part for part, name in zip(parts, names, strict=True) if name is None]
+    with naming("body"):
+        return cut_out_solids(domain, _by_name(parts, names, nets_of_solids(loose) if loose else np.empty(0, int)))
 
 
 def _reaches_into(region: Region | BoxUnion, part: Any) -> bool:

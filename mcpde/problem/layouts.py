@@ -7,9 +7,10 @@ import numpy as np
 import shapely
 
 from mcpde.errors import InputError, format_point
-from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.layout import Layout
 from mcpde.geometry.plane.region import Region
+from mcpde.geometry.regions import AnyRegion
+from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.frame import Frame
 from mcpde.problem.shapes import Shapes
 from mcpde.problem.space import Space
@@ -24,9 +25,9 @@ def material_key(problem: Problem, number: int) -> str:
     return f"material[{number + 1}]" + (f" ({str(name)!r})" if name is not None else "")
 
 
-def lay_out(shapes: Shapes, region: Region | BoxUnion, space: Space, frame: Frame) -> tuple[Layout, Region | BoxUnion]:
+def lay_out(shapes: Shapes, region: AnyRegion, space: Space, frame: Frame) -> tuple[Layout, AnyRegion]:
     """Also returns the region, with what is to be told of the materials' shapes."""
-    problem, size, found = shapes.problem, float(frame.extent.max()), list[Region | BoxUnion]()
+    problem, size, found = shapes.problem, float(frame.extent.max()), list[AnyRegion]()
     for number, entry in enumerate(problem.material):
         key = f"material[{number + 1}]"
         own = shapes.region(key, entry, size) if entry.label is None else shapes.labelled(key, str(entry.label))
@@ -46,13 +47,15 @@ def lay_out(shapes: Shapes, region: Region | BoxUnion, space: Space, frame: Fram
     return layout, replace(region, notes=tuple(notes), warnings=tuple(warnings))
 
 
-def _in_frame(region: Region | BoxUnion, frame: Frame) -> Any:
+def _in_frame(region: AnyRegion, frame: Frame) -> Any:
     if isinstance(region, Region):
         return shapely.transform(region.shape, frame.to_working)
+    if isinstance(region, Solid):
+        return region.mapped(frame.matrix, -frame.matrix @ frame.centre)
     return (region.boxes - frame.centre) * np.diag(frame.matrix)
 
 
-def _why_empty(own: Region | BoxUnion, region: Region | BoxUnion) -> str:
+def _why_empty(own: AnyRegion, region: AnyRegion) -> str:
     def overlaps(factor: float) -> bool:
         return bool(((own.bounds[0] * factor < region.bounds[1]) & (own.bounds[1] * factor > region.bounds[0])).all())
 

@@ -13,6 +13,7 @@ from mcpde.errors import InputError, format_point, suggestion
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader
+from mcpde.geometry.regions import AnyRegion
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.formula import Coefficient, Formula, Units
 from mcpde.problem.layouts import lay_out, material_key
@@ -34,7 +35,7 @@ SPACES: dict[type, type[Space]] = {Region: Outline, BoxUnion: BoxSpace}  # for e
 @dataclass(frozen=True, eq=False)
 class Posed:
     problem: Problem
-    region: Region | BoxUnion
+    region: AnyRegion
     payoff: Payoff
     interior: Floats  # a fixed spread of places inside, in working coordinates
     notes: tuple[str, ...]
@@ -91,7 +92,7 @@ class Posed:
         return float((np.ptp(values) if len(values) else 0) + np.abs(np.concatenate(rates)).max())
 
 
-def pose(problem: Problem, region: Region | BoxUnion, readers: Sequence[type[Reader]] = ()) -> Posed:
+def pose(problem: Problem, region: AnyRegion, readers: Sequence[type[Reader]] = ()) -> Posed:
     query, dimension = problem.query, region.dimension
     # The clock of a process is there even with no horizon; a PDE has a time only if the query gives one.
     timed = query.time is not None or query.kind != "solution"

@@ -11,9 +11,13 @@ from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.bodies import disc
+from mcpde.geometry.plane.reading import Reading
 from mcpde.geometry.plane.region import Region
-from mcpde.geometry.readers import Reader, read_region
+from mcpde.geometry.readers import Reader, ReadOptions, read_region
+from mcpde.geometry.regions import AnyRegion
+from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.files import naming
+from mcpde.problem.mesh import Mesh
 from mcpde.problem.spec import Problem, Shape
 
 
@@ -42,9 +46,14 @@ class Shapes:
         ends = np.stack([np.where(high > first, first, high - width), np.where(low < last, last, low + width)], axis=1)
         return np.where(np.isinf(boxes), ends, boxes)
 
-    def region(self, key: str, table: Shape, size: float = 0.0) -> Region | BoxUnion:
+    def region(self, key: str, table: Shape, size: float = 0.0) -> AnyRegion:
         """Curves are flattened to a share of the shape's own size, or of `size` if that is larger."""
+        return _extruded(key, table, self._section(key, table, size))
+
+    def _section(self, key: str, table: Shape, size: float) -> AnyRegion:
         with naming(f"{key}.{table.shape_key}"):
+            if table.mesh is not None:
+                return _meshed(table.mesh, table)
             if table.file is not None:
                 return read_region(self.problem.locate(table.file), table, self.readers)
             if isinstance(table.polygon, Region):
@@ -60,7 +69,7 @@ class Shapes:
                 return BoxUnion.of(boxes)
             return Region.from_shapely(shapely.union_all(shapely.box(*boxes[:, 0].T, *boxes[:, 1].T)))
 
-    def labelled(self, key: str, label: str) -> Region:
+    def labelled(self, key: str, label: str) -> AnyRegion:
         """The part of the domain's file that has this name."""
         domain = self.problem.domain
         with naming(f"{key}.label"):
@@ -68,10 +77,11 @@ class Shapes:
                 raise InputError(f"{label!r} would name a region of the domain's file, but it has none; give a shape")
             options = domain.model_copy(update={"layers": (label,)})
             try:
-                return replace(read_region(self.problem.locate(domain.file), options, self.readers), notes=())
+                found = replace(read_region(self.problem.locate(domain.file), options, self.readers), notes=())
             except InputError as error:
                 cause = str(error).replace("layers: ", "").replace("layers does not", "the label does not")
                 raise InputError(cause) from None
+        return _extruded(key, domain, found)
 
     def lines(self, key: str, table: Shape) -> list[Any] | None:
         """The Shapely parts of a plane shape, if some of them have no thickness."""
@@ -85,9 +95,9 @@ class Shapes:
                     )
                 parts = zip(boxes, flat, strict=True)
                 return [shapely.LineString(b) if n else shapely.box(*b.flat) for b, n in parts] if flat.any() else None
-            if isinstance(table.polygon, shapely.LineString | shapely.MultiLineString):
+            if isinstance(table.polygon, shapely.LineString | shapely.MultiLineString) and not table.extrude:
                 return [table.polygon]
-            return None if table.holes else _path(table.polygon)
+            return None if table.holes or table.extrude else _path(table.polygon)
 
 
 def _path(vertices: Any) -> list[Any] | None:
@@ -102,14 +112,38 @@ def _path(vertices: Any) -> list[Any] | None:
     return None if shapely.make_valid(shapely.Polygon(closed)).area else [shapely.LineString(closed[:-1])]
 
 
-def _ball(centre: Floats, radius: float, tolerance: float | None, size: float) -> Region | BoxUnion:
+def _ball(centre: Floats, radius: float, tolerance: float | None, size: float) -> AnyRegion:
     if len(centre) == 1:
         return BoxUnion.of(np.array([[centre - radius, centre + radius]]))
-    if len(centre) > 2:
-        raise InputError("curved walls are offered only in the plane, for now; build the shape from boxes")
+    if len(centre) > 3:
+        raise InputError("curved walls are offered only in two and three dimensions; build the shape from boxes")
+    if len(centre) == 3:
+        from mcpde.geometry.solids.primitives import ball
+
+        return ball(centre, radius, tolerance, size)
     region = disc(centre, radius, tolerance, size)
     note = f"a circle was flattened to within {region.flattening_error:.2g}; for less, set curve_tolerance"
     return replace(region, notes=(note,))
+
+
+def _meshed(mesh: Mesh, options: ReadOptions) -> Solid:
+    from mcpde.geometry.solids.mending import solid_of
+    from mcpde.geometry.solids.surface import Surface
+
+    solid = solid_of(Surface.of(mesh.vertices, mesh.faces), reading := Reading(options))
+    return replace(solid, notes=tuple(reading.notes), warnings=tuple(reading.warnings))
+
+
+def _extruded(key: str, table: Shape, section: AnyRegion) -> AnyRegion:
+    """Boxes get their third axis from `boxes_of`, and stay boxes."""
+    if table.extrude is None or table.shape_key in ("box", "boxes"):
+        return section
+    from mcpde.geometry.solids.primitives import prism
+
+    with naming(f"{key}.extrude"):
+        if not isinstance(section, Region):
+            raise InputError(f"it needs a plane shape, but this one has {section.dimension} dimension(s); remove it")
+        return prism(section, *table.extrude)
 
 
 def boxes_of(table: Shape, may_be_flat: bool = False) -> Floats:
@@ -120,6 +154,10 @@ def boxes_of(table: Shape, may_be_flat: bool = False) -> Floats:
         boxes = np.empty(0)
     if boxes.ndim != 3 or boxes.shape[2] != 2 or not boxes.size:
         raise InputError("a box is [[low, high], ...], one pair for each axis, and all boxes have the same axes")
+    if table.extrude is not None:
+        if boxes.shape[1] != 2:
+            raise InputError(f"extrude needs a plane shape, but this one has {boxes.shape[1]} dimension(s); remove it")
+        boxes = np.concatenate([boxes, np.tile(table.extrude, (len(boxes), 1, 1))], axis=1)
     low, high = boxes[:, :, 0], boxes[:, :, 1]
     is_side = (np.abs(boxes) < 1e100) | (boxes == [-np.inf, np.inf])
     if not (is_side.all() and (low <= high if may_be_flat else low < high).all()):

@@ -9,6 +9,7 @@ from mcpde.arrays import Bools, Floats
 from mcpde.errors import InputError, format_point
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region
+from mcpde.geometry.regions import AnyRegion
 from mcpde.problem.deposits import BallSupport, BoxSupport, Deposit, PlaneSupport, Support, WithDeposits
 from mcpde.problem.domain import OUTSIDE
 from mcpde.problem.files import naming
@@ -27,7 +28,7 @@ class Sources(NamedTuple):
     points: tuple[PointSource, ...]
 
 
-def read_sources(shapes: Shapes, region: Region | BoxUnion, space: Space, base: Coefficient, timed: bool) -> Sources:
+def read_sources(shapes: Shapes, region: AnyRegion, space: Space, base: Coefficient, timed: bool) -> Sources:
     units, deposits, points = base.units, [], []
     for number, entry in enumerate(shapes.problem.source, 1):
         key = f"source[{number}]"
@@ -63,7 +64,7 @@ def _place(point: Floats, space: Space, units: Units) -> Floats:
     return np.asarray(nearest.foot[0] + NUDGE * inward)
 
 
-def _support(key: str, entry: Source, shapes: Shapes, region: Region | BoxUnion, space: Space, units: Units) -> Support:
+def _support(key: str, entry: Source, shapes: Shapes, region: AnyRegion, space: Space, units: Units) -> Support:
     """Where a shape sticks out of the domain, the whole strength goes to the part inside."""
     if entry.ball is not None:
         centre, radius, frame = np.array(entry.ball.center), entry.ball.radius, units.frame
@@ -109,7 +110,7 @@ def _ball_among_faces(key: str, ball: BallSupport, region: BoxUnion, is_inside: 
     return ball
 
 
-def _check_dimension(key: str, dimension: int, region: Region | BoxUnion) -> None:
+def _check_dimension(key: str, dimension: int, region: AnyRegion) -> None:
     if dimension != region.dimension:
         raise InputError(f"{key}: it has {dimension} dimension(s), but the domain has {region.dimension}")
 

@@ -11,6 +11,7 @@ from mcpde.errors import InputError
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import ReadOptions
 from mcpde.problem.files import naming, read_toml
+from mcpde.problem.mesh import Mesh, is_mesh
 from mcpde.problem.query import Query
 from mcpde.problem.settings import Settings, read_settings
 from mcpde.schema import Table, check, exactly_one, explain, given_keys
@@ -26,7 +27,7 @@ class Ball(Table):
 class Shape(ReadOptions):
     """The keys from which the domain, a body, a material and a source take their shape."""
 
-    SHAPES: ClassVar[tuple[str, ...]] = ("file", "polygon", "box", "boxes", "ball")
+    SHAPES: ClassVar[tuple[str, ...]] = ("file", "polygon", "box", "boxes", "ball", "mesh")
 
     file: Path | None = None
     polygon: Any = None  # vertices; from Python also a Shapely geometry or a Region
@@ -34,6 +35,8 @@ class Shape(ReadOptions):
     box: Any = None
     boxes: Any = None
     ball: Ball | None = None
+    mesh: Mesh | None = None
+    extrude: tuple[float, float] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -41,7 +44,12 @@ class Shape(ReadOptions):
         if self.holes is not None and (self.polygon is None or isinstance(self.polygon, shapely.Geometry | Region)):
             raise ValueError("holes go with a polygon given by its vertices; give the outline as polygon")
         options = self.model_fields_set & ReadOptions.model_fields.keys()
-        if self.file is None and (options := options - ({"curve_tolerance"} if self.ball else set())):
+        options -= {"curve_tolerance"} if self.ball else {"gap"} if self.mesh else set()
+        if self.extrude and not -1e50 < self.extrude[0] < self.extrude[1] < 1e50:
+            raise ValueError("extrude is [low, high], the values of z between which the shape stands; correct it")
+        if self.extrude and self.shape_key in ("point", "label", "mesh"):
+            raise ValueError(f"extrude goes with a plane shape, and not with {self.shape_key}; remove it")
+        if self.file is None and options:
             raise ValueError(f"{min(options)} applies to a geometry file only; remove it")
         return self
 
@@ -144,9 +152,9 @@ class Problem(Table):
 
     Parameters
     ----------
-    domain : dict, Shapely geometry, str or Path
-        One of ``polygon`` (with ``holes``), ``box``, ``boxes``, ``ball`` and ``file``. A path stands for a geometry
-        file.
+    domain : dict, Shapely geometry, trimesh object, str or Path
+        One of ``polygon`` (with ``holes``), ``box``, ``boxes``, ``ball``, ``mesh`` and ``file``. A path stands for a
+        geometry file. ``extrude`` makes a prism of a plane shape.
     boundary : dict or list of dict
         Each has one condition: ``dirichlet``, ``neumann``, ``robin``, ``reflect`` or ``kind``. It may choose its walls
         by ``where`` or ``label``, and have a ``name``. A wall takes the first entry that matches it.
@@ -230,6 +238,8 @@ class Problem(Table):
     def _bare_domain(cls, given: Any) -> Any:
         if isinstance(given, shapely.Geometry | Region):
             return {"polygon": given}
+        if is_mesh(given):
+            return {"mesh": given}
         return {"file": given} if isinstance(given, str | Path) else given
 
     @field_validator("boundary", "body", "material", "source", mode="before")

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from mcpde.arrays import Floats
 from mcpde.errors import InputError, described
+from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader, ReadOptions, read_region
 from mcpde.geometry.readers.base import as_region
+from mcpde.geometry.solids.solid import Solid
 from mcpde.schema import check
 from mcpde.testing.findings import SKIP, Effort, Failure, Finding
 
@@ -33,14 +36,21 @@ def reader_findings(kind: type[Reader], examples: Sequence[Path], effort: Effort
 
 def _reads(kind: type[Reader], path: Path) -> str:
     first, second = (read_region(path, check(ReadOptions, {}), [kind]) for _ in range(2))
-    if not np.array_equal(first.edges, second.edges):
+    if not np.array_equal(_pieces(first), _pieces(second)):
         raise Failure("two readings differ; let a reading depend on the file alone")
     for label, mask in first.labels.items():
-        if np.shape(mask) != (len(first.edges),) or np.asarray(mask).dtype != bool:
+        if np.shape(mask) != (len(_pieces(first)),) or np.asarray(mask).dtype != bool:
             raise Failure(f"the label {label!r} should be an array of booleans, one for each of region.edges")
-    if not np.isclose(read_region(path, check(ReadOptions, {"scale": 2}), [kind]).area, 4 * first.area, atol=0):
+    doubled = read_region(path, check(ReadOptions, {"scale": 2}), [kind])
+    if not np.allclose(np.ptp(doubled.bounds, axis=0), 2 * np.ptp(first.bounds, axis=0), atol=0):
         raise Failure("scale = 2 does not double its size; leave scale and flip_y to mcpde")
+    if isinstance(first, Solid):
+        return f"volume {first.volume:.6g}, {first.parts} part(s), {len(first.triangles):,} triangles"
     return f"area {first.area:.6g}, {first.parts} part(s), {first.holes} hole(s), {len(first.edges):,} edges"
+
+
+def _pieces(region: Region | Solid) -> Floats:
+    return region.corners if isinstance(region, Solid) else region.edges
 
 
 def _is_refused(kind: type[Reader], path: Path, what: str) -> bool:

@@ -11,15 +11,17 @@ import shapely
 from mcpde.errors import InputError, McpdeError, described
 from mcpde.geometry.plane.reading import ReadOptions
 from mcpde.geometry.plane.region import Region
+from mcpde.geometry.solids.solid import Solid
 from mcpde.geometry.text import read_bytes
 
 EXPORTS = {
     ".dwg": "save the drawing as DXF",
-    ".geo": "mesh it with `gmsh -2`, and give the .msh file",
+    ".geo": "mesh it with `gmsh -2` or `gmsh -3`, and give the .msh file",
     **dict.fromkeys((".dbf", ".shx", ".prj"), "give the .shp file that goes with it"),
     **dict.fromkeys((".xls", ".xlsx", ".ods"), "export the sheet as CSV"),
     **dict.fromkeys((".gpkg", ".kml", ".kmz", ".gml", ".topojson"), "export the layer as GeoJSON"),
-    **dict.fromkeys((".step", ".stp", ".iges", ".igs", ".stl"), "export a face or a section as DXF"),
+    **dict.fromkeys((".iges", ".igs", ".brep", ".x_t", ".sat", ".fbx", ".blend"), "export the part as STEP or STL"),
+    **dict.fromkeys((".sldprt", ".sldasm", ".ipt", ".f3d", ".fcstd", ".scad", ".3dm"), "export it as STEP or STL"),
 }
 
 
@@ -34,7 +36,7 @@ class Reader(ABC):
         """A Region, or a Shapely Polygon or MultiPolygon. Raises InputError if the file is at fault."""
 
 
-def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]]) -> Region:
+def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]]) -> Region | Solid:
     try:
         found = _read(_reader_for(path, list(readers)), path, options)
         if (region := as_region(found)) is None:
@@ -50,11 +52,11 @@ def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]
     return region
 
 
-def as_region(found: Any) -> Region | None:
+def as_region(found: Any) -> Region | Solid | None:
     """What a reader returned, as a region; None if it is no geometry."""
     if isinstance(found, shapely.Geometry):
         return Region.from_shapely(found)
-    return found if isinstance(found, Region) else None
+    return found if isinstance(found, Region | Solid) else None
 
 
 def _read(reader: type[Reader], path: Path, options: ReadOptions) -> Any:

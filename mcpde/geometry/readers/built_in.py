@@ -13,6 +13,7 @@ from mcpde.errors import InputError
 from mcpde.geometry.plane.reading import Reading, ReadOptions
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers.base import Reader
+from mcpde.geometry.solids.solid import Solid
 
 COMMON_KEYS = ("scale", "flip_y", "curve_tolerance", "gap", "open_lines", "crossings")
 
@@ -20,7 +21,7 @@ COMMON_KEYS = ("scale", "flip_y", "curve_tolerance", "gap", "open_lines", "cross
 class _BuiltIn(Reader):
     keys: ClassVar[tuple[str, ...]] = ()  # the options that it takes besides the common ones
 
-    def read(self, path: Path, options: ReadOptions) -> Region:
+    def read(self, path: Path, options: ReadOptions) -> Region | Solid:
         for key in ReadOptions.model_fields.keys() - {*COMMON_KEYS, *self.keys}:
             if getattr(options, key) is not None:
                 raise InputError(f"{key} does not apply to the {self.name} format; remove it")
@@ -85,4 +86,16 @@ class Vertices(_BuiltIn):
     name, suffixes, keys = "vertices", (".csv", ".tsv", ".txt", ".dat", ".xy", ".xyz"), ("columns",)
 
 
-BUILT_IN_READERS = (Dxf, Svg, GeoJson, Wkt, Shapefile, Gmsh, Poly, Vertices)
+class Stl(_BuiltIn):
+    """STL solids, binary or text, with the names of solids as labels."""
+
+    name, suffixes, keys = "stl", (".stl",), ("layers",)
+
+
+class Obj(_BuiltIn):
+    """Wavefront solids, with groups and objects as labels."""
+
+    name, suffixes, keys = "obj", (".obj",), ("layers",)
+
+
+BUILT_IN_READERS = (Dxf, Svg, GeoJson, Wkt, Shapefile, Gmsh, Poly, Vertices, Stl, Obj)

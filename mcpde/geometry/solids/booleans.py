@@ -198,7 +198,7 @@ def _offsets(solid: Solid, direction: Floats) -> Floats:
     for vertex in solid.triangles.T:
         np.add.at(matrix, vertex, weights[:, None, None] * normals[:, :, None] * normals[:, None])
         np.add.at(pull, vertex, (weights * direction)[:, None] * normals)
-    shifts = np.linalg.solve(matrix, pull[:, :, None])[:, :, 0]
+    shifts: Floats = np.linalg.solve(matrix, pull[:, :, None])[:, :, 0].astype(float)
     shifts *= np.minimum(1, 8 / np.maximum(lengths(shifts), 1e-300))[:, None]
     for axis in range(3):  # faces at right angles to an axis keep their level, which others may share exactly
         shifts[solid.triangles[(corners[:, :, axis] == corners[:, :1, axis]).all(axis=1) & (is_sound == 1)], axis] = 0

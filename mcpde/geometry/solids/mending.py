@@ -38,7 +38,9 @@ def solid_of(surface: Surface, reading: Reading) -> Solid:
     bodies = bodies_of(mesh, surface.body[surface.group], size, reading)
     solid, source = united_with_sources([body for body, _ in bodies])
     if solid.parts < len(bodies):
-        reading.notes.append(f"{len(bodies):,} bodies, which overlap or touch, were united into {solid.parts:,} part(s)")
+        reading.notes.append(
+            f"{len(bodies):,} bodies, which overlap or touch, were united into {solid.parts:,} part(s)"
+        )
     _check_crossings(solid, reading)
     group = surface.group[np.concatenate([own for _, own in bodies])[source]]
     return replace(solid, labels=_labels(surface.names, group, reading))

@@ -12,6 +12,7 @@ from mcpde.errors import InputError
 from mcpde.geometry.solids.triangles import (
     area_vectors,
     centroids,
+    compacted,
     components,
     lengths,
     members,
@@ -116,6 +117,16 @@ class Solid:
                     skin = to_manifold(self.vertices, self.triangles[rows[outer]])
                     part[cavities[near][windings(skin, places[near]) > 0]] = part[outer]
         return np.asarray(part[shell])
+
+    def only(self, rows: Ints) -> "Solid":
+        """These triangles, which must make up whole shells."""
+        vertices, triangles = compacted(self.vertices, self.triangles[rows])
+        labels = {name: own for name, mask in self.labels.items() if (own := mask[rows]).any()}
+        return replace(self, vertices=vertices, triangles=triangles, labels=labels)
+
+    def split(self) -> list["Solid"]:
+        """Its connected parts."""
+        return [self.only(rows) for rows in members(self.part_of)]
 
     @cached_property
     def manifold(self) -> Any:

@@ -95,7 +95,9 @@ def to_manifold(vertices: Floats, triangles: Ints, source: Ints | None = None) -
 
     numbers = np.arange(len(triangles)) if source is None else source
     mesh = manifold3d.Mesh64(
-        np.array(vertices, float, order="C"), np.array(triangles, np.uint64, order="C"), face_id=numbers.astype(np.uint64)
+        np.array(vertices, float, order="C"),
+        np.array(triangles, np.uint64, order="C"),
+        face_id=numbers.astype(np.uint64),
     )
     return manifold3d.Manifold(mesh)
 
