@@ -1,0 +1,313 @@
+"""A hierarchy of boxes about triangles, for the nearest one to a place and the first one along a ray.
+
+A node has WIDTH children and a leaf WIDTH triangles, so that each is tested in one pass of lanes. Node i has the
+children WIDTH i + 1 and on, which needs no pointers.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.compiled import by_reference, hot, inlined, unsigned
+from mcpde.lanes import WIDTH, Lanes, Numbers, append, count_of, load, store, where
+
+# Rows of a node, and of a leaf. A triangle has the corners (0, 0), (BASE, 0) and (APEX, HEIGHT) in a frame of its own.
+LOW, HIGH, NODE_LEAST, NODE_FACET, NODE_ROWS = 0, 3, 6, 7, 8
+ORIGIN, ALONG, ACROSS, NORMAL = 0, 3, 6, 9
+BASE, APEX, HEIGHT, PER_LEFT, PER_RIGHT, LEAST, FACET, TWO_SIDED, LEAF_ROWS = range(12, 21)
+STACK = 96  # entries; twelve levels would need no more
+KEYS, NODES, SPARE, ORDINALS = 0, STACK, 2 * STACK, 2 * STACK + WIDTH  # the parts of the scratch array
+NO_FACET, MIXED = -1, -2
+FAR = 1e30
+SEAM = 1e-13  # triangles are taken to overlap by this much, so that no ray slips between them
+
+Point = tuple[float, float, float]
+
+
+@by_reference
+class TriangleTree(NamedTuple):
+    """A slot is a triangle's place in the leaves."""
+
+    nodes: Floats
+    leaves: Floats
+    triangle: Ints  # for each slot
+    first_leaf: int
+
+
+def frames_of(corners: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each triangle's origin; its axes, of which the first runs along its longest side and the last is its normal by
+    the right-hand rule; and its base, apex and height."""
+    sides = np.roll(corners, -1, axis=1) - corners
+    rows, first = np.arange(len(corners)), np.einsum("ncd,ncd->nc", sides, sides).argmax(axis=1)
+    along, across = sides[rows, first], -sides[rows, first - 1]
+    base = np.maximum(np.linalg.norm(along, axis=1), 1e-100)
+    along /= base[:, None]
+    apex = np.einsum("nd,nd->n", across, along)
+    across -= apex[:, None] * along
+    height = np.linalg.norm(across, axis=1)
+    is_line = height <= 1e-15 * base
+    across[is_line], height[is_line] = np.eye(3)[np.abs(along[is_line]).argmin(axis=1)], 0.0
+    across -= np.einsum("nd,nd->n", across, along)[:, None] * along
+    across /= np.linalg.norm(across, axis=1, keepdims=True)
+    axes = np.stack([along, across, np.cross(along, across)], axis=1)
+    return corners[rows, first], axes, np.column_stack([base, apex.clip(0, base), height])
+
+
+def build_tree(
+    corners: Floats, facet: Ints | int = 0, least: Floats | float = 0.0, two_sided: Floats | float = 0.0
+) -> TriangleTree:
+    """`corners` has the shape (n, 3, 3), in a domain about one unit wide. A segment repeats one of its ends.
+
+    A search can leave out one `facet`. No triangle counts as nearer than its `least`. A ray meets one only from the
+    side of its normal, unless it is `two_sided`.
+    """
+    count = len(corners)
+    if not count:
+        return TriangleTree(np.full(NODE_ROWS * WIDTH, FAR), np.empty(0), np.empty(0, np.int64), 1)
+    order = _ordered(corners.mean(axis=1))
+    order = np.r_[order, np.full(-count % WIDTH, order[-1])]
+    corners = corners[order]
+    facets, leasts, sided = (np.broadcast_to(given, count)[order].astype(float) for given in (facet, least, two_sided))
+    origin, axes, (base, apex, height) = (*(frames := frames_of(corners))[:2], frames[2].T)
+    slants = [1 / np.maximum(np.hypot(run, height), 1e-100) for run in (apex, base - apex)]
+    rows = [*origin.T, *axes.reshape(-1, 9).T, base, apex, height, *slants, leasts**2, facets, sided]
+    leaves = np.stack([row.reshape(-1, WIDTH) for row in rows], axis=1)
+
+    boxes = np.column_stack([corners.min(axis=1) - SEAM, corners.max(axis=1) + SEAM, leasts**2, facets])
+    boxes, levels = _joined(boxes), list[Floats]()
+    while not levels or len(boxes) > 1:
+        levels.insert(0, boxes)
+        boxes = _joined(boxes)
+    tables = [np.r_[own, np.full((WIDTH ** (at + 1) - len(own), NODE_ROWS), FAR)] for at, own in enumerate(levels)]
+    nodes = np.concatenate(tables).reshape(-1, WIDTH, NODE_ROWS).transpose(0, 2, 1)
+    return TriangleTree(nodes.ravel(), leaves.ravel(), order, len(nodes))
+
+
+def _ordered(centres: Floats) -> Ints:
+    """Each run of 2^k triangles is halved across its longest side."""
+    order, size = np.arange(len(centres)), 1 << (len(centres) - 1).bit_length()
+    centres = np.ascontiguousarray(centres.T, np.float32)
+    while size > WIDTH:
+        whole, moved = len(order) // size * size, np.arange(len(order))
+        for first, last, length in ((0, whole, size), (whole, len(order), len(order) - whole)):
+            if last > first and length > size // 2:
+                runs = centres[:, first:last].reshape(3, -1, length)
+                keys = runs[np.ptp(runs, axis=2).argmax(axis=0), np.arange(runs.shape[1])]
+                moved[first:last] = (keys.argpartition(size // 2) + np.arange(first, last, length)[:, None]).ravel()
+        order, centres, size = order[moved], centres.take(moved, axis=1), size // 2
+    return order
+
+
+def _joined(boxes: Floats) -> Floats:
+    firsts = np.arange(0, len(boxes), WIDTH)
+    joined, most = np.minimum.reduceat(boxes, firsts), np.maximum.reduceat(boxes, firsts)
+    joined[:, HIGH : HIGH + 3] = most[:, HIGH : HIGH + 3]
+    joined[joined[:, NODE_FACET] != most[:, NODE_FACET], NODE_FACET] = MIXED
+    return joined
+
+
+def new_scratch() -> Floats:
+    """One for each thread that searches."""
+    return np.r_[np.zeros(ORDINALS), np.arange(1.0, WIDTH + 1)]
+
+
+@inlined
+def _row(table: Floats, first: int, row: int) -> Lanes:
+    return load(table, first + row * WIDTH)
+
+
+@inlined
+def _dot(leaves: Floats, first: int, row: int, x: Numbers, y: Numbers, z: Numbers) -> Lanes:
+    return x * _row(leaves, first, row) + y * _row(leaves, first, row + 1) + z * _row(leaves, first, row + 2)
+
+
+@inlined
+def _offsets(leaves: Floats, first: int, at: Point) -> tuple[Lanes, Lanes, Lanes]:
+    return at[0] - _row(leaves, first, 0), at[1] - _row(leaves, first, 1), at[2] - _row(leaves, first, 2)
+
+
+@inlined
+def _past_side(x: Numbers, y: Numbers, run: Numbers, rise: Numbers, per_length: Numbers) -> tuple[Numbers, Numbers]:
+    """From the nearest point of the segment between the origin and (run, rise) to (x, y)."""
+    share = min(max((x * run + y * rise) * per_length * per_length, 0.0), 1.0)
+    return x - share * run, y - share * rise
+
+
+@inlined
+def _past_triangle(
+    x: Numbers, y: Numbers, base: Numbers, apex: Numbers, height: Numbers, per_left: Numbers, per_right: Numbers
+) -> tuple[Numbers, Numbers]:
+    """The same for a triangle in its own frame. Its angles at the base are acute, so one side decides."""
+    is_left = (x - apex) * (base - apex) * per_right - (y - height) * height * per_right < (
+        (apex - x) * apex * per_left + (height - y) * height * per_left
+    )
+    start, run = where(is_left, 0.0, base), where(is_left, apex, apex - base)
+    slant = _past_side(x - start, y, run, height, where(is_left, per_left, per_right))
+    is_under = (y * apex <= x * height) & (y * (base - apex) <= (base - x) * height) & (x >= 0) & (x <= base)
+    is_under = is_under & (y <= height)
+    below = y <= 0
+    return (
+        where(below, x - min(max(x, 0.0), base), where(is_under, 0.0, slant[0])),
+        where(below, y, where(is_under, 0.0, slant[1])),
+    )
+
+
+@inlined
+def _push(scratch: Floats, top: int, node: int, keys: Lanes, limit: float) -> int:
+    """Stacks the children whose keys are below the limit, the least one last. Returns the new height."""
+    wanted = keys < limit
+    append(scratch, KEYS + top, keys, wanted)
+    append(scratch, NODES + top, load(scratch, ORDINALS) + float(node * WIDTH), wanted)
+    last = top + count_of(wanted) - 1
+    if last > top:
+        least, key = last, scratch[unsigned(last)]
+        for entry in range(top, last):
+            is_less = scratch[unsigned(entry)] < key
+            least, key = entry if is_less else least, min(key, scratch[unsigned(entry)])
+        for part in (KEYS, NODES):
+            one, other = unsigned(part + least), unsigned(part + last)
+            scratch[one], scratch[other] = scratch[other], scratch[one]
+    return last + 1
+
+
+@inlined
+def _least_lane(scratch: Floats, keys: Lanes) -> tuple[float, int]:
+    store(scratch, SPARE, keys)
+    key, least = scratch[SPARE], 0
+    for lane in range(1, WIDTH):
+        is_less = scratch[SPARE + lane] < key
+        least, key = lane if is_less else least, min(key, scratch[SPARE + lane])
+    return key, least
+
+
+@hot
+def nearest(
+    tree: TriangleTree, at: Point, limit: float, skipped: int, share: float, scratch: Floats
+) -> tuple[float, int]:
+    """A distance within which no triangle lies, up to `limit`; and the slot of one at just that distance, or -1.
+
+    The distance is at least `share` of the true one, and a smaller share makes the search quicker.
+    """
+    best, passed, slot, top, skip = limit * limit, np.inf, -1, 1, float(skipped)
+    scratch[KEYS], scratch[NODES] = 0.0, 0.0
+    while top:
+        top -= 1
+        key, node = scratch[unsigned(top)], int(scratch[unsigned(NODES + top)])
+        if key >= best * share * share:
+            passed = min(passed, key)
+        elif node < tree.first_leaf:
+            first, nodes = node * (NODE_ROWS * WIDTH), tree.nodes
+            x = max(max(_row(nodes, first, LOW) - at[0], at[0] - _row(nodes, first, HIGH)), 0.0)
+            y = max(max(_row(nodes, first, LOW + 1) - at[1], at[1] - _row(nodes, first, HIGH + 1)), 0.0)
+            z = max(max(_row(nodes, first, LOW + 2) - at[2], at[2] - _row(nodes, first, HIGH + 2)), 0.0)
+            keys = max(x * x + y * y + z * z, _row(nodes, first, NODE_LEAST))
+            top = _push(scratch, top, node, where(_row(nodes, first, NODE_FACET) == skip, FAR, keys), best)
+        else:
+            first, leaves = (node - tree.first_leaf) * (LEAF_ROWS * WIDTH), tree.leaves
+            x, y, z = _offsets(leaves, first, at)
+            along, across = _past_triangle(
+                _dot(leaves, first, ALONG, x, y, z),
+                _dot(leaves, first, ACROSS, x, y, z),
+                _row(leaves, first, BASE),
+                _row(leaves, first, APEX),
+                _row(leaves, first, HEIGHT),
+                _row(leaves, first, PER_LEFT),
+                _row(leaves, first, PER_RIGHT),
+            )
+            above = _dot(leaves, first, NORMAL, x, y, z)
+            keys = max(along * along + across * across + above * above, _row(leaves, first, LEAST))
+            keys = where(_row(leaves, first, FACET) == skip, FAR, keys)
+            if count_of(keys < best):
+                best, lane = _least_lane(scratch, keys)
+                slot = (node - tree.first_leaf) * WIDTH + lane
+    return math.sqrt(min(best, passed)), slot if best <= passed else -1
+
+
+@inlined
+def _slab(nodes: Floats, first: int, axis: int, at: float, per: float) -> tuple[Lanes, Lanes]:
+    low, high = (_row(nodes, first, LOW + axis) - at) * per, (_row(nodes, first, HIGH + axis) - at) * per
+    return min(low, high), max(low, high)
+
+
+@inlined
+def _inverse(value: float) -> float:
+    return 1 / math.copysign(max(abs(value), 1e-100), value)
+
+
+@hot
+def first_hit(
+    tree: TriangleTree, at: Point, way: Point, length: float, skipped: int, from_behind: float, scratch: Floats
+) -> tuple[float, int]:
+    """How far the ray goes along the unit vector `way`, and the slot that it meets; or `length` and -1.
+
+    With `from_behind` at 1, all triangles are two-sided.
+    """
+    slot, top, per = -1, 1, (_inverse(way[0]), _inverse(way[1]), _inverse(way[2]))
+    scratch[KEYS], scratch[NODES] = 0.0, 0.0
+    while top:
+        top -= 1
+        key, node = scratch[unsigned(top)], int(scratch[unsigned(NODES + top)])
+        if key >= length:
+            continue
+        if node < tree.first_leaf:
+            first = node * (NODE_ROWS * WIDTH)
+            x_in, x_out = _slab(tree.nodes, first, 0, at[0], per[0])
+            y_in, y_out = _slab(tree.nodes, first, 1, at[1], per[1])
+            z_in, z_out = _slab(tree.nodes, first, 2, at[2], per[2])
+            enters, leaves_at = max(max(x_in, y_in), max(z_in, 0.0)), min(min(x_out, y_out), z_out)
+            top = _push(scratch, top, node, where(enters <= leaves_at, enters, FAR), length)
+            continue
+        first, leaves = (node - tree.first_leaf) * (LEAF_ROWS * WIDTH), tree.leaves
+        x, y, z = _offsets(leaves, first, at)
+        rise = _dot(leaves, first, NORMAL, way[0], way[1], way[2])
+        above = _dot(leaves, first, NORMAL, x, y, z) * math.copysign(1.0, -rise)
+        reach = max(above, 0.0) / max(abs(rise), 1e-100)
+        x, y, z = x + reach * way[0], y + reach * way[1], z + reach * way[2]
+        along, across = _dot(leaves, first, ALONG, x, y, z), _dot(leaves, first, ACROSS, x, y, z)
+        base, apex, height = _row(leaves, first, BASE), _row(leaves, first, APEX), _row(leaves, first, HEIGHT)
+        left = (along * height - across * apex) * _row(leaves, first, PER_LEFT)
+        right = ((base - along) * height - across * (base - apex)) * _row(leaves, first, PER_RIGHT)
+        margin = min(min(min(left, right), min(across, above)), min(min(along, base - along), height - across))
+        faces = (rise < 0) | (_row(leaves, first, TWO_SIDED) + from_behind > 0)
+        hits = (margin > -SEAM) & faces & (reach < length) & (_row(leaves, first, FACET) != float(skipped))
+        if count_of(hits):
+            length, lane = _least_lane(scratch, where(hits, reach, FAR))
+            slot = (node - tree.first_leaf) * WIDTH + lane
+    return length, slot
+
+
+@inlined
+def entry_of(tree: TriangleTree, slot: int, row: int) -> float:
+    return float(tree.leaves[unsigned((slot // WIDTH * LEAF_ROWS + row) * WIDTH + slot % WIDTH)])
+
+
+@inlined
+def vector_of(tree: TriangleTree, slot: int, row: int) -> Point:
+    return entry_of(tree, slot, row), entry_of(tree, slot, row + 1), entry_of(tree, slot, row + 2)
+
+
+@inlined
+def dot(one: Point, other: Point) -> float:
+    return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
+
+
+@inlined
+def moved(at: Point, length: float, way: Point) -> Point:
+    return at[0] + length * way[0], at[1] + length * way[1], at[2] + length * way[2]
+
+
+@inlined
+def height_over(tree: TriangleTree, slot: int, at: Point) -> float:
+    return dot(moved(at, -1.0, vector_of(tree, slot, ORIGIN)), vector_of(tree, slot, NORMAL))
+
+
+@hot
+def foot_on(tree: TriangleTree, slot: int, at: Point) -> Point:
+    """The nearest point of that triangle."""
+    origin, along, across = vector_of(tree, slot, ORIGIN), vector_of(tree, slot, ALONG), vector_of(tree, slot, ACROSS)
+    x, y = dot(moved(at, -1.0, origin), along), dot(moved(at, -1.0, origin), across)
+    base, apex, height = vector_of(tree, slot, BASE)
+    past = _past_triangle(x, y, base, apex, height, entry_of(tree, slot, PER_LEFT), entry_of(tree, slot, PER_RIGHT))
+    return moved(moved(origin, x - past[0], along), y - past[1], across)
