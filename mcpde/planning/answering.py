@@ -1,8 +1,10 @@
 """From a problem to its report, whether it asks for points, totals or a grid, at one time or several."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,19 +23,24 @@ from mcpde.runtime.runner import Runner
 def answer(
     problem: Problem, pose: Callable[[Problem], Posed], registry: Registry, runner: Runner
 ) -> tuple[Report, Posed]:
-    """Each time is a run of its own, with an equal share of the time limit."""
+    """Each time and each target is a run of its own, with an equal share of the time limit."""
     query, solve = problem.query, solve_points if problem.query.grid is None else _solve_field
     if query.totals:
         solve = functools.partial(_solve_totals, pose)
     posed = pose(problem)
-    if not query.times:
+    if not (query.times or query.hits):
         return _checked(solve, posed, registry, runner), posed
-    reports = []
-    for part, time in enumerate(query.times):
-        runner.begin_part(part, len(query.times))
-        at_time = problem.model_copy(update={"query": query.model_copy(update={"time": time})})
-        reports.append(_checked(solve, posed if time == query.time else pose(at_time), registry, runner))
-    return _joined(reports, query.times), posed
+    lists = {key: values for key, values in (("time", query.times), ("hit", query.hits)) if values}
+    parts = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+    queries, reports = [query.model_copy(update=part) for part in parts], []
+    for name in (query.hits or ())[1:]:  # a fault in the last name must not wait for the first runs
+        pose(problem.model_copy(update={"query": query.model_copy(update={"hit": name})}))
+    for number, own in enumerate(queries):
+        runner.begin_part(number, len(parts))
+        is_posed = (own.time, own.hit) == (query.time, query.hit)
+        own_posed = posed if is_posed else pose(problem.model_copy(update={"query": own}))
+        reports.append(_checked(solve, own_posed, registry, runner))
+    return _joined(reports, parts), posed
 
 
 def _solve_totals(pose: Callable[[Problem], Posed], posed: Posed, registry: Registry, runner: Runner) -> Report:
@@ -63,27 +70,35 @@ def _checked(
     return replace(report, warnings=(*report.warnings, *doubts))
 
 
-def _joined(reports: Sequence[Report], times: Sequence[float]) -> Report:
-    timed = list(zip(times, reports, strict=True))
+def _joined(reports: Sequence[Report], parts: Sequence[dict[str, Any]]) -> Report:
+    """Each of `parts` has the time or the target of a report, or both."""
+    pairs = list(zip(parts, reports, strict=True))
     estimates: Sequence[Estimate]
     if fields := [report.estimates for report in reports if isinstance(report.estimates, Field)]:
         names = dict.fromkeys(name for field in fields for name in field.columns)
         columns = {n: np.concatenate([f.columns.get(n, np.zeros(len(f))) for f in fields]) for n in names}
-        estimates = replace(fields[0], times=tuple(times), columns=columns)
+        estimates = replace(fields[0], times=tuple(part["time"] for part in parts), columns=columns)
     else:
-        estimates = tuple(replace(e, about={**e.about, "time": time}) for time, r in timed for e in r.estimates)
+        estimates = tuple(replace(e, about={**e.about, **part}) for part, r in pairs for e in r.estimates)
     when: dict[str, list[str]] = {}
-    for time, report in timed:
+    for part, report in pairs:
         for warning in report.warnings:
-            when.setdefault(warning, []).append(f"{time:g}")
+            when.setdefault(warning, []).append(_name_of(part))
+    lead = "at time" if "time" in parts[0] else "for"
     return replace(
         reports[-1],
         estimates=estimates,
         exact=all(report.exact for report in reports),
         method=", ".join(dict.fromkeys(report.method for report in reports)),
-        warnings=tuple(w if len(at) == len(times) else f"at time {', '.join(at)}: {w}" for w, at in when.items()),
+        warnings=tuple(w if len(at) == len(parts) else f"{lead} {', '.join(at)}: {w}" for w, at in when.items()),
         notes=tuple(dict.fromkeys(note for report in reports for note in report.notes)),
         convergence=tuple(
-            t._replace(label=f"t = {time:g}, {t.label}") for time, r in timed[-4:] for t in r.convergence
+            t._replace(label=f"{'t = ' * ('time' in part)}{_name_of(part)}, {t.label}")
+            for part, r in pairs[-4:]
+            for t in r.convergence
         ),
     )
+
+
+def _name_of(part: dict[str, Any]) -> str:
+    return " for ".join(f"{value:g}" if key == "time" else repr(value) for key, value in part.items())

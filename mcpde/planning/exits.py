@@ -16,7 +16,7 @@ def as_exit_problem(problem: Problem) -> Problem:
     """Every end of a walk earns 1. That depends on t in form only, so that kernels keep the clock."""
     if problem.query.points is None:
         raise InputError(f"query.{[*problem.query.totals, 'grid'][0]}: exits start from points; give points")
-    query = {"hit": None, "survive": False, "gradient": False, "times": None, "expect": "1 + 0*t"}
+    query = {"hit": None, "hits": None, "survive": False, "gradient": False, "times": None, "expect": "1 + 0*t"}
     return problem.model_copy(update={"query": problem.query.model_copy(update=query)})
 
 

@@ -66,6 +66,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "Not": lambda value: 1 - _truth(value),
     "And": lambda *values: functools.reduce(lambda a, b: np.where(a == 0, 0.0, _truth(a) * _truth(b)), values),
     "Or": lambda *values: functools.reduce(lambda a, b: np.where(a == 0, _truth(b), _truth(a)), values),
+    "digamma": _special("digamma"),
     "If": lambda test, yes, no: np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no)),
     **{name: function for name, (function, _) in FUNCTIONS.items()},
 }
@@ -89,6 +90,19 @@ class Expression:
         self._operations: set[str] = set()
         self.variables: set[str] = set()  # those that it uses
         self._tree = self._convert(self._parse(), 0)
+
+    @classmethod
+    def of_tree(cls, tree: Tree, text: str) -> "Expression":
+        """One that was derived from others. `text` stands for it in messages."""
+        made, nodes = cls(0, ()), _nodes(tree)
+        made.text, made._tree, made.variables = text, tree, {node for node in nodes if isinstance(node, str)}
+        names = [node[0] for node in nodes if isinstance(node, tuple)]
+        made._operations = {part for name in names for part in ([name] if isinstance(name, str) else name)}
+        return made
+
+    @property
+    def tree(self) -> Tree:
+        return self._tree
 
     def __repr__(self) -> str:
         return repr(self.text if len(self.text) <= 200 else self.text[:197] + "...")

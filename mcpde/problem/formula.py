@@ -39,8 +39,8 @@ class Formula:
                 if not -1e308 < given < 1e308:  # type: ignore[operator]
                     raise InputError(f"{given} is not a finite number; correct it")
                 self.constant, self._axes = float(given), {}
-            elif isinstance(given, str):
-                self.expression = Expression(given, known)
+            elif isinstance(given, str | Expression):
+                self.expression = Expression(given, known) if isinstance(given, str) else given
                 self.constant = self.expression.constant
                 self._axes = {name: known[name] for name in sorted(self.expression.variables)}
             elif callable(given):
@@ -61,6 +61,11 @@ class Formula:
     def axes(self) -> list[int]:
         """The coordinates that it reads."""
         return sorted(set(self._axes.values()) - {TIME})
+
+    @property
+    def arguments(self) -> list[int]:
+        """The axes that it takes, in order, with TIME among them."""
+        return list(self._axes.values())
 
     @property
     def may_jump(self) -> bool:

@@ -1,10 +1,15 @@
 """Boxes with a side at infinity. Geometry is always built from finite ones, so they are cut off at a window."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mcpde.arrays import Bools, Floats
 from mcpde.errors import InputError
+from mcpde.geometry.readers import Reader
 from mcpde.problem.files import naming
+from mcpde.problem.formula import Formula
+from mcpde.problem.motion import Diffusion, Drift
 from mcpde.problem.shapes import Shapes, boxes_of
 from mcpde.problem.spec import Problem, Shape
 from mcpde.problem.starts import query_points
@@ -15,6 +20,28 @@ def infinite_sides(problem: Problem) -> Bools | None:
     if (boxes := _boxes("domain", problem.domain)) is None or np.isfinite(boxes).all():
         return None
     return np.asarray(np.isinf(boxes).any(axis=0))
+
+
+def is_driven(problem: Problem, dimension: int) -> bool:
+    """Whether an unbounded problem is cut off at a window: all but the steady, free motion of two or three axes."""
+    equation, query = problem.equation, problem.query
+    if dimension not in (2, 3) or query.time is not None or equation.potential is not None:
+        return True
+    rates = [Formula(f"equation.{key}", getattr(equation, key), dimension, True) for key in ("absorption", "source")]
+    return (
+        Diffusion(equation, dimension, True).varies
+        or any(formula.constant != 0 for formula in (*rates, *Drift(equation, dimension, True).formulas))
+        or Formula("query.expect", query.expect or 0, dimension, True).uses_time
+    )
+
+
+def windowed(problem: Problem, readers: Iterable[type[Reader]]) -> Problem:
+    """In a finite domain, if it has an infinite one and `is_driven`."""
+    if (endless := infinite_sides(problem)) is None or not is_driven(problem, endless.shape[1]):
+        return problem
+    from mcpde.problem.window import within_window
+
+    return within_window(problem, endless, finite_bounds(shapes := Shapes(problem, readers)), shapes)
 
 
 def finite_bounds(shapes: Shapes) -> Floats:

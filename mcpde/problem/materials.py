@@ -53,6 +53,8 @@ def check_background(problem: Problem, dimension: int) -> None:
         raise InputError("source: [[source]] is not offered with [[material]] yet; give a small material a source")
     if (given := getattr(equation, equation.diffusivity_key)) is not None:
         _positive(f"equation.{equation.diffusivity_key}", given, dimension)
+    if equation.potential is not None:
+        raise InputError("equation.potential: it is not offered with [[material]] yet; remove one of the two")
     if any(formula.constant != 0 for formula in Drift(equation, dimension, timed=True).formulas):
         raise InputError("equation.drift: it is not offered with [[material]] yet; remove one of the two")
 

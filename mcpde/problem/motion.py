@@ -47,6 +47,21 @@ class Diffusion:
             row == column or formula.constant == 0 for (row, column), formula in self.formulas.items()
         )
 
+    def rows(self) -> list[list[tuple[int, float, Formula | None]]]:
+        """Of D, each as terms of a column, a factor and perhaps a formula."""
+        axes = range(self.dimension)
+        if self.divergence_form:
+            entries = {(axis, axis): self.formulas[0, 0] for axis in axes} if self.scalar else self.formulas
+            return [[(j, 1.0, entries[i, j]) for j in axes if (i, j) in entries] for i in axes]
+        if self.varies:
+            raise InputError(
+                "equation.potential: beside a sigma that varies, the stationary density would not be exp(-potential); "
+                "give diffusivity, which is sigma² / 2, or write the force as a drift"
+            )
+        origin = np.zeros(self.dimension)
+        halves = self.at(origin[None], 0.0, origin)[0] / 2
+        return [[(j, float(row[j]), None) for j in axes if row[j]] for row in halves]
+
     def covariance_of(self, values: Mapping[tuple[int, int], Floats], count: int) -> Floats:
         """Unchecked, from the formulas' values, a point to a column: 1 row for a scalar, d for a diagonal, else d²."""
         size = self.dimension
@@ -89,13 +104,22 @@ def capacity_of(equation: Equation, dimension: int, timed: bool) -> float:
 
 
 class Drift:
-    def __init__(self, equation: Equation, dimension: int, timed: bool) -> None:
+    """With the pull of the potential, if there is one. `extent` is about the size of the domain along each axis."""
+
+    def __init__(self, equation: Equation, dimension: int, timed: bool, extent: Floats | None = None) -> None:
         given = equation.drift
         if given is None or (not _is_list(given) and (dimension == 1 or given == 0)):
             given = [0 if given is None else given] * dimension
         if not _is_list(given) or len(given) != dimension:
             raise InputError(f"equation.drift: give a list of {dimension} values, one for each axis")
         self.formulas = [Formula("equation.drift", entry, dimension, timed) for entry in given]
+        self.potential = None
+        if equation.potential is not None:
+            from mcpde.problem.potential import Potential
+
+            self.potential = Potential(equation.potential, timed, np.ones(dimension) if extent is None else extent)
+            rows = Diffusion(equation, dimension, timed).rows()
+            self.formulas = list(map(self.potential.added_to, self.formulas, rows))
         self.varies = any(formula.constant is None for formula in self.formulas)
 
     def at(self, points: Floats, time: Floats | float, tolerance: Floats) -> Floats:

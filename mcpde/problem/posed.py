@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.errors import InputError, format_point, suggestion
+from mcpde.errors import InputError, format_point
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader
@@ -26,7 +26,8 @@ from mcpde.problem.selection import Selector, describe
 from mcpde.problem.shapes import Shapes
 from mcpde.problem.sources import check_point_sources, read_sources
 from mcpde.problem.space import Space
-from mcpde.problem.spec import Boundary, Problem
+from mcpde.problem.spec import Boundary, FarWall, Problem
+from mcpde.problem.targets import as_given, with_target
 from mcpde.problem.unseen import Unseen
 
 SPACES: dict[type, type[Space]] = {Region: Outline, BoxUnion: BoxSpace}  # for each kind of region
@@ -93,18 +94,21 @@ class Posed:
 
 
 def pose(problem: Problem, region: AnyRegion, readers: Sequence[type[Reader]] = ()) -> Posed:
-    query, dimension = problem.query, region.dimension
+    problem, query, dimension = as_given(problem), problem.query, region.dimension
     # The clock of a process is there even with no horizon; a PDE has a time only if the query gives one.
     timed = query.time is not None or query.kind != "solution"
     check_background(problem, dimension)
     equation, materials = problem.equation, None
-    diffusion, drift = Diffusion(equation, dimension, timed), Drift(equation, dimension, timed)
-    interior = region.interior_points()
+    diffusion, interior = Diffusion(equation, dimension, timed), region.interior_points()
+    drift = Drift(equation, dimension, timed, np.ptp(region.bounds, axis=0))
     covariance = diffusion.at(
         interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension)
     )
-    select = Selector(problem.boundary, region.labels, region.bounds, query.walls)
+    select = Selector(problem.boundary, region.labels, region.bounds, query.walls | {query.hit or ""})
     frame, space = SPACES[type(region)].place(region, select, covariance.mean(axis=0))
+    problem = with_target(problem, space, set(region.labels))
+    if drift.potential:
+        drift.potential.check(interior, region.contains, (query.time or 0) / 2, frame.rounding)
     if problem.material:
         layout, region = lay_out(Shapes(problem, readers).around(region.bounds), region, space, frame)
         materials, equation = materials_of(problem, layout, dimension)
@@ -164,10 +168,6 @@ class _Data:
         self.problem, self.query, self.units, self.timed = problem, problem.query, units, timed
         self.used: list[Formula] = []
         self.unused: list[str] = []
-        names = {entry.name for entry in problem.boundary if entry.name}
-        if self.query.hit is not None and self.query.hit not in names:
-            remedy = suggestion(self.query.hit, names) if names else "give the target's entry a name"
-            raise InputError(f"query.hit: no [[boundary]] entry is named {self.query.hit!r}; {remedy}")
 
     def coefficient(self, key: str, given: Any, factor: float = 1.0) -> Coefficient:
         self.used.append(Formula(key, given, len(self.units.frame.centre), self.timed))
@@ -220,7 +220,7 @@ class _Data:
         """The wall, with its Dirichlet, Neumann and Robin data."""
         entry, key, query = self.problem.boundary[index], describe(self.problem.boundary, index), self.query
         is_target = query.hit is not None and entry.name == query.hit
-        reward = query.expect if query.kind == "expect" else int(is_target)
+        reward = query.expect if query.kind == "expect" and not isinstance(entry, FarWall) else int(is_target)
         if entry.dirichlet is not None or entry.kind == "absorbing":
             value = self.datum(f"{key}.dirichlet", 0 if entry.dirichlet is None else entry.dirichlet, reward)
             return Wall(entry.name, "absorbing"), value, None, None

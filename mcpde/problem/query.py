@@ -18,7 +18,8 @@ class Query(Table):
     window: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
     time: float | None = Field(None, ge=0)  # of a list, the latest
     times: list[Annotated[float, Field(ge=0)]] | None = Field(None, min_length=1, max_length=1000)
-    hit: str | None = None
+    hit: str | None = None  # of a list, the first
+    hits: Names | None = None
     survive: bool = False
     expect: Any = None
     gradient: bool = False
@@ -28,7 +29,7 @@ class Query(Table):
     conductance: Names | None = None
     rows: Names | None = None
 
-    @field_validator(*TOTALS, "rows", mode="before")
+    @field_validator(*TOTALS, "rows", "hits", mode="before")
     @classmethod
     def _names(cls, given: Any) -> Any:
         given = [given] if isinstance(given, str | int) else given
@@ -57,6 +58,17 @@ class Query(Table):
         if given.get("times") is not None and given.get("time") not in (None, max(times)):
             raise ValueError("time and times exclude each other; keep one")
         return given | {"time": max(times), "times": times}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _several_targets(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or not isinstance(names := given.get("hits") or given.get("hit"), list | tuple):
+            return given
+        if not names:
+            raise ValueError("hit: give a name, or a list of names")
+        if given.get("grid") is not None:
+            raise ValueError("a list in hit does not go with a grid; ask for each name in a run of its own")
+        return given | {"hit": names[0], "hits": names}
 
     @model_validator(mode="after")
     def _check(self) -> Self:

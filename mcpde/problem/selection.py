@@ -8,7 +8,7 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point, suggestion
 from mcpde.problem.formula import Formula
-from mcpde.problem.spec import Boundary
+from mcpde.problem.spec import Boundary, FarWall
 
 TOLERANCE = 1e-6  # of the domain's extent along each axis
 RESOLUTION = 8192  # edges are searched for a change of condition at this many points per width of the domain
@@ -36,6 +36,7 @@ class Selector:
             table = np.array([labels[name] for name in self.kept])
             self._groups, self._group = np.unique(table, axis=1, return_inverse=True)
         self.tolerance = TOLERANCE * (bounds[1] - bounds[0]) + 4 * np.spacing(np.abs(bounds).max(axis=0))
+        self._order = sorted(range(len(entries)), key=lambda index: not isinstance(entries[index], FarWall))
         self.conditions: list[Formula | None] = []
         self.masks: list[Bools | None] = []
         for index, entry in enumerate(entries):
@@ -56,7 +57,8 @@ class Selector:
         found = np.full(len(points), UNCOVERED)
         for start in range(0, len(points), BLOCK):
             rows = np.arange(start, min(start + BLOCK, len(points)))
-            for index, (where, mask) in enumerate(zip(self.conditions, self.masks, strict=True)):
+            for index in self._order:
+                where, mask = self.conditions[index], self.masks[index]
                 chosen = rows if mask is None else rows[mask[edge[rows]]]
                 if where and len(chosen):
                     chosen = chosen[where.at(points[chosen], 0.0, self.tolerance / strictness) != 0]

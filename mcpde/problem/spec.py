@@ -107,6 +107,7 @@ class Equation(Table):
     sigma: Any = None
     capacity: Any = 1
     drift: Any = None
+    potential: Any = None
     absorption: Any = 0
     source: Any = 0
     initial: Any = None
@@ -143,6 +144,10 @@ class Boundary(Table):
         return self
 
 
+class FarWall(Boundary):
+    """Where an infinite domain was cut off. It goes before the user's entries, and pays nothing."""
+
+
 class Problem(Table):
     """A diffusion problem: the tables of a problem file, as dicts.
 
@@ -165,7 +170,8 @@ class Problem(Table):
     equation : dict, optional
         Any of ``diffusivity`` (D) or ``sigma``, ``drift`` (b), ``absorption`` (k), ``source`` (f) and ``initial``.
         By default D is 1, and the others are 0. ``conductivity`` and ``permittivity`` are other names for D, and
-        ``capacity`` is c, which is 1 by default.
+        ``capacity`` is c, which is 1 by default. A ``potential`` V, in units of kT, adds -D grad V to b; it may also be
+        a pair of a function and its gradient.
     body : dict or list of dict, optional
         Each has a shape, with the keys of ``domain``, and is cut out of it. Its ``name`` labels its surface.
     material : dict or list of dict, optional

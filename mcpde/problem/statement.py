@@ -37,6 +37,8 @@ class Statement:
         tables = _spelt_out(plain(self.tables))
         if getattr(getattr(self.tables, "query", None), "times", None):
             tables["query"]["time"] = tables["query"].pop("times")
+        if getattr(getattr(self.tables, "query", None), "hits", None):
+            tables["query"]["hit"] = tables["query"].pop("hits")
         return tables | {"solver": {key: plain(getattr(self.settings, key)) for key in keys}}
 
     @property

@@ -1,0 +1,25 @@
+import pytest
+
+import mcpde
+
+
+def rod(hit, **query):
+    bodies = [{"name": "left", "box": [[-1, 0]]}, {"name": "right", "box": [[1, 2]]}]
+    query = {"points": [[0.25]], "hit": hit} | query
+    return mcpde.Problem(domain={"box": [[-1, 2]]}, body=bodies, boundary={"kind": "absorbing"}, query=query)
+
+
+def test_a_list_of_bodies_gives_a_result_for_each(tmp_path):
+    mcpde.solve(rod(["right", "left"]), rtol=0.01, seed=1).save(tmp_path / "run.csv")
+    result = mcpde.load_result(tmp_path / "run.csv")
+    assert result.problem["query"]["hit"] == [found.about["hit"] for found in result.estimates] == ["right", "left"]
+    for found, truth in zip(result.estimates, (0.25, 0.75), strict=True):
+        assert abs(found.value - truth) < 4 * found.stderr + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("hit", "message"), [(["left", "rigth"], "did you mean 'right'"), ([], "list of names"), (["left"] * 2, "twice")]
+)
+def test_a_faulty_list_is_refused(hit, message):
+    with pytest.raises(mcpde.InputError, match=message):
+        mcpde.solve(rod(hit))
