@@ -1,6 +1,6 @@
 """What `solve` and `sample` return."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.plugin.kernel import Kernel
+from mcpde.plugin.writer import Writer
 from mcpde.problem.posed import Posed
 from mcpde.runtime.field import columns_of
 from mcpde.storage.columns import field_axes
@@ -77,6 +78,7 @@ class Result(RunReport):
 
     _sampled: "Sampled | None" = None
     _replay: Callable[[RunReport], tuple[Posed, Kernel]] | None = None  # poses the problem again, to draw walks
+    _writers: Callable[[], Sequence[type[Writer]]] | None = None  # those that are registered when it is saved
 
     def _array(self, name: str) -> Floats:
         return self._field.array(name) if self._field else columns_of(self.estimates)[name]
@@ -149,7 +151,8 @@ class Result(RunReport):
         ----------
         path : str or Path
             The suffix chooses the format: .json, .csv, .nc (netCDF), or .vtu or .vtk (for ParaView). A .csv file gets
-            a .csv.json file beside it. A file of that name is replaced, unless the run read it.
+            a .csv.json file beside it. A plugin may add formats, which are not read back. A file of that name is
+            replaced, unless the run read it.
 
         Examples
         --------
@@ -159,9 +162,9 @@ class Result(RunReport):
         >>> pathlib.Path("plate.csv").read_text().splitlines()[0]
         'x,y,value,stderr,ci_low,ci_high,samples'
         """
-        from mcpde.storage.files import write_report
+        from mcpde.storage.files import BUILT_IN_WRITERS, write_report
 
-        write_report(Path(path), self)
+        write_report(Path(path), self, self._writers() if self._writers else BUILT_IN_WRITERS)
 
     def plot(self, show: str = "value", ax: Any = None, *, time: float | None = None, log: bool | None = None) -> Any:
         """Draw a picture with Matplotlib.

@@ -25,6 +25,11 @@ def spheres_file():
 
 
 @pytest.fixture(scope="session")
+def plugin_files():
+    return Path(__file__).parents[1] / "examples" / "plugins"
+
+
+@pytest.fixture(scope="session")
 def spheres(spheres_file):
     return runpy.run_path(str(spheres_file))["Spheres"]
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Never
 
+from mcpde.api.installed import installed_writers
 from mcpde.api.runs import Observer, replay, run_exits, run_model, run_problem
 from mcpde.errors import InputError, suggestion
 from mcpde.estimators.exits import Exits
@@ -25,7 +26,7 @@ def solve(
     threads: int | None = None,
     kernel: str | None = None,
     options: dict[str, Any] | None = None,
-    sampling: Sampling | None = None,
+    sampling: Sampling | str | None = None,
     guide: str | Callable[..., Any] | None = None,
     checkpoint: str | Path | None = None,
     scheduler: Any = None,
@@ -54,9 +55,10 @@ def solve(
     kernel : str, optional
         What moves the walkers: a name that ``mcpde plugins`` lists. The default, "auto", chooses one for the problem.
     options : dict, optional
-        The kernel's own options, which ``mcpde plugins NAME`` lists.
+        The options of the kernel, and of a plugin's estimator, which ``mcpde plugins NAME`` lists.
     sampling : {"auto", "independent", "balanced", "guided", "splitting"}, optional
-        How walks are drawn. "balanced" spreads them evenly, and the last two are for rare events.
+        How walks are drawn. "balanced" spreads them evenly, and the last two are for rare events. The name of a
+        plugin's estimator is accepted too.
     guide : str or callable, optional
         An expression or a function that is roughly proportional to the answer, to guide walks to a rare event.
     checkpoint : str or Path, optional
@@ -243,7 +245,7 @@ def load_result(path: str | Path) -> Result:
     """
     from mcpde.storage.files import read_report
 
-    return Result(**vars(read_report(Path(path))), _replay=functools.partial(replay, None))
+    return Result(**vars(read_report(Path(path))), _replay=functools.partial(replay, None), _writers=installed_writers)
 
 
 def _finished(run: Callable[[], Result]) -> Result:

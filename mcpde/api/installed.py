@@ -5,8 +5,10 @@ from typing import Any
 
 from mcpde import kernels
 from mcpde.geometry.readers import BUILT_IN_READERS
+from mcpde.planning import rules
 from mcpde.plugin.hooks import hookimpl
 from mcpde.plugin.registry import Registry
+from mcpde.plugin.writer import Writer
 
 
 class _BuiltIn:
@@ -15,8 +17,18 @@ class _BuiltIn:
         return kernels.BUILT_IN_KERNELS
 
     @hookimpl
+    def register_estimators(self) -> Any:
+        return [rule.estimator for rule in (*rules.SPECIALISTS, *rules.ESTIMATORS, *rules.RARE_ESTIMATORS)]
+
+    @hookimpl
     def register_readers(self) -> Any:
         return BUILT_IN_READERS
+
+    @hookimpl
+    def register_writers(self) -> Any:
+        from mcpde.storage.files import BUILT_IN_WRITERS
+
+        return BUILT_IN_WRITERS
 
 
 @functools.cache
@@ -26,3 +38,7 @@ def _installed() -> Registry:
 
 def registry() -> Registry:
     return _installed().updated()
+
+
+def installed_writers() -> list[type[Writer]]:
+    return registry().all("writer")

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mcpde.api.installed import registry
+from mcpde.api.installed import installed_writers, registry
 from mcpde.compiled import watch_compiling
 from mcpde.estimators.exits import Exits
 from mcpde.file_guard import guarding
 from mcpde.planning.answering import answer
 from mcpde.planning.exits import as_exit_problem, draw_exits
-from mcpde.planning.kernels import build_kernel, choose_kernel
+from mcpde.planning.kernels import rough_kernel
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.domain import build_region
 from mcpde.problem.files import naming
@@ -58,7 +58,7 @@ def replay(problem: Problem | None, report: RunReport) -> tuple[Posed, Kernel]:
     """A result's problem and a kernel for it, to draw walks with."""
     posed = pose_problem(problem or restated(report.problem or {}, report.file))
     settings = check(Settings, (report.problem or {}).get("solver", {}), "solver")
-    return posed, build_kernel(choose_kernel(settings.kernel, posed.process, registry()), posed.process, settings)
+    return posed, rough_kernel(posed.process, registry(), settings, 1.0)
 
 
 def run_problem(given: Problem | str | Path, flags: dict[str, Any], observer: Observer) -> Result:
@@ -114,4 +114,5 @@ def observed(work: Callable[[Runner], Result], statement: Statement, observer: O
         problem=stated,
         file=statement.file and statement.file.absolute(),
         _inputs=(*all_files.read, *(path.absolute() for path in all_files.written)),
+        _writers=installed_writers,
     )

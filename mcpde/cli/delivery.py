@@ -10,6 +10,7 @@ from pathlib import Path
 
 import typer
 
+from mcpde.api import registry
 from mcpde.cli.options import Format
 from mcpde.cli.terminal import tell
 from mcpde.errors import InputError, McpdeError
@@ -59,7 +60,7 @@ class Delivery:
         if self.output:
             from mcpde.storage.files import check_result_path
 
-            check_result_path(self.output)
+            check_result_path(self.output, registry().all("writer"))
         if self.plot:
             check_picture(self.plot, self.shown)
         elif self.shown:

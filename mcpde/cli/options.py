@@ -26,7 +26,7 @@ Threads = Annotated[int | None, typer.Option(help="By default, one for each core
 MaxSeconds = Annotated[float | None, typer.Option(help="Stop after this long, with the results so far.")]
 FormatFlag = Annotated[Format, typer.Option("--format", help="Of standard output.")]
 Output = Annotated[
-    Path | None, typer.Option("--output", "-o", help="Also write the result here (.json, .csv, .nc, .vtu or .vtk).")
+    Path | None, typer.Option("--output", "-o", help="Also write the result here (.json, .csv, .nc, .vtu, .vtk, ...).")
 ]
 Plot = Annotated[Path | None, typer.Option(help="Draw a picture into this file (.png, .svg or .pdf).")]
 Show = Annotated[
@@ -48,7 +48,7 @@ def _load_plugins(paths: list[Path] | None) -> list[Path] | None:
 # The flag does its work as it is read, so a command only has to declare it.
 Plugin = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE.py", callback=_load_plugins, help="Load kernels, samplers and readers from this."),
+    typer.Option(metavar="FILE.py", callback=_load_plugins, help="Load a plugin from this file or folder."),
 ]
 
 

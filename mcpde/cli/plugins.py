@@ -14,7 +14,7 @@ from mcpde.plugin.registry import Entry
 from mcpde.storage.text import aligned, csv_line, to_json
 
 COLUMNS = ["role", "name", "package", "options", "about"]
-_LISTED = {"kernel": "supports", "sampler": "methods", "reader": "suffixes"}
+_LISTED = {"kernel": "supports", "sampler": "methods", "reader": "suffixes", "writer": "suffixes"}
 
 
 def plugins(
@@ -29,7 +29,7 @@ def plugins(
     format: options.FormatFlag = options.Format.table,
     plugin: options.Plugin = None,
 ) -> None:
-    """List kernels, samplers and readers, with the package that each comes from; or check one."""
+    """List what is registered, with the package that each comes from; or check one."""
     for warning in registry().warnings:
         tell("warning", warning)
     if check is not None:
@@ -59,15 +59,17 @@ def _named(name: str | None) -> list[Entry]:
 
 
 def _facts(entry: Entry) -> dict[str, Any]:
-    kind, listed = entry.implementation, _LISTED[entry.role]
-    keys, words = keys_of(kind), getattr(kind, listed)
+    kind, keys = entry.implementation, keys_of(entry.implementation)
+    about = kind.purpose if entry.role == "estimator" else (kind.__doc__ or "").strip().partition("\n")[0]
+    ordered: Any = sorted if entry.role == "kernel" else list
     return {
         "role": entry.role,
         "name": entry.name,
         "package": entry.package,
-        "about": (kind.__doc__ or "").strip().partition("\n")[0],
-        listed: sorted(words) if entry.role == "kernel" else list(words),
-        **({"exact": bool(kind.exact), "priority": kind.priority} if entry.role == "kernel" else {}),
+        "about": about,
+        **({listed: ordered(getattr(kind, listed))} if (listed := _LISTED.get(entry.role)) else {}),
+        **({"exact": bool(kind.exact)} if entry.role == "kernel" else {}),
+        **({"priority": kind.priority} if hasattr(kind, "priority") else {}),
         "options": [key["key"] for key in keys if key["table"] == "solver.options"],
         "keys": keys,
     }

@@ -21,7 +21,9 @@ def solve(
     threads: options.Threads = None,
     max_seconds: options.MaxSeconds = None,
     kernel: Annotated[str | None, typer.Option(help="One from `mcpde plugins`; by default auto.")] = None,
-    sampling: Annotated[str | None, typer.Option(help="auto, independent, balanced, guided or splitting.")] = None,
+    sampling: Annotated[
+        str | None, typer.Option(help="auto, independent, balanced, guided, splitting, or a plugin's estimator.")
+    ] = None,
     format: options.FormatFlag = options.Format.table,
     output: options.Output = None,
     plot: options.Plot = None,

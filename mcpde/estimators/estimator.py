@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.guides.guide import Guide
+from mcpde.plugin.estimator import Ranked
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.problem.settings import Settings
@@ -31,11 +32,9 @@ class Declined(Exception):
     """An estimator has found, while setting up, that it cannot serve. Planning then goes on to the next."""
 
 
-class Estimator(Job):
+class Estimator(Job, Ranked):
     """A job with one task for each start. To be used, it needs a line in planning/rules.py."""
 
-    name: ClassVar[str]
-    purpose: ClassVar[str]  # why it would be taken, for `mcpde inspect`
     rows: Ints | None = None  # of the request's starts, if a specialist serves only some
 
     @classmethod

@@ -64,7 +64,11 @@ class PlainWalks(Estimator):
 
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
         """What one walk from each place and clock earns."""
-        scores, held, owner, weight = None, None, np.empty(0, int), np.empty(0)
+        return self.finish(place, clock, None, generator)
+
+    def finish(self, place: Floats, clock: Floats, held: Floats | None, generator: np.random.Generator) -> Floats:
+        """The same, for walkers that may hold deadlines already."""
+        scores, owner, weight = None, np.empty(0, int), np.empty(0)
         for _ in range(MAX_ROUNDS):
             check_cancelled()
             walkers = Walkers(place, clock, self.formula.deadlines(clock, generator, held), balanced=self.balanced)

@@ -123,7 +123,7 @@ class ModelFile:
         tables = self.tables
         if settings.kernel != "auto":
             raise InputError("kernel: only a problem has kernels; for a model, choose a method")
-        if settings.sampling == "balanced":
+        if settings.sampling == "balanced" or settings.names_estimator:
             raise InputError("sampling: a model's draws are independent; use auto")
         with naming("model.kind"):
             kind: type[Sampler] = registry.find("sampler", tables.model.kind)

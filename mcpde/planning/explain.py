@@ -8,6 +8,7 @@ from mcpde.estimators.estimator import Request
 from mcpde.estimators.plain import PlainWalks
 from mcpde.planning import rules
 from mcpde.planning.kernels import prepare, why_kernel
+from mcpde.planning.ranking import rank
 from mcpde.plugin.registry import Registry
 from mcpde.problem.posed import Posed, pose
 from mcpde.problem.settings import Settings
@@ -61,17 +62,19 @@ def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:
     )
     rules.check_sampling(request)
     further += ["gradients come from pairs of walks that start on opposite sides of each point"] * query.gradient
+    ranking = rank(request, registry)
     rare = [rule.estimator for rule in rules.RARE_ESTIMATORS if settings.sampling in rule.samplings]
     if rules.is_declared_rare(settings):
         return Plan(kernel.name, why, rare[0].name, f"they were asked for; {rare[0].purpose}", further)
-    for specialist, reason in rules.refusals(rules.SPECIALISTS, request):
+    for specialist, reason in rules.refusals(rules.SPECIALISTS if ranking.has_specialists else (), request):
         if reason is None:
             return Plan(kernel.name, why, specialist.name, specialist.purpose, further)
         further.append(f"not {specialist.name}: {reason}")
-    estimator, passed_over = rules.choose(rules.ESTIMATORS, request)
+    estimator, passed_over = rules.choose(ranking.ordinary, request)
     further += [f"not {name}: {reason}" for name, reason in passed_over]
-    if rules.may_try_independent(kernel, settings) and rules.is_loose(posed, settings):
+    if not ranking.plugin and rules.may_try_independent(kernel, settings) and rules.is_loose(posed, settings):
         further.append(f"the goal is loose, so a few {PlainWalks.name} are tried first")
     if rules.watches_for_rarity(posed, settings):
         further.append(f"a value that turns out to be rare goes to {', or else to '.join(e.name for e in rare)}")
-    return Plan(kernel.name, why, estimator.name, estimator.purpose, further)
+    purpose = f"{ranking.why}; {estimator.purpose}" if ranking.plugin else estimator.purpose
+    return Plan(kernel.name, why, estimator.name, purpose, further)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from mcpde.errors import InputError
 from mcpde.estimators.bias import FixedStep, step_options
+from mcpde.planning.ranking import offered
 from mcpde.planning.rules import objection_to_potentials
 from mcpde.plugin.guards import refusal_of
 from mcpde.plugin.kernel import Kernel
@@ -55,6 +56,13 @@ def build_kernel(kind: type[Kernel], process: Process, settings: Settings) -> Ke
     return kind(process, kernel.options, min(math.sqrt(fixed.step / process.frame.capacity / kernel.time_step), 1e6))
 
 
+def _for_kernel(kind: type[Kernel], settings: Settings, registry: Registry) -> Settings:
+    """Less the options that only a plugin's estimator takes."""
+    others = {key for estimator in offered(registry, settings) for key in estimator.Options.model_fields}
+    others -= kind.Options.model_fields.keys()
+    return settings.model_copy(update={"options": {k: v for k, v in settings.options.items() if k not in others}})
+
+
 def why_kernel(name: str, process: Process, registry: Registry) -> str:
     if name != "auto":
         return "it was asked for"
@@ -68,12 +76,13 @@ def prepare(posed: Posed, registry: Registry, settings: Settings) -> tuple[Posed
     """The problem as walks are to see it, less the potentials of concentrated data, and the kernel that moves them."""
     kind = choose_kernel(settings.kernel, posed.process, registry)
     posed = treat_spots(posed, functools.partial(objection_to_potentials, kind, settings))
-    kernel = build_kernel(kind, posed.process, settings)
+    kernel = build_kernel(kind, posed.process, _for_kernel(kind, settings, registry))
     return replace(posed, notes=(*posed.notes, *kernel.notes)), kernel
 
 
 def rough_kernel(process: Process, registry: Registry, settings: Settings, coarseness: float) -> Kernel:
     """For work with no bias control: at that coarseness, unless the kernel is exact or the user has fixed its step."""
-    kernel = build_kernel(choose_kernel(settings.kernel, process, registry), process, settings)
+    kind = choose_kernel(settings.kernel, process, registry)
+    kernel = build_kernel(kind, process, _for_kernel(kind, settings, registry))
     is_set = kernel.exact or settings.options.keys() & FixedStep.model_fields.keys()
     return kernel if is_set else type(kernel)(process, kernel.options, coarseness)

@@ -7,6 +7,7 @@ from mcpde.estimators.balanced import may_balance
 from mcpde.estimators.estimator import Request
 from mcpde.planning import rules
 from mcpde.planning.kernels import prepare
+from mcpde.planning.ranking import rank
 from mcpde.planning.stages import estimate_values
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
@@ -26,7 +27,7 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     check_apart_from_sources(starts.points, starts.place, posed.payoff, posed.problem.query.gradient)
     posed, kernel = prepare(replace(posed, notes=tuple(notes)), registry, settings)
     if not posed.problem.query.gradient:
-        return _values(posed, kernel, starts, runner)
+        return _values(posed, kernel, starts, registry, runner)
     from mcpde.estimators.cycles.gradient import CycleGradients
     from mcpde.estimators.gradient import GradientWalks, check_gradient, with_gradients
     from mcpde.planning.controls import controlled_walker, gradient_prospect
@@ -34,7 +35,7 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     check_gradient(posed, kernel, starts)
     part, parts = runner.part
     runner.begin_part(2 * part, 2 * parts)
-    report = _values(posed, kernel, starts, runner)
+    report = _values(posed, kernel, starts, registry, runner)
     runner.begin_part(2 * part + 1, 2 * parts)
     request = Request(posed, kernel, starts.place, settings)
     if rules.takes_cycles(request):
@@ -44,7 +45,7 @@ def solve_points(posed: Posed, registry: Registry, runner: Runner) -> Report:
     return with_gradients(replace(report, notes=tuple(dict.fromkeys([*report.notes, *declined]))), starts, job, runner)
 
 
-def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Report:
+def _values(posed: Posed, kernel: Kernel, starts: Starts, registry: Registry, runner: Runner) -> Report:
     process, payoff = posed.process, (posed.given or posed).payoff
     abouts = [{"point": point} for point in starts.points.tolist()]
     estimates: dict[int, Estimate] = {}
@@ -55,7 +56,8 @@ def _values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Rep
             estimates[row] = Estimate.known(abouts[row], float(payoff.final(place, 0.0)[0]))
     rows = [row for row in range(len(abouts)) if row not in estimates]
 
-    found = estimate_values(posed, kernel, starts.only(rows), runner)
+    ranking = rank(Request(posed, kernel, starts.place[rows], runner.settings), registry)
+    found = estimate_values(posed, kernel, starts.only(rows), runner, ranking)
     estimates |= zip(rows, found.estimates, strict=True)
     return Report(
         tuple(estimates[row] for row in range(len(abouts))),

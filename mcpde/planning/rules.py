@@ -7,7 +7,8 @@ Values at points go through up to four stages, which planning/stages.py carries 
 2. The first of ESTIMATORS that serves the request. Under `auto` it is watched, and stopped where a value is rare.
 3. For those values, the first of RARE_ESTIMATORS that serves. If it finds nothing, stage 2 runs again unwatched.
 
-With a kernel that is not exact, stages 2 and 3 are repeated at ever finer steps until the bias is small.
+With a kernel that is not exact, stages 2 and 3 are repeated at ever finer steps until the bias is small. Plugins'
+estimators run in stage 2, and planning/ranking.py says where they stand.
 """
 
 from collections.abc import Iterator, Sequence
@@ -148,7 +149,8 @@ def objection_to_potentials(kind: type[Kernel], settings: Settings, process: Pro
 
 def takes_grid_one_by_one(posed: Posed, settings: Settings) -> bool:
     """Whether a grid is solved as a list of points, and not as one field."""
-    return bool(posed.problem.query.gradient or settings.method or is_declared_rare(settings))
+    is_special = settings.method or settings.names_estimator or is_declared_rare(settings)
+    return bool(posed.problem.query.gradient or is_special)
 
 
 def shares_field_walks(settings: Settings) -> bool:

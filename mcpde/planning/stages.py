@@ -15,6 +15,7 @@ from mcpde.estimators.guided import HOPELESS
 from mcpde.estimators.plain import PlainWalks
 from mcpde.guides import guide_for
 from mcpde.planning import rules
+from mcpde.planning.ranking import Ranking
 from mcpde.planning.rarity import PILOT, TrialGoal, UntilRare, false_alarms, served_by_plain
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.data import cut_off, payoff_bound
@@ -28,16 +29,19 @@ from mcpde.runtime.stopping import Goal
 NO_DATA = -1e15  # a guide with a logarithm below this has seen no data at all
 
 
-def estimate_values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Found:
+def estimate_values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, ranking: Ranking) -> Found:
     """The answer at each of `starts`, none of which is absorbed at once."""
-    job, notes = rules.specialist_for(Request(posed, kernel, starts.place, runner.settings))
+    request = Request(posed, kernel, starts.place, runner.settings)
+    job, notes = rules.specialist_for(request) if ranking.has_specialists else (None, [])
     answers = Answers(posed, kernel, starts)
     answers.notes += notes
     if job:
         outcome = runner.run(job)
         rows = range(job.tasks) if job.rows is None else job.rows.tolist()
         answers.add_plain(outcome, dict(zip(rows, outcome.tasks, strict=True)))
-    return _completed(answers, lambda left: _from_trial(posed, kernel, starts.only(left), runner))
+    if ranking.plugin and len(answers.estimates) < len(starts.place):
+        answers.notes.append(f"by the estimator {ranking.plugin.name!r}, as {ranking.why}")
+    return _completed(answers, lambda left: _from_trial(posed, kernel, starts.only(left), runner, ranking))
 
 
 def _completed(answers: Answers, estimate: Callable[[list[int]], Found]) -> Found:
@@ -49,9 +53,9 @@ def _completed(answers: Answers, estimate: Callable[[list[int]], Found]) -> Foun
     return Found(in_order, answers.warnings + rest.warnings, answers.notes + rest.notes)
 
 
-def _from_trial(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Found:
-    if not _has_trial(posed, kernel, runner):
-        return _past_trial(posed, kernel, starts, runner)
+def _from_trial(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, ranking: Ranking) -> Found:
+    if ranking.plugin or not _has_trial(posed, kernel, runner):
+        return _past_trial(posed, kernel, starts, runner, ranking)
     job, answers = PlainWalks(posed, kernel, starts.place), Answers(posed, kernel, starts)
     goal = TrialGoal(**asdict(Goal.of(runner.settings, job)), payoff_bound=payoff_bound(posed))
     trial = runner.run(job, goal)
@@ -59,7 +63,7 @@ def _from_trial(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) ->
     if cut_short := next((task.ended for task in trial.tasks if task.ended in ("time", "interrupt")), None):
         settled = {row: settled.get(row) or replace(task, ended=cut_short) for row, task in enumerate(trial.tasks)}
     answers.add_plain(trial, settled)
-    return _completed(answers, lambda left: _past_trial(posed, kernel, starts.only(left), runner))
+    return _completed(answers, lambda left: _past_trial(posed, kernel, starts.only(left), runner, ranking))
 
 
 def _has_trial(posed: Posed, kernel: Kernel, runner: Runner) -> bool:
@@ -69,19 +73,21 @@ def _has_trial(posed: Posed, kernel: Kernel, runner: Runner) -> bool:
     return runner.checkpoint.was_always_loose(is_loose) if runner.checkpoint else is_loose
 
 
-def _past_trial(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner) -> Found:
-    at_one_step = functools.partial(_at_one_step, posed, runner)
+def _past_trial(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, ranking: Ranking) -> Found:
+    at_one_step = functools.partial(_at_one_step, posed, runner, ranking)
     if kernel.exact:
         return at_one_step(kernel, starts, None)
     return estimate_with_bias(posed, kernel, starts, runner, at_one_step)
 
 
-def _at_one_step(posed: Posed, runner: Runner, kernel: Kernel, starts: Starts, goal: Goal | None) -> Found:
+def _at_one_step(
+    posed: Posed, runner: Runner, ranking: Ranking, kernel: Kernel, starts: Starts, goal: Goal | None
+) -> Found:
     """Stages 2 and 3. Without a `goal`, the settings give it."""
     settings, answers, rows = runner.settings, Answers(posed, kernel, starts), np.arange(len(starts.place))
     request = Request(posed, kernel, starts.place, settings)
     rules.check_sampling(request)
-    job = rules.choose(rules.ESTIMATORS, request).estimator.of(request)
+    job = rules.choose(ranking.ordinary, request).estimator.of(request)
     wanted, rare = goal or Goal.of(settings, job), np.zeros(len(rows), bool)
     if rules.is_declared_rare(settings):
         pilot = runner.run(job, replace(wanted, rtol=0.0, atol=0.0, samples=PILOT // 4))
@@ -111,7 +117,7 @@ def _at_one_step(posed: Posed, runner: Runner, kernel: Kernel, starts: Starts, g
         common = np.r_[common, _estimate_rare(seldom, answers, chosen, runner, goal, extra, pilot)]
     if len(common):
         request = replace(request, starts=starts.place[common])
-        again = runner.run(rules.choose(rules.ESTIMATORS, request).estimator.of(request), _extended(wanted, extra))
+        again = runner.run(rules.choose(ranking.ordinary, request).estimator.of(request), _extended(wanted, extra))
         answers.add_plain(again, {row: task for row, task in zip(common, again.tasks, strict=True) if task.tally})
     # Walks that were stopped for being rare did not run out of samples.
     stopped = replace(pilot, goal=replace(pilot.goal, accuracy_given=False))

@@ -8,9 +8,11 @@ from mcpde.geometry.readers import Reader, ReadOptions
 from mcpde.geometry.table import read_table
 from mcpde.geometry.text import read_text
 from mcpde.laws.stream import Stream, exponential, new_stream, normal, normal_pair, uniform
+from mcpde.plugin.estimator import Estimator, Step, Walks
 from mcpde.plugin.hooks import API_VERSION, hookimpl
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.plugin.sampler import Draws, Request, Review, Sampler
+from mcpde.plugin.writer import Writer
 from mcpde.problem.expression import Expression
 from mcpde.problem.process import Process
 from mcpde.schema import Table, check
@@ -19,6 +21,7 @@ __all__ = [
     "API_VERSION",
     "Bools",
     "Draws",
+    "Estimator",
     "Expression",
     "Floats",
     "InputError",
@@ -33,9 +36,12 @@ __all__ = [
     "Request",
     "Review",
     "Sampler",
+    "Step",
     "Stream",
     "Table",
     "Walkers",
+    "Walks",
+    "Writer",
     "check",
     "exponential",
     "hookimpl",

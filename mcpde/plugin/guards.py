@@ -1,4 +1,4 @@
-"""What stands between the estimators and a user's kernel: a move that breaks the protocol stops the run, by name."""
+"""What stands between mcpde and a user's kernel or estimator: what breaks the protocol stops the run, by name."""
 
 from dataclasses import replace
 from typing import Any
@@ -58,6 +58,13 @@ def guarded_step(kernel: Kernel, walkers: Walkers, generator: np.random.Generato
     except _Breach as breach:
         raise KernelFault(f"the kernel {kernel.name!r} is at fault: {breach}") from breach.__cause__
     return moves
+
+
+def checked_samples(estimator: str, given: Any, count: int) -> Floats:
+    try:
+        return _numbers("draw", given, (count,))
+    except _Breach as breach:
+        raise McpdeError(f"the estimator {estimator!r} is at fault: {breach}") from None
 
 
 def _attempt(kernel: Kernel, walkers: Walkers, generator: np.random.Generator) -> Any:
@@ -133,7 +140,7 @@ def _array(name: str, given: Any, shape: tuple[int, ...], kinds: str, what: str)
         found = f"an array of {given.dtype}" if isinstance(given, np.ndarray) else f"a {type(given).__name__}"
         raise _Breach(f"its {name} is {found}; give an array of {what} of shape {shape}")
     if given.shape != shape:
-        raise _Breach(f"its {name} has the shape {given.shape}, not {shape}; give a row for each walker")
+        raise _Breach(f"its {name} has the shape {given.shape}, not {shape}; give a row for each walker or sample")
     return given
 
 

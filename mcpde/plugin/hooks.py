@@ -5,7 +5,7 @@ from typing import Any
 import pluggy
 
 # A plugin's module states the version that it was written for, as MCPDE_API = 1. Without that, it is taken to be 1.
-OLDEST_API = API_VERSION = 1
+OLDEST_API, API_VERSION = 1, 2
 
 hookspec = pluggy.HookspecMarker("mcpde")
 hookimpl = pluggy.HookimplMarker("mcpde")
@@ -17,6 +17,11 @@ def register_kernels() -> Any:
 
 
 @hookspec
+def register_estimators() -> Any:
+    """Subclasses of `Estimator`. Since version 2."""
+
+
+@hookspec
 def register_samplers() -> Any:
     """Subclasses of `Sampler`."""
 
@@ -24,3 +29,8 @@ def register_samplers() -> Any:
 @hookspec
 def register_readers() -> Any:
     """Subclasses of `Reader`."""
+
+
+@hookspec
+def register_writers() -> Any:
+    """Subclasses of `Writer`. Since version 2."""

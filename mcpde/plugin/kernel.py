@@ -1,7 +1,8 @@
 """What a kernel is: it moves a batch of walkers, and knows nothing of what they earn."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,6 +28,11 @@ class Walkers:
     balanced: bool = False
     # With `lead`: another, independent of it, for the step's duration. Drift may then be given as a weight.
     time_lead: Floats | None = None
+
+    def take(self, rows: Ints) -> "Walkers":
+        """These rows, which may repeat."""
+        arrays: Any = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays)
 
 
 @dataclass(frozen=True)
@@ -60,8 +66,10 @@ class Kernel(ABC):
 
     name: ClassVar[str]
     supports: ClassVar[frozenset[str]] = frozenset({"polygon"})  # of Process.features
-    dimensions: ClassVar[tuple[int, ...] | None] = None  # those that it serves; None for all
+    dimensions: ClassVar[Collection[int] | int | None] = None  # those that it serves; None for all
     priority: ClassVar[int | None] = None  # `auto` takes the highest that can serve; None is only used by name
+    # Whether its walkers follow another process than the equation's. They may then land beyond an absorbing wall.
+    own_process: ClassVar[bool] = False
     balances: ClassVar[bool] = False
     weighted: ClassVar[bool] = False  # whether it samples by importance; results then carry diagnostics
     Options: ClassVar[type[Table]] = Table  # keys of [solver.options]
@@ -79,8 +87,9 @@ class Kernel(ABC):
     @classmethod
     def refusal(cls, process: Process) -> str | None:
         """Why this kernel cannot serve the process, or None."""
-        if cls.dimensions is not None and process.dimension not in cls.dimensions:
-            return f"it works only in {' or '.join(map(str, cls.dimensions))} dimension(s)"
+        dimensions = (cls.dimensions,) if isinstance(cls.dimensions, int) else cls.dimensions
+        if dimensions is not None and process.dimension not in dimensions:
+            return f"it works only in {' or '.join(map(str, dimensions))} dimension(s)"
         missing = sorted(process.features - cls.supports)
         return f"it does not support {', '.join(FEATURES[name] for name in missing)}" if missing else None
 

@@ -1,9 +1,10 @@
-"""Finding plugins, and the kernels, samplers and readers that they register."""
+"""Finding plugins, and the classes that they register."""
 
+import functools
 import hashlib
 import sys
 import threading
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -23,10 +24,12 @@ _waiting: list[type] = []
 # Modules that other machines need not have, so that a cluster must be sent their code.
 unpackaged: set[str] = set()
 _LOCK = threading.RLock()
+_SLOW_TO_IMPORT = ("sampler", "writer")  # mcpde's own wait until one is asked for
+HOW_TO_LOAD = "a plugin's must be installed, or be given with --plugin FILE.py"
 
 
 def register(kind: T) -> T:
-    """Offer a kernel, a sampler or a reader to this process. As a decorator or a call; again to replace it."""
+    """Offer a plugin's class to this process. As a decorator or a call; again to replace it."""
     role_of(kind)
     _waiting.append(kind)
     return kind
@@ -48,20 +51,19 @@ class Entry:
 class Registry:
     _entries: dict[tuple[str, str], Entry] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    # mcpde's own plugins, whose samplers take long to import and so wait until one is asked for.
-    _postponed: list[EntryPoint] = field(default_factory=list)
+    _postponed: dict[str, list[Callable[[], None]]] = field(default_factory=dict)  # by role
 
     @property
     def entries(self) -> dict[tuple[str, str], Entry]:
-        return self._entries_for("sampler")
+        for role in _SLOW_TO_IMPORT:
+            self._entries_for(role)
+        return self._entries
 
     def _entries_for(self, role: str) -> dict[tuple[str, str], Entry]:
         """Complete for this role at least."""
         with _LOCK:
-            if role == "sampler":
-                points, self._postponed = self._postponed, []
-                for point in points:
-                    self._add_installed(point, ["sampler"])
+            for add in self._postponed.pop(role, ()):
+                add()
         return self._entries
 
     @classmethod
@@ -69,13 +71,23 @@ class Registry:
         """Of two entries with one name, the first stays; mcpde's own come first."""
         registry = cls()
         for package, plugin in built_in.items():
-            for kind in _offered(plugin):
-                registry._add(kind, package)
+            registry._add_own(functools.partial(registry._add_built_in, package, plugin))
         points = {point.value: point for point in entry_points(group="mcpde")}.values()
         for is_foreign, _, point in sorted((_distribution(point) != "mcpde", point.value, point) for point in points):
-            registry._add_installed(point, [role for role in ROLES if is_foreign or role != "sampler"])
-            registry._postponed += [] if is_foreign else [point]
+            if is_foreign:
+                registry._add_installed(point, ROLES)
+            else:
+                registry._add_own(functools.partial(registry._add_installed, point))
         return registry
+
+    def _add_own(self, add: Callable[[Collection[str]], None]) -> None:
+        add([role for role in ROLES if role not in _SLOW_TO_IMPORT])
+        for role in _SLOW_TO_IMPORT:
+            self._postponed.setdefault(role, []).append(functools.partial(add, [role]))
+
+    def _add_built_in(self, package: str, plugin: object, roles: Collection[str]) -> None:
+        for kind in _offered(plugin, roles):
+            self._add(kind, package)
 
     def _add_installed(self, point: EntryPoint, roles: Collection[str]) -> None:
         module = point.value.partition(":")[0].partition(".")[0].strip()
@@ -149,8 +161,18 @@ class Registry:
         if first and not (replaces and first.package == package):
             hidden, by = (first, entry) if replaces else (entry, first)
             warning = f"the {entry.role} {entry.name!r} of {hidden.package} is hidden by that of {by.package}"
-            if (warning := f"{warning}; give it another name to use both") not in self.warnings:
-                self.warnings.append(warning)
+            self._warn(f"{warning}; give it another name to use both")
+        for other in self.all("writer") if entry.role == "writer" else ():
+            if other.name == kind.name:
+                break
+            for suffix in sorted({*map(str.lower, kind.suffixes)} & {*map(str.lower, other.suffixes)}):
+                self._warn(
+                    f"{suffix!r} goes to the writer {other.name!r}, and not to {kind.name!r}; give it another suffix"
+                )
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def all(self, role: str) -> list[Any]:
         return [entry.implementation for entry in self._entries_for(role).values() if entry.role == role]
@@ -158,7 +180,7 @@ class Registry:
     def find(self, role: str, name: str) -> Any:
         if (role, name) not in self._entries_for(role):
             known = [implementation.name for implementation in self.all(role)]
-            remedy = f"{suggestion(name, known)} (a plugin's must be installed, or be given with --plugin FILE.py)"
+            remedy = f"{suggestion(name, known)} ({HOW_TO_LOAD})"
             raise InputError("; ".join([f"there is no {role} named {name!r}", remedy, *self.warnings]))
         return self._entries[role, name].implementation
 

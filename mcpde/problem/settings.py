@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import Field
 
@@ -20,11 +20,15 @@ class Settings(Table):
     max_seconds: float | None = Field(None, gt=0)
     kernel: str = "auto"
     method: str | None = None
-    sampling: Sampling = "auto"
+    sampling: str = "auto"  # one of Sampling, or the name of a plugin's estimator
     guide: Any = None  # an expression or a function, about proportional to the answer
     options: dict[str, Any] = Field(default_factory=dict)
     checkpoint: Path | None = None
     scheduler: Any = None  # an address, 'local', or a Dask Client
+
+    @property
+    def names_estimator(self) -> bool:
+        return self.sampling not in get_args(Sampling)
 
     def overridden(self, flags: Mapping[str, Any]) -> "Settings":
         """These settings, with every flag that is not None taking precedence."""

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mcpde.atomic import replacing
 from mcpde.errors import InputError
 from mcpde.runtime.field import Field
 from mcpde.runtime.report import Report
+from mcpde.storage.archive import Archive
 from mcpde.storage.columns import field_lines, flat_about
 from mcpde.storage.gradients import gradient_columns
 from mcpde.storage.record import Columns, as_record
@@ -38,27 +38,26 @@ def as_csv(report: Report) -> str:
     return text.getvalue().rstrip("\n")
 
 
-def companion(path: Path) -> Path:
-    return path.with_name(f"{path.name}.json")
+class Csv(Archive):
+    """A plain table, with the problem and the seed in a file beside it."""
 
+    name, suffixes = "csv", (".csv",)
+    companions = (".json",)
 
-def write(path: Path, report: RunReport) -> None:
-    table = (as_csv(report) + "\n").encode()
-    with replacing(path) as draft, replacing(companion(path)) as companion_draft:
-        draft.write_bytes(table)
-        companion_draft.write_text(to_json(as_record(report) | {"csv_sha256": _digest(table)}) + "\n", encoding="utf-8")
+    def write(self, path: Path, report: RunReport, *companions: Path) -> None:
+        path.write_bytes(table := (as_csv(report) + "\n").encode())
+        companions[0].write_text(to_json(as_record(report) | {"csv_sha256": _digest(table)}) + "\n", encoding="utf-8")
 
-
-def read(path: Path) -> tuple[dict[str, Any], Columns]:
-    if not companion(path).is_file():
-        raise InputError(f"its problem and its seed are in {companion(path).name}, which is missing; put it back")
-    record, table = json.loads(companion(path).read_bytes()), path.read_bytes()
-    if record["csv_sha256"] != _digest(table):
-        raise InputError(f"the table has changed since {companion(path).name} was written; write both again with -o")
-    if "grid" not in record:
-        return record, None
-    header, *lines = table.decode().splitlines()
-    return record, dict(zip(header.split(","), np.loadtxt(lines, delimiter=",", ndmin=2).T, strict=True))
+    def read(self, path: Path) -> tuple[dict[str, Any], Columns]:
+        if not (companion := path.with_name(path.name + self.companions[0])).is_file():
+            raise InputError(f"its problem and its seed are in {companion.name}, which is missing; put it back")
+        record, table = json.loads(companion.read_bytes()), path.read_bytes()
+        if record["csv_sha256"] != _digest(table):
+            raise InputError(f"the table has changed since {companion.name} was written; write both again with -o")
+        if "grid" not in record:
+            return record, None
+        header, *lines = table.decode().splitlines()
+        return record, dict(zip(header.split(","), np.loadtxt(lines, delimiter=",", ndmin=2).T, strict=True))
 
 
 def _digest(table: bytes) -> str:

@@ -1,52 +1,69 @@
-"""Reports as files. Every format holds the same record, so that any of them reads back whole."""
+"""Reports as files. A file's suffix chooses its writer."""
 
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from mcpde.atomic import check_writable
-from mcpde.errors import InputError
+from mcpde.atomic import check_writable, replacing
+from mcpde.errors import InputError, McpdeError, described
 from mcpde.file_guard import check_apart, is_same_file
+from mcpde.plugin.registry import is_built_in
+from mcpde.plugin.writer import Writer
 from mcpde.problem.files import naming
 from mcpde.problem.statement import named_files
-from mcpde.storage import csv_format, json_format, netcdf, vtk
+from mcpde.storage.archive import Archive
+from mcpde.storage.csv_format import Csv
+from mcpde.storage.json_format import Json
+from mcpde.storage.netcdf import NetCdf
 from mcpde.storage.record import from_record
 from mcpde.storage.run_report import RunReport
+from mcpde.storage.vtk import Vtk
 
-_FORMATS: dict[str, tuple[Any, Any]] = {
-    ".json": (json_format.write, json_format.read),
-    ".csv": (csv_format.write, csv_format.read),
-    ".nc": (netcdf.write, netcdf.read),
-    ".vtu": (vtk.write, vtk.read),
-    ".vtk": (vtk.write, vtk.read),
-}
+BUILT_IN_WRITERS: tuple[type[Writer], ...] = (Json, Csv, NetCdf, Vtk)
+Writers = Sequence[type[Writer]]
 
 
-def _format_of(path: Path) -> tuple[Any, Any]:
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"{path}: a result's name must end in one of {', '.join(_FORMATS)}")
-    return _FORMATS[path.suffix.lower()]
+def writer_of(path: Path, writers: Writers) -> type[Writer]:
+    """The first with the suffix, so that no plugin can take over a format of mcpde's own."""
+    for writer in writers:
+        if path.name.lower().endswith(tuple(suffix.lower() for suffix in writer.suffixes)):
+            return writer
+    suffixes = dict.fromkeys(suffix for writer in writers for suffix in writer.suffixes)
+    raise InputError(f"{path}: a result's name must end in one of {', '.join(suffixes)}")
 
 
-def files_of(path: Path) -> list[Path]:
+def _files_of(path: Path, writers: Writers) -> list[Path]:
     """All that a result of this name is written to."""
-    return [path, csv_format.companion(path)] if path.suffix.lower() == ".csv" else [path]
+    writer = writer_of(path, writers)
+    endings = writer.companions if issubclass(writer, Archive) else ()
+    return [path, *(path.with_name(path.name + ending) for ending in endings)]
 
 
-def check_result_path(path: Path) -> None:
-    _format_of(path)
-    for file in files_of(path):
+def check_result_path(path: Path, writers: Writers) -> None:
+    for file in _files_of(path, writers):
         check_writable(file)
 
 
-def write_report(path: Path, report: RunReport) -> None:
-    source = report._loaded_from
+def write_report(path: Path, report: RunReport, writers: Writers) -> None:
+    source, writer, files = report._loaded_from, writer_of(path, writers), _files_of(path, writers)
     # A result may be saved where it was loaded from, but not over a part of that.
     is_in_place = source is None or (source.suffix == path.suffix and is_same_file(source, path))
-    for file in files_of(path):
-        check_apart(file, [*report._inputs, *(files_of(source) if source and not is_in_place else ())])
-    with naming(path):
-        _format_of(path)[0](path, report)
+    kept = _files_of(source, BUILT_IN_WRITERS) if source and not is_in_place else []
+    for file in files:
+        check_apart(file, [*report._inputs, *kept])
+    with naming(path), ExitStack() as stack:
+        draft, *companions = (stack.enter_context(replacing(file)) for file in files)
+        try:
+            writer().write(draft, report, *companions)
+        except (McpdeError, OSError):
+            raise
+        except Exception as error:
+            if is_built_in(writer):
+                raise
+            raise McpdeError(f"the writer {writer.name!r} is at fault: it raised {described(error)}") from error
+        if not (draft.is_file() and draft.stat().st_size):
+            raise McpdeError(f"the writer {writer.name!r} is at fault: it wrote nothing; write to the path it is given")
 
 
 def _with_inputs(report: RunReport, path: Path) -> RunReport:
@@ -59,13 +76,14 @@ def _with_inputs(report: RunReport, path: Path) -> RunReport:
 
 def read_report(path: Path) -> RunReport:
     with naming(path):
-        read = _format_of(path)[1]
+        archive = writer_of(path, [writer for writer in BUILT_IN_WRITERS if issubclass(writer, Archive)])()
+        assert isinstance(archive, Archive)
         try:
             path.open("rb").close()
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}); check the name") from None
         try:
-            return _with_inputs(from_record(*read(path)), path.absolute())
+            return _with_inputs(from_record(*archive.read(path)), path.absolute())
         except InputError:
             raise
         except Exception as error:  # each library has faults of its own for a damaged file

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mcpde.atomic import replacing
+from mcpde.storage.archive import Archive
 from mcpde.storage.columns import field_lines
 from mcpde.storage.record import Columns, as_dict, as_record
 from mcpde.storage.run_report import RunReport
@@ -23,10 +23,13 @@ def as_json(report: RunReport, record: Mapping[str, Any] | None = None) -> str:
     return f'{text[:-1]}, "results": [{rows}]}}'
 
 
-def write(path: Path, report: RunReport) -> None:
-    with replacing(path) as draft:
-        draft.write_text(as_json(report, as_record(report)) + "\n", encoding="utf-8")
+class Json(Archive):
+    """All digits, the problem and the seed, as JSON."""
 
+    name, suffixes = "json", (".json",)
 
-def read(path: Path) -> tuple[dict[str, Any], Columns]:
-    return json.loads(path.read_bytes()), None
+    def write(self, path: Path, report: RunReport) -> None:
+        path.write_text(as_json(report, as_record(report)) + "\n", encoding="utf-8")
+
+    def read(self, path: Path) -> tuple[dict[str, Any], Columns]:
+        return json.loads(path.read_bytes()), None

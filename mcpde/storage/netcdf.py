@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mcpde.atomic import replacing
 from mcpde.runtime.field import columns_of
+from mcpde.storage.archive import Archive
 from mcpde.storage.columns import field_axes, flat_about
 from mcpde.storage.gradients import gradient_table
 from mcpde.storage.record import Columns, as_record
@@ -61,18 +61,21 @@ def conductance_matrix(report: RunReport) -> Any:
     return xarray.Dataset(arrays, {"through": rows, "held": held})
 
 
-def write(path: Path, report: RunReport) -> None:
-    dataset = as_dataset(report).assign_attrs(mcpde_record=to_json(as_record(report)))
-    with replacing(path) as draft:
-        dataset.to_netcdf(draft, engine="scipy", format="NETCDF3_64BIT")
+class NetCdf(Archive):
+    """Arrays with their coordinates, for xarray."""
 
+    name, suffixes = "netcdf", (".nc",)
 
-def read(path: Path) -> tuple[dict[str, Any], Columns]:
-    import xarray
+    def write(self, path: Path, report: RunReport) -> None:
+        dataset = as_dataset(report).assign_attrs(mcpde_record=to_json(as_record(report)))
+        dataset.to_netcdf(path, engine="scipy", format="NETCDF3_64BIT")
 
-    with xarray.open_dataset(path, engine="scipy", mmap=False) as dataset:
-        record = json.loads(dataset.attrs["mcpde_record"])
-        if "grid" not in record:
-            return record, None
-        inside = ~np.isnan(dataset["samples"].values)
-        return record, {str(name): variable.values[inside] for name, variable in dataset.data_vars.items()}
+    def read(self, path: Path) -> tuple[dict[str, Any], Columns]:
+        import xarray
+
+        with xarray.open_dataset(path, engine="scipy", mmap=False) as dataset:
+            record = json.loads(dataset.attrs["mcpde_record"])
+            if "grid" not in record:
+                return record, None
+            inside = ~np.isnan(dataset["samples"].values)
+            return record, {str(name): variable.values[inside] for name, variable in dataset.data_vars.items()}

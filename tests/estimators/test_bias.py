@@ -8,6 +8,8 @@ import pytest
 import mcpde
 from mcpde.api import pose_problem
 from mcpde.planning.kernels import build_kernel
+from mcpde.planning.ranking import Ranking
+from mcpde.planning.rules import ESTIMATORS
 from mcpde.planning.stages import estimate_values
 from mcpde.plugin.kernel import Kernel, Moves
 from mcpde.problem.settings import Settings
@@ -37,7 +39,9 @@ def refined(bias_at, order=2.0, seed=1, **settings):
     Shifted.order = order
     runner = Runner.of(Settings(**{"seed": seed, "threads": 1, "atol": ATOL} | settings))
     starts = place_starts(np.array(LINE.query.points, float), posed.process)
-    found = estimate_values(posed, build_kernel(Shifted, posed.process, runner.settings), starts, runner)
+    found = estimate_values(
+        posed, build_kernel(Shifted, posed.process, runner.settings), starts, runner, Ranking(ESTIMATORS)
+    )
     levels = np.array([estimate.details["coarseness"] for estimate in found.estimates]) ** order
     return found, np.abs(bias_at(levels, starts.points[:, 0]))
 

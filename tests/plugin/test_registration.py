@@ -7,7 +7,7 @@ import pytest
 import mcpde
 from in_process import run_mcpde
 from mcpde.api import registry
-from mcpde.plugin import Draws, Kernel, Reader, Sampler
+from mcpde.plugin import Draws, Estimator, Kernel, Reader, Sampler, Writer
 
 KERNEL = """
 import mcpde
@@ -101,6 +101,10 @@ def test_a_notebook_cell_may_run_again():
         (Kernel, {"name": "a", "step": None, "supports": "time"}, "as a set"),
         (Sampler, {"name": "a", "draw": None, "methods": "exact"}, "methods"),
         (Reader, {"name": "a", "read": None, "suffixes": ".abc"}, "suffixes"),
+        (Kernel, {"name": "a", "step": None, "dimensions": "1"}, "dimensions"),
+        (Estimator, {"name": "a", "draw": None}, "needs a purpose"),
+        (Estimator, {"name": "guided", "draw": None, "purpose": ""}, "a way of sampling already"),
+        (Writer, {"name": "a", "write": None}, "suffixes"),
     ],
 )
 def test_a_class_that_cannot_work_is_refused_at_once(base, attributes, words):
@@ -128,7 +132,7 @@ def test_every_command_takes_a_file(spheres_file, problem_file, tmp_path, capsys
         ("x = 1\ny = z", "NameError: name 'z' is not defined (mine.py, line 2)"),
         ("def (", "line 1"),
         (KERNEL, "registers nothing"),
-        (KERNEL + HOOK + "MCPDE_API = 2", "upgrade mcpde"),
+        (KERNEL + HOOK + "MCPDE_API = 3", "upgrade mcpde"),
     ],
 )
 def test_a_bad_file_is_one_message(tmp_path, capsys, source, words):
@@ -177,15 +181,17 @@ def test_bias_control_narrows_a_wide_shell(spheres):
     assert abs(refined.value - 0.6525) < 4 * refined.stderr + refined.bias
 
 
-def test_threads_checkpoints_and_a_cluster_give_the_same_bits(spheres_file, problem_file, tmp_path):
+def test_threads_checkpoints_and_a_cluster_give_the_same_bits(spheres_file, plugin_files, problem_file, tmp_path):
     distributed = pytest.importorskip("distributed")
     from mcpde.runtime.cluster import local_cluster
 
     registry().add_file(spheres_file)
     mcpde.register(type("Built", (Kernel,), {"name": "built", "step": None}))  # must not have abc sent along
 
+    registry().add_file(plugin_files / "antithetic.py")
+
     def solve(**settings):
-        return mcpde.solve(problem_file, kernel="spheres", samples=5000, **settings)
+        return mcpde.solve(problem_file, kernel="spheres", sampling="antithetic", samples=5000, **settings)
 
     expected = solve(threads=1).estimates
     assert solve(threads=3, checkpoint=tmp_path / "state").estimates == expected

@@ -48,6 +48,7 @@ class Identity:
         """The user's functions by their keys, and the plugins that may serve this run."""
         found = self.statement.functions()
         tables, kernel = self.statement.tables, self.statement.settings.kernel
+        sampling = self.statement.settings.sampling
         drawing = str(self.statement.inputs().get("domain.file", "")).lower()
         model = getattr(getattr(tables, "model", None), "kind", None)
         for (role, name), entry in self.registry.entries.items():
@@ -56,8 +57,11 @@ class Identity:
                 serves = drawing.endswith(tuple(suffix.lower() for suffix in kind.suffixes))
             elif role == "kernel":
                 serves = not model and (kernel == name or (kernel == "auto" and kind.priority is not None))
+            elif role == "estimator":
+                is_automatic = sampling == "auto" and getattr(kind, "priority", None) is not None
+                serves = not model and (sampling == name or is_automatic)
             else:
-                serves = model == name
+                serves = role == "sampler" and model == name
             if serves and not is_built_in(kind):
                 found[f"the {role} {name!r}"] = kind
         return found
