@@ -19,7 +19,7 @@ def slowness(posed: Posed, settings: Settings) -> str | None:
         return None  # walkers may be carried straight to a wall
     if (length := length_of(posed)).steps < SLOW:
         return None
-    matrix = "they do not give conductances" if posed.problem.query.conductance else None
+    matrix = "they do not give conductances" if posed.problem.query.matrix else None
     if not (reason := obstacle(posed) or small_wall(length) or rules.objection_to_cycles(settings) or matrix):
         return None
     slow = f"this will be slow: a walk takes about {rough_count(length.steps)} steps, since the walls take so little"

@@ -23,6 +23,7 @@ from mcpde.planning.rules import takes_cycles
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
 from mcpde.problem.posed import Posed
+from mcpde.problem.query import MATRICES
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem
 from mcpde.problem.walls import check_finite_flux, pieces_named, rounded_place
@@ -57,7 +58,7 @@ def groups_of(posed: Posed, pose: Pose, registry: Registry, settings: Settings) 
     query, groups = posed.problem.query, []
     if settings.method is not None:
         raise InputError("method: only a model's sampler has methods; for a problem, choose a kernel")
-    if query.totals != ["conductance"]:
+    if query.totals != [query.matrix_key]:
         for name in query.flux or ():
             check_finite_flux(posed, name, np.flatnonzero(pieces_named(posed, "flux", name)))
         walked, kernel = prepare(posed, registry, settings)
@@ -66,13 +67,13 @@ def groups_of(posed: Posed, pose: Pose, registry: Registry, settings: Settings) 
         is_long = takes_cycles(Request(walked, kernel, walked.interior, settings))
         own = OwnSolutionInCycles(walked, kernel, settings.samples) if is_long else OwnSolution(walked, kernel)
         groups.append(Group(own, totals))
-    if query.conductance:
+    if query.matrix:
         held, kernel = prepare(pose(matrix.held_problem(posed.problem)), registry, settings)
         solution = HeldSolutions(held, kernel, *matrix.columns_of_walls(held))
-        groups.append(Group(solution, [flux(held, "conductance", name) for name in query.rows or query.conductance]))
+        groups.append(Group(solution, [flux(held, query.matrix_key, name) for name in query.rows or query.matrix]))
         for total in [total for total in groups[-1].totals if len(total.junctions)][:1]:
             raise InputError(
-                f"query.conductance: that of {total.name!r} is infinite, as it touches another Dirichlet wall at "
+                f"query.{total.key}: that of {total.name!r} is infinite, as it touches {total.touches} at "
                 f"{rounded_place(held.process, total.junctions[0])}; leave an insulated gap between the two, or make "
                 "one a Robin wall"
             )
@@ -99,7 +100,7 @@ def solve_totals(pose: Pose, posed: Posed, registry: Registry, runner: Runner) -
             runner.begin_part(next(turns), parts * count)
             runs.append(_TotalRun(group, total, runner))
             found.append(runs[-1].estimate())
-        if group.totals[0].key == "conductance":
+        if group.totals[0].key in MATRICES:
             found[-len(runs) :] = _as_matrix(found[-len(runs) :], runs)
         found.append(Found([], [*group.solution.posed.warnings], [*group.solution.posed.notes]))
     return Report(
@@ -109,6 +110,7 @@ def solve_totals(pose: Pose, posed: Posed, registry: Registry, runner: Runner) -
         kernel.name,
         warnings=tuple(dict.fromkeys(warning for part in found for warning in part.warnings)),
         notes=tuple(dict.fromkeys(note for part in found for note in part.notes)),
+        details={"capacitance_unit": matrix.farads(posed.process.dimension)} if query.capacitance else {},
     )
 
 
@@ -118,8 +120,8 @@ class _TotalRun:
         self.kernel, self.notes = group.solution.walks.kernel, list[str]()
         self.trials: list[Outcome] = []
         self.abouts, self.diagonal, self.covariance = [total.about], 0, np.full((1, 1), math.nan)
-        if total.key == "conductance":
-            names = self.solution.posed.problem.query.conductance or []
+        if total.key in MATRICES:
+            names = self.solution.posed.problem.query.matrix
             self.diagonal = names.index(total.name)
             self.abouts = [{total.key: [total.name, name]} for name in [*names, None][: self.solution.columns]]
 
@@ -217,7 +219,7 @@ def _as_matrix(found: list[Found], runs: list[_TotalRun]) -> list[Found]:
             values, errors = matrix.reconciled(values, covariances, rows, matrix.is_symmetric(posed), conserves)
         elif matrix.is_symmetric(posed):
             values, errors = matrix.symmetrised(values, errors, rows)
-    count = len(posed.problem.query.conductance or ())
+    count = len(posed.problem.query.matrix)
     return [
         part._replace(estimates=[*map(_moved, part.estimates[:count], own_values, own_errors)])
         for part, own_values, own_errors in zip(found, values, errors, strict=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.plots.canvas import MOST_LABELS, literal
-from mcpde.problem.query import TOTALS
+from mcpde.problem.query import MATRICES, TOTALS
 from mcpde.rounding import with_error
 from mcpde.runtime.report import Estimate
 from mcpde.storage.sketch import Sketch
@@ -25,7 +25,7 @@ def label_totals(axis: Any, sketch: Sketch, estimates: Sequence[Estimate]) -> No
     lines, fluxes, above = defaultdict(list), {}, []
     for estimate in filter(is_total, estimates):
         [(key, name)], value = estimate.about.items(), with_error(estimate.value, estimate.stderr)
-        if key == "conductance" and name[0] != (name := name[1]):
+        if key in MATRICES and name[0] != (name := name[1]):
             continue
         if name in sketch.marks and (name, key) not in (("domain", "mean"), ("domain", "integral")):
             lines[name].append(f"{key} {value}")

@@ -7,7 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from mcpde.schema import Table, exactly_one, given_keys
 
-TOTALS = ("flux", "mean", "integral", "conductance")  # in the order of their results
+MATRICES = ("conductance", "capacitance")
+TOTALS = ("flux", "mean", "integral", *MATRICES)  # in the order of their results
 Names = Annotated[list[str], Field(min_length=1, max_length=1000)]
 
 
@@ -27,6 +28,7 @@ class Query(Table):
     mean: Names | None = None
     integral: Names | None = None
     conductance: Names | None = None
+    capacitance: Names | None = None
     rows: Names | None = None
 
     @field_validator(*TOTALS, "rows", "hits", mode="before")
@@ -90,15 +92,25 @@ class Query(Table):
             raise ValueError(f"{self.totals[0]} does not go with a grid; ask for the two in separate runs")
         if self.gradient and self.points is None and self.grid is None:
             raise ValueError("the gradient is offered at points; give points, or remove gradient")
-        if self.conductance and (keys := given_keys(self, "time", "hit", "survive", "expect")):
-            raise ValueError(f"a conductance belongs to the steady state; remove {keys[0]}, or ask for flux")
-        for name in [name for name in self.rows or () if name not in (self.conductance or ())][:1]:
-            raise ValueError(f"rows chooses among the names in conductance; add {name!r} there, or remove it")
+        exactly_one(self, *MATRICES, or_none=True)
+        if self.matrix and (keys := given_keys(self, "time", "hit", "survive", "expect")):
+            raise ValueError(f"a {self.matrix_key} belongs to the steady state; remove {keys[0]}, or ask for flux")
+        for name in [name for name in self.rows or () if name not in self.matrix][:1]:
+            raise ValueError(f"rows chooses among the names in {self.matrix_key}; add {name!r} there, or remove it")
 
     @property
     def totals(self) -> list[str]:
         """The kinds of total that it asks for."""
         return given_keys(self, *TOTALS)
+
+    @property
+    def matrix_key(self) -> str:
+        return "capacitance" if self.capacitance else "conductance"
+
+    @property
+    def matrix(self) -> list[str]:
+        """The names of its columns, if it asks for one."""
+        return self.capacitance or self.conductance or []
 
     @property
     def walls(self) -> set[str]:

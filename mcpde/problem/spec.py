@@ -1,6 +1,7 @@
 """A problem as the user states it: the tables of a problem file, key for key."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Never, Self
 
@@ -17,6 +18,7 @@ from mcpde.problem.settings import Settings, read_settings
 from mcpde.schema import Table, check, exactly_one, explain, given_keys
 
 DIFFUSIVITY_KEYS = ("diffusivity", "conductivity", "permittivity", "sigma")
+METRES = {"m": 1.0, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "mil": 2.54e-5}
 
 
 class Ball(Table):
@@ -59,7 +61,8 @@ class Shape(ReadOptions):
 
 
 class Domain(Shape):
-    pass
+    far: float = 0.0
+    unit: Literal["m", "mm", "um", "nm", "in", "mil"] = "m"
 
 
 class Body(Shape):
@@ -160,13 +163,16 @@ class Problem(Table):
     domain : dict, Shapely geometry, trimesh object, str or Path
         One of ``polygon`` (with ``holes``), ``box``, ``boxes``, ``ball``, ``mesh`` and ``file``. A path stands for a
         geometry file. ``extrude`` makes a prism of a plane shape.
+        A side of a box may be infinite, and ``far`` is then the value at infinity. ``unit`` is the length of 1, for
+        capacitances and layouts.
     boundary : dict or list of dict
         Each has one condition: ``dirichlet``, ``neumann``, ``robin``, ``reflect`` or ``kind``. It may choose its walls
         by ``where`` or ``label``, and have a ``name``. A wall takes the first entry that matches it.
+        For a capacitance it may be left out, and every wall is then a conductor.
     query : dict
         Where the answer is wanted: ``points`` or ``grid``, and perhaps ``time`` and ``gradient``. One of ``hit``,
         ``survive`` and ``expect`` asks about the diffusing particle instead of the solution u. ``flux``, ``mean``,
-        ``integral`` and ``conductance`` ask for totals over named walls, or over ``"domain"``.
+        ``integral``, ``conductance`` and ``capacitance`` ask for totals over named walls, or over ``"domain"``.
     equation : dict, optional
         Any of ``diffusivity`` (D) or ``sigma``, ``drift`` (b), ``absorption`` (k), ``source`` (f) and ``initial``.
         By default D is 1, and the others are 0. ``conductivity`` and ``permittivity`` are other names for D, and
@@ -232,6 +238,10 @@ class Problem(Table):
         named: dict[str, Any]
         named = {"domain": domain, "equation": equation, "boundary": boundary, "query": query, "solver": solver}
         named |= {"body": body, "material": material, "source": source}
+        if boundary is None and (query.get if isinstance(query, dict) else partial(getattr, query))(
+            "capacitance", None
+        ):
+            named["boundary"] = {"dirichlet": 0}
         try:
             super().__init__(**{name: table for name, table in named.items() if table is not None}, **tables)
         except ValidationError as error:

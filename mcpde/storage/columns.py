@@ -7,6 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.problem.grid import coordinate_names
+from mcpde.problem.query import MATRICES
 from mcpde.runtime.field import Field
 from mcpde.runtime.report import Estimate, Report
 
@@ -22,7 +23,7 @@ def flat_about(estimate: Estimate) -> dict[str, Any]:
     """With a key for each coordinate of its point, and for the row and the column of a matrix's entry."""
     row: dict[str, Any] = {}
     for key, value in estimate.about.items():
-        parts = coordinate_names(len(value)) if key == "point" else [key, "held"] if key == "conductance" else None
+        parts = coordinate_names(len(value)) if key == "point" else [key, "held"] if key in MATRICES else None
         row |= dict(zip(parts, value, strict=True)) if parts else {key: value}
     return row
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from mcpde.rounding import rounded, rounded_error, with_error
 from mcpde.runtime.field import Field
-from mcpde.runtime.report import Report
+from mcpde.runtime.report import Estimate, Report
 from mcpde.storage.columns import about_keys
 from mcpde.storage.gradients import gradient_parts
 from mcpde.storage.names import label_of
 from mcpde.storage.text import aligned, printable
 
 LONGEST_FIELD_TABLE = 40
+PREFIXES = ("", "m", "µ", "n", "p", "f", "a", "z")
 
 
 def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
@@ -23,17 +24,26 @@ def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
     rows = [[*keys, "value", "stderr", "95% interval", *["bias"] * biased, "samples"]]
     rows[0] += [f"du/d{name}" for estimate in report.estimates[:1] for name, _, _ in gradient_parts(estimate)]
     for estimate in report.estimates[:most]:
-        value, low, high = (rounded(number, estimate.stderr) for number in (estimate.value, *estimate.ci))
+        size, unit = _prefixed(report, estimate)
+        stderr = estimate.stderr / size
+        value, low, high = (rounded(number / size, stderr) for number in (estimate.value, *estimate.ci))
         labels = [label_of(estimate.about.get(key)) for key in keys]
-        bias = [f"{estimate.bias or 0:.2g}"] * biased
-        rows.append(
-            [*labels, value, rounded_error(estimate.stderr), f"[{low}, {high}]", *bias, f"{estimate.samples:,}"]
-        )
+        numbers = [value, rounded_error(stderr), f"[{low}, {high}]", *[f"{(estimate.bias or 0) / size:.2g}"] * biased]
+        rows.append([*labels, *(number + unit for number in numbers), f"{estimate.samples:,}"])
         rows[-1] += [with_error(slope, error) for _, slope, error in gradient_parts(estimate)]
         rows[-1] += [""] * (len(rows[0]) - len(rows[-1]))  # a total has no gradient
     if left := len(report.estimates) - (len(rows) - 1):
         rows.append([f"and {left:,} more", *[""] * (len(rows[0]) - 1)])
     return rows
+
+
+def _prefixed(report: Report, estimate: Estimate) -> tuple[float, str]:
+    """For a capacitance: the unit that suits its value and its error, in farads and in words."""
+    if "capacitance" not in estimate.about:
+        return 1.0, ""
+    size = max(abs(estimate.value), estimate.stderr)
+    steps = int(np.clip(-(math.log10(size) // 3), 0, len(PREFIXES) - 1)) if 0 < size < math.inf else 0
+    return 1e-3**steps, f" {PREFIXES[steps]}{report.details.get('capacitance_unit', 'F')}"
 
 
 def _summary_rows(field: Field) -> list[list[str]]:

@@ -9,6 +9,7 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.estimators.estimator import describe_walks
 from mcpde.estimators.plain import STEPPED
+from mcpde.estimators.totals.matrix import unit_of
 from mcpde.estimators.totals.solution import Solution
 from mcpde.estimators.totals.starts import potentials_of
 from mcpde.estimators.totals.term import Term
@@ -36,7 +37,8 @@ class TotalWalks(Job):
         """Other `terms` stand for all of the total, and not only for its own."""
         self.total, self.solution, walks = total, solution, solution.walks
         self.terms, self.known = (total.terms, total.known) if terms is None else (terms, 0.0)
-        columns, weight = solution.columns, sum(term.weight for term in self.terms)
+        self.unit = unit_of(solution.posed, total.key)
+        columns, weight = solution.columns, self.unit * sum(term.weight for term in self.terms)
         self.pairs: tuple[Ints, ...] = np.triu_indices(columns if columns <= MOST_CORRELATED else 0, 1)
         largest = 2 ** int(
             np.clip(np.log2(NUMBERS_IN_A_CHUNK / max(columns, walks.kernel.process.dimension**2)), 6, 14)
@@ -72,6 +74,7 @@ class TotalWalks(Job):
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         samples = self.known + np.sum([term.samples(self.solution, count, generator) for term in self.terms], axis=0)
+        samples *= self.unit
         columns, linked = [samples, samples[self.pairs[0]] + samples[self.pairs[1]]], self.solution.walks.linked
         return replace(Tally.of(np.concatenate(columns), balanced=linked), linked=linked)
 

@@ -9,9 +9,10 @@ from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
 from mcpde.problem.posed import Posed
 from mcpde.problem.query import Query
-from mcpde.problem.spec import Boundary, Problem
+from mcpde.problem.spec import METRES, Boundary, Problem
 from mcpde.problem.walls import pieces_named
 
+VACUUM_PERMITTIVITY = 8.8541878188e-12  # farads per metre (CODATA 2022)
 RIDGE = 1e-6  # of each variance: the columns of a row may add up to 0 in every sample
 
 
@@ -25,24 +26,33 @@ def held_problem(problem: Problem) -> Problem:
             return entry.model_copy(update={"robin": entry.robin.model_copy(update={"ambient": 1})})
         return entry if entry.neumann is None else entry.model_copy(update={"neumann": 0})
 
-    query = Query.model_validate({"conductance": problem.query.conductance, "rows": problem.query.rows})
+    query = Query.model_validate({problem.query.matrix_key: problem.query.matrix, "rows": problem.query.rows})
     tables = {"equation": problem.equation.model_copy(update={"source": 0}), "source": [], "query": query}
+    tables["domain"] = problem.domain.model_copy(update={"far": 0.0})
     tables["material"] = [entry.model_copy(update={"source": None}) for entry in problem.material]
     return problem.model_copy(update=tables | {"boundary": [held(entry) for entry in problem.boundary]})
 
 
+def unit_of(posed: Posed, key: str) -> float:
+    """What a flux of 1 is reported as. A capacitance is in farads; in the plane per metre, and on a line per m²."""
+    metres = METRES[posed.problem.domain.unit]
+    return VACUUM_PERMITTIVITY * metres ** (posed.process.dimension - 2) if key == "capacitance" else 1.0
+
+
+def farads(dimension: int) -> str:
+    return {1: "F/m²", 2: "F/m", 3: "F"}.get(dimension, f"F·m^{dimension - 3}")
+
+
 def columns_of_walls(posed: Posed) -> tuple[Ints, int]:
     """Each piece's column, and their number. A last one takes the Dirichlet and Robin walls that are not named."""
-    process, names = posed.process, posed.problem.query.conductance or []
+    process, key, names = posed.process, posed.problem.query.matrix_key, posed.problem.query.matrix
     can_hold = np.array([wall.kind in ("absorbing", "robin") for wall in process.walls])[process.space.condition]
     column = np.full(len(can_hold), -1)
     for number, name in enumerate(names):
-        if not (pieces := pieces_named(posed, "conductance", name) & can_hold).any():
-            raise InputError(
-                f"query.conductance: {name!r} cannot be held at a value; make it a dirichlet or robin wall"
-            )
+        if not (pieces := pieces_named(posed, key, name) & can_hold).any():
+            raise InputError(f"query.{key}: {name!r} cannot be held at a value; make it a dirichlet or robin wall")
         for other in column[pieces & (column >= 0)][:1]:
-            raise InputError(f"query.conductance: {names[other]!r} and {name!r} share a wall; leave one of them out")
+            raise InputError(f"query.{key}: {names[other]!r} and {name!r} share a wall; leave one of them out")
         column[pieces] = number
     is_rest = can_hold & (column < 0)
     return np.where(is_rest, len(names), np.maximum(column, 0)), len(names) + bool(is_rest.any())

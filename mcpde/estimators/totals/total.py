@@ -13,6 +13,7 @@ from mcpde.estimators.totals.term import Term, flux_per_slope
 from mcpde.guides.adjoint import Functional
 from mcpde.problem.formula import Coefficient
 from mcpde.problem.posed import Posed
+from mcpde.problem.query import MATRICES
 from mcpde.problem.walls import DOMAIN, Junctions, pieces_named, user_areas
 
 
@@ -27,14 +28,15 @@ class Total:
     junctions: Floats  # where a flux's wall meets other Dirichlet walls
     known: float = 0.0
     obstacle: str | None = None
+    touches: str = ""  # what lies beyond the first of the junctions
 
     @property
     def about(self) -> dict[str, Any]:
         return {self.key: self.name}
 
     def __str__(self) -> str:
-        words = {"flux": "the flux through", "conductance": "the conductances of"}.get(self.key, f"the {self.key} over")
-        return f"{words} {self.name!r}"
+        words = "s of" if self.key in MATRICES else " through" if self.key == "flux" else " over"
+        return f"the {self.key}{words} {self.name!r}"
 
 
 def _constants(posed: Posed, data: tuple[Coefficient | None, ...]) -> Floats:
@@ -88,4 +90,12 @@ def flux(posed: Posed, key: str, name: str) -> Total:
     terms += [ThroughOpenWall(posed, of_kind(is_open))] if len(of_kind(is_open)) else []
     meeting = Junctions(process, held)
     functional = Functional(0.0, np.zeros(len(kinds)), np.where(is_named, 2 * flux_per_slope(process), 0.0))
-    return Total(key, name, functional, tuple(terms), meeting.place[~is_named[meeting.beyond]], known, obstacle)
+    is_foreign = ~is_named[meeting.beyond]
+    touches = "".join(wall_name(posed, piece) for piece in meeting.beyond[is_foreign][:1])
+    return Total(key, name, functional, tuple(terms), meeting.place[is_foreign], known, obstacle, touches)
+
+
+def wall_name(posed: Posed, piece: int) -> str:
+    space = posed.process.space
+    names = [posed.process.walls[space.condition[piece]].name, *(n for n, mask in space.labels.items() if mask[piece])]
+    return "another Dirichlet wall" + next((f" ({name!r})" for name in names if name), "")

@@ -106,3 +106,12 @@ def test_threads_and_a_resumed_run_give_the_same_bits(tmp_path):
     whole = mcpde.solve(problem, samples=9000, seed=1, threads=2)
     mcpde.solve(problem, samples=3000, seed=1, threads=1, checkpoint=path)
     assert mcpde.solve(problem, samples=9000, threads=1, checkpoint=path).values.tolist() == whole.values.tolist()
+
+
+def test_a_capacitance_is_the_conductance_in_farads_and_needs_no_boundary():
+    coax = {"domain": {"box": [[-2, 2], [-2, 2]], "unit": "mm"}, "body": {"name": "core", "box": [[-1, 1], [-1, 1]]}}
+    result = mcpde.solve(mcpde.Problem(**coax, query={"capacitance": "core"}), samples=20_000, seed=1)
+    [entry] = result.estimates
+    assert entry.about == {"capacitance": ["core", "core"]}
+    assert abs(entry.value - 10.23409257 * 8.8541878188e-12) < 4 * entry.stderr < 1e-11  # Bowman's value
+    assert " pF/m" in str(result)
