@@ -36,14 +36,14 @@ def solid_of(surface: Surface, reading: Reading) -> Solid:
     size = float(np.ptp(mesh.vertices, axis=0).max())
     mesh = _closed(_without_copies(welded_exactly(mesh), reading), size, reading)
     bodies = bodies_of(mesh, surface.body[surface.group], size, reading)
-    solid, source = united_with_sources([body for body, _ in bodies])
+    group = surface.group[np.concatenate([own for _, own in bodies])]
+    solid, source = united_with_sources([body for body, _ in bodies], group)
     if solid.parts < len(bodies):
         reading.notes.append(
             f"{len(bodies):,} bodies, which overlap or touch, were united into {solid.parts:,} part(s)"
         )
     _check_crossings(solid, reading)
-    group = surface.group[np.concatenate([own for _, own in bodies])[source]]
-    return replace(solid, labels=_labels(surface.names, group, reading))
+    return replace(solid, labels=_labels(surface.names, group[source], reading))
 
 
 def _chosen(surface: Surface, reading: Reading) -> Patchwork:

@@ -7,7 +7,8 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point
 from mcpde.geometry.plane.reading import Reading
-from mcpde.geometry.solids.booleans import FLUSH, NO_VOLUME, overlapping
+from mcpde.geometry.solids.booleans import overlapping
+from mcpde.geometry.solids.flush import FLUSH
 from mcpde.geometry.solids.solid import Solid
 from mcpde.geometry.solids.stitching import Patchwork
 from mcpde.geometry.solids.triangles import (
@@ -21,6 +22,7 @@ from mcpde.geometry.solids.triangles import (
     sides,
 )
 
+NO_VOLUME = 1e-9  # of the size: a shell that is thinner on average is a sheet
 MAX_SHELLS = 100_000
 CLEAR_WINDING = 0.8  # a shell's winding tells something if this share of its area agrees
 PROBES = 64  # triangles of a shell that must all lie in another

@@ -158,13 +158,13 @@ class Solid:
         inside[rows] = self.encloses(around.reshape(-1, 3)).reshape(-1, 8).any(axis=1)
         return inside
 
-    def interior_points(self) -> Floats:
+    def interior_points(self, tries: int = 4096) -> Floats:
         """A fixed spread of points, with some in every part, however little of the bounds it fills."""
         generator, (low, high) = np.random.default_rng(0), self.bounds
-        points = low + (high - low) * generator.random((4096, 3))
+        points = low + (high - low) * generator.random((tries, 3))
         by_area = np.lexsort((self.areas, self.part_of))
         largest = by_area[np.cumsum(np.bincount(self.part_of)) - 1]
-        drawn = generator.choice(len(self.areas), 256, p=self.areas / self.areas.sum())
+        drawn = generator.choice(len(self.areas), tries // 16, p=self.areas / self.areas.sum())
         return np.concatenate([self.points_behind(np.r_[largest, drawn]), points[self.encloses(points)]])
 
     def points_behind(self, rows: Ints) -> Floats:

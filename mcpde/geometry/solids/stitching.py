@@ -56,7 +56,7 @@ def open_sides(triangles: Ints) -> Ints:
     return np.flatnonzero(np.isin(keys, edges[counts % 2 == 1]))
 
 
-def is_flat(mesh: Patchwork, height: float) -> Bools:
+def is_flat(mesh: Patchwork, height: Floats | float) -> Bools:
     """Which triangles lie within that height of their longest side."""
     corners = [mesh.vertices[mesh.triangles[:, k]] for k in range(3)]
     longest = np.max([lengths(corners[k] - corners[k - 1]) for k in range(3)], axis=0)
