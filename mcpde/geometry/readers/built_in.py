@@ -69,7 +69,7 @@ class Shapefile(_BuiltIn):
 
 
 class Gmsh(_BuiltIn):
-    """Gmsh meshes, with physical curves as labels."""
+    """Gmsh meshes, with physical groups as labels."""
 
     name, suffixes, keys = "gmsh", (".msh",), ("layers",)
 
@@ -98,4 +98,34 @@ class Obj(_BuiltIn):
     name, suffixes, keys = "obj", (".obj",), ("layers",)
 
 
-BUILT_IN_READERS = (Dxf, Svg, GeoJson, Wkt, Shapefile, Gmsh, Poly, Vertices, Stl, Obj)
+class Ply(_BuiltIn):
+    """Stanford PLY solids."""
+
+    name, suffixes = "ply", (".ply",)
+
+
+class Off(_BuiltIn):
+    """Geomview OFF solids."""
+
+    name, suffixes = "off", (".off",)
+
+
+class ThreeMf(_BuiltIn):
+    """3MF packages, with the names of objects as labels."""
+
+    name, suffixes, keys = "threemf", (".3mf",), ("layers",)
+
+
+class Gltf(_BuiltIn):
+    """glTF scenes, with the names of nodes and meshes as labels."""
+
+    name, suffixes, keys = "gltf", (".gltf", ".glb"), ("layers",)
+
+
+class Step(_BuiltIn):
+    """STEP parts and assemblies, with the names of products as labels. It needs the extra [step]."""
+
+    name, suffixes, keys = "step", (".step", ".stp"), ("layers",)
+
+
+BUILT_IN_READERS = (Dxf, Svg, GeoJson, Wkt, Shapefile, Gmsh, Poly, Vertices, Stl, Obj, Ply, Off, ThreeMf, Gltf, Step)

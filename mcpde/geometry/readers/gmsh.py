@@ -16,12 +16,22 @@ from mcpde.geometry.plane.reading import Reading, listed
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.plane.segments import Segments, as_complex
 from mcpde.geometry.readers.gmsh_file import Block, GmshFile
+from mcpde.geometry.solids.solid import Solid
 from mcpde.geometry.text import read_bytes
 
 
-def read(path: Path, reading: Reading) -> Region:
+def read(path: Path, reading: Reading) -> Region | Solid:
     mesh = GmshFile(read_bytes(path), reading.notes)
-    points, blocks = _located(mesh)
+    places, blocks = _located(mesh)
+    used = places[np.unique(np.concatenate([block.nodes.ravel() for block in blocks]))]
+    is_level = np.ptp(used[:, 2]) <= 1e-6 * size_of(as_complex(used[:, :2]))
+    if any(block.dimension == 3 for block in blocks) or (not is_level and _fills_space(used, blocks)):
+        from mcpde.geometry.readers.gmsh_volumes import solid_of_mesh
+
+        return solid_of_mesh(mesh, places, blocks, reading)
+    if not is_level:
+        raise InputError("the mesh is not parallel to the xy plane; rotate it, or give a plane mesh")
+    points = as_complex(places[:, :2])
     _tell_of_omissions(mesh, reading)
     named = list(_line_elements(mesh, blocks))
     if lost := sorted(set(mesh.names.values()).difference(*(names for _, names in named))):
@@ -47,8 +57,8 @@ def read(path: Path, reading: Reading) -> Region:
     return labelled(region, Segments.of(lines), [line.labels for line in lines], reading, sided=True)
 
 
-def _located(mesh: GmshFile) -> tuple[Complexes, list[Block]]:
-    """The nodes, and the line and surface elements with indices into them."""
+def _located(mesh: GmshFile) -> tuple[Floats, list[Block]]:
+    """The nodes, and the elements other than points with indices into them."""
     blocks = [block for block in mesh.blocks if block.corners > 1 and len(block.nodes)]
     if not blocks or not sum(map(len, mesh.nodes)):
         raise InputError("the file has no nodes or no elements; mesh the geometry and save it again")
@@ -57,16 +67,20 @@ def _located(mesh: GmshFile) -> tuple[Complexes, list[Block]]:
     numbers = np.ascontiguousarray(nodes[:, 0])
     for row in np.flatnonzero((np.diff(numbers) == 0) & np.diff(nodes[:, 1:], axis=0).any(axis=1))[:1]:
         raise InputError(f"node {numbers[row]:.0f} is listed at two places; renumber the nodes")
-    used = np.zeros(len(nodes), bool)
     for at, block in enumerate(blocks):
         rows = np.minimum(np.searchsorted(numbers, block.nodes.astype(float)), len(nodes) - 1)
         for number in block.nodes[numbers[rows] != block.nodes][:1]:
             raise InputError(f"an element refers to node {number}, which is not listed; save the mesh again")
-        blocks[at], used[rows] = block._replace(nodes=rows), True
-    points = as_complex(nodes[:, 1:3])
-    if not np.ptp(nodes[used, 3]) <= 1e-6 * size_of(points[used]):
-        raise InputError("the mesh is not parallel to the xy plane; rotate it, or give a plane mesh")
-    return points, blocks
+        blocks[at] = block._replace(nodes=rows)
+    return nodes[:, 1:], blocks
+
+
+def _fills_space(places: Floats, blocks: list[Block]) -> bool:
+    """Whether surface elements do not all lie in one plane."""
+    if not any(block.dimension == 2 for block in blocks) or not (np.abs(places) < 1e100).all():
+        return False
+    spreads = np.linalg.svd(places - places.mean(axis=0), compute_uv=False)
+    return bool(spreads[-1] > 1e-5 * spreads[0])
 
 
 def _tell_of_omissions(mesh: GmshFile, reading: Reading) -> None:

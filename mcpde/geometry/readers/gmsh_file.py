@@ -19,7 +19,7 @@ from mcpde.geometry.text import decode
 
 FORMAT = re.compile(rb"\$MeshFormat\s+(\d)\.?(\d*)\s+([01])\s+(\d+)[ \t\r]*\n")
 OPENING = re.compile(rb"\$(\w+)[ \t\r]*\n")
-NAME = re.compile(r'(?m)^[ \t]*([12])[ \t]+(\d{1,18})[ \t]+"(.*)"')
+NAME = re.compile(r'(?m)^[ \t]*([123])[ \t]+(\d{1,18})[ \t]+"(.*)"')
 LINES, TRIANGLES = (1, 8, 26, 27, 28, 62, 63, 64, 65, 66), (2, 9, 21, 23, 25, 42, 43, 44, 45, 46)
 QUADRANGLES = (3, 10, 36, 37, 38, 47, 48, 49, 50, 51)
 HOLLOW_TRIANGLES, HOLLOW_QUADRANGLES = (20, 22, 24, 52, 53, 54, 55, 56), (16, 39, 40, 41, 57, 58, 59, 60, 61)
@@ -32,6 +32,13 @@ TYPES = {
     **{kind: (3, order, 3 * order) for order, kind in enumerate(HOLLOW_TRIANGLES, 3)},
     **{kind: (4, order, 4 * order) for order, kind in enumerate(HOLLOW_QUADRANGLES, 2)},
 }
+VOLUME_TYPES = {  # tetrahedra, pyramids, prisms and hexahedra, by their corners: each type and its nodes
+    4: {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
+    5: {7: 5, 14: 14, 19: 13},
+    6: {6: 6, 13: 18, 18: 15, 90: 40},
+    8: {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
+}
+VOLUMES = {kind: (corners, nodes) for corners, kinds in VOLUME_TYPES.items() for kind, nodes in kinds.items()}
 
 
 class Block(NamedTuple):
@@ -40,6 +47,7 @@ class Block(NamedTuple):
     corners: int  # 2 for lines
     nodes: Ints  # the numbers of each one's corners, and then of the nodes along its sides
     owners: Ints  # each one's physical group in version 2, and its entity in version 4
+    dimension: int
 
 
 class _Numbers:
@@ -98,6 +106,7 @@ class GmshFile:
         self._order = (">" if data[found.end() :][:1] == b"\0" else "<") if self._binary else None
         self.names: dict[int, str] = {}  # of physical curves
         self.surface_names: dict[int, str] = {}
+        self.volume_names: dict[int, str] = {}
         self.groups: dict[tuple[int, int], list[int]] = {}  # the physical groups of an entity, by dimension and tag
         self.seams: set[int] = set()  # the curves between partitions
         self.partitions, self.partitions_held = 0, set[int]()  # version 2 does not say how many there are
@@ -109,7 +118,7 @@ class GmshFile:
             self.sections.add(name)
             if name == "PhysicalNames":
                 for dimension, tag, text in NAME.findall(decode(body, notes)):
-                    (self.names if dimension == "1" else self.surface_names)[int(tag)] = text
+                    (self.names, self.surface_names, self.volume_names)[int(dimension) - 1][int(tag)] = text
             elif name in ("Entities", "PartitionedEntities", "Nodes", "ParametricNodes", "Elements"):
                 with _damage_in(name):
                     self._read(name, body)
@@ -230,14 +239,13 @@ def _damage_in(section: str) -> Iterator[None]:
 
 
 def _node_count(kind: int) -> int:
-    if kind not in TYPES:
-        raise InputError(
-            f"the mesh has volume elements or other unusual ones (type {kind}); "
-            "give a plane mesh of triangles or quadrangles, as `gmsh -2` makes of a surface"
-        )
-    return TYPES[kind][2]
+    if kind not in TYPES and kind not in VOLUMES:
+        raise InputError(f"the mesh has elements of an unusual type ({kind}); mesh it again with order 1 or 2")
+    return (TYPES.get(kind) or VOLUMES[kind])[-1]
 
 
 def _block(kind: int, nodes: Ints, owners: Ints) -> Block:
+    if kind in VOLUMES:
+        return Block(VOLUMES[kind][0], nodes, owners, 3)
     corners, order, _ = TYPES[kind]
-    return Block(corners, nodes[:, : corners * order] if corners > 2 else nodes, owners)
+    return Block(corners, nodes[:, : corners * order] if corners > 2 else nodes, owners, min(corners - 1, 2))

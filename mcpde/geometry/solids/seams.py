@@ -44,12 +44,12 @@ def seamless(vertices: Floats, faces: Faces, planes: Planes, kind: Ints, toleran
         mesh = Patchwork(vertices, faces.triangles, np.arange(len(faces.source)))
     mesh = mesh.only(~is_flat(mesh, np.where(planes.number[faces.source[mesh.source]] >= 0, distance / 2, rounding)))
     loose = _loose_sides(_carried(faces, mesh))
-    for distance in np.geomspace(16 * rounding, 32 * tolerance, 9).tolist():
+    for reach in np.geomspace(distance, 32 * tolerance, 9).tolist():
         if len(loose):
-            mesh = welded(mesh, np.union1d(*(ends[loose] for ends in sides(mesh.triangles))), distance)
+            mesh = welded(mesh, np.union1d(*(ends[loose] for ends in sides(mesh.triangles))), reach)
             loose = _loose_sides(_carried(faces, mesh))
         if len(loose):
-            loose = _loose_sides(_carried(faces, mesh := split_sides(mesh, loose, distance)))
+            loose = _loose_sides(_carried(faces, mesh := split_sides(mesh, loose, reach)))
     if len(loose):
         raise TangledError(mesh.vertices[mesh.triangles.ravel()[loose[0]]].tolist())
     return mesh.vertices, _carried(faces, mesh)
