@@ -36,8 +36,8 @@ class Result(RunReport):
         A grid's coordinates by name, in the order of the axes of `values`.
     gradients, gradient_stderrs : ndarray of shape (estimates, d), or None
         The gradients and their standard errors, if the query asked for them.
-    conductance : xarray.Dataset or None
-        The matrix of conductances, if the query asked for one: ``value`` and ``stderr`` over ``through`` and ``held``.
+    conductance, capacitance : xarray.Dataset or None
+        The matrix, if the query asked for one: ``value`` and ``stderr`` over ``through`` and ``held``.
     draws : dict of ndarray, or None
         The raw draws of each variable, from ``sample(..., draws=True)``.
     warnings : tuple of str
@@ -111,9 +111,16 @@ class Result(RunReport):
     @property
     def conductance(self) -> Any:
         """The matrix, labelled by the walls: an entry is the flux `through` one when another is `held` at 1."""
-        from mcpde.storage.netcdf import conductance_matrix
+        from mcpde.storage.netcdf import labelled_matrix
 
-        return conductance_matrix(self)
+        return labelled_matrix(self, "conductance")
+
+    @property
+    def capacitance(self) -> Any:
+        """Maxwell's matrix in farads, or per metre in the plane, labelled as `conductance` is."""
+        from mcpde.storage.netcdf import labelled_matrix
+
+        return labelled_matrix(self, "capacitance")
 
     @property
     def grid(self) -> Mapping[str, Floats] | None:

@@ -52,7 +52,7 @@ def check_background(problem: Problem, dimension: int) -> None:
     if problem.source:
         raise InputError("source: [[source]] is not offered with [[material]] yet; give a small material a source")
     if (given := getattr(equation, equation.diffusivity_key)) is not None:
-        _positive(f"equation.{equation.diffusivity_key}", given, dimension)
+        positive(f"equation.{equation.diffusivity_key}", given, dimension)
     if equation.potential is not None:
         raise InputError("equation.potential: it is not offered with [[material]] yet; remove one of the two")
     if any(formula.constant != 0 for formula in Drift(equation, dimension, timed=True).formulas):
@@ -67,8 +67,8 @@ def materials_of(problem: Problem, layout: Layout, dimension: int) -> tuple[Mate
 
     def numbers(name_in: Callable[[Any], str]) -> Floats:
         given = [(f"{key}.{name_in(t)}", getattr(t, name_in(t))) for key, t in zip(keys, tables, strict=True)]
-        background = 1.0 if given[-1][1] is None else _positive(*given[-1], dimension)
-        return np.array([background if value is None else _positive(key, value, dimension) for key, value in given])
+        background = 1.0 if given[-1][1] is None else positive(*given[-1], dimension)
+        return np.array([background if value is None else positive(key, value, dimension) for key, value in given])
 
     conductivity, capacity = numbers(lambda table: table.diffusivity_key), numbers(lambda _: "capacity")
     main, is_used = int(layout.volumes.argmax()), layout.volumes > 0
@@ -85,7 +85,7 @@ def materials_of(problem: Problem, layout: Layout, dimension: int) -> tuple[Mate
     return materials, equation.model_copy(update=reference)
 
 
-def _positive(key: str, given: Any, dimension: int) -> float:
+def positive(key: str, given: Any, dimension: int) -> float:
     if isinstance(given, list | tuple) or np.ndim(given):
         raise InputError(f"{key}: with [[material]], anisotropy is not offered yet; give one number")
     formula = Formula(key, given, dimension, timed=True)

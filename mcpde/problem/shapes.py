@@ -18,7 +18,7 @@ from mcpde.geometry.regions import AnyRegion
 from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.files import naming
 from mcpde.problem.mesh import Mesh
-from mcpde.problem.spec import Problem, Shape
+from mcpde.problem.spec import METRES, Problem, Shape
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class Shapes:
             if table.mesh is not None:
                 return _meshed(table.mesh, table)
             if table.file is not None:
-                return read_region(self.problem.locate(table.file), table, self.readers)
+                metres = METRES[self.problem.domain.unit]
+                return read_region(self.problem.locate(table.file), table.in_units(metres), self.readers)
             if isinstance(table.polygon, Region):
                 return table.polygon
             if isinstance(table.polygon, shapely.Geometry):
@@ -143,6 +144,8 @@ def _extruded(key: str, table: Shape, section: AnyRegion) -> AnyRegion:
     with naming(f"{key}.extrude"):
         if not isinstance(section, Region):
             raise InputError(f"it needs a plane shape, but this one has {section.dimension} dimension(s); remove it")
+        if table.extrude[0] == table.extrude[1]:
+            raise InputError("only a body in a box may be a sheet; give low below high")
         return prism(section, *table.extrude)
 
 

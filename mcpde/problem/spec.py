@@ -47,7 +47,7 @@ class Shape(ReadOptions):
             raise ValueError("holes go with a polygon given by its vertices; give the outline as polygon")
         options = self.model_fields_set & ReadOptions.model_fields.keys()
         options -= {"curve_tolerance"} if self.ball else {"gap"} if self.mesh else set()
-        if self.extrude and not -1e50 < self.extrude[0] < self.extrude[1] < 1e50:
+        if self.extrude and not -1e50 < self.extrude[0] <= self.extrude[1] < 1e50:
             raise ValueError("extrude is [low, high], the values of z between which the shape stands; correct it")
         if self.extrude and self.shape_key in ("point", "label", "mesh"):
             raise ValueError(f"extrude goes with a plane shape, and not with {self.shape_key}; remove it")

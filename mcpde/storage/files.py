@@ -18,9 +18,10 @@ from mcpde.storage.json_format import Json
 from mcpde.storage.netcdf import NetCdf
 from mcpde.storage.record import from_record
 from mcpde.storage.run_report import RunReport
+from mcpde.storage.spice import Spice
 from mcpde.storage.vtk import Vtk
 
-BUILT_IN_WRITERS: tuple[type[Writer], ...] = (Json, Csv, NetCdf, Vtk)
+BUILT_IN_WRITERS: tuple[type[Writer], ...] = (Json, Csv, NetCdf, Vtk, Spice)
 Writers = Sequence[type[Writer]]
 
 

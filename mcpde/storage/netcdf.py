@@ -50,13 +50,13 @@ def as_dataset(report: RunReport) -> Any:
     return xarray.Dataset(variables, coordinates, attributes)
 
 
-def conductance_matrix(report: RunReport) -> Any:
+def labelled_matrix(report: RunReport, key: str) -> Any:
     """None if the report has none."""
-    if report._field or not (entries := [e for e in report.estimates if "conductance" in e.about]):
+    if report._field or not (entries := [e for e in report.estimates if key in e.about]):
         return None
     import xarray
 
-    rows, held = (list(dict.fromkeys(entry.about["conductance"][side] for entry in entries)) for side in (0, 1))
+    rows, held = (list(dict.fromkeys(entry.about[key][side] for entry in entries)) for side in (0, 1))
     arrays = {name: (("through", "held"), data.reshape(len(rows), -1)) for name, data in columns_of(entries).items()}
     return xarray.Dataset(arrays, {"through": rows, "held": held})
 

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from mcpde.errors import InputError, format_point, suggestion
 from mcpde.geometry.plane.region import MAX_VERTICES
@@ -27,6 +27,13 @@ class ReadOptions(Table):
     open_lines: Literal["refuse", "ignore"] = "refuse"
     crossings: Literal["refuse", "repair"] = "refuse"
     columns: tuple[int | str, int | str] | None = None
+    cell: str | None = None
+    _metres: float | None = PrivateAttr(None)  # the length of 1 in the problem, which only a chip's layout heeds
+
+    def in_units(self, metres: float) -> Self:
+        copy = self.model_copy()
+        copy._metres = metres
+        return copy
 
     @field_validator("scale", mode="before")
     @classmethod
