@@ -5,5 +5,6 @@ from mcpde.kernels.frozen import Frozen
 from mcpde.kernels.importance import Importance
 from mcpde.kernels.materials import MaterialWalks
 from mcpde.kernels.rectangle import Rectangle
+from mcpde.kernels.solid import SolidWalks
 
-BUILT_IN_KERNELS = (Rectangle, Frozen, Euler, Importance, MaterialWalks)
+BUILT_IN_KERNELS = (Rectangle, Frozen, Euler, Importance, MaterialWalks, SolidWalks)

@@ -30,7 +30,13 @@ from mcpde.problem.spec import Boundary, FarWall, Problem
 from mcpde.problem.targets import as_given, with_target
 from mcpde.problem.unseen import Unseen
 
-SPACES: dict[type, type[Space]] = {Region: Outline, BoxUnion: BoxSpace}  # for each kind of region
+
+def _space_for(region: AnyRegion) -> type[Space]:
+    if isinstance(region, Region | BoxUnion):
+        return Outline if isinstance(region, Region) else BoxSpace
+    from mcpde.problem.solid_space import SolidSpace
+
+    return SolidSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +111,7 @@ def pose(problem: Problem, region: AnyRegion, readers: Sequence[type[Reader]] = 
         interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension)
     )
     select = Selector(problem.boundary, region.labels, region.bounds, query.walls | {query.hit or ""})
-    frame, space = SPACES[type(region)].place(region, select, covariance.mean(axis=0))
+    frame, space = _space_for(region).place(region, select, covariance.mean(axis=0))
     problem = with_target(problem, space, set(region.labels))
     if drift.potential:
         drift.potential.check(interior, region.contains, (query.time or 0) / 2, frame.rounding)

@@ -19,6 +19,7 @@ from mcpde.problem.space import Space
 FEATURES = {
     "polygon": "polygons",
     "boxes": "boxes in other than two dimensions",
+    "solid": "solids bounded by triangles",
     "time": "time",
     "source": "a source",
     "drift": "drift",

@@ -8,7 +8,6 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point, suggestion
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
-from mcpde.problem.space import Panels
 
 DOMAIN = "domain"
 PLACES_ON_A_RIM, PROBES, LINES = 8, 1025, 8
@@ -33,7 +32,7 @@ def pieces_named(posed: Posed, key: str, name: str) -> Bools:
 def user_areas(process: Process, pieces: Ints) -> Floats:
     """In the plane their lengths, and on a line 1."""
     stretch = np.linalg.norm(process.space.normal[pieces] @ process.frame.matrix, axis=1) * process.frame.volume_unit
-    return np.asarray(process.space.panels(pieces).lengths.prod(axis=1) * stretch)
+    return np.asarray(process.space.panels(pieces).areas * stretch)
 
 
 class Junctions:
@@ -43,19 +42,17 @@ class Junctions:
         space, pieces = process.space, pieces[process.absorbs[pieces]]
         panels, axes = space.panels(pieces), space.dimension - 1
         shape = (len(pieces), axes, 2, PLACES_ON_A_RIM if axes > 1 else 1)
-        row, axis, end, _ = np.indices(shape).reshape(4, -1)
+        row, axis, end, turn = np.indices(shape).reshape(4, -1)
+        if panels.apex is not None:  # a triangle has no fourth side, and there may be very many
+            row, axis, end = (column[(axis * end == 0) & (turn < 2)] for column in (row, axis, end))
         shares = np.random.default_rng(0).uniform(0.01, 0.99, (len(row), axes))
         shares[np.arange(len(row)), axis] = end
-        place, outward = _places(panels, row, shares), panels.axes[row, axis] * (2 * end - 1)[:, None]
+        place, outward = panels.places(row, panels.along(row, shares)), panels.outward(row, axis, end == 1)
         angle, beyond = space.beyond_rim(place, pieces[row], outward)
         onward = np.sin(angle)[:, None] * space.normal[pieces[row]] - np.cos(angle)[:, None] * outward
         meet = process.absorbs[beyond]
         self.place, self.piece, self.beyond = place[meet], pieces[row][meet], beyond[meet]
         self.back, self.onward = -outward[meet], onward[meet]  # along each of the two, away from the other
-
-
-def _places(panels: Panels, row: Ints, shares: Floats) -> Floats:
-    return np.asarray(panels.origin[row] + np.einsum("nm,nmd->nd", shares * panels.lengths[row], panels.axes[row]))
 
 
 def check_finite_flux(posed: Posed, name: str, pieces: Ints) -> None:
@@ -92,7 +89,11 @@ def _steepest(posed: Posed, pieces: Ints) -> tuple[Floats, Ints, Ints, Floats, F
     row, axis, _ = np.indices((len(pieces), axes, LINES if axes > 1 else 1)).reshape(3, -1)
     shares, lines = np.random.default_rng(0).uniform(0.01, 0.99, (len(row), axes)), np.arange(len(row))
     shares[lines, axis] = 0.0
-    start, way, length = _places(panels, row, shares), panels.axes[row, axis], panels.lengths[row, axis]
+    start = panels.places(row, panels.along(row, shares))
+    shares[lines, axis] = 1.0
+    way = panels.places(row, panels.along(row, shares)) - start
+    length = np.linalg.norm(way, axis=1)
+    way /= length[:, None]
     low, high = np.minimum(2 * NEAR, length / 2), np.maximum(length - 2 * NEAR, length / 2)
     count = int(np.clip(200_000 // max(len(row), 1), 9, PROBES))
     while len(row) and (high - low).max() > NEARER / 100:

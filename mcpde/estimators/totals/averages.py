@@ -57,7 +57,7 @@ class OverWall(Term):
         self.size = self.weight = factor * float(areas.sum())
 
     def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
-        row, along, area = self.starts.draw(count, generator)
+        row, along, area, _ = self.starts.draw(count, generator)
         values = self._integrand(solution, self.starts.places(row, along), self.starts.pieces[row], generator)
         return self.size * _weighted(values, area * (self.starts.chances / self.starts.areas)[row])
 
@@ -79,7 +79,7 @@ class ThroughOpenWall(OverWall):
 
     def __init__(self, posed: Posed, pieces: Ints) -> None:
         super().__init__(posed, pieces)
-        process, middles = posed.process, self.starts.places(np.arange(len(pieces)), self.starts.panels.lengths / 2)
+        process, middles = posed.process, self.starts.panels.middles
         self.weight = flux_per_slope(process) * float(process.leak(middles, 0.0, pieces) @ self.starts.areas)
 
     def _integrand(self, solution: Solution, place: Floats, piece: Ints, generator: np.random.Generator) -> Floats:

@@ -62,40 +62,41 @@ class WallSlopes(Term):
         strongest = float(np.abs(posed.payoff.absorption(posed.interior, posed.clocks)).max())
         # As weights, drift and absorption would be uneven in a larger cube.
         self.largest = 1 / max(float(np.linalg.norm(self.drift)) * 1.5 + math.sqrt(strongest), 1e-9)
-        middles = panels.origin + np.einsum("nm,nmd->nd", panels.lengths / 2, panels.axes)
         self.varies = any(value and value.constant is None for value in (posed.given or posed).payoff.values)
-        halves = np.minimum(process.space.headroom(middles, pieces), min(self.largest, process.horizon**0.5))
+        halves = np.minimum(process.space.headroom(panels.middles, pieces), min(self.largest, process.horizon**0.5))
         halves = np.maximum(halves, CLOSEST)
-        areas = panels.lengths.prod(axis=1)
+        areas = panels.areas
         self.starts = RimStarts(pieces, panels, areas / np.sqrt(halves), self.potentials)
         self.weight = flux_per_slope(process) * float((areas / halves).sum())
 
     def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
-        row, along, area = self.starts.draw(count, generator)
+        row, _, area, share = self.starts.draw(count, generator)
         if self.profile is not None:
-            share = along / self.starts.panels.lengths[row]
             area = area * (self.profile[row] * shape_values(np.hstack([1 - share, share]))).sum(axis=1)
-        along, tail = self._off_rims(row, along)
+        along, tail = self._off_rims(row, share)
         cubes = self._cubes(solution, self.starts.places(row, along), row)
         return -flux_per_slope(self.process) * area * tail * self._slopes(solution, cubes, generator)
 
-    def _off_rims(self, row: Ints, along: Floats) -> tuple[Floats, Floats]:
+    def _off_rims(self, row: Ints, shares: Floats) -> tuple[Floats, Floats]:
         """Coordinates no nearer to a rim than CLOSEST, and the factor that makes up for it.
 
         Where the derivative goes like r^(λ - 1), its mean up to a distance is 1 / λ of its value there.
         """
-        lengths = self.starts.panels.lengths[row]
-        margin, tail = np.minimum(CLOSEST, lengths / 100), np.ones(len(row))
-        kept = along.clip(margin, lengths - margin)
-        if len(rows := np.flatnonzero((kept != along).any(axis=1))):
-            axis, on_rim = np.abs(kept - along)[rows].argmax(axis=1), kept[rows]
-            is_end = along[rows, axis] > kept[rows, axis]
-            on_rim[np.arange(len(rows)), axis] = lengths[rows, axis] * is_end
-            outward = self.starts.panels.axes[row[rows], axis] * (2.0 * is_end - 1)[:, None]
-            place, piece = self.starts.places(row[rows], on_rim), self.starts.pieces[row[rows]]
-            angle, beyond = self.process.space.beyond_rim(place, piece, outward)
+        panels, tail = self.starts.panels, np.ones(len(row))
+        margin = np.minimum(CLOSEST / panels.lengths[row], 0.01)
+        kept = shares.clip(margin, 1 - margin)
+        if len(rows := np.flatnonzero((kept != shares).any(axis=1))):
+            axis, on_rim, own = (
+                (np.abs(kept - shares) * panels.lengths[row])[rows].argmax(axis=1),
+                kept[rows],
+                row[rows],
+            )
+            is_end = shares[rows, axis] > kept[rows, axis]
+            on_rim[np.arange(len(rows)), axis] = is_end
+            place, outward = panels.places(own, panels.along(own, on_rim)), panels.outward(own, axis, is_end)
+            angle, beyond = self.process.space.beyond_rim(place, self.starts.pieces[own], outward)
             tail[rows] = np.maximum(angle / math.pi * np.where(self.process.absorbs[beyond], 1, 2), 1)
-        return kept, tail
+        return panels.along(row, kept), tail
 
     def _cubes(self, solution: Solution, foot: Floats, row: Ints) -> _Cubes:
         space, piece, formula = self.process.space, self.starts.pieces[row], solution.walks.formula

@@ -73,6 +73,7 @@ class OnWall(NamedTuple):
     row: Ints  # among the chosen pieces
     along: Floats  # the coordinates on its panel
     area: Floats  # that it stands for, times the count
+    shares: Floats  # see Panels.along
 
 
 class WallStarts(ABC):
@@ -80,9 +81,10 @@ class WallStarts(ABC):
 
     def __init__(self, pieces: Ints, panels: Panels, importance: Floats, potentials: Sequence[Potential]) -> None:
         self.pieces, self.panels, self.chances = pieces, panels, importance / importance.sum()
-        self.areas = self.panels.lengths.prod(axis=1)
+        self.areas = self.panels.areas
         self.foci: list[tuple[int, Focus]] = []
-        for centre, radius in [potential.bulk for potential in potentials] * bool(panels.lengths.shape[1]):
+        has_foci = bool(panels.lengths.shape[1]) and panels.apex is None
+        for centre, radius in [potential.bulk for potential in potentials] * has_foci:
             gaps = self.panels.distances(centre)
             for row in np.argsort(gaps)[:PIECES_OF_A_SPOT].tolist():
                 if (core := gaps[row] + radius) < NEAR_A_WALL:
@@ -105,14 +107,14 @@ class WallStarts(ABC):
             drawn = focus.draw(len(rows), generator) / self.panels.lengths[own]
             is_on_it[rows] = fits = ((drawn > 0) & (drawn < 1)).all(axis=1)
             row[rows[fits]], shares[rows[fits]] = own, drawn[fits]
-        along = shares * self.panels.lengths[row]
+        along = self.panels.along(row, shares)
         density = (self.chances / self.areas)[row] * self._density(shares) * (1 - chance * len(self.foci))
         for own, focus in self.foci:
             density[row == own] += chance * focus.density(along[row == own])
-        return OnWall(row, along, is_on_it / density)
+        return OnWall(row, along, is_on_it / density, shares)
 
     def places(self, row: Ints, along: Floats) -> Floats:
-        return np.asarray(self.panels.origin[row] + np.einsum("nm,nmd->nd", along, self.panels.axes[row]))
+        return self.panels.places(row, along)
 
 
 class EvenStarts(WallStarts):

@@ -20,12 +20,14 @@ ENDLESS = 1e12
 SKEW = (0.5477225575051661, 0.6082762530298219, 0.5744562646538028)  # no drawing has edges along it
 
 
-def nearest_triangles(tree: TriangleTree, places: Floats, skipped: Ints | None = None) -> tuple[Floats, Ints, Floats]:
-    """Distances, triangles and nearest points. Each place may leave out a facet. With none left, the triangle is -1."""
+def nearest_triangles(
+    tree: TriangleTree, places: Floats, skipped: Ints | None = None, within: float = ENDLESS
+) -> tuple[Floats, Ints, Floats]:
+    """Distances, triangles and nearest points. Each place may leave out a facet. If none is `within`, the triangle is -1."""
     places = np.require(places, float, ["C", "W"])
     found = np.empty(len(places)), np.empty(len(places), np.int64), np.zeros(places.shape)
     facets = np.full(len(places), NO_FACET) if skipped is None else np.require(skipped, np.int64, ["C", "W"])
-    _find_nearest(tree, places, facets, *found, new_scratch())
+    _find_nearest(tree, places, facets, float(within), *found, new_scratch())
     return found
 
 
@@ -38,11 +40,18 @@ def seen_triangles(tree: TriangleTree, places: Floats) -> tuple[Ints, Bools]:
 
 @hot
 def _find_nearest(
-    tree: TriangleTree, places: Floats, skipped: Ints, distance: Floats, triangle: Ints, foot: Floats, scratch: Floats
+    tree: TriangleTree,
+    places: Floats,
+    skipped: Ints,
+    within: float,
+    distance: Floats,
+    triangle: Ints,
+    foot: Floats,
+    scratch: Floats,
 ) -> None:
     for row in range(len(places)):
         at = places[row, 0], places[row, 1], places[row, 2]
-        distance[row], slot = nearest(tree, at, ENDLESS, skipped[row], 1.0, scratch)
+        distance[row], slot = nearest(tree, at, within, skipped[row], 1.0, scratch)
         triangle[row] = tree.triangle[slot] if slot >= 0 else -1
         if slot >= 0:
             foot[row, 0], foot[row, 1], foot[row, 2] = foot_on(tree, slot, at)

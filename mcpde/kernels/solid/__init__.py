@@ -1,0 +1,67 @@
+"""The `solid` kernel, for a part bounded by triangles."""
+
+import copy
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from mcpde.errors import McpdeError, format_point
+from mcpde.kernels.materials import MaterialWalks
+from mcpde.laws.centred import exit_time_table
+from mcpde.plugin.kernel import Kernel
+from mcpde.problem.process import Process
+
+if TYPE_CHECKING:
+    from mcpde.kernels.materials.state import Batch, Medium
+    from mcpde.kernels.solid.scene import Scene
+
+
+class _Walks(NamedTuple):
+    process: Process
+    scene: "Scene"
+    medium: "Medium"
+
+    def walk(self, batch: "Batch") -> None:
+        from mcpde.geometry.solids.triangle_tree import new_scratch
+        from mcpde.kernels.solid.walk import walk
+
+        layout, count = self.process.layout, len(batch.place)
+        materials = layout.material_at(batch.place).astype(np.int64) if layout else np.zeros(count, np.int64)
+        if (lost := walk(self.scene, self.medium, batch, materials, new_scratch())) >= 0:
+            raise McpdeError(
+                f"a walk has left the solid, or is caught in it, near "
+                f"{format_point(self.process.frame.to_user(batch.place[lost]))}; the surface may cross itself there, "
+                "so mend it and export it again"
+            )
+
+
+class SolidWalks(MaterialWalks):
+    """Exact where walls absorb, and where those that reflect are flat and meet squarely."""
+
+    name = "solid"
+    supports = frozenset({"solid", "materials", "time", "source", "reflecting", "flux", "robin"})
+    priority = 80
+    order = 2.0
+    walks: Any
+
+    def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
+        from mcpde.kernels.materials.state import Medium
+        from mcpde.kernels.solid.scene import survey_of
+
+        Kernel.__init__(self, process, options, coarseness)
+        survey, materials, one, shrink = survey_of(process), process.materials, np.ones(1), min(coarseness, 1.0)
+        data = (materials.conductivity, np.sqrt(materials.speed), materials.source_size) if materials else (one,) * 3
+        walls = process.absorbs, process.constant_leak, process.has_flux
+        medium = Medium(*data, *walls, exit_time_table(), 1.0, shrink * survey.usual_step)
+        self.walks = _Walks(process, survey.scene_at(shrink), medium)
+        self.exact = survey.is_exact and bool((medium.pace == medium.pace[0]).all())
+
+    @classmethod
+    def refusal(cls, process: Process) -> str | None:
+        return super(MaterialWalks, cls).refusal(process)
+
+    def landing_below(self, height: float) -> Self:
+        """A copy that takes balls until it is so near a facet, since the mean over a ball is easier to integrate."""
+        other = copy.copy(self)
+        other.walks = self.walks._replace(scene=self.walks.scene._replace(highest_landing=height))
+        return other

@@ -1,0 +1,106 @@
+"""Walks in a solid: each step is as long as the walls that absorb, the interfaces and the creases allow."""
+
+import math
+
+from mcpde.arrays import Floats, Ints
+from mcpde.compiled import hot, inlined, widened
+from mcpde.geometry.solids.triangle_tree import (
+    FACET,
+    LEAST,
+    NO_FACET,
+    Point,
+    TriangleTree,
+    entry_of,
+    foot_on,
+    height_over,
+    nearest,
+)
+from mcpde.kernels.materials.state import Batch, Medium, goes_on
+from mcpde.kernels.solid.folding import STUCK
+from mcpde.kernels.solid.scene import Scene
+from mcpde.kernels.solid.steps import leave_ball, leave_tile
+from mcpde.kernels.solid.variates import seed_from_lead
+
+ON = 1e-13  # a place this close to a facet is on it
+LONGEST = 2.0  # the domain is about one unit wide
+ROUGHLY = 0.8  # of the largest ball: finding that one costs more than it saves
+NARROWEST, WIDEST = 1.5, 5.0  # the ball about a tile, in heights
+
+
+@hot
+def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, scratch: Floats) -> int:
+    """Returns -1, or the row of a walker that has got lost."""
+    plan, planned = (0.0, 0.0, widened(-1), widened(-1), False), (math.inf, 0.0, 0.0, 0.0)
+    for row in range(len(batch.place)):
+        at, material, steps = (batch.place[row, 0], batch.place[row, 1], batch.place[row, 2]), materials[row], 0
+        reach = min(batch.reach[row], LONGEST) if len(batch.reach) else LONGEST
+        while goes_on(batch, row, steps):
+            steps += 1
+            seed_from_lead(batch, row)
+            if planned != (at[0], at[1], at[2], reach):  # candidates share their start
+                plan, planned = _plan(scene, at, reach, scratch), (at[0], at[1], at[2], reach)
+            radius, width, slot, interface, absorbs = plan
+            tree, has_landed = scene.absorbing if absorbs else scene.interfaces, absorbs and radius < ON
+            if width:
+                height = height_over(tree, slot, at)
+                if absorbs and height < 0:
+                    return row
+                if not absorbs:
+                    material = scene.sides[tree.triangle[slot], int(height < 0)]
+                at, has_landed = leave_tile(tree, medium, batch, row, at, slot, height, width, material, scene.is_timed)
+            elif not has_landed:
+                at, material = leave_ball(scene, medium, batch, row, at, radius, material, interface, scratch)
+            if has_landed:
+                slot = nearest(tree, at, 1e-5, widened(NO_FACET), 1.0, scratch)[1]
+                if slot < 0:
+                    return row
+                at = foot_on(tree, slot, at)
+            if material == STUCK or not _is_within(scene.bounds, at):
+                return row
+            batch.place[row, 0], batch.place[row, 1], batch.place[row, 2] = at
+            if has_landed and absorbs:
+                batch.piece[row] = tree.triangle[slot]
+                break
+    return -1
+
+
+@inlined
+def _is_within(bounds: Floats, at: Point) -> bool:
+    return (
+        bounds[0, 0] <= at[0] <= bounds[1, 0]
+        and bounds[0, 1] <= at[1] <= bounds[1, 1]
+        and bounds[0, 2] <= at[2] <= bounds[1, 2]
+    )
+
+
+@inlined
+def _clear(tree: TriangleTree, at: Point, limit: float, skipped: int, scratch: Floats) -> tuple[float, int]:
+    return nearest(tree, at, limit, skipped, ROUGHLY, scratch) if len(tree.leaves) else (limit, widened(-1))
+
+
+@hot
+def _plan(scene: Scene, at: Point, reach: float, scratch: Floats) -> tuple[float, float, int, int, bool]:
+    """The ball's radius; the half width of a tile, or 0 if none fits; the slot of the nearest triangle that stops
+    walkers; that of the interface on which the walker stands, or -1; and whether the former absorbs."""
+    none, interface = widened(NO_FACET), widened(-1)
+    radius, hindrance = _clear(scene.hindrances, at, reach, none, scratch)
+    is_least = hindrance >= 0 and radius * radius <= 1.000001 * entry_of(scene.hindrances, hindrance, LEAST)
+    free, slot = _clear(scene.absorbing, at, radius, none, scratch)
+    radius, absorbs = free, slot >= 0 or free < ON
+    inner, inner_slot = _clear(scene.interfaces, at, radius, none, scratch)
+    if inner < ON <= radius:
+        interface = nearest(scene.interfaces, at, 10 * ON, none, 1.0, scratch)[1]
+        if not is_least:
+            own = int(entry_of(scene.interfaces, interface, FACET))
+            radius = max(_clear(scene.interfaces, at, radius, own, scratch)[0], min(radius, 100 * ON))
+        return radius, 0.0, interface, interface, False
+    if inner < radius:
+        radius, slot, absorbs = inner, inner_slot, False
+    if slot < 0 or not ON <= radius < scene.highest_landing:
+        return radius, 0.0, slot, interface, absorbs
+    facet = int(entry_of(scene.absorbing if absorbs else scene.interfaces, slot, FACET))
+    if radius > scene.breadth[facet]:
+        return radius, 0.0, slot, interface, absorbs
+    room = nearest(scene.everything, at, min(WIDEST * radius, max(reach, 2 * radius)), facet, ROUGHLY, scratch)[0]
+    width = math.sqrt((room * room - radius * radius) / 2) if room > NARROWEST * radius else 0.0
+    return radius, width, slot, interface, absorbs
