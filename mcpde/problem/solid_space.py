@@ -23,6 +23,41 @@ AROUND = unit(np.delete(np.indices((3, 3, 3)).reshape(3, -1).T, 13, axis=0) - np
 SAMPLES = 4096
 
 
+class TrianglePanels(Panels):
+    """Each is the triangle in its box that has the first side as its base. `apex` is along that side."""
+
+    apex: Floats
+
+    def with_apex(self, apex: Floats) -> Self:
+        self.apex = apex
+        return self
+
+    def only(self, rows: Ints) -> "TrianglePanels":
+        return TrianglePanels(*super().only(rows)).with_apex(self.apex[rows])
+
+    @property
+    def are_boxes(self) -> bool:
+        return False
+
+    @property
+    def areas(self) -> Floats:
+        return super().areas / 2
+
+    def along(self, rows: Ints, shares: Floats) -> Floats:
+        (base, height), left = self.lengths[rows].T, np.sqrt(1 - shares[:, 1])
+        rise = shares[:, 1] / (1 + left)
+        return np.column_stack([self.apex[rows] * rise + shares[:, 0] * left * base, rise * height])
+
+    def hold(self, rows: Ints, along: Floats) -> Bools:
+        (base, height), apex, (x, y) = self.lengths[rows].T, self.apex[rows], along.T
+        return np.asarray((y * apex <= x * height) & (y * (base - apex) <= (base - x) * height))
+
+    def outward(self, rows: Ints, axis: Ints, is_end: Bools) -> Floats:
+        base, height = self.lengths[rows].T
+        ways = np.where(axis[:, None] == 0, np.column_stack([height, base * is_end - self.apex[rows]]), [0.0, 1.0])
+        return np.asarray(np.einsum("n,nm,nmd->nd", 2.0 * is_end - 1, unit(ways), self.axes[rows]))
+
+
 class SolidSpace(Space):
     """`solid` is the region in working coordinates. A piece is its triangle `parent`, or a part of that.
 
@@ -40,7 +75,7 @@ class SolidSpace(Space):
         origin, axes, shape = frames_of(triangles)
         kept = shape[:, 2] > NEEDLE
         self.triangles, self.parent, self.condition = triangles[kept], parent[kept], tags[kept]
-        self._panels = Panels(origin[kept], axes[kept, :2], shape[kept][:, [0, 2]], shape[kept, 1])
+        self._panels = TrianglePanels(origin[kept], axes[kept, :2], shape[kept][:, [0, 2]]).with_apex(shape[kept, 1])
         self.normal = -self.plane_normals[self.parent]
         self.facet = np.unique(self.planes[self.parent] * (tags.max() + 1) + self.condition, return_inverse=True)[1]
         self.corners = np.stack([self.triangles.min(axis=1), self.triangles.max(axis=1)], axis=1)

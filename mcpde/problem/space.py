@@ -23,47 +23,43 @@ class Nearest(NamedTuple):
 
 
 class Panels(NamedTuple):
-    """Flat boxes, each of the places origin + u @ axes with u from 0 to `lengths`.
-
-    With an `apex`, each is the triangle in its box that has the first side as its base.
-    """
+    """Flat boxes, each of the places origin + u @ axes with u from 0 to `lengths`."""
 
     origin: Floats  # (n, d)
     axes: Floats  # (n, m, d): unit vectors
     lengths: Floats  # (n, m)
-    apex: Floats | None = None  # (n,): its first coordinate
 
     def only(self, rows: Ints) -> "Panels":
-        return Panels(*(None if column is None else column[rows] for column in self))  # type: ignore[arg-type]
+        return Panels(self.origin[rows], self.axes[rows], self.lengths[rows])
+
+    @property
+    def are_boxes(self) -> bool:
+        """If not, each is only a part of its box."""
+        return True
 
     @property
     def areas(self) -> Floats:
-        return np.asarray(self.lengths.prod(axis=1) / (1 if self.apex is None else 2))
-
-    def along(self, rows: Ints, shares: Floats) -> Floats:
-        """Coordinates, from numbers between 0 and 1. Uniform ones give uniform places, and 0 or 1 the rim."""
-        if self.apex is None:
-            return shares * self.lengths[rows]
-        (base, height), left = self.lengths[rows].T, np.sqrt(1 - shares[:, 1])
-        rise = shares[:, 1] / (1 + left)
-        return np.column_stack([self.apex[rows] * rise + shares[:, 0] * left * base, rise * height])
-
-    def places(self, rows: Ints, along: Floats) -> Floats:
-        return np.asarray(self.origin[rows] + np.einsum("nm,nmd->nd", along, self.axes[rows]))
+        return np.asarray(self.lengths.prod(axis=1))
 
     @property
     def middles(self) -> Floats:
         rows = np.arange(len(self.origin))
         return self.places(rows, self.along(rows, np.full(self.lengths.shape, 0.5)))
 
+    def along(self, rows: Ints, shares: Floats) -> Floats:
+        """Coordinates, from numbers between 0 and 1. Uniform ones give uniform places, and 0 or 1 the rim."""
+        return shares * self.lengths[rows]
+
+    def places(self, rows: Ints, along: Floats) -> Floats:
+        return np.asarray(self.origin[rows] + np.einsum("nm,nmd->nd", along, self.axes[rows]))
+
+    def hold(self, rows: Ints, along: Floats) -> Bools:
+        """Whether coordinates within a box are on its panel."""
+        return np.ones(len(along), bool)
+
     def outward(self, rows: Ints, axis: Ints, is_end: Bools) -> Floats:
         """The unit vectors that leave panels across the rim at which that share is 0, or 1 if `is_end`."""
-        sign, ways = 2.0 * is_end - 1, np.eye(self.lengths.shape[1])[axis]
-        if self.apex is not None:
-            base, height = self.lengths[rows].T
-            slant = np.column_stack([height, base * is_end - self.apex[rows]])
-            ways = np.where(axis[:, None] == 0, slant / np.linalg.norm(slant, axis=1, keepdims=True), ways)
-        return np.asarray(np.einsum("n,nm,nmd->nd", sign, ways, self.axes[rows]))
+        return np.asarray(self.axes[rows, axis] * (2.0 * is_end - 1)[:, None])
 
     def distances(self, place: Floats) -> Floats:
         """From one place to each panel's box. Their axes must be at right angles."""

@@ -43,7 +43,7 @@ class Junctions:
         panels, axes = space.panels(pieces), space.dimension - 1
         shape = (len(pieces), axes, 2, PLACES_ON_A_RIM if axes > 1 else 1)
         row, axis, end, turn = np.indices(shape).reshape(4, -1)
-        if panels.apex is not None:  # a triangle has no fourth side, and there may be very many
+        if not panels.are_boxes:  # a triangle has no fourth side, and there may be very many
             row, axis, end = (column[(axis * end == 0) & (turn < 2)] for column in (row, axis, end))
         shares = np.random.default_rng(0).uniform(0.01, 0.99, (len(row), axes))
         shares[np.arange(len(row)), axis] = end

@@ -83,7 +83,7 @@ class WallStarts(ABC):
         self.pieces, self.panels, self.chances = pieces, panels, importance / importance.sum()
         self.areas = self.panels.areas
         self.foci: list[tuple[int, Focus]] = []
-        has_foci = bool(panels.lengths.shape[1]) and panels.apex is None
+        has_foci = bool(panels.lengths.shape[1]) and panels.are_boxes
         for centre, radius in [potential.bulk for potential in potentials] * has_foci:
             gaps = self.panels.distances(centre)
             for row in np.argsort(gaps)[:PIECES_OF_A_SPOT].tolist():

@@ -23,7 +23,7 @@ SKEW = (0.5477225575051661, 0.6082762530298219, 0.5744562646538028)  # no drawin
 def nearest_triangles(
     tree: TriangleTree, places: Floats, skipped: Ints | None = None, within: float = ENDLESS
 ) -> tuple[Floats, Ints, Floats]:
-    """Distances, triangles and nearest points. Each place may leave out a facet. If none is `within`, the triangle is -1."""
+    """Distances, triangles and nearest points. Each place may skip a facet. The triangle is -1 if none is `within`."""
     places = np.require(places, float, ["C", "W"])
     found = np.empty(len(places)), np.empty(len(places), np.int64), np.zeros(places.shape)
     facets = np.full(len(places), NO_FACET) if skipped is None else np.require(skipped, np.int64, ["C", "W"])

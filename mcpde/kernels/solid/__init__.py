@@ -50,7 +50,9 @@ class SolidWalks(MaterialWalks):
 
         Kernel.__init__(self, process, options, coarseness)
         survey, materials, one, shrink = survey_of(process), process.materials, np.ones(1), min(coarseness, 1.0)
-        data = (materials.conductivity, np.sqrt(materials.speed), materials.source_size) if materials else (one,) * 3
+        data = (
+            (materials.conductivity, np.sqrt(materials.speed), materials.source_size) if materials else (one, one, one)
+        )
         walls = process.absorbs, process.constant_leak, process.has_flux
         medium = Medium(*data, *walls, exit_time_table(), 1.0, shrink * survey.usual_step)
         self.walks = _Walks(process, survey.scene_at(shrink), medium)

@@ -51,7 +51,7 @@ def fold(
             # Only a step at a crease gets here. This rule keeps the density of walkers in proportion to D.
             material, beyond = scene.sides[piece, int(rise > 0)], scene.sides[piece, int(rise <= 0)]
             if uniform(batch.stream) * medium.conductivity[material] < medium.conductivity[beyond]:
-                reach = max(reach - CLEAR, 0.0)
+                reach = min(reach + CLEAR, length)
                 at, length, material = moved(at, reach, way), length - reach, beyond
                 leaving = int(entry_of(tree, slot, FACET))
                 continue

@@ -57,18 +57,20 @@ class Survey:
         def tree_of(rows: Ints) -> TriangleTree:
             if len(rows) == pieces and rows[-1] == pieces - 1:
                 return space.tree
-            tree = build_tree(corners[rows], facet[rows], two_sided=is_inner[rows] * 1.0)
+            tree = build_tree(corners[rows], facet[rows], two_sided=is_inner[rows].astype(float))
             return tree._replace(triangle=rows[tree.triangle])
 
         self.scene = Scene(
-            *map(tree_of, (np.arange(len(facet)), np.flatnonzero(process.absorbs), np.flatnonzero(is_inner))),
+            tree_of(np.arange(len(facet))),
+            tree_of(np.flatnonzero(process.absorbs)),
+            tree_of(np.flatnonzero(is_inner)),
             build_tree(np.empty((0, 3, 3))),
             sides,
             np.sqrt(np.bincount(facet, areas) / math.pi),
             ball_time_table(),
             pieces,
             math.inf,
-            space.bounds + [[-1e-9], [1e-9]],
+            space.bounds + np.array([[-1e-9], [1e-9]]),
             np.bool(not process.absorbs.all() or self.has_interfaces),
             np.bool("time" in process.features),
         )

@@ -3,6 +3,8 @@ facet, which ends on that facet about half the time."""
 
 import math
 
+import numpy as np
+
 from mcpde.arrays import Floats
 from mcpde.compiled import hot, inlined, widened
 from mcpde.geometry.solids.triangle_tree import (
@@ -118,7 +120,7 @@ def leave_tile(
     height: float,
     width: float,
     material: int,
-    is_timed: bool,
+    is_timed: np.bool,
 ) -> tuple[Point, bool]:
     """The walker is at the centre, `height` over the facet (negative behind it), and `width` from the four sides.
     Each axis is a motion of its own in an interval. Also returns whether it has landed."""

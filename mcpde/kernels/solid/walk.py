@@ -83,17 +83,21 @@ def _plan(scene: Scene, at: Point, reach: float, scratch: Floats) -> tuple[float
     """The ball's radius; the half width of a tile, or 0 if none fits; the slot of the nearest triangle that stops
     walkers; that of the interface on which the walker stands, or -1; and whether the former absorbs."""
     none, interface = widened(NO_FACET), widened(-1)
-    radius, hindrance = _clear(scene.hindrances, at, reach, none, scratch)
-    is_least = hindrance >= 0 and radius * radius <= 1.000001 * entry_of(scene.hindrances, hindrance, LEAST)
+    radius = _clear(scene.hindrances, at, reach, none, scratch)[0]
     free, slot = _clear(scene.absorbing, at, radius, none, scratch)
     radius, absorbs = free, slot >= 0 or free < ON
     inner, inner_slot = _clear(scene.interfaces, at, radius, none, scratch)
     if inner < ON <= radius:
         interface = nearest(scene.interfaces, at, 10 * ON, none, 1.0, scratch)[1]
-        if not is_least:
-            own = int(entry_of(scene.interfaces, interface, FACET))
-            radius = max(_clear(scene.interfaces, at, radius, own, scratch)[0], min(radius, 100 * ON))
-        return radius, 0.0, interface, interface, False
+        own = int(entry_of(scene.interfaces, interface, FACET))
+        other = _clear(scene.interfaces, at, radius, own, scratch)[0]
+        # The step ends short of other interfaces, unless it is near a crease, where they come ever closer.
+        least = 100 * ON
+        if other < radius:
+            crease = nearest(scene.hindrances, at, LONGEST, none, 1.0, scratch)
+            if crease[1] >= 0 and crease[0] ** 2 <= 1.000001 * entry_of(scene.hindrances, crease[1], LEAST):
+                least = crease[0]
+        return min(radius, max(other, least)), 0.0, interface, interface, False
     if inner < radius:
         radius, slot, absorbs = inner, inner_slot, False
     if slot < 0 or not ON <= radius < scene.highest_landing:

@@ -83,10 +83,9 @@ class Carrier:
         return datum.formula.unchecked(frame.to_user(self.place(panel, u)), time, frame.rounding) * datum.factor
 
     def is_inside(self, panel: Ints, u: Floats) -> Bools:
-        if self.panels.apex is not None:
-            (base, height), apex, x, y = self.panels.lengths[panel].T, self.panels.apex[panel], u[:, 0], u[:, 1]
-            return np.asarray((y * apex <= x * height) & (y * (base - apex) <= (base - x) * height))
-        return self.process.space.contains(self.place(panel, u)) if self.pieces is None else np.ones(len(u), bool)
+        if self.pieces is None:
+            return self.process.space.contains(self.place(panel, u))
+        return self.panels.hold(panel, u[:, :-1])
 
     def probe(self, panel: Ints, u: Floats, inside_only: bool = False) -> Floats:
         """Locating points costs more than most functions do, so it waits until one objects to a point outside."""

@@ -28,7 +28,7 @@ def patches_of(spot: Spot, walls: Walls, absorption: float) -> list[Patch]:
     """Those whose potentials are easier to meet than the spot itself. They may be fewer than all."""
     cells, order = spot.excess.cells, itertools.count()
     clusters = np.unique(cells.cluster)
-    if len(clusters) > MOST_PATCHES or spot.carrier.panels.apex is not None:  # the boxes of triangles overlap
+    if len(clusters) > MOST_PATCHES or not spot.carrier.panels.are_boxes:  # the boxes of triangles overlap
         return []
     worst: list[tuple[float, int, Patch]] = []
     done: list[Patch] = []
