@@ -134,6 +134,11 @@ def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
                 f"query.gradient: {format_point(starts.points[row])} is on an interface between materials, where the "
                 "gradient has a value for each side; move the point to one side"
             )
+    if kernel.own_process:
+        raise InputError(
+            f"query.gradient: it relies on the equation, and the kernel {kernel.name!r} follows a process of its own; "
+            "remove it, and take the difference of two values"
+        )
     if not kernel.exact:
         raise InputError(
             f"query.gradient: it needs an exact kernel, and {kernel.name!r} is not; remove it, or use the kernel "

@@ -80,6 +80,8 @@ class GuidedWalks(Estimator):
 
     @classmethod
     def refusal(cls, request: Request) -> str | None:
+        if request.kernel.own_process:
+            return "they rely on the equation, and the kernel follows a process of its own; use splitting"
         if request.guide is None:
             return "no mesh fits this domain, so there is no automatic guide; give solver.guide, or use splitting"
         return None

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 from mcpde.arrays import Floats
 from mcpde.guides.formula import FormulaGuide
 from mcpde.guides.guide import Guide
+from mcpde.problem.own_process import WithOwnProcess
 from mcpde.problem.posed import Posed
 
 _GUIDES: WeakKeyDictionary[Posed, tuple[set[bytes], Guide | None]] = WeakKeyDictionary()
@@ -17,6 +18,8 @@ def guide_for(posed: Posed, starts: Floats, given: Any) -> Guide | None:
 
     if given is not None:
         return FormulaGuide(posed, given)
+    if isinstance(posed, WithOwnProcess):
+        return None
     known, guide = _GUIDES.get(posed, (set(), None))
     if not (places := {place.tobytes() for place in starts}) <= known:
         guide = automatic_guide(posed, starts)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from mcpde.estimators.cycles.walks import CycleWalks
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.plain import PlainWalks
+from mcpde.estimators.splitting import Splitting
 from mcpde.planning import rules
 from mcpde.planning.kernels import prepare, why_kernel
 from mcpde.planning.ranking import rank
@@ -15,7 +16,7 @@ from mcpde.problem.settings import Settings
 from mcpde.problem.starts import place_starts, query_points
 
 FIELD = "field", "walks from the sides of rectangles serve all the grid points within them, where the equation allows"
-LONE_FIELD = "field", "each grid point gets walks of its own, since sampling is independent"
+LONE_FIELD = "field", "each grid point gets walks of its own, since they are to be independent, or cannot be shared"
 TOTALS = "totals", "each draws where its walks start and what they count for, so it costs about as much as one point"
 
 
@@ -53,7 +54,7 @@ def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:
     if query.grid is not None and not rules.takes_grid_one_by_one(posed, settings):
         if rules.takes_cycles(Request(posed, kernel, posed.interior, settings)):
             return Plan(kernel.name, why, f"field from {CycleWalks.name}", CycleWalks.purpose, further)
-        return Plan(kernel.name, why, *(FIELD if rules.shares_field_walks(settings) else LONE_FIELD), further)
+        return Plan(kernel.name, why, *(FIELD if rules.shares_field_walks(kernel, settings) else LONE_FIELD), further)
 
     process = posed.process
     points = None if query.grid is not None else query_points(posed.problem, process.dimension)
@@ -64,9 +65,11 @@ def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:
     further += ["gradients come from pairs of walks that start on opposite sides of each point"] * query.gradient
     ranking = rank(request, registry)
     rare = [rule.estimator for rule in rules.RARE_ESTIMATORS if settings.sampling in rule.samplings]
+    rare = [Splitting] if kernel.own_process else rare
     if rules.is_declared_rare(settings):
         return Plan(kernel.name, why, rare[0].name, f"they were asked for; {rare[0].purpose}", further)
-    for specialist, reason in rules.refusals(rules.SPECIALISTS if ranking.has_specialists else (), request):
+    specialists = rules.SPECIALISTS if ranking.has_specialists and rules.may_specialise(request) else ()
+    for specialist, reason in rules.refusals(specialists, request):
         if reason is None:
             return Plan(kernel.name, why, specialist.name, specialist.purpose, further)
         further.append(f"not {specialist.name}: {reason}")

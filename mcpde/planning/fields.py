@@ -48,7 +48,7 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
     warnings, convergence = list[str](), tuple[Trace, ...]()
     if is_open.any():
         cells = np.flatnonzero(inside)[is_open]
-        layout = Layout.of(posed, grid, cells, starts.place[is_open], rules.shares_field_walks(settings))
+        layout = Layout.of(posed, grid, cells, starts.place[is_open], rules.shares_field_walks(kernel, settings))
         known_scale = float(np.abs(columns["value"]).max())
         runs = FieldRuns(posed, layout, runner, known_scale, rules.balances_field(kernel, settings))
         request = Request(posed, kernel, layout.places, settings)

@@ -11,6 +11,7 @@ from mcpde.planning.rules import objection_to_potentials
 from mcpde.plugin.guards import refusal_of
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
+from mcpde.problem.own_process import WithOwnProcess
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
 from mcpde.problem.settings import Settings
@@ -75,6 +76,9 @@ def why_kernel(name: str, process: Process, registry: Registry) -> str:
 def prepare(posed: Posed, registry: Registry, settings: Settings) -> tuple[Posed, Kernel]:
     """The problem as walks are to see it, less the potentials of concentrated data, and the kernel that moves them."""
     kind = choose_kernel(settings.kernel, posed.process, registry)
+    if kind.own_process:
+        note = f"the kernel {kind.name!r} follows a process of its own, so nothing that relies on the equation is used"
+        posed = WithOwnProcess.of(replace(posed, notes=(*posed.notes, note)))
     posed = treat_spots(posed, functools.partial(objection_to_potentials, kind, settings))
     kernel = build_kernel(kind, posed.process, _for_kernel(kind, settings, registry))
     return replace(posed, notes=(*posed.notes, *kernel.notes)), kernel

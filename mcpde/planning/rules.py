@@ -25,6 +25,7 @@ from mcpde.estimators.splitting import Splitting
 from mcpde.estimators.weighted import WeightedWalks
 from mcpde.plugin.guards import refusal_of
 from mcpde.plugin.kernel import Kernel
+from mcpde.problem.own_process import WithOwnProcess
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
 from mcpde.problem.settings import Settings
@@ -74,10 +75,15 @@ def choose(rules: Sequence[Rule], request: Request) -> Choice:
     raise InputError(f"sampling: {next(reason for _, reason in passed_over if not reason.startswith('sampling is'))}")
 
 
+def may_specialise(request: Request) -> bool:
+    """Every specialist relies on the equation."""
+    return not is_declared_rare(request.settings) and not request.kernel.own_process
+
+
 def specialist_for(request: Request) -> tuple[Estimator | None, list[str]]:
     """Ready to run, with a note for each that declined."""
     notes = list[str]()
-    for estimator, reason in () if is_declared_rare(request.settings) else refusals(SPECIALISTS, request):
+    for estimator, reason in refusals(SPECIALISTS, request) if may_specialise(request) else ():
         try:
             if reason is None:
                 return estimator.of(request), notes
@@ -92,7 +98,7 @@ def went_without(estimator: type[Estimator], cause: Declined) -> str:
 
 def may_control(request: Request) -> bool:
     """Whether the walks of a field or of a gradient may be controlled ones."""
-    return request.settings.sampling == "auto" and not is_declared_rare(request.settings)
+    return request.settings.sampling == "auto" and may_specialise(request)
 
 
 def takes_cycles(request: Request) -> bool:
@@ -125,6 +131,8 @@ def is_declared_rare(settings: Settings) -> bool:
 
 def watches_for_rarity(posed: Posed, settings: Settings) -> bool:
     """Stage 3 takes the data as they were given, so it helps only if its guide can resolve their spots."""
+    if isinstance(posed, WithOwnProcess) and not posed.has_targets:
+        return False
     return settings.sampling == "auto" and not for_guided((posed.given or posed).unseen)
 
 
@@ -142,6 +150,8 @@ def objection_to_potentials(kind: type[Kernel], settings: Settings, process: Pro
     """Why the potentials of concentrated data are not to be taken out, which would leave this process."""
     if is_declared_rare(settings):
         return "it cannot be solved for apart with guided walks or splitting"
+    if kind.own_process:
+        return f"it cannot be solved for apart with the process of the kernel {kind.name!r}"
     if refusal := refusal_of(kind, process):
         return f"the kernel {kind.name!r} cannot solve for it apart, as {refusal}"
     return None
@@ -153,8 +163,8 @@ def takes_grid_one_by_one(posed: Posed, settings: Settings) -> bool:
     return bool(posed.problem.query.gradient or is_special)
 
 
-def shares_field_walks(settings: Settings) -> bool:
-    return settings.sampling != "independent"
+def shares_field_walks(kernel: Kernel, settings: Settings) -> bool:
+    return settings.sampling != "independent" and not kernel.own_process
 
 
 def balances_field(kernel: Kernel, settings: Settings) -> bool:

@@ -17,6 +17,7 @@ from mcpde.errors import InputError
 from mcpde.estimators.totals.residual import Residual
 from mcpde.estimators.totals.total import Total
 from mcpde.plugin.kernel import Kernel
+from mcpde.problem.own_process import WithOwnProcess
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
 from mcpde.problem.settings import Settings
@@ -32,11 +33,18 @@ def check_settings(posed: Posed, kernel: Kernel, settings: Settings) -> None:
     if settings.sampling not in ("auto", "independent") or settings.guide is not None:
         how = "guided" if settings.guide is not None else settings.sampling
         raise InputError(f"query.{key}: totals are not offered with {how} sampling; use auto, or ask only for points")
+    if kernel.own_process and (fluxes := {"flux", "conductance"}.intersection(posed.problem.query.totals)):
+        raise InputError(
+            f"query.{min(fluxes)}: it relies on the equation, and the kernel {kernel.name!r} follows a process of its "
+            "own; ask for a mean, an integral or the chance to hit a wall"
+        )
     if kernel.steered:
         raise InputError(f"query.{key}: the kernel {kernel.name!r} steers walks to one target; use another for totals")
 
 
 def objection_to_elements(posed: Posed, total: Total, settings: Settings) -> str | None:
+    if isinstance(posed, WithOwnProcess):
+        return "the kernel follows a process of its own"
     if reason := Residual.refusal(posed):
         return reason
     if len(total.junctions) and (posed.process.dimension > 2 or total.obstacle):

@@ -46,6 +46,8 @@ def _fault(kind: Any, role: str) -> str | None:
             return 'should list its features as a set, like supports = frozenset({"polygon", "time"})'
         for feature in sorted(map(str, kind.supports - FEATURES.keys())):
             return f"supports {feature!r}, which is no feature; {suggestion(feature, FEATURES)}"
+        if kind.own_process and kind.priority is not None:
+            return "follows a process of its own, so it must never be chosen unasked; set priority = None"
         if kind.dimensions is not None and not _are_dimensions(kind.dimensions):
             return "should list its dimensions like dimensions = (1, 2)"
     if role in ("kernel", "estimator") and not isinstance(kind.priority, int | float | None):

@@ -44,13 +44,13 @@ def take_step(kernel: Kernel, walkers: Walkers, generator: np.random.Generator) 
 
 def guarded_step(kernel: Kernel, walkers: Walkers, generator: np.random.Generator, located: int) -> Moves:
     try:
-        moves = _checked(_attempt(kernel, walkers, generator), walkers, kernel.process, located)
-        if _is_stalled(walkers, moves):
+        moves = _checked(_attempt(kernel, walkers, generator), walkers, kernel, located)
+        if _is_stalled(kernel, walkers, moves):
             # A kernel may pause by chance. The trials have a stream of their own, and leave the run as it is.
             trials = np.random.default_rng(0)
             attempts = (_attempt(kernel, _led_anew(walkers, trials), trials) for _ in range(PATIENCE))
-            tried = (_checked(attempt, walkers, kernel.process, 1) for attempt in attempts)
-            if all(_is_stalled(walkers, trial) for trial in tried):
+            tried = (_checked(attempt, walkers, kernel, 1) for attempt in attempts)
+            if all(_is_stalled(kernel, walkers, trial) for trial in tried):
                 raise _Breach(
                     f"it never moves the walker at {_point(kernel.process, walkers.place[0])}; "
                     "move each walker, or end its walk by giving the piece that absorbs it"
@@ -84,16 +84,22 @@ def _led_anew(walkers: Walkers, generator: np.random.Generator) -> Walkers:
     return replace(walkers, lead=lead, time_lead=time_lead)
 
 
-def _is_stalled(walkers: Walkers, moves: Moves) -> bool:
+def _is_stalled(kernel: Kernel, walkers: Walkers, moves: Moves) -> bool:
+    if kernel.own_process and moves.clock is not None and walkers.deadline is not None:  # it may wait for a jump
+        return _is_still(walkers, moves) and not (moves.clock > walkers.clock).any()
+    return _is_still(walkers, moves)
+
+
+def _is_still(walkers: Walkers, moves: Moves) -> bool:
     if not len(moves.piece) or moves.piece.max() >= 0 or np.abs(moves.place - walkers.place).max() > STILL:
         return False
     return walkers.deadline is None or bool((walkers.deadline - walkers.clock > SLACK**2).any())
 
 
-def _checked(moves: Any, walkers: Walkers, process: Process, located: int) -> Moves:
+def _checked(moves: Any, walkers: Walkers, kernel: Kernel, located: int) -> Moves:
     if not isinstance(moves, Moves):
         raise _Breach(f"its step returned a {type(moves).__name__}; return Moves(place, piece)")
-    count, features = len(walkers.place), process.features
+    count, process, features = len(walkers.place), kernel.process, kernel.process.features
     for feature, name in (("time", "clock"), ("source", "source"), ("flux", "flux"), ("robin", "weight")):
         if feature in features and getattr(moves, name) is None:
             raise _Breach(f"it supports {feature!r}, but its moves have no {name}; give Moves.{name}")
@@ -101,7 +107,7 @@ def _checked(moves: Any, walkers: Walkers, process: Process, located: int) -> Mo
     piece = _pieces("piece", moves.piece, count, process)
     for row in _first((piece >= 0) & ~process.absorbs[piece]):
         raise _Breach(f"it ended a walk on piece {piece[row]}, which does not absorb; see process.absorbs")
-    _check_inside("a walker", place, process, located)
+    _check_inside("a walker", place[piece < 0] if kernel.own_process else place, process, located)
     clock = None if moves.clock is None else _numbers("clock", moves.clock, (count,))
     if clock is not None:
         if (clock < walkers.clock).any():
@@ -170,7 +176,7 @@ def _check_inside(what: str, place: Floats, process: Process, located: int) -> N
     for row in _first(~space.contains(some)):
         raise _Breach(
             f"it put {what} outside the domain, at {_point(process, some[row])}; "
-            "keep walkers inside, and put those that are absorbed on the boundary"
+            "keep walkers inside, and put those that are absorbed on the boundary, or beyond it if own_process = True"
         )
 
 

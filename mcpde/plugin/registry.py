@@ -114,22 +114,32 @@ class Registry:
                     self.warnings.append(f"a part of {label} is broken and was left out: {error}")
 
     def add_file(self, path: Path) -> None:
-        """Runs a Python file that the user has named. A fault in it is a fault of the input."""
+        """Runs a Python file that the user has named, or a folder's modules. A fault is a fault of the input."""
+        if path.is_dir():
+            self._add_folder(path)
+            return
         try:
             source = path.read_bytes()
         except OSError as error:
-            raise InputError(f"--plugin {path}: {error.strerror}; give the path of a Python file") from None
+            raise InputError(f"--plugin {path}: {error.strerror}; give a Python file or a package's folder") from None
         if path.suffix != ".py":
             raise InputError(f"--plugin {path}: the name must end in .py; an installed package needs no flag")
         module = ModuleType(f"plugin_{hashlib.sha256(bytes(path.resolve()) + source).hexdigest()[:12]}")
         module.__file__, sys.modules[module.__name__] = str(path.resolve()), module
         sys.path.append(str(path.resolve().parent))  # as a script would, it finds the modules beside it
+
+        def run() -> object:
+            exec(compile(source, str(path.resolve()), "exec", dont_inherit=True), vars(module))
+            return module
+
+        self._add_code(path, run)
+
+    def _add_code(self, path: Path, run: Callable[[], object]) -> None:
         waiting = len(_waiting)
         try:
-            exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
-            kinds = [*_offered(module), *_waiting[waiting:]]
+            kinds = [*_offered(run()), *_waiting[waiting:]]
             for kind in kinds:
-                self._add(kind, path.name, by_hand=True)
+                self._add(kind, path.resolve().name, by_hand=True)
         except Outdated as error:
             raise InputError(f"--plugin {path}: {error}") from None
         except (Exception, SystemExit) as error:
@@ -138,6 +148,12 @@ class Registry:
             del _waiting[waiting:]
         if not kinds:
             raise InputError(f"--plugin {path}: it registers nothing; {_HOW_TO_REGISTER}")
+
+    def _add_folder(self, folder: Path) -> None:
+        from mcpde.plugin.folders import imported, modules_in
+
+        for name, root in modules_in(folder):
+            self._add_code(folder, functools.partial(imported, name, root))
 
     def updated(self) -> "Registry":
         """With what has been given to `register` since."""

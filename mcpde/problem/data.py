@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
+from mcpde.problem.own_process import WithOwnProcess
 from mcpde.problem.posed import Posed
 
 
@@ -42,6 +43,10 @@ def cut_off(posed: Posed, starts: Floats) -> Bools:
     """For each start: whether all data are 0 in its part of the domain, so that the answer is exactly 0."""
     payoff, space, pays = posed.payoff, posed.process.space, may_pay(posed)
     has_source = payoff.source.constant != 0 or bool(payoff.point_sources)
-    if has_source or (math.isfinite(posed.process.horizon) and payoff.final.constant != 0):
+    if (
+        (isinstance(posed, WithOwnProcess) and pays.any())
+        or has_source
+        or (math.isfinite(posed.process.horizon) and payoff.final.constant != 0)
+    ):
         return np.zeros(len(starts), bool)
     return space.cut_off(starts, pays) if pays.any() else np.ones(len(starts), bool)

@@ -6,14 +6,17 @@ from contextlib import ExitStack, contextmanager
 
 from mcpde.errors import InputError
 from mcpde.problem.settings import Settings
-from mcpde.runtime.checkpoints.checkpoint import Checkpoint
 from mcpde.runtime.checkpoints.identity import Identity
 from mcpde.runtime.runner import Runner
 
 
 @contextmanager
 def launched(settings: Settings, identity: Identity | None, tell: Callable[[str], None]) -> Iterator[Runner]:
-    checkpoint = Checkpoint(settings.checkpoint, identity) if settings.checkpoint and identity else None
+    checkpoint = None
+    if settings.checkpoint and identity:
+        from mcpde.runtime.checkpoints.checkpoint import Checkpoint
+
+        checkpoint = Checkpoint(settings.checkpoint, identity)
     with ExitStack() as stack:
         executor = None
         if settings.scheduler is not None:

@@ -10,18 +10,20 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mcpde.errors import InputError
 from mcpde.problem.settings import Settings
-from mcpde.runtime.checkpoints.checkpoint import Checkpoint
 from mcpde.runtime.chunks import Chunk, Done, Job
 from mcpde.runtime.executors import Executor, Submit, Threads
 from mcpde.runtime.stage import Outcome, Task
 from mcpde.runtime.stopping import SECONDS_FOR_ACCURACY, Goal
 from mcpde.runtime.tally import Tally
+
+if TYPE_CHECKING:
+    from mcpde.runtime.checkpoints.checkpoint import Checkpoint
 
 POLL_SECONDS = 0.1
 MOST_COLUMNS_IN_A_BATCH = 2**18
@@ -34,7 +36,7 @@ class Runner:
     settings: Settings
     seed: int
     executor: Executor
-    checkpoint: Checkpoint | None = None
+    checkpoint: "Checkpoint | None" = None
     on_progress: Callable[[float], None] = lambda _: None
     on_note: Callable[[str], None] = lambda _: None
     compile_seconds: Callable[[], float] = lambda: 0.0
@@ -48,7 +50,9 @@ class Runner:
     _part: tuple[int, int, float] = (0, 1, 0.0)  # which, of how many, and when it began
 
     @classmethod
-    def of(cls, settings: Settings, executor: Executor | None = None, checkpoint: Checkpoint | None = None) -> "Runner":
+    def of(
+        cls, settings: Settings, executor: Executor | None = None, checkpoint: "Checkpoint | None" = None
+    ) -> "Runner":
         seed = checkpoint.seed if checkpoint else secrets.randbits(32) if settings.seed is None else settings.seed
         return cls(settings, seed, executor or Threads(settings.threads), checkpoint)
 

@@ -200,3 +200,22 @@ def test_threads_checkpoints_and_a_cluster_give_the_same_bits(spheres_file, plug
     with local_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         assert solve(scheduler=client).estimates == expected
     assert np.isclose(expected[0].value, 0.25, atol=4 * expected[0].stderr + expected[0].bias)
+
+
+def test_a_packages_folder_is_loaded_by_its_entry_points(spheres_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path])
+    registry().add_file(spheres_file.parent)
+    assert registry().entries["kernel", "spheres"].package == "spheres_plugin"
+
+    (package := tmp_path / "src" / "acme_folder").mkdir(parents=True)
+    (package / "__init__.py").write_text("from . import walks")
+    (package / "walks.py").write_text(KERNEL + "mcpde.register(Mine)")
+    with pytest.raises(mcpde.InputError, match="give the Python file itself"):
+        registry().add_file(tmp_path)
+    (tmp_path / "pyproject.toml").write_text('[project.entry-points.mcpde]\nacme = "acme_folder"')
+    for folder in (tmp_path, package):
+        registry().add_file(folder)
+        assert registry().entries["kernel", "mine"].package == folder.name
+    (tmp_path / "pyproject.toml").write_text('[project.entry-points.mcpde]\nacme = "elsewhere"')
+    with pytest.raises(mcpde.InputError, match="'elsewhere' is neither in it nor in src"):
+        registry().add_file(tmp_path)
