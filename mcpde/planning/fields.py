@@ -18,7 +18,7 @@ from mcpde.planning.controls import controlled_walker, field_prospect
 from mcpde.planning.kernels import prepare
 from mcpde.planning.points import solve_points
 from mcpde.plugin.registry import Registry
-from mcpde.problem.grid import Grid, grid_starts
+from mcpde.problem.grid import Grid, grid_of, grid_starts
 from mcpde.problem.posed import Posed
 from mcpde.problem.sources import at_point_sources
 from mcpde.problem.starts import Starts
@@ -33,7 +33,7 @@ MOST_ONE_BY_ONE = 100_000
 
 def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
     process, settings, query = posed.process, runner.settings, posed.problem.query
-    grid = Grid.of(query, posed.region.bounds)
+    grid = grid_of(query, posed.region)
     inside, starts, on_slits = grid_starts(grid, process)
     notes = [f"{on_slits:,} grid point(s) lie on a slit or a pinch, so they have no single value"] * bool(on_slits)
     if process.dimension > 1 and (singular := at_point_sources(starts.place, posed.payoff)).any():

@@ -13,6 +13,7 @@ from mcpde.storage.text import printable
 
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 MOST_LABELS = 12
+SOLID_SIZE = (10.0, 4.8)  # inches, for views side by side
 
 
 def check_picture_path(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Pictures of a plane domain: its labels, its boundary conditions, its tiles, and estimates at points."""
+"""Pictures of a domain: its labels, its boundary conditions, its tiles, and estimates at points."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,8 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.geometry.plane.region import Region
-from mcpde.plots.canvas import MOST_LABELS, add_colour_bar, add_legend
+from mcpde.geometry.solids.solid import Solid
+from mcpde.plots.canvas import MOST_LABELS, SOLID_SIZE, add_colour_bar, add_legend
 from mcpde.plots.outline import draw_edges, draw_interior, draw_outline, rings_path
 from mcpde.plots.totals import label_totals
 from mcpde.plots.walls import colour_scale, draw_walls, wall_values
@@ -20,7 +21,13 @@ from mcpde.storage.sketch import Sketch
 NARROW = 0.1  # of the colour scale: unlabelled points that span less get the scale to themselves
 
 
-def draw_region(axis: Any, region: Region) -> None:
+def draw_region(axis: Any, region: Region | Solid) -> None:
+    if isinstance(region, Solid):
+        from mcpde.plots.solid import draw_solid
+
+        axis.figure.set_size_inches(SOLID_SIZE)
+        draw_solid(axis, region)
+        return
     draw_interior(axis, region.rings)
     draw_outline(axis, region.rings)
     masks = region.labels.values()
@@ -29,9 +36,15 @@ def draw_region(axis: Any, region: Region) -> None:
 
 
 def draw_conditions(axis: Any, posed: Posed) -> None:
+    if posed.process.dimension == 3:
+        from mcpde.plots.solid import draw_problem
+
+        axis.figure.set_size_inches(SOLID_SIZE)
+        draw_problem(axis, posed)
+        return
     if not (sketch := Sketch.of(posed)):
         raise InputError(
-            f"only plane domains can be drawn, and this one has {posed.process.dimension} dimension(s); drop --plot"
+            f"only domains of 2 or 3 dimensions can be drawn, and this one has {posed.process.dimension}; drop --plot"
         )
     draw_walls(axis, sketch)
     _draw_materials(axis, posed)

@@ -8,6 +8,7 @@ from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.plots.canvas import cold_to_hot
 from mcpde.plots.outline import draw_interfaces, draw_outline, rings_path
+from mcpde.problem.grid import SurfaceGrid
 from mcpde.runtime.field import Field
 from mcpde.storage.sketch import Sketch
 
@@ -45,7 +46,11 @@ def draw_field(axis: Any, field: Field, sketch: Sketch | None, name: str, time: 
     if log:  # the exact zeros of a wall take their neighbours' colour
         shown = np.where((shown == 0) & (errors == 0), np.nan, shown)
     label = "standard error" if name == "stderr" else "probability" if field.is_probability else "u"
-    if len(free) == 1:
+    sketch = sketch if sketch and sketch.rings else None
+    if isinstance(field.grid, SurfaceGrid):
+        _draw_surface(axis, field.grid, shown, usable if log else None, moment, label)
+        fixed |= {"t": field.times[moment]} if field.times else {}
+    elif len(free) == 1:
         _draw_lines(axis, field, shown, errors * (name == "value"), range(len(shown)) if time is None else [moment])
         axis.set(ylabel=label, yscale="log" if log else "linear")
     else:
@@ -53,6 +58,19 @@ def draw_field(axis: Any, field: Field, sketch: Sketch | None, name: str, time: 
         fixed |= {"t": field.times[moment]} if field.times else {}
     title = [f"{key} = {value:.4g}" for key, value in fixed.items()]
     axis.set_title(", ".join(title[:4] + ["…"] * (len(title) > 4)), fontsize=10)
+
+
+def _draw_surface(axis: Any, grid: SurfaceGrid, shown: Floats, usable: Any, moment: int, label: str) -> None:
+    """With `usable`, the scale is logarithmic, and the other points are grey."""
+    from matplotlib import colors
+
+    from mcpde.plots.solid import draw_on_surface
+
+    shown = shown if usable is None else np.where(usable, shown, np.nan)
+    finite = shown[np.isfinite(shown)]
+    ends = (finite.min(), finite.max()) if len(finite) else (0, 1)
+    norm = colors.Normalize(*ends) if usable is None else colors.LogNorm(*ends)
+    draw_on_surface(axis, np.column_stack(grid.axes), grid.triangles, shown[moment], norm, label)
 
 
 def _draw_lines(axis: Any, field: Field, shown: Floats, errors: Floats, moments: Any) -> None:

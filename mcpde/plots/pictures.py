@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.errors import InputError, suggestion
-from mcpde.plots.canvas import figure_file
+from mcpde.plots.canvas import SOLID_SIZE, figure_file
 from mcpde.plots.charts import draw_convergence, draw_intervals
 from mcpde.plots.domain import draw_estimates
 from mcpde.plots.field import draw_field
@@ -17,6 +17,8 @@ from mcpde.plots.guide import draw_guide
 from mcpde.plots.replay import Replay
 from mcpde.plots.totals import is_total
 from mcpde.plots.walks import draw_exit_times, draw_walks
+from mcpde.problem.grid import SurfaceGrid
+from mcpde.problem.posed import Posed
 from mcpde.storage.run_report import RunReport
 
 PICTURES = ("value", "error", "convergence", "walks", "exit-times", "guide")
@@ -48,10 +50,26 @@ def draw(
         draw_convergence(axis, report)
     elif report._field:
         draw_field(axis, report._field, report._sketch, "value" if show == "value" else "stderr", time, log)
-    elif show == "value" and report._sketch and _has_points(report):
+    elif show == "value" and _is_solid(report) and _has_points(report) and (posed := _posed_again(report, replay)):
+        from mcpde.plots.solid import draw_problem
+
+        draw_problem(axis, posed, report.estimates)
+    elif show == "value" and report._sketch and not _is_solid(report) and _has_points(report):
         draw_estimates(axis, report._sketch, report.estimates)
     else:
         draw_intervals(axis, report, show, bool(log))
+
+
+def _is_solid(report: RunReport) -> bool:
+    return bool(report._sketch and report._sketch.is_solid)
+
+
+def _posed_again(report: RunReport, replay: Replay | None) -> Posed | None:
+    """A report does not hold its solid. If the file has gone since, the estimates are drawn without it."""
+    try:
+        return replay(report)[0] if replay else None
+    except InputError:
+        return None
 
 
 def _has_points(report: RunReport) -> bool:
@@ -71,6 +89,7 @@ def fill_figure(
     field = report._field
     shown = list(dict.fromkeys(shown or (["value", "error"] if field else ["value"])))
     times, height = [time], 4.0
+    is_surface = bool(field and isinstance(field.grid, SurfaceGrid))
     if field and len(field.grid.free) > 1:
         if field.times and time is None and set(shown) <= {"value", "error"}:
             picks = np.linspace(0, len(field.times) - 1, min(len(field.times), MOST_TIMES))
@@ -81,7 +100,13 @@ def fill_figure(
     across = 1 if len(panels) == 1 else 3 if len(shown) in (3, 5) and field else 2
     down = math.ceil(len(panels) / across)
     width, height = (7.5, 5.5) if len(panels) == 1 else (5.2, height)
-    if report._sketch and ({"walks", "guide"} & set(shown) or ("value" in shown and _has_points(report))):
+    if _is_solid(report) and "value" in shown and (_has_points(report) or is_surface):
+        (width, height), across, down = SOLID_SIZE, 1, len(panels)
+    elif (
+        report._sketch
+        and not _is_solid(report)
+        and ({"walks", "guide"} & set(shown) or ("value" in shown and _has_points(report)))
+    ):
         wide, high = np.ptp(np.concatenate(report._sketch.rings), axis=0)
         width = 7.5  # with the legend of the walls
         height = min(max(4.6 * high / wide + 1.5, 2.8 if len(panels) == 1 else 4.0), 5.8)

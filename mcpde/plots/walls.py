@@ -77,6 +77,8 @@ def _colours(walls: Sequence[SketchedWall], along: Sequence[WallValues | None], 
 
 def draw_walls(axis: Any, sketch: Sketch, scale: Any = None) -> None:
     """A caller that gives a `scale` draws its bar. Else the scale is the walls' own, with a bar if any varies."""
+    if sketch.is_solid:
+        return
     draw_interior(axis, sketch.rings)
     draw_interfaces(axis, sketch.interfaces)
     along, handles = [values_along(wall, sketch.time) for wall in sketch.walls], list[Any]()

@@ -12,6 +12,7 @@ import shapely
 from mcpde.arrays import Bools, Floats
 from mcpde.geometry.boxes import BoxUnion, meets
 from mcpde.geometry.plane.region import Region
+from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.formula import TIME, Formula
 
 PROBES = 2**17  # of a Python function, whose range must stand in for bounds
@@ -81,6 +82,30 @@ class PlaneSupport(Support):
         shapely.prepare(self.region.shape)
         cells = shapely.box(*low.T, *high.T)
         return shapely.covers(self.region.shape, cells), shapely.intersects(self.region.shape, cells)
+
+
+class SolidSupport(Support):
+    def __init__(self, solid: Solid, volume: float) -> None:
+        from mcpde.geometry.solids.triangle_tree import build_tree
+
+        self.volume, self._bounds, self._size = volume, solid.bounds, solid.size
+        self._tree = build_tree((solid.corners - self._bounds[0]) / self._size)
+
+    def contains(self, points: Floats) -> Bools:
+        from mcpde.geometry.solids.searches import seen_triangles
+
+        inside = ((self._bounds[0] <= points) & (points <= self._bounds[1])).all(axis=1)
+        triangle, in_front = seen_triangles(self._tree, (points[inside] - self._bounds[0]) / self._size)
+        inside[inside] = (triangle >= 0) & ~in_front
+        return np.asarray(inside)
+
+    def overlaps(self, low: Floats, high: Floats) -> tuple[Bools, Bools]:
+        from mcpde.geometry.solids.searches import nearest_triangles
+
+        middles, near = (low + high) / 2, meets(np.stack([low, high], axis=1), self._bounds)
+        distance = self._size * nearest_triangles(self._tree, (middles - self._bounds[0]) / self._size)[0]
+        is_cut, inside = distance <= np.linalg.norm(high - low, axis=1) / 2, self.contains(middles)
+        return inside & ~is_cut, near & (inside | is_cut)
 
 
 class Deposit(NamedTuple):

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcpde.arrays import Bools, Floats
+from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, suggestion
+from mcpde.geometry.plane.region import Region
+from mcpde.geometry.regions import AnyRegion
 from mcpde.problem.formula import axis_names
 from mcpde.problem.process import Process
 from mcpde.problem.query import Query
@@ -67,6 +69,38 @@ class Grid:
             indices, along = np.divmod(indices, len(values))
             found[:, axis] = values[along]
         return found
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceGrid(Grid):
+    """The vertices of some triangles on a solid's surface. Each of its `axes` holds one coordinate of them all."""
+
+    triangles: Ints
+
+    @property
+    def free(self) -> dict[str, Floats]:
+        return {"vertex": np.arange(len(self.axes[0]), dtype=float)}
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {}
+
+    def points(self, indices: np.ndarray) -> Floats:
+        return np.column_stack(self.axes)[indices]
+
+
+def grid_of(query: Query, region: AnyRegion) -> Grid:
+    if not query.surface:
+        return Grid.of(query, region.bounds)
+    if isinstance(region, Region) or region.dimension != 3:
+        raise InputError("query.surface: it is offered in three dimensions; remove it, and give grid two counts")
+    if len(counts := query.grid or []) != 1 or not 4 <= counts[0] * len(query.times or [0]) <= MAX_VALUES:
+        raise InputError(f"query.grid: on a surface, give one count of 4 to {MAX_VALUES:,} values, like [2000]")
+    from mcpde.geometry.solids.primitives import as_solid
+    from mcpde.geometry.solids.sections import even_mesh
+
+    vertices, triangles = even_mesh(as_solid(region), counts[0])
+    return SurfaceGrid(tuple(vertices.T), triangles)
 
 
 def _by_axis(key: str, table: dict | None, dimension: int) -> dict:

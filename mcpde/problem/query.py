@@ -15,6 +15,7 @@ Names = Annotated[list[str], Field(min_length=1, max_length=1000)]
 class Query(Table):
     points: Any = None
     grid: list[int] | None = None
+    surface: bool = False
     slice: dict[str, float] | None = None
     window: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] | None = None
     time: float | None = Field(None, ge=0)  # of a list, the latest
@@ -74,6 +75,8 @@ class Query(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.surface and (self.grid is None or given_keys(self, "slice", "window")):
+            raise ValueError("surface goes with the number of points, as in grid = [2000], and with no slice or window")
         if not given_keys(self, "points", "grid", *TOTALS):
             raise ValueError(f"give one of points, grid, {', '.join(TOTALS)}")
         exactly_one(self, "points", "grid", or_none=True)

@@ -10,7 +10,7 @@ from mcpde.errors import InputError, format_point
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.regions import AnyRegion
-from mcpde.problem.deposits import BallSupport, BoxSupport, Deposit, PlaneSupport, Support, WithDeposits
+from mcpde.problem.deposits import BallSupport, BoxSupport, Deposit, PlaneSupport, SolidSupport, Support, WithDeposits
 from mcpde.problem.domain import OUTSIDE
 from mcpde.problem.files import naming
 from mcpde.problem.formula import Coefficient, Formula, Units
@@ -88,6 +88,12 @@ def _support(key: str, entry: Source, shapes: Shapes, region: AnyRegion, space: 
         shared = np.concatenate([region.boxes.clip(*box) for box in shape.boxes])
         if len(shared := shared[(shared[:, 0] < shared[:, 1]).all(axis=1)]):
             return BoxSupport(shape, BoxUnion(shared).volume)
+    elif not isinstance(shape, Region) and not isinstance(region, Region):
+        from mcpde.geometry.solids.booleans import shared_volume
+        from mcpde.geometry.solids.primitives import as_solid
+
+        if volume := shared_volume(as_solid(shape), as_solid(region)):
+            return BoxSupport(shape, volume) if isinstance(shape, BoxUnion) else SolidSupport(shape, volume)
     raise InputError(f"{key}: {OUTSIDE}")
 
 

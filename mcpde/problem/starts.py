@@ -1,5 +1,6 @@
 """The query's points, and where their walkers start."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError, format_point
 from mcpde.geometry.table import read_points
 from mcpde.problem.files import naming
+from mcpde.problem.layouts import LIKELY_UNITS
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.problem.selection import TOLERANCE
@@ -55,9 +57,11 @@ def place_starts(points: Floats, process: Process) -> Starts:
     place = process.frame.to_working(points)
     nearest, inside = space.nearest(np.clip(place, -1e6, 1e6)), space.contains(place)
     for row in np.flatnonzero(~inside & (nearest.distance > TOLERANCE + space.slack))[:1]:
+        foot = process.frame.to_user(nearest.foot[row])
         raise InputError(
             f"query.points[{row + 1}]: {format_point(points[row])} is outside the domain, whose nearest point is "
-            f"{format_point(process.frame.to_user(nearest.foot[row]))}; move it inside"
+            f"{format_point(foot)}, {math.dist(foot, points[row]):.4g} away; move it inside"
+            + _if_in_other_units(points[row], process)
             + _if_in_a_hole(points[row], space)
         )
     piece = np.full(len(points), -1)
@@ -74,6 +78,21 @@ def place_starts(points: Floats, process: Process) -> Starts:
         elif inward is not None:
             place[row] += NUDGE * inward
     return Starts(points, place, piece)
+
+
+def _if_in_other_units(point: Floats, process: Process) -> str:
+    """Files of solids are seldom in the unit that their users think in."""
+    if process.space.feature != "solid":
+        return ""
+    frame, point = process.frame, point.clip(-1e100, 1e100)
+    text = f", or check the units: the solid reaches from {format_point(frame.lowest)} to "
+    text += f"{format_point(frame.lowest + frame.extent)}, and `scale` converts a file's"
+    for factor, units in LIKELY_UNITS.items():
+        tried = np.outer([factor, 1 / factor], point)
+        is_likely = np.abs(tried).max(axis=1) > 0.05 * frame.extent.max()  # all points shrink to the origin
+        if (is_likely & process.space.contains(frame.to_working(tried).clip(-1e6, 1e6))).any():
+            return f"{text} (the point would be inside if the two were in {units})"
+    return text
 
 
 def _if_in_a_hole(point: Floats, space: Space) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mcpde.problem.grid import SurfaceGrid
 from mcpde.runtime.field import columns_of
 from mcpde.storage.archive import Archive
 from mcpde.storage.columns import field_axes, flat_about
@@ -29,6 +30,8 @@ def as_dataset(report: RunReport) -> Any:
     columns, coordinates = columns_of(report.estimates), dict[str, Any]()
     if field := report._field:
         dimensions, coordinates = list(field_axes(field)), {**field_axes(field), **field.grid.fixed}
+        if isinstance(field.grid, SurfaceGrid):
+            coordinates |= {name: ("vertex", values) for name, values in zip("xyz", field.grid.axes, strict=True)}
         columns = {name: field.array(name) for name in columns}
     else:
         dimensions, rows = ["result"], [flat_about(estimate) for estimate in report.estimates]

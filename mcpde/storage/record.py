@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
-from mcpde.problem.grid import MAX_VALUES, Grid
+from mcpde.problem.grid import MAX_VALUES, Grid, SurfaceGrid
 from mcpde.runtime.field import COLUMNS, Field, columns_of
 from mcpde.runtime.report import Estimate, Trace
 from mcpde.storage.columns import about_keys
@@ -62,6 +62,7 @@ def _grid_record(field: Field) -> dict[str, Any]:
     changes = np.flatnonzero(np.diff(field.inside.ravel(), prepend=False))
     return {
         "axes": [axis.tolist() for axis in field.grid.axes],
+        **({"triangles": field.grid.triangles.tolist()} if isinstance(field.grid, SurfaceGrid) else {}),
         "times": field.times,
         "outside_inside": np.diff(changes, prepend=0, append=field.inside.size).tolist(),  # lengths of runs, in turn
         "probability": field.is_probability,
@@ -127,6 +128,10 @@ def _estimate(row: dict[str, Any], about: list[str]) -> Estimate:
 
 def _field(record: dict[str, Any], columns: Mapping[str, Floats]) -> Field:
     grid, runs = Grid(tuple(np.array(axis, float).ravel() for axis in record["axes"])), record["outside_inside"]
+    if "triangles" in record:
+        grid = SurfaceGrid(grid.axes, np.array(record["triangles"], np.int64).reshape(-1, 3))
+        if not 0 <= grid.triangles.min() <= grid.triangles.max() < len(np.column_stack(grid.axes)):
+            raise ValueError("the triangles do not fit the vertices")
     times = tuple(map(float, record["times"])) if record["times"] else None
     if sum(runs) != math.prod(grid.shape) or sum(runs) * len(times or [0]) > MAX_VALUES:
         raise ValueError("the mask does not fit the grid")

@@ -1,12 +1,14 @@
-"""What a picture needs of a plane domain, in the user's coordinates. A stored report carries it along."""
+"""What a picture needs of a plane domain or a slice, in the user's coordinates. A stored report carries it along."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from mcpde.arrays import Floats
+from mcpde.geometry.solids.solid import Solid
+from mcpde.problem.grid import Grid
 from mcpde.problem.posed import Posed
 from mcpde.problem.spec import Boundary
 from mcpde.problem.walls import pieces_named
@@ -31,22 +33,18 @@ class Sketch:
     marks: Mapping[str, Floats] = field(default_factory=dict)  # for walls with totals: a place, and the inward normal
     sources: Floats = field(default_factory=lambda: np.empty((0, 2)))  # the point sources
     interfaces: Floats = field(default_factory=lambda: np.empty((0, 2, 2)))  # between materials
+    is_solid: bool = False  # its rings and interfaces are then those of the field's slice, and its walls have no edges
 
     @classmethod
     def of(cls, posed: Posed) -> "Sketch | None":
         space, entries, query = posed.process.space, posed.problem.boundary, dict(posed.problem.query)
+        if isinstance(posed.region, Solid):
+            rings, interfaces = _slice(posed, posed.region)
+            return cls(rings, sketched_walls(posed), *_quantity_and_time(query), interfaces=interfaces, is_solid=True)
         if not (boundary := space.plane_boundary()):
             return None
         rings, edges = boundary
-        walls = (
-            SketchedWall(
-                describe_entry(entry),
-                wall.kind == "absorbing",
-                edges[space.condition == index],
-                *_kind_and_value(dict(entry), query),
-            )
-            for index, (entry, wall) in enumerate(zip(entries, posed.process.walls, strict=True))
-        )
+        walls = (wall._replace(edges=edges[space.condition == at]) for at, wall in enumerate(sketched_walls(posed)))
         names = posed.problem.query.walls & {*space.labels, *(entry.name for entry in entries)}
         marks = {name: _mark(edges[pieces_named(posed, "flux", name)]) for name in sorted(names)}
         sources = np.array([entry.point for entry in posed.problem.source if entry.point], float).reshape(-1, 2)
@@ -58,7 +56,8 @@ class Sketch:
         walls = [{"label": wall.label, "absorbs": wall.absorbs, "edges": wall.edges.tolist()} for wall in self.walls]
         marks = {"marks": {name: mark.tolist() for name, mark in self.marks.items()}} if self.marks else {}
         interfaces = {"interfaces": self.interfaces.tolist()} if len(self.interfaces) else {}
-        return {"rings": [ring.tolist() for ring in self.rings], "walls": walls, **marks, **interfaces}
+        solid = {"solid": True} if self.is_solid else {}
+        return {"rings": [ring.tolist() for ring in self.rings], "walls": walls, **marks, **interfaces, **solid}
 
     @classmethod
     def from_dict(cls, record: dict[str, Any], problem: Mapping[str, Any]) -> "Sketch":
@@ -73,9 +72,36 @@ class Sketch:
         )
         rings = tuple(np.array(ring, float).reshape(-1, 2) for ring in record["rings"])
         marks = {name: np.array(mark, float).reshape(2, 2) for name, mark in record.get("marks", {}).items()}
-        sources = np.array([s["point"] for s in problem.get("source", ()) if "point" in s], float).reshape(-1, 2)
+        is_solid = bool(record.get("solid"))
+        points = [source["point"] for source in problem.get("source", ()) if "point" in source and not is_solid]
+        sources = np.array(points, float).reshape(-1, 2)
         interfaces = np.array(record.get("interfaces", ()), float).reshape(-1, 2, 2)
-        return cls(rings, tuple(walls), *_quantity_and_time(problem["query"]), marks, sources, interfaces)
+        return cls(rings, tuple(walls), *_quantity_and_time(problem["query"]), marks, sources, interfaces, is_solid)
+
+
+def sketched_walls(posed: Posed) -> tuple[SketchedWall, ...]:
+    """Without their edges."""
+    query, none = dict(posed.problem.query), np.empty((0, 2, 2))
+    return tuple(
+        SketchedWall(describe_entry(entry), wall.kind == "absorbing", none, *_kind_and_value(dict(entry), query))
+        for entry, wall in zip(posed.problem.boundary, posed.process.walls, strict=True)
+    )
+
+
+def _slice(posed: Posed, solid: Solid) -> tuple[tuple[Floats, ...], Floats]:
+    """The rings and the interfaces in the plane in which a field is drawn, if there is one."""
+    from mcpde.geometry.solids.sections import section
+
+    query, frame, edges = posed.problem.query, posed.process.frame, [np.empty((0, 2, 2))]
+    if len(query.grid or ()) < 2:
+        return (), edges[0]
+    axes = Grid.of(query, solid.bounds).axes
+    axis = next((axis for axis in range(3) if len(axes[axis]) == 1), 2)
+    level = float(axes[axis][len(axes[axis]) // 2])
+    for part in filter(None, layout.partition.solids[:-1]) if (layout := cast(Any, posed.process.layout)) else ():
+        rings = section(part.mapped(frame.inverse, frame.centre), axis, level)
+        edges += [np.stack([ring, np.roll(ring, -1, axis=0)], axis=1) for ring in rings]
+    return section(solid, axis, level), np.concatenate(edges)
 
 
 def _mark(edges: Floats) -> Floats:

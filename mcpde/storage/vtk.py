@@ -11,6 +11,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError
+from mcpde.problem.grid import Grid, SurfaceGrid
 from mcpde.runtime.field import COLUMNS, columns_of
 from mcpde.storage.archive import Archive
 from mcpde.storage.gradients import gradient_table
@@ -40,7 +41,7 @@ class Vtk(Archive):
 
         columns = columns_of(report.estimates)
         if field := report._field:
-            points, cells = field.points, _cells(field.inside)
+            points, cells = field.points, _cells(field.grid, field.inside)
             if points.shape[1] > 3:
                 points = points[:, [len(axis) > 1 for axis in field.grid.axes]]
             times = field.times
@@ -91,12 +92,15 @@ def _suffixes(times: Any) -> list[str]:
     return [f"_t{time!r}" for time in times] if times else [""]
 
 
-def _cells(inside: Bools) -> list[tuple[str, Ints]]:
+def _cells(grid: Grid, inside: Bools) -> list[tuple[str, Ints]]:
     """Cells whose corners are all inside, and a vertex for each point that is in none of them."""
     number = np.where(inside, np.cumsum(inside).reshape(inside.shape) - 1, -1)
-    kind, corners = _CELLS[inside.ndim]
-    shifted = [number[tuple(slice(step, step - 1 or None) for step in corner)].ravel() for corner in corners]
-    cells = np.column_stack(shifted)
+    if isinstance(grid, SurfaceGrid):
+        kind, cells = "triangle", number[grid.triangles]
+    else:
+        kind, corners = _CELLS[inside.ndim]
+        shifted = [number[tuple(slice(step, step - 1 or None) for step in corner)].ravel() for corner in corners]
+        cells = np.column_stack(shifted)
     cells = cells[(cells >= 0).all(axis=1)]
     lone = np.setdiff1d(number[inside], cells)
     return [(name, block) for name, block in ((kind, cells), ("vertex", lone[:, None])) if len(block)]

@@ -28,7 +28,8 @@ ENTITY = re.compile(r"#(\d+)=([^;]*);")
 OUTSIDE_FILE = re.compile(r"DOCUMENT_FILE|EXTERNAL_IDENTIFICATION_ASSIGNMENT|DEFINITION_WITH_ASSOCIATED_DOCUMENTS")
 # It runs apart, as it writes to the terminal, cannot be interrupted, and may crash on a damaged file.
 CONVERT = (
-    "import sys, cascadio; source, target, linear, angular, relative = sys.argv[1:]; "
+    "import sys; sys.modules['trimesh'] = None; import cascadio; "  # trimesh is slow to import, and not needed
+    "source, target, linear, angular, relative = sys.argv[1:]; "
     "cascadio.step_to_glb(source, target, float(linear), float(angular), relative == 'True', use_parallel=False)"
 )
 

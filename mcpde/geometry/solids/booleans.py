@@ -62,6 +62,13 @@ def united_with_sources(solids: Sequence[Solid], kinds: Ints | None = None) -> t
     return operands.result(manifold3d.Manifold.batch_boolean(operands.manifolds(), manifold3d.OpType.Add))
 
 
+def without_membranes(solid: Solid, kinds: Ints) -> tuple[Solid, Ints]:
+    """Where a surface lies flat against itself, the solid goes on through it. With the source of each triangle."""
+    source, tolerance = np.arange(len(solid.triangles)), tolerance_of(solid.bounds)
+    faces = Faces(solid.triangles, np.zeros_like(source), np.full_like(source, OUTSIDE), source)
+    return region_of(*seamless(solid.vertices, faces, shared_planes(solid, None, tolerance), kinds, tolerance), 0)
+
+
 def cut_out_solids(domain: Solid, bodies: Mapping[str, Sequence[Solid]]) -> Solid:
     """What is left, with each name as a label on its bodies' surface. All keep their own labels."""
     import manifold3d

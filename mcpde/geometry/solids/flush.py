@@ -42,14 +42,15 @@ def aligned(solids: Sequence[Solid], tolerance: float) -> list[Solid]:
     return moved
 
 
-def shared_planes(whole: Solid, owner: Ints, tolerance: float) -> Planes:
-    """`whole` lists the triangles of several solids, and `owner` tells whose each is."""
+def shared_planes(whole: Solid, owner: Ints | None, tolerance: float) -> Planes:
+    """`whole` lists the triangles of several solids, and `owner` tells whose each is. With none, each face counts."""
     from scipy.spatial import KDTree
 
     facet = _facets(whole, tolerance)
+    owner = facet if owner is None else owner
     areas, middles = np.bincount(facet, whole.areas), whole.corners.mean(axis=1) - whole.bounds.mean(axis=0)
     normals, centres = (
-        np.column_stack([np.bincount(facet, whole.areas * column) for column in values.T])
+        np.column_stack([np.bincount(facet, whole.areas * column).astype(float) for column in values.T])
         for values in (whole.normals, middles)
     )
     normals, centres = unit(normals), centres / np.maximum(areas, 1e-300)[:, None]

@@ -8,7 +8,8 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point
 from mcpde.geometry.plane.labels import MAX_LABEL_BYTES
 from mcpde.geometry.plane.reading import Reading, listed
-from mcpde.geometry.solids.booleans import united_with_sources
+from mcpde.geometry.solids.booleans import united_with_sources, without_membranes
+from mcpde.geometry.solids.flush import tolerance_of
 from mcpde.geometry.solids.shells import bodies_of
 from mcpde.geometry.solids.solid import Solid
 from mcpde.geometry.solids.stitching import Patchwork, is_flat, open_sides, split_sides, welded, welded_exactly
@@ -42,6 +43,12 @@ def solid_of(surface: Surface, reading: Reading) -> Solid:
         reading.notes.append(
             f"{len(bodies):,} bodies, which overlap or touch, were united into {solid.parts:,} part(s)"
         )
+    if _touches_itself(solid):
+        (solid, kept), area = without_membranes(solid, group[source]), solid.areas.sum()
+        if not len(source := source[kept]):
+            raise InputError("the surface encloses no volume; give a closed solid")
+        if solid.areas.sum() < (1 - 1e-9) * area:
+            reading.notes.append("faces that lay against each other inside the solid were removed")
     _check_crossings(solid, reading)
     return replace(solid, labels=_labels(surface.names, group[source], reading))
 
@@ -132,13 +139,24 @@ def _rounded(place: Floats) -> str:
     return format_point(float(f"{value:.6g}") for value in place)
 
 
-def _check_crossings(solid: Solid, reading: Reading) -> None:
-    """A surface that passes through itself has stretches with solid on both sides, or on neither."""
+def _probes(solid: Solid) -> tuple[Floats, Ints, Ints]:
+    """Places on the surface, and how often it encloses what lies just behind each, and just ahead."""
     generator = np.random.default_rng(0)
     rows = generator.choice(len(solid.areas), PROBES, p=solid.areas / solid.areas.sum())
     places = np.einsum("nk,nkd->nd", generator.dirichlet(np.ones(3), PROBES), solid.vertices[solid.triangles[rows]])
-    step = max(1e-9 * solid.size, 1e-14 * float(np.abs(solid.bounds).max()))
-    is_wrong = windings(solid.manifold, places - step * solid.normals[rows]) != 1
+    steps = max(tolerance_of(solid.bounds) / 8, ROUNDING * float(np.abs(solid.bounds).max())) * solid.normals[rows]
+    return places, windings(solid.manifold, places - steps), windings(solid.manifold, places + steps)
+
+
+def _touches_itself(solid: Solid) -> bool:
+    keys, (_, behind, ahead) = np.sort(edge_keys(solid.triangles)), _probes(solid)
+    return bool((keys[2:] == keys[:-2]).any() or (behind == ahead).any())
+
+
+def _check_crossings(solid: Solid, reading: Reading) -> None:
+    """A surface that passes through itself has stretches with solid on both sides, or on neither."""
+    places, behind, ahead = _probes(solid)
+    is_wrong = (behind != 1) | (ahead != 0)
     if not is_wrong.any():
         return
     text = (

@@ -64,7 +64,7 @@ def box(corners: Floats) -> Solid:
 
 
 def as_solid(shape: Solid | BoxUnion) -> Solid:
-    """Boxes must have no labels yet."""
+    """The labels of boxes are lost."""
     if isinstance(shape, Solid):
         return shape
     return replace(united([box(own) for own in shape.boxes]), notes=shape.notes, warnings=shape.warnings)

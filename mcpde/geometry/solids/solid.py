@@ -1,9 +1,11 @@
 """A solid with flat faces: any number of parts and cavities."""
 
+import atexit
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,6 +27,9 @@ from mcpde.geometry.solids.triangles import (
 
 ON_SURFACE = 1e-12  # of the largest coordinate
 DIAGONALS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) * [1.0, 0.93, 0.87]
+# Kept apart, since a Manifold cannot be pickled, and its library reports one that is alive at exit as a leak.
+_MANIFOLDS: "WeakKeyDictionary[Solid, Any]" = WeakKeyDictionary()
+atexit.register(_MANIFOLDS.clear)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +49,7 @@ class Solid:
     dimension = 3
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached, since a Manifold cannot be pickled."""
+        """Without what is cached."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def mapped(self, matrix: Floats, shift: Floats | float = 0.0) -> "Solid":
@@ -128,9 +133,11 @@ class Solid:
         """Its connected parts."""
         return [self.only(rows) for rows in members(self.part_of)]
 
-    @cached_property
+    @property
     def manifold(self) -> Any:
-        return to_manifold(self.vertices, self.triangles)
+        if self not in _MANIFOLDS:
+            _MANIFOLDS[self] = to_manifold(self.vertices, self.triangles)
+        return _MANIFOLDS[self]
 
     def facts(self) -> dict[str, Any]:
         """What `mcpde inspect` prints."""
