@@ -17,6 +17,7 @@ from mcpde.planning.kernels import rough_kernel
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.domain import build_region
 from mcpde.problem.files import naming
+from mcpde.problem.infinite_sides import windowed
 from mcpde.problem.posed import Posed, pose
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem, load
@@ -43,6 +44,7 @@ class Observer:
 def pose_problem(problem: Problem) -> Posed:
     with naming(problem.file):
         readers = registry().all("reader")
+        problem = windowed(problem, readers)
         return pose(problem, build_region(problem, readers), readers)
 
 
