@@ -8,9 +8,11 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from mcpde.arrays import Ints
+from mcpde.errors import format_point
 from mcpde.estimators.answers import Answers
-from mcpde.estimators.bias import estimate_with_bias
-from mcpde.estimators.estimator import Found, Request
+from mcpde.estimators.bias import estimate_with_bias, rows_with_bias
+from mcpde.estimators.controlled.walks import ControlledWalks
+from mcpde.estimators.estimator import Estimator, Found, Request
 from mcpde.estimators.guided import HOPELESS
 from mcpde.estimators.plain import PlainWalks
 from mcpde.guides import guide_for
@@ -36,12 +38,29 @@ def estimate_values(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner
     answers = Answers(posed, kernel, starts)
     answers.notes += notes
     if job:
-        outcome = runner.run(job)
-        rows = range(job.tasks) if job.rows is None else job.rows.tolist()
-        answers.add_plain(outcome, dict(zip(rows, outcome.tasks, strict=True)))
+        rows = list(range(job.tasks)) if job.rows is None else job.rows.tolist()
+        if kernel.exact:
+            outcome = runner.run(job)
+            answers.add_plain(outcome, dict(zip(rows, outcome.tasks, strict=True)))
+        else:
+            found = _with_bias(posed, job, starts.only(rows), runner)
+            answers.estimates |= zip(rows, found.estimates, strict=True)
+            answers.warnings, answers.notes = answers.warnings + found.warnings, answers.notes + found.notes
     if ranking.plugin and len(answers.estimates) < len(starts.place):
         answers.notes.append(f"by the estimator {ranking.plugin.name!r}, as {ranking.why}")
     return _completed(answers, lambda left: _from_trial(posed, kernel, starts.only(left), runner, ranking))
+
+
+def _with_bias(posed: Posed, job: Estimator, starts: Starts, runner: Runner) -> Found:
+    """Stage 0 at ever finer steps."""
+    assert isinstance(job, ControlledWalks), "no other specialist takes a kernel that is not exact"
+
+    def at_one_step(kernel: Kernel, rows: list[int], goal: Goal) -> Found:
+        answers, outcome = Answers(posed, kernel, starts.only(rows)), runner.run(job.with_kernel(kernel, rows), goal)
+        answers.add_plain(outcome, dict(enumerate(outcome.tasks)))
+        return Found([answers.estimates[row] for row in range(len(rows))], answers.warnings, answers.notes)
+
+    return rows_with_bias(posed, job.kernel, job, list(map(format_point, starts.points)), runner, at_one_step)
 
 
 def _completed(answers: Answers, estimate: Callable[[list[int]], Found]) -> Found:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 WORTHWHILE = 1.5  # the least gain in cost, since costs are only estimated
 OUTLYING = 30  # the most that the rough solution may range over, in standard deviations of a plain walk
+LARGEST_MISFIT = 0.25  # of a field's size: with more, the rough solution may have missed a wall
 TOO_SHORT = "the run is too short to repay the set-up"
 
 Tolerance = Callable[[Pilot], float]  # the standard error that is wanted of the mean score
@@ -46,7 +47,8 @@ class Control:
     def is_safe_for_field(self, places: Floats) -> bool:
         """A field's error is measured against its largest value."""
         value = self.rough.value
-        return bool(value.high - value.low <= OUTLYING * np.abs(value.at(places)).max())
+        scale = np.abs(value.at(places)).max()
+        return bool(value.high - value.low <= OUTLYING * scale and self.rough.misfit <= LARGEST_MISFIT * scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +63,7 @@ class Prospect:
     def refusal(self) -> str | None:
         posed, process = self.request.posed, self.request.posed.process
         if type(self.request.kernel) not in get_args(Traceable) or "correlated" in process.features:
-            return f"they need the kernel 'rectangle' or 'materials', and not {FEATURES['correlated']}"
+            return f"they need the kernel 'rectangle', 'materials' or 'solid', and not {FEATURES['correlated']}"
         if math.isfinite(process.horizon) or any(carrier.is_timed for carrier in carriers_of(posed.payoff)):
             return "they serve only steady problems"
         if process.dimension not in effort.NODES:

@@ -5,7 +5,7 @@ solution, and the true solution is v plus the mean sum of the defects along a wa
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -13,13 +13,16 @@ from mcpde.arrays import Floats
 from mcpde.estimators.controlled.paths import Traceable
 from mcpde.estimators.feynman_kac import FeynmanKac
 from mcpde.kernels.rectangle import Rectangle
+from mcpde.kernels.solid import SolidWalks
 from mcpde.plugin.kernel import Moves, Probes, Walkers
 from mcpde.problem.posed import Posed
 
 if TYPE_CHECKING:
     from mcpde.guides.quadratics import Quadratics, Taylor
+    from mcpde.guides.splines import Splines
 
 AT_ONCE = 2**15  # candidates, few enough to stay in the cache
+LANDING = 0.2  # of a solid's volume over its area
 STRATIFIED = frozenset({"polygon", "reflecting", "source"})  # with these alone, a step's lead decides all of it
 
 
@@ -27,15 +30,17 @@ class Defects:
     """Each is estimated from candidate steps with evenly spread leads.
 
     A step that has a clock, or more than two axes, draws further numbers. The Taylor polynomial of v about x then
-    takes out most of their noise, since Dynkin's formula gives its mean from the step's own probes. The kernel for
-    materials pairs its candidates instead.
+    takes out most of their noise, since Dynkin's formula gives its mean from the step's own probes. The kernels
+    for materials and solids mirror their candidates instead.
     """
 
-    def __init__(self, posed: Posed, kernel: Traceable, rough: "Quadratics") -> None:
+    def __init__(self, posed: Posed, kernel: Traceable, rough: "Quadratics | Splines") -> None:
         self.rough, self.by_dynkin = rough, isinstance(kernel, Rectangle) and not posed.process.features <= STRATIFIED
         if self.by_dynkin:
             posed = _with_all_probes(posed)
             kernel = Rectangle(posed.process, kernel.options)
+        elif isinstance(kernel, SolidWalks):
+            kernel = kernel.landing_below(LANDING * posed.process.space.volume / posed.process.space.area)
         self.kernel, self.formula = kernel, FeynmanKac(posed, kernel)
 
     def at(self, walkers: Walkers, candidates: int, generator: np.random.Generator) -> Floats:
@@ -52,7 +57,8 @@ class Defects:
             gain, factor, alive = self.formula.settle(starts, moves, generator)
             earned = gain + self.rough.at(moves.place) * (alive if factor is None else alive * factor)
             if self.by_dynkin:
-                earned -= self._martingale(self.rough.taylor(place), starts, moves, 1.0 if factor is None else factor)
+                taylor = cast("Quadratics", self.rough).taylor(place)
+                earned -= self._martingale(taylor, starts, moves, 1.0 if factor is None else factor)
             found[rows] = earned.reshape(count, candidates).mean(axis=1) - self.rough.at(place)
         return found
 

@@ -105,6 +105,7 @@ def choose_effort(defects: Defects, starts: Floats, pilot: Pilot, tolerance: flo
     if pilot.steps > LONG_WALK:  # its few long steps have most of the noise, and splitting those costs little
         return best_with(REACHES[-1])
     has_probes = defects.by_dynkin or defects.formula.payoff.source.constant is None or process.materials
+    has_probes = has_probes or "solid" in process.features  # a long step is folded there, and so is not smooth
     return _cheapest(map(best_with, REACHES if has_probes else REACHES[:1]))
 
 

@@ -10,11 +10,12 @@ from mcpde.estimators.feynman_kac import FeynmanKac, held_by
 from mcpde.estimators.plain import roulette
 from mcpde.kernels.materials import MaterialWalks
 from mcpde.kernels.rectangle import Rectangle, Visits
+from mcpde.kernels.solid import SolidWalks
 from mcpde.plugin.kernel import Walkers
 from mcpde.runtime.chunks import check_cancelled
 
 STEPS_AT_ONCE = 2**17
-Traceable = Rectangle | MaterialWalks
+Traceable = Rectangle | MaterialWalks | SolidWalks
 
 
 class Stretch(NamedTuple):

@@ -1,6 +1,7 @@
 """A walk scores the rough solution at its start, and that solution's defects along the way."""
 
 import functools
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.estimators.controlled.control import Control, Prospect
 from mcpde.estimators.controlled.effort import Pilot
-from mcpde.estimators.controlled.paths import traced
+from mcpde.estimators.controlled.paths import Traceable, traced
 from mcpde.estimators.estimator import Declined, Request, describe_walks
 from mcpde.estimators.plain import PlainWalks
 from mcpde.plugin.kernel import Kernel
@@ -33,8 +34,8 @@ class ControlledWalks(PlainWalks):
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, control: Control) -> None:
         super().__init__(posed, kernel, starts)
-        self.control, self.jump, self.fewest_samples = control, 0.0, FEWEST_WALKS
-        effort = control.effort
+        self.control, self.jump, self.fewest_samples = control, control.rough.misfit, FEWEST_WALKS
+        self.posed, effort = posed, control.effort
         largest = 2 ** int(np.clip(np.log2(CANDIDATES_IN_A_CHUNK / effort.each), 6, 14))
         self.schedule = Schedule(first=min(FEWEST_WALKS // 2, largest), largest=largest, per_size=4)
 
@@ -50,6 +51,12 @@ class ControlledWalks(PlainWalks):
         job = cls(request.posed, request.kernel, request.starts[is_safe], control)
         job.rows = np.flatnonzero(is_safe)
         return job
+
+    def with_kernel(self, kernel: Kernel, rows: list[int] | None = None) -> Self:
+        """The same rough solution and effort, at another step and for some of the starts."""
+        assert isinstance(kernel, Traceable)
+        control = replace(self.control, defects=Defects(self.posed, kernel, self.control.rough.value))
+        return type(self)(self.posed, kernel, self.starts if rows is None else self.starts[rows], control)
 
     def describe(self) -> Description:
         effort = self.control.effort

@@ -18,6 +18,7 @@ from mcpde.problem.solid_space import NEEDLE, SolidSpace
 
 # At a coarseness of 1, a step across a wall that is not exact is no longer than these shares:
 OF_THICKNESS, OF_DIFFUSION, OF_LEAK = 1.0, 1.0, 0.5
+AT_CREASES = 2.0  # times that
 
 
 @by_reference
@@ -46,12 +47,13 @@ class Survey:
         assert isinstance(space, SolidSpace)
         corners, facet, pieces = space.triangles, space.facet, len(space.facet)
         self.creases, sides = [wall_creases(space, process.absorbs)], np.zeros((pieces, 2), np.int64)
-        areas, self.space, self.has_interfaces = space.panels(np.arange(pieces)).areas, space, False
+        areas, self.space = space.panels(np.arange(pieces)).areas, space
         if materials:
             inner, own_facet, own_sides, own_areas, creases = _interfaces(process, space)
             corners, facet = np.r_[corners, inner], np.r_[facet, facet.max() + 1 + own_facet]
-            sides, areas, self.has_interfaces = np.r_[sides, own_sides], np.r_[areas, own_areas], bool(len(inner))
+            sides, areas = np.r_[sides, own_sides], np.r_[areas, own_areas]
             self.creases.append(creases)
+        self.corners, self.areas = corners, areas
         is_inner = np.arange(len(facet)) >= pieces
 
         def tree_of(rows: Ints) -> TriangleTree:
@@ -71,7 +73,7 @@ class Survey:
             pieces,
             math.inf,
             space.bounds + np.array([[-1e-9], [1e-9]]),
-            np.bool(not process.absorbs.all() or self.has_interfaces),
+            np.bool(not process.absorbs.all() or is_inner.any()),
             np.bool("time" in process.features),
         )
         slowest = math.sqrt(materials.speed.min()) if materials else 1.0
@@ -91,7 +93,10 @@ class Survey:
 
     def scene_at(self, coarseness: float) -> Scene:
         corners = [self.space.triangles[self.exchanging], *(own.ends[:, [0, 1, 1]] for own in self.creases)]
-        least = [coarseness * self.exchange_steps, *(c.least_steps(self.usual_step, coarseness) for c in self.creases)]
+        least = [
+            coarseness * self.exchange_steps,
+            *(c.least_steps(AT_CREASES * self.usual_step, coarseness) for c in self.creases),
+        ]
         return self.scene._replace(hindrances=build_tree(np.concatenate(corners), least=np.concatenate(least)))
 
 
