@@ -1,9 +1,12 @@
 """Control variates for fields and gradients, where they pay."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from mcpde.estimators.controlled.control import Prospect
-from mcpde.estimators.controlled.effort import Pilot
+from mcpde.estimators.controlled.effort import PILOT_STARTS, Pilot
 from mcpde.estimators.controlled.walks import FEWEST_WALKS, ControlledWalks
 from mcpde.estimators.estimator import Declined, Request
 from mcpde.estimators.field.controlled import fewest_replicates, walks_per_point
@@ -34,6 +37,13 @@ def gradient_prospect(request: Request) -> Prospect:
         return step * max(goal.atol * float(np.abs(process.frame.inverse).max()), goal.rtol * pilot.deviation)
 
     return Prospect(request, tolerance, 2 * FEWEST_WALKS)
+
+
+def total_prospect(request: Request, plain_samples: float) -> Prospect:
+    """All starts together take the walks that one point would."""
+    some = replace(request, starts=request.starts[:: math.ceil(len(request.starts) / PILOT_STARTS)])
+    each = plain_samples / len(some.starts)
+    return Prospect(some, lambda pilot: pilot.deviation / math.sqrt(each), 2 * FEWEST_WALKS // len(some.starts))
 
 
 def controlled_walker(prospect: Prospect, is_field: bool) -> tuple[ControlledWalks | None, list[str]]:

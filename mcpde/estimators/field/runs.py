@@ -1,5 +1,6 @@
 """One run of a field with one kernel, and what the user should know of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,8 +65,11 @@ class FieldRuns:
     runner: Runner
     known_scale: float
     balanced: bool
+    job_for: Callable[[Kernel], Replicates] | None = None  # if the walks are not plain ones
 
     def run(self, kernel: Kernel, share_of_time: float = 1.0) -> FieldRun:
+        if self.job_for:
+            return self.run_job(self.job_for(kernel), share_of_time)
         settings = self.runner.settings
         walks = self.layout.walks_per_point(settings.samples, kernel.exact)
         job = Replicates(self.posed, kernel, self.layout, walks, self.balanced, self.known_scale)

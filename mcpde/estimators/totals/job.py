@@ -32,6 +32,7 @@ class TotalWalks(Job):
     """A single task. Its tally has the solution's columns and then, if they are few, the sum of each pair of them."""
 
     tasks = 1
+    variant = ""  # words that follow the method's name
 
     def __init__(self, total: Total, solution: Solution, terms: Sequence[Term] | None = None) -> None:
         """Other `terms` stand for all of the total, and not only for its own."""
@@ -66,7 +67,7 @@ class TotalWalks(Job):
         return Unseen(name, THIN, potential.strength / process.space.volume, fill / 10)
 
     def describe(self) -> Description:
-        method = " and ".join(term.name for term in self.terms) + self.solution.posed.treatment
+        method = " and ".join(term.name for term in self.terms) + self.solution.posed.treatment + self.variant
         if (walks := self.solution.walks).linked:
             method += f" in {walks.name} of {self.schedule.first}"
         nodes = sum(getattr(term, "nodes", 0) for term in self.terms)

@@ -1,10 +1,14 @@
 """The `solid` kernel, for a part bounded by triangles."""
 
 import copy
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from mcpde.arrays import Floats
 from mcpde.errors import McpdeError, format_point
 from mcpde.kernels.materials import MaterialWalks
 from mcpde.laws.centred import exit_time_table
@@ -16,10 +20,19 @@ if TYPE_CHECKING:
     from mcpde.kernels.solid.scene import Scene
 
 
-class _Walks(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Walks:
     process: Process
     scene: "Scene"
     medium: "Medium"
+
+    @cached_property
+    def known(self) -> Floats:
+        """The atlas's entries, which walks fill in as they go."""
+        return np.zeros((math.prod(self.scene.atlas.shape), 3))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Walks, (self.process, self.scene, self.medium)
 
     def walk(self, batch: "Batch") -> None:
         from mcpde.geometry.solids.triangle_tree import new_scratch
@@ -27,7 +40,7 @@ class _Walks(NamedTuple):
 
         layout, count = self.process.layout, len(batch.place)
         materials = layout.material_at(batch.place).astype(np.int64) if layout else np.zeros(count, np.int64)
-        if (lost := walk(self.scene, self.medium, batch, materials, new_scratch())) >= 0:
+        if (lost := walk(self.scene, self.medium, batch, materials, self.known, new_scratch())) >= 0:
             raise McpdeError(
                 f"a walk has left the solid, or is caught in it, near "
                 f"{format_point(self.process.frame.to_user(batch.place[lost]))}; the surface may cross itself there, "
@@ -65,5 +78,5 @@ class SolidWalks(MaterialWalks):
     def landing_below(self, height: float) -> Self:
         """A copy that takes balls until it is so near a facet, since the mean over a ball is easier to integrate."""
         other = copy.copy(self)
-        other.walks = self.walks._replace(scene=self.walks.scene._replace(highest_landing=height))
+        other.walks = replace(self.walks, scene=self.walks.scene._replace(highest_landing=height))
         return other

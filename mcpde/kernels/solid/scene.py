@@ -11,6 +11,7 @@ from mcpde.compiled import by_reference
 from mcpde.geometry.solids.facets import edges_of, flat_facets
 from mcpde.geometry.solids.triangle_tree import TriangleTree, build_tree
 from mcpde.geometry.solids.triangles import area_vectors, lengths
+from mcpde.kernels.solid.atlas import Atlas, atlas_for
 from mcpde.kernels.solid.creases import Creases, interface_creases, wall_creases
 from mcpde.laws.ball import ball_time_table
 from mcpde.problem.process import Process
@@ -29,6 +30,7 @@ class Scene(NamedTuple):
     absorbing: TriangleTree
     interfaces: TriangleTree
     hindrances: TriangleTree  # creases and walls with an exchange, each with its least step
+    atlas: Atlas
     sides: Ints  # (triangles, 2): the materials on the side of the normal and behind, for interfaces
     breadth: Floats  # for each facet: no disc within it has a larger radius
     ball_times: Floats
@@ -67,6 +69,7 @@ class Survey:
             tree_of(np.flatnonzero(process.absorbs)),
             tree_of(np.flatnonzero(is_inner)),
             build_tree(np.empty((0, 3, 3))),
+            atlas_for(space.bounds, space.volume),
             sides,
             np.sqrt(np.bincount(facet, areas) / math.pi),
             ball_time_table(),

@@ -38,11 +38,13 @@ def leave_ball(
     row: int,
     at: Point,
     radius: float,
+    free: float,
     material: int,
     interface: int,
     scratch: Floats,
 ) -> tuple[Point, int]:
-    """`interface` is the slot that the walker stands on, or -1. Returns its place and its material."""
+    """No triangle is nearer than `free`. The walker stands on the slot `interface`, or -1. Returns its place and
+    its material."""
     stream, leaving, toward = batch.led_stream, widened(NO_FACET), (0.0, 0.0, 0.0)
     way = way_of(batch, row, stream)
     if interface >= 0:
@@ -61,7 +63,7 @@ def leave_ball(
         probe = fold(scene, medium, batch, widened(-1), at, aim, depth, material, leaving, scratch)[0]
         _keep_probe(batch, row, probe, moment * unit)
     start = batch.clock[row]
-    if scene.has_mirrors:
+    if scene.has_mirrors and radius * share > free:
         batch.clock[row] += time * unit / 2 * scene.is_timed  # when a wall's flux is read
         at, material = fold(scene, medium, batch, row, at, way, radius * share, material, leaving, scratch)
         batch.clock[row] = start

@@ -10,12 +10,15 @@ from mcpde.geometry.solids.triangle_tree import (
     NO_FACET,
     Point,
     TriangleTree,
+    dot,
     entry_of,
     foot_on,
     height_over,
+    moved,
     nearest,
 )
 from mcpde.kernels.materials.state import Batch, Medium, goes_on
+from mcpde.kernels.solid.atlas import cell_of
 from mcpde.kernels.solid.folding import STUCK
 from mcpde.kernels.solid.scene import Scene
 from mcpde.kernels.solid.steps import leave_ball, leave_tile
@@ -24,13 +27,15 @@ from mcpde.kernels.solid.variates import seed_from_lead
 ON = 1e-13  # a place this close to a facet is on it
 LONGEST = 2.0  # the domain is about one unit wide
 ROUGHLY = 0.8  # of the largest ball: finding that one costs more than it saves
+TRUSTED = 4.0  # a bound from the atlas is taken if it is so many times what it may fall short
 NARROWEST, WIDEST = 1.5, 5.0  # the ball about a tile, in heights
 
 
 @hot
-def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, scratch: Floats) -> int:
+def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, known: Floats, scratch: Floats) -> int:
     """Returns -1, or the row of a walker that has got lost."""
     plan, planned = (0.0, 0.0, widened(-1), widened(-1), False), (math.inf, 0.0, 0.0, 0.0)
+    free = 0.0
     for row in range(len(batch.place)):
         at, material, steps = (batch.place[row, 0], batch.place[row, 1], batch.place[row, 2]), materials[row], 0
         reach = min(batch.reach[row], LONGEST) if len(batch.reach) else LONGEST
@@ -38,7 +43,8 @@ def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, scratch: F
             steps += 1
             seed_from_lead(batch, row)
             if planned != (at[0], at[1], at[2], reach):  # candidates share their start
-                plan, planned = _plan(scene, at, reach, scratch), (at[0], at[1], at[2], reach)
+                hindered, unstopped, free, off = _bounds_at(scene, known, at, scratch)
+                plan, planned = _plan(scene, at, reach, hindered, unstopped, off, scratch), (at[0], at[1], at[2], reach)
             radius, width, slot, interface, absorbs = plan
             tree, has_landed = scene.absorbing if absorbs else scene.interfaces, absorbs and radius < ON
             if width:
@@ -49,7 +55,7 @@ def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, scratch: F
                     material = scene.sides[tree.triangle[slot], int(height < 0)]
                 at, has_landed = leave_tile(tree, medium, batch, row, at, slot, height, width, material, scene.is_timed)
             elif not has_landed:
-                at, material = leave_ball(scene, medium, batch, row, at, radius, material, interface, scratch)
+                at, material = leave_ball(scene, medium, batch, row, at, radius, free, material, interface, scratch)
             if has_landed:
                 slot = nearest(tree, at, 1e-5, widened(NO_FACET), 1.0, scratch)[1]
                 if slot < 0:
@@ -78,12 +84,34 @@ def _clear(tree: TriangleTree, at: Point, limit: float, skipped: int, scratch: F
     return nearest(tree, at, limit, skipped, ROUGHLY, scratch) if len(tree.leaves) else (limit, widened(-1))
 
 
+@inlined
+def _bounds_at(scene: Scene, known: Floats, at: Point, scratch: Floats) -> tuple[float, float, float, float]:
+    """Lower bounds from the atlas: on the step that hindrances allow, and on the distances to what stops a walker and
+    to any triangle. Also how much those may fall short."""
+    cell, centre = cell_of(scene.atlas, at)
+    if min(known[cell, 0], known[cell, 1], known[cell, 2]) <= 0:  # threads that race here write the same numbers
+        none, tiny = widened(NO_FACET), 1e-300
+        known[cell, 0] = max(nearest(scene.hindrances, centre, LONGEST, none, 0.95, scratch)[0], tiny)
+        stops = nearest(scene.absorbing, centre, LONGEST, none, 0.95, scratch)[0]
+        known[cell, 1] = max(nearest(scene.interfaces, centre, stops, none, 0.95, scratch)[0], tiny)
+        known[cell, 2] = max(_clear(scene.everything, centre, LONGEST * scene.has_mirrors, none, scratch)[0], tiny)
+    shift = moved(at, -1.0, centre)
+    off = math.sqrt(dot(shift, shift))
+    return known[cell, 0] - off, known[cell, 1] - off, known[cell, 2] - off, off
+
+
 @hot
-def _plan(scene: Scene, at: Point, reach: float, scratch: Floats) -> tuple[float, float, int, int, bool]:
+def _plan(
+    scene: Scene, at: Point, reach: float, hindered: float, unstopped: float, off: float, scratch: Floats
+) -> tuple[float, float, int, int, bool]:
     """The ball's radius; the half width of a tile, or 0 if none fits; the slot of the nearest triangle that stops
     walkers; that of the interface on which the walker stands, or -1; and whether the former absorbs."""
     none, interface = widened(NO_FACET), widened(-1)
-    radius = _clear(scene.hindrances, at, reach, none, scratch)[0]
+    radius = min(hindered, reach)
+    if radius < min(reach, TRUSTED * off):
+        radius = _clear(scene.hindrances, at, reach, none, scratch)[0]
+    if unstopped >= min(radius, max(TRUSTED * off, min(scene.highest_landing, scene.atlas.spacing * 8))):
+        return min(radius, unstopped), 0.0, interface, interface, False
     free, slot = _clear(scene.absorbing, at, radius, none, scratch)
     radius, absorbs = free, slot >= 0 or free < ON
     inner, inner_slot = _clear(scene.interfaces, at, radius, none, scratch)

@@ -1,0 +1,52 @@
+"""A rough mesh of a solid: the cells of a grid whose centres are inside, with the outer nodes drawn to the surface.
+
+It does not fill the solid exactly, so it serves only guides whose errors cost time and never bias.
+"""
+
+import itertools
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.problem.space import Space
+from mcpde.tiling.meshes.mesh import Mesh
+
+MOST_CELLS = 2_000_000  # in the bounding box
+FLATTEST = 0.05  # of a simplex's volume: drawing nodes to the surface may leave it no less
+PULLS = (1.0, 0.7, 0.4, 0.0)
+
+
+def voxel_mesh(space: Space, most_nodes: int) -> tuple[Mesh | None, bool]:
+    """Also whether it resolves the solid."""
+    extent, spacing = space.bounds[1] - space.bounds[0], 1.0
+    while (
+        space.volume / spacing**3 + space.area / spacing**2 / 2 < most_nodes and np.prod(extent / spacing) < MOST_CELLS
+    ):
+        spacing *= 0.97
+    shape = np.ceil(extent / spacing).astype(int)
+    size, cells = extent / shape, np.indices(shape.tolist()).reshape(3, -1).T
+    cells = cells[space.contains(space.bounds[0] + (cells + [0.5003, 0.5001, 0.4998]) * size)]
+    if not len(cells):
+        return None, False
+    strides = np.array([(shape[1] + 1) * (shape[2] + 1), shape[2] + 1, 1])
+    chains = np.array([np.cumsum([0, *order]) for order in itertools.permutations(strides)])
+    nodes, simplices = np.unique((cells @ strides)[:, None, None] + chains, return_inverse=True)
+    points = space.bounds[0] + np.column_stack(np.unravel_index(nodes, shape + 1)) * size
+    stepped = Mesh.of(points, simplices.reshape(-1, 4), space)
+    mesh = Mesh.of(_drawn_to_surface(stepped, space), stepped.simplices, space)
+    has_all_walls = len(np.unique(space.condition[mesh.piece])) == len(np.unique(space.condition))
+    return mesh, bool(has_all_walls and size.max() < space.volume / space.area * 1.5)
+
+
+def _drawn_to_surface(mesh: Mesh, space: Space) -> Floats:
+    def volumes(points: Floats) -> Floats:
+        return np.asarray(np.linalg.det(points[mesh.simplices[:, 1:]] - points[mesh.simplices[:, :1]]))
+
+    outer, shifts, before = np.unique(mesh.facets), np.zeros(mesh.points.shape), volumes(mesh.points)
+    shifts[outer] = space.nearest(mesh.points[outer]).foot - mesh.points[outer]
+    eased = np.zeros(len(shifts), int)
+    while True:
+        points = mesh.points + np.take(PULLS, eased, mode="clip")[:, None] * shifts
+        if not (is_flat := volumes(points) / before < FLATTEST).any():
+            return np.asarray(points)
+        eased[np.unique(mesh.simplices[is_flat])] += 1
