@@ -25,6 +25,7 @@ PER_SECOND = 1e7
 SET_UP, PER_NODE = 2e6, {1: 200, 2: 700, 3: 12_000}
 NODES_FOR_A_PIECE = 5  # of the boundary
 NODES = {1: (20, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most, by dimension
+SOLID_NODES, PER_SOLID_NODE, SOLID_STEP, SOLID_CANDIDATE = (500, 4000), 3000, 12.0, 3.5
 PLAIN_STEP, TRACED_STEP, DYNKIN_CANDIDATE = 0.35, 0.4, 7.0
 MOST_BALANCING_GAIN = 300
 SLOW_STEP = 7.0  # how many times more a step costs if it has a clock, or is in a box
@@ -71,6 +72,8 @@ def plain_cost(process: Process, walks: float, steps: float, may_balance: bool) 
 
 def nodes_for(process: Process, plain_steps: float, allowed_cost: float) -> int:
     """So that the mesh stays a small share of a long run."""
+    if _is_solid(process):
+        return int(np.clip(min(2 * min(plain_steps, 1e30) ** (1 / 3), allowed_cost / 8 / PER_SOLID_NODE), *SOLID_NODES))
     nodes = min(min(plain_steps, 1e30) ** (1 / 3), allowed_cost / 8 / PER_NODE[process.dimension])
     return int(np.clip(nodes, *NODES[process.dimension]))
 
@@ -79,6 +82,8 @@ def least_cost(process: Process, nodes: int, walks: float, steps: float) -> floa
     """Of the set-up, and of so many controlled walks at the least effort."""
     candidates = min(steps, FEWEST_DEFECTS) * PILOT_CANDIDATES[0] * _candidate_cost(process)
     each = steps * TRACED_STEP * _step_cost(process) + candidates
+    if _is_solid(process):
+        return SET_UP + nodes * PER_SOLID_NODE + walks * each
     return SET_UP + (nodes + NODES_FOR_A_PIECE * len(process.absorbs)) * PER_NODE[process.dimension] + walks * each
 
 
@@ -102,10 +107,11 @@ def choose_effort(defects: Defects, starts: Floats, pilot: Pilot, tolerance: flo
 
         return _cheapest(map(effort, PILOT_CANDIDATES))
 
+    if _is_solid(process):  # a long step is folded there, and so is not smooth
+        return _cheapest(map(best_with, REACHES))
     if pilot.steps > LONG_WALK:  # its few long steps have most of the noise, and splitting those costs little
         return best_with(REACHES[-1])
     has_probes = defects.by_dynkin or defects.formula.payoff.source.constant is None or process.materials
-    has_probes = has_probes or "solid" in process.features  # a long step is folded there, and so is not smooth
     return _cheapest(map(best_with, REACHES if has_probes else REACHES[:1]))
 
 
@@ -139,9 +145,17 @@ def _some_steps(
     return Walkers(chosen("place"), chosen("clock"), deadline, chosen("reach")), weight, total / len(place)
 
 
+def _is_solid(process: Process) -> bool:
+    return "solid" in process.features
+
+
 def _step_cost(process: Process) -> float:
+    if _is_solid(process):
+        return SOLID_STEP
     return 1.0 if process.features <= STRATIFIED | {"flux"} else SLOW_STEP
 
 
 def _candidate_cost(process: Process) -> float:
+    if _is_solid(process):
+        return SOLID_CANDIDATE
     return 1.0 if process.features <= STRATIFIED else DYNKIN_CANDIDATE

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.estimators.controlled.control import Control, Prospect
+from mcpde.estimators.controlled.defects import Defects
 from mcpde.estimators.controlled.effort import Pilot
 from mcpde.estimators.controlled.paths import Traceable, traced
 from mcpde.estimators.estimator import Declined, Request, describe_walks

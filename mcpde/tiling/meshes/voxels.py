@@ -14,6 +14,7 @@ from mcpde.tiling.meshes.mesh import Mesh
 MOST_CELLS = 2_000_000  # in the bounding box
 FLATTEST = 0.05  # of a simplex's volume: drawing nodes to the surface may leave it no less
 PULLS = (1.0, 0.7, 0.4, 0.0)
+OFF_CENTRE = np.array([0.5003, 0.5001, 0.4998])  # a symmetric part may have a wall just through the centres
 
 
 def voxel_mesh(space: Space, most_nodes: int) -> tuple[Mesh | None, bool]:
@@ -25,7 +26,7 @@ def voxel_mesh(space: Space, most_nodes: int) -> tuple[Mesh | None, bool]:
         spacing *= 0.97
     shape = np.ceil(extent / spacing).astype(int)
     size, cells = extent / shape, np.indices(shape.tolist()).reshape(3, -1).T
-    cells = cells[space.contains(space.bounds[0] + (cells + [0.5003, 0.5001, 0.4998]) * size)]
+    cells = cells[space.contains(space.bounds[0] + (cells + OFF_CENTRE) * size)]
     if not len(cells):
         return None, False
     strides = np.array([(shape[1] + 1) * (shape[2] + 1), shape[2] + 1, 1])
