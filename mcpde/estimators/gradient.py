@@ -10,7 +10,9 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError, format_point
+from mcpde.estimators.bias import rows_with_bias
 from mcpde.estimators.controlled.walks import ControlledWalks
+from mcpde.estimators.estimator import Found
 from mcpde.estimators.plain import PlainWalks
 from mcpde.laws.scores import Scored, ball_exits, ball_probes, cube_exits, cube_probes
 from mcpde.plugin.kernel import Kernel
@@ -40,7 +42,7 @@ class GradientWalks(PlainWalks):
         self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool, walker: ControlledWalks | None = None
     ) -> None:
         super().__init__(posed, kernel, starts, balanced and not walker)
-        self.walker = walker
+        self.posed, self.walker = posed, walker
         process, space = posed.process, posed.process.space
         self.mix = np.linalg.cholesky(process.covariance(starts[:1], 0.0)[0])  # from a standard motion
         self.drift = np.linalg.solve(self.mix, process.constant_drift)
@@ -139,7 +141,7 @@ def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
             f"query.gradient: it relies on the equation, and the kernel {kernel.name!r} follows a process of its own; "
             "remove it, and take the difference of two values"
         )
-    if not kernel.exact:
+    if not (kernel.exact or "solid" in process.features):
         raise InputError(
             f"query.gradient: it needs an exact kernel, and {kernel.name!r} is not; remove it, or use the kernel "
             "'rectangle' (`mcpde inspect` lists the kernels that serve a problem)"
@@ -154,13 +156,32 @@ def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
 
 
 def with_gradients(report: Report, starts: Starts, job: GradientWalks, runner: Runner) -> Report:
-    outcome = runner.run(job, _VectorGoal(**asdict(Goal.of(runner.settings, job))))
+    names, axes = [f"the gradient at {format_point(point)}" for point in starts.points], starts.points.shape[1]
+
+    def components(own: GradientWalks, points: list[int], goal: Goal) -> Found:
+        outcome = runner.run(own, _VectorGoal(**asdict(goal)))
+        estimates = [one for task in outcome.tasks for one in estimates_of(outcome, task, [{}] * axes)]
+        return Found(estimates, warnings_of(outcome, [names[point] for point in points]), [])
+
+    def at_one_step(kernel: Kernel, rows: list[int], goal: Goal) -> Found:
+        points = sorted({row // axes for row in rows})
+        walker = job.walker and job.walker.with_kernel(kernel, points)
+        own = GradientWalks(job.posed, kernel, job.starts[points], job.balanced, walker)
+        found = components(own, points, goal)
+        return found._replace(
+            estimates=[found.estimates[points.index(row // axes) * axes + row % axes] for row in rows]
+        )
+
+    if job.kernel.exact:
+        found = components(job, list(range(len(names))), Goal.of(runner.settings, job))
+    else:
+        each = [name for name in names for _ in range(axes)]
+        found = rows_with_bias(job.posed, job.kernel, job, each, runner, at_one_step)
     estimates = [
-        replace(estimate, details={**estimate.details, **_details(estimates_of(outcome, task, [{}] * len(point)))})
-        for estimate, task, point in zip(report.estimates, outcome.tasks, starts.points, strict=True)
+        replace(estimate, details={**estimate.details, **_details(found.estimates[row * axes : (row + 1) * axes])})
+        for row, estimate in enumerate(report.estimates)
     ]
-    warnings = warnings_of(outcome, [f"the gradient at {format_point(point)}" for point in starts.points])
-    return replace(report, estimates=tuple(estimates), warnings=(*report.warnings, *warnings))
+    return replace(report, estimates=tuple(estimates), warnings=(*report.warnings, *found.warnings))
 
 
 def _details(components: list[Estimate]) -> dict[str, object]:
@@ -169,4 +190,4 @@ def _details(components: list[Estimate]) -> dict[str, object]:
         "gradient_stderr": [component.stderr for component in components],
         "gradient_ci": [list(component.ci) for component in components],
         "gradient_samples": components[0].samples,
-    }
+    } | ({} if components[0].bias is None else {"gradient_bias": [component.bias for component in components]})

@@ -1,22 +1,25 @@
 """From a problem with a grid to its report."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from mcpde.arrays import Bools, Floats
+from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError
+from mcpde.estimators.controlled.walks import ControlledWalks
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.field.bias import refine
 from mcpde.estimators.field.controlled import ControlledReplicates
 from mcpde.estimators.field.cycles import CycleReplicates
-from mcpde.estimators.field.replicates import Layout
+from mcpde.estimators.field.replicates import Layout, Replicates
 from mcpde.estimators.field.runs import FieldRun, FieldRuns
 from mcpde.planning import rules
 from mcpde.planning.controls import controlled_walker, field_prospect
 from mcpde.planning.kernels import prepare
 from mcpde.planning.points import solve_points
+from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import Registry
 from mcpde.problem.grid import Grid, grid_of, grid_starts
 from mcpde.problem.posed import Posed
@@ -57,9 +60,8 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
         else:
             walker, declined = controlled_walker(field_prospect(request, layout, known_scale), is_field=True)
             if walker:
-                run = runs.run_job(ControlledReplicates(posed, walker, grid, cells, known_scale))
-            else:
-                run = runs.run(kernel) if kernel.exact else refine(runs, kernel, grid, cells)
+                runs = replace(runs, job_for=functools.partial(_controlled, walker, grid, cells, known_scale))
+            run = runs.run(kernel) if kernel.exact else refine(runs, kernel, grid, cells)
         for name, column in _estimated(run, posed.payoff.is_probability).items():
             columns.setdefault(name, np.zeros(len(is_open)))[is_open] = column
         warnings, notes = run.warnings(), notes + declined + run.notes()
@@ -74,6 +76,11 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
         notes=(*posed.region.notes, *posed.notes, *notes),
         convergence=convergence,
     )
+
+
+def _controlled(walker: ControlledWalks, grid: Grid, cells: Ints, known_scale: float, kernel: Kernel) -> Replicates:
+    own = walker if kernel.exact else walker.with_kernel(kernel)
+    return ControlledReplicates(walker.posed, own, grid, cells, known_scale)
 
 
 def _known(posed: Posed, starts: Starts) -> tuple[dict[str, Floats], Bools]:
