@@ -18,6 +18,16 @@ class Jumps(Kernel):
     dimensions = (1,)
     own_process = True
 
+    # For the conformance kit. A walker overshoots by 0.1 on average, so it leaves on the right once in six times.
+    examples = (
+        {
+            "domain": {"box": [[0, 1]]},
+            "boundary": {"dirichlet": "x > 0.5"},
+            "query": {"points": [[0.1]]},
+            "known": {"values": [1 / 6]},
+        },
+    )
+
     class Options(Table):
         length: float = Field(0.1, gt=0, description="the mean length of a jump")
         rate: float = Field(1.0, gt=0, description="jumps per unit of time")

@@ -2,7 +2,7 @@
 
 import tomllib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -45,16 +45,20 @@ def run_checks(
 
 
 def _findings(entry: Entry, examples: list[Path], options: list[str], effort: Any) -> Iterator[Any]:
-    from mcpde.testing import kernels, readers, samplers
+    from mcpde.testing import estimators, kernels, readers, samplers, writers
 
-    if entry.role == "kernel":
-        if examples:
-            raise InputError("--example: a kernel is checked on the kit's own problems; remove it")
-        return kernels.kernel_findings(entry.implementation, dict(map(_option, options)), effort)
+    if walking := {"kernel": kernels.kernel_findings, "estimator": estimators.estimator_findings}.get(entry.role):
+        return walking(entry.implementation, dict(map(_option, options)), examples, effort)
     if options:
-        raise InputError("--option: it is for kernels; put a sampler's in [solver.options] of its example")
-    findings = samplers.sampler_findings if entry.role == "sampler" else readers.reader_findings
-    return findings(entry.implementation, examples, effort)
+        raise InputError(
+            "--option: it is for kernels and estimators; put a sampler's in [solver.options] of its example"
+        )
+    others: dict[str, Callable[..., Iterator[Any]]] = {
+        "sampler": samplers.sampler_findings,
+        "reader": readers.reader_findings,
+        "writer": writers.writer_findings,
+    }
+    return others[entry.role](entry.implementation, examples, effort)
 
 
 def _option(given: str) -> tuple[str, Any]:

@@ -20,8 +20,8 @@ _LISTED = {"kernel": "supports", "sampler": "methods", "reader": "suffixes", "wr
 def plugins(
     name: Annotated[str | None, typer.Argument(help="Describe this one, with its keys and their defaults.")] = None,
     check: Annotated[str | None, typer.Option(metavar="NAME", help="Run the conformance kit on this one.")] = None,
-    example: Annotated[list[Path] | None, typer.Option(help="To check on: a model, or a good file to read.")] = None,
-    option: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Of the kernel to check.")] = None,
+    example: Annotated[list[Path] | None, typer.Option(help="A problem, model, drawing or result to try.")] = None,
+    option: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="Of the kernel or estimator.")] = None,
     only: Annotated[str, typer.Option(metavar="TEXT", help="Just the checks whose names hold this.")] = "",
     samples: Annotated[str | None, typer.Option(metavar="N", help="For each check; by default about 1e6.")] = None,
     seed: Annotated[int, typer.Option(help="Of the checks.")] = 0,

@@ -1,6 +1,7 @@
 """What a plugin's estimator is: it makes samples of the solution out of walks."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -55,6 +56,7 @@ class Estimator(Ranked, ABC):
     priority: ClassVar[int | None] = None  # `auto` takes the highest that can serve; None is only used by name
     relies_on_equation: ClassVar[bool] = True  # if so, it is kept from a kernel with a process of its own
     Options: ClassVar[type[Table]] = Table  # keys of [solver.options], beside the kernel's
+    examples: ClassVar[tuple[Mapping[str, Any], ...]] = ()  # for the conformance kit, as a kernel's
 
     independent: bool = True  # whether the samples of one call are; if not, the error comes from the calls' spread
     chunk_size: int = 32768  # the most samples asked for at once

@@ -1,7 +1,7 @@
 """What a kernel is: it moves a batch of walkers, and knows nothing of what they earn."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -73,6 +73,8 @@ class Kernel(ABC):
     balances: ClassVar[bool] = False
     weighted: ClassVar[bool] = False  # whether it samples by importance; results then carry diagnostics
     Options: ClassVar[type[Table]] = Table  # keys of [solver.options]
+    # For the conformance kit: the tables of problem files, each with a table `known` of its `values`.
+    examples: ClassVar[tuple[Mapping[str, Any], ...]] = ()
 
     steered: bool = False  # whether its weights are meant to become small, so that light walkers must be kept
     # A kernel that is not exact has a bias about proportional to coarseness ** order.

@@ -34,7 +34,7 @@ def writer_of(path: Path, writers: Writers) -> type[Writer]:
     raise InputError(f"{path}: a result's name must end in one of {', '.join(suffixes)}")
 
 
-def _files_of(path: Path, writers: Writers) -> list[Path]:
+def files_of(path: Path, writers: Writers) -> list[Path]:
     """All that a result of this name is written to."""
     writer = writer_of(path, writers)
     endings = writer.companions if issubclass(writer, Archive) else ()
@@ -42,15 +42,15 @@ def _files_of(path: Path, writers: Writers) -> list[Path]:
 
 
 def check_result_path(path: Path, writers: Writers) -> None:
-    for file in _files_of(path, writers):
+    for file in files_of(path, writers):
         check_writable(file)
 
 
 def write_report(path: Path, report: RunReport, writers: Writers) -> None:
-    source, writer, files = report._loaded_from, writer_of(path, writers), _files_of(path, writers)
+    source, writer, files = report._loaded_from, writer_of(path, writers), files_of(path, writers)
     # A result may be saved where it was loaded from, but not over a part of that.
     is_in_place = source is None or (source.suffix == path.suffix and is_same_file(source, path))
-    kept = _files_of(source, BUILT_IN_WRITERS) if source and not is_in_place else []
+    kept = files_of(source, BUILT_IN_WRITERS) if source and not is_in_place else []
     for file in files:
         check_apart(file, [*report._inputs, *kept])
     with naming(path), ExitStack() as stack:

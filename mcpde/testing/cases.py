@@ -19,13 +19,15 @@ DOMAINS: dict[str, dict[str, Any]] = {
     "polygon with a hole": {"polygon": _OUTLINE, "holes": [_HOLE]},
     "boxes": {"boxes": _BOXES},
     "interval": {"box": [[0, 1]]},
+    "solid": {"polygon": _OUTLINE, "extrude": [0, 1]},
 }
-_DIMENSIONS = {"boxes": 3, "interval": 1}  # 2 for the rest
+_DIMENSIONS = {"boxes": 3, "solid": 3, "interval": 1}  # 2 for the rest
+_FEATURES = {"interval": "boxes", "polygon with a hole": "polygon"}  # the rest are named after theirs
 INTERFACE = 0.45  # a second material fills all that has a larger x
 Condition = Mapping[str, Any] | None  # the keys of a [[boundary]] entry; None absorbs
 _BASIC = (
     *("exits", "time", "exit time", "uniform source", "source", "drift in time", "reflection", "flux", "robin"),
-    *("oblique", "varying diffusivity", "varying drift", "materials"),
+    *("oblique", "varying diffusivity", "varying drift", "materials", "deadlines"),
 )
 MIRROR = {"neumann": 0}
 
@@ -53,6 +55,10 @@ class Case:
     def is_basic(self) -> bool:
         """The other cases combine what these test, and get fewer samples."""
         return self.name in _BASIC
+
+    def needs(self, domain: str) -> set[str]:
+        """The features that it takes long to pose."""
+        return {_FEATURES.get(domain, domain), *["materials"] * bool(self.material)}
 
     def problem(self, solution: Solution, domain: str) -> Problem:
         absorbing, equation = {"dirichlet": solution.u}, {**self.equation, "source": solution.source}
@@ -192,8 +198,12 @@ _IN_MATERIALS = (
     ),
 )
 
-CASES = (
+_WITHOUT_SOLIDS = (
     *_IN_PLANE_AND_BOXES,
     *(replace(case, domains=("interval",)) for case in _ON_INTERVAL),
     *(replace(case, material=_CONDUCTOR) for case in _IN_MATERIALS),
+)
+CASES = (
+    *_WITHOUT_SOLIDS,
+    *(replace(case, domains=("solid",)) for case in _WITHOUT_SOLIDS if case.is_basic and "boxes" in case.domains),
 )

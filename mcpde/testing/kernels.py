@@ -2,7 +2,7 @@
 
 import itertools
 import pickle
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,10 +12,10 @@ from mcpde.plugin.guards import refusal_of
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.process import FEATURES
 from mcpde.schema import check
-from mcpde.testing.cases import CASES
+from mcpde.testing.examples import Example, example_trials
 from mcpde.testing.findings import FAIL, SKIP, Effort, Failure, Finding, check_reproducible
 from mcpde.testing.means import LIMIT, Means, measure
-from mcpde.testing.trials import Trial
+from mcpde.testing.trials import Trial, case_trials
 
 Build = Callable[..., Kernel]  # from a coarseness
 SCATTERED = 512
@@ -24,18 +24,26 @@ LEVELS = tuple(RATIO**-power for power in range(5))  # of coarseness ** order
 SLOWEST_FALL = 0.6  # of the bias from one level to the next, where the kernel promises 0.25
 
 
-def kernel_findings(kind: type[Kernel], options: Mapping[str, Any], effort: Effort) -> Iterator[Finding]:
-    checked = check(kind.Options, dict(options), "options")
-    trials = [Trial(case, domain) for case in CASES for domain in case.domains]
-    trials = [trial for trial in trials if refusal_of(kind, trial.process) is None]
+def kernel_findings(
+    kind: type[Kernel], options: Mapping[str, Any], examples: Sequence[Example], effort: Effort
+) -> Iterator[Finding]:
+    """Given `examples`, it checks only those; else the kit's problems and the class's own examples."""
+    check(kind.Options, dict(options), "options")
+    own, offered = list(example_trials(examples or kind.examples)), [] if examples else case_trials(kind.supports)
+    for trial in own:
+        if reason := refusal_of(kind, trial.process):
+            yield Finding(FAIL, f"solution: {trial.name}", f"it refuses this problem: {reason}")
+    trials = [trial for trial in [*offered, *own] if refusal_of(kind, trial.process) is None]
     if not trials:
-        reason = refusal_of(kind, Trial(CASES[0], "polygon").process)
-        yield Finding(FAIL, "features", f"it serves none of the kit's problems; of the simplest it says: {reason}")
+        reason = f", and of the simplest it says: {refusal_of(kind, offered[0].process)}" if offered else ""
+        yield Finding(FAIL, "features", f"it serves none of the problems{reason}; give an --example that it serves")
         return
-    for feature in sorted(kind.supports.difference(*(trial.process.features for trial in trials))):
+    for feature in () if examples else sorted(kind.supports.difference(*(trial.process.features for trial in trials))):
         yield Finding(SKIP, "features", f"it refuses every problem of the kit that has {FEATURES[feature]}")
+    if kind.own_process and not own:
+        yield Finding(SKIP, "solution", "the kit knows no value of its process; give an --example")
 
-    builds = {trial: partial(kind, trial.process, checked) for trial in trials}
+    builds = {trial: partial(kind, trial.process, _options(kind, trial, options)) for trial in trials}
     spaces = itertools.groupby(sorted(trials, key=_space), _space)
     chosen = [trial for _, alike in spaces for trial in _representatives(list(alike))]
     for trial in chosen:
@@ -43,13 +51,19 @@ def kernel_findings(kind: type[Kernel], options: Mapping[str, Any], effort: Effo
     yield from effort.run("walkers stay inside", _stay_inside, builds, effort)
     runs = [(trial, "plain") for trial in trials] + [(trial, "short steps") for trial in chosen]
     for trial, manner in runs + [(trial, "balanced") for trial in chosen if kind.balances]:
+        if kind.own_process and trial not in own:
+            continue
         name = f"solution: {trial.name}" + f", {manner}" * (manner != "plain")
-        share = effort if manner == "plain" and trial.case.is_basic else effort.lessened()
+        share = effort if manner == "plain" and trial.is_basic else effort.lessened()
         yield from effort.run(name, _solves, trial, builds[trial], manner, share)
 
 
-def _space(trial: Trial) -> int:
-    return trial.process.dimension
+def _options(kind: type[Kernel], trial: Trial, given: Mapping[str, Any]) -> Any:
+    return check(kind.Options, {**trial.posed.problem.solver.options, **given}, f"{trial.name}: options")
+
+
+def _space(trial: Trial) -> tuple[int, str]:
+    return trial.process.dimension, trial.process.space.feature
 
 
 def _representatives(trials: list[Trial]) -> list[Trial]:
@@ -77,6 +91,8 @@ def _stay_inside(builds: Mapping[Trial, Build], effort: Effort) -> str:
                 ended = moves.piece >= 0
                 nearest = space.nearest(moves.place[ended])
                 is_astray = (nearest.piece != moves.piece[ended]) | (kernel.exact & (nearest.distance > 1e-7))
+                if kernel.own_process:  # beyond the boundary, any piece that absorbs will do
+                    is_astray = space.contains(moves.place[ended]) & is_astray
                 astray, ends, moves_seen = astray + is_astray.sum(), ends + ended.sum(), moves_seen + len(ended)
         if astray > (0.02 if kernel.exact else 0.2) * ends:  # near a corner, another piece may be the nearest
             raise Failure(
@@ -92,11 +108,12 @@ def _solves(trial: Trial, build: Build, manner: str, effort: Effort) -> str:
     manner = "plain" if manner == "balanced" and not kernel.balances else manner
     if kernel.exact:
         draw = partial(trial.tally, kernel, manner)
-        return measure(draw, effort, f"{trial.name} {manner}", known, manner == "balanced").verdict(known, trial.names)
+        means = measure(draw, effort, f"{trial.name} {manner}", None if trial.within else known, manner == "balanced")
+        return trial.allowing(means).verdict(known, trial.names)
     for level in LEVELS:
         coarseness = level ** (1 / kernel.order)
         draw = partial(trial.tally, kernel if level == 1 else build(coarseness), manner)
-        means = measure(draw, effort, f"{trial.name} {manner} {level}", None, manner == "balanced")
+        means = trial.allowing(measure(draw, effort, f"{trial.name} {manner} {level}", None, manner == "balanced"))
         if means.scores(known).max() <= LIMIT:
             return f"{means.verdict(known, trial.names)} at coarseness {coarseness:.2g}"
         if coarser:

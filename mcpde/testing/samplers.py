@@ -15,10 +15,9 @@ from mcpde.models.sampling import Sampling
 from mcpde.plugin.registry import Entry, Registry
 from mcpde.plugin.sampler import Sampler
 from mcpde.problem.files import naming, read_toml
+from mcpde.testing.examples import Example
 from mcpde.testing.findings import SKIP, Effort, Finding, check_reproducible
 from mcpde.testing.means import LARGEST_BATCH, LIMIT, Means, measure
-
-Example = Mapping[str, Any] | str | Path
 
 
 def sampler_findings(kind: type[Sampler], examples: Sequence[Example], effort: Effort) -> Iterator[Finding]:

@@ -47,7 +47,7 @@ def test_built_in_readers_pass(name):
 
 
 def test_every_feature_has_a_case():
-    features = [Trial(case, domain).process.features for case in CASES for domain in case.domains]
+    features = [Trial.of(case, domain).process.features for case in CASES for domain in case.domains]
     assert frozenset().union(*features) == FEATURES.keys()
 
 
