@@ -111,7 +111,7 @@ def test_a_kernel_is_checked_only_in_its_dimensions(spheres):
 
 
 def test_a_wrong_process_fails_on_its_example(example):
-    with pytest.raises(AssertionError, match="solution: example 1: the value came out as 0.2"):
+    with pytest.raises(AssertionError, match=r"solution: example 1: the value came out as 0\.2"):
         check_kernel(example("Jumps"), options={"length": 0.2}, **QUICK)
 
 
