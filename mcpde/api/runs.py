@@ -17,7 +17,7 @@ from mcpde.planning.kernels import rough_kernel
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.domain import build_region
 from mcpde.problem.files import naming
-from mcpde.problem.infinite_sides import windowed
+from mcpde.problem.infinite_sides import infinite_sides, windowed
 from mcpde.problem.posed import Posed, pose
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem, load
@@ -45,6 +45,11 @@ def pose_problem(problem: Problem) -> Posed:
     with naming(problem.file):
         readers = registry().all("reader")
         problem = windowed(problem, readers)
+        if problem.body or problem.domain.far or infinite_sides(problem) is not None:
+            from mcpde.problem.scenes import on_a_scene
+
+            if posed := on_a_scene(problem, readers):
+                return posed
         return pose(problem, build_region(problem, readers), readers)
 
 

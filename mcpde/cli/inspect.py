@@ -76,7 +76,7 @@ def _plan_facts(posed: Posed) -> dict[str, Any]:
 
 def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
     process, space = posed.process, posed.process.space
-    pieces = np.bincount(space.condition)
+    pieces = np.bincount(space.condition)[: len(posed.problem.boundary)]
     facts: dict[str, Any] = {
         "boundary": [
             f"{describe_entry(e)} ({n} piece(s))" for e, n in zip(posed.problem.boundary, pieces, strict=True)

@@ -36,6 +36,11 @@ def draw_region(axis: Any, region: Region | Solid) -> None:
 
 
 def draw_conditions(axis: Any, posed: Posed) -> None:
+    if "scene" in posed.process.features:
+        from mcpde.plots.nets import draw_nets
+
+        draw_nets(axis, posed)
+        return
     if posed.process.dimension == 3:
         from mcpde.plots.solid import draw_problem
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.errors import InputError, suggestion
+from mcpde.kernels import OpenSpace
 from mcpde.plots.canvas import SOLID_SIZE, figure_file
 from mcpde.plots.charts import draw_convergence, draw_intervals
 from mcpde.plots.domain import draw_estimates
@@ -19,6 +20,7 @@ from mcpde.plots.totals import is_total
 from mcpde.plots.walks import draw_exit_times, draw_walks
 from mcpde.problem.grid import SurfaceGrid
 from mcpde.problem.posed import Posed
+from mcpde.problem.query import MATRICES
 from mcpde.storage.run_report import RunReport
 
 PICTURES = ("value", "error", "convergence", "walks", "exit-times", "guide")
@@ -50,6 +52,10 @@ def draw(
         draw_convergence(axis, report)
     elif report._field:
         draw_field(axis, report._field, report._sketch, "value" if show == "value" else "stderr", time, log)
+    elif show == "value" and _is_of_nets(report) and (posed := _posed_again(report, replay)):
+        from mcpde.plots.nets import draw_nets
+
+        draw_nets(axis, posed, report)
     elif show == "value" and _is_solid(report) and _has_points(report) and (posed := _posed_again(report, replay)):
         from mcpde.plots.solid import draw_problem
 
@@ -58,6 +64,10 @@ def draw(
         draw_estimates(axis, report._sketch, report.estimates)
     else:
         draw_intervals(axis, report, show, bool(log))
+
+
+def _is_of_nets(report: RunReport) -> bool:
+    return report.method == OpenSpace.name and all(set(e.about) <= set(MATRICES) for e in report.estimates)
 
 
 def _is_solid(report: RunReport) -> bool:

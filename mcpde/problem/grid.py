@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from mcpde.problem.process import Process
 from mcpde.problem.query import Query
 from mcpde.problem.space import TOUCHING
 from mcpde.problem.starts import Starts, place_starts
+
+if TYPE_CHECKING:
+    from mcpde.geometry.scenes.scene import Scene
 
 MAX_VALUES = 2**22  # grid points, times the number of times
 
@@ -89,9 +93,11 @@ class SurfaceGrid(Grid):
         return np.column_stack(self.axes)[indices]
 
 
-def grid_of(query: Query, region: AnyRegion) -> Grid:
+def grid_of(query: Query, region: "AnyRegion | Scene") -> Grid:
     if not query.surface:
         return Grid.of(query, region.bounds)
+    if not isinstance(region, AnyRegion):
+        raise InputError("query.surface: it is not offered in open space or among sheets; give a slice")
     if isinstance(region, Region) or region.dimension != 3:
         raise InputError("query.surface: it is offered in three dimensions; remove it, and give grid two counts")
     if len(counts := query.grid or []) != 1 or not 4 <= counts[0] * len(query.times or [0]) <= MAX_VALUES:

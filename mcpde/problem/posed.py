@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -30,6 +30,9 @@ from mcpde.problem.spec import Boundary, FarWall, Problem
 from mcpde.problem.targets import as_given, with_target
 from mcpde.problem.unseen import Unseen
 
+if TYPE_CHECKING:
+    from mcpde.geometry.scenes.scene import Scene
+
 
 def _space_for(region: AnyRegion) -> type[Space]:
     if isinstance(region, Region | BoxUnion):
@@ -42,7 +45,7 @@ def _space_for(region: AnyRegion) -> type[Space]:
 @dataclass(frozen=True, eq=False)
 class Posed:
     problem: Problem
-    region: AnyRegion
+    region: "AnyRegion | Scene"
     payoff: Payoff
     interior: Floats  # a fixed spread of places inside, in working coordinates
     notes: tuple[str, ...]
@@ -124,7 +127,7 @@ def pose(problem: Problem, region: AnyRegion, readers: Sequence[type[Reader]] = 
     frame = replace(frame, capacity=capacity_of(equation, dimension, timed))
     units = Units(frame, query.time or 0.0, -1) if query.kind == "solution" else Units(frame, 0.0, 1)
 
-    data = _Data(problem, units, timed)
+    data = Data(problem, units, timed)
     walls, values, fluxes, ambients = zip(*map(data.wall, range(len(problem.boundary))), strict=True)
     source, final = data.source_and_final()
     points: tuple[PointSource, ...] = ()
@@ -167,7 +170,7 @@ def pose(problem: Problem, region: AnyRegion, readers: Sequence[type[Reader]] = 
     return posed
 
 
-class _Data:
+class Data:
     """The data of the equation, or for a query on the process those that make its answer a solution."""
 
     def __init__(self, problem: Problem, units: Units, timed: bool) -> None:

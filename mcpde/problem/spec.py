@@ -1,10 +1,10 @@
 """A problem as the user states it: the tables of a problem file, key for key."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Never, Self
 
+import numpy as np
 import shapely
 from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
@@ -238,9 +238,7 @@ class Problem(Table):
         named: dict[str, Any]
         named = {"domain": domain, "equation": equation, "boundary": boundary, "query": query, "solver": solver}
         named |= {"body": body, "material": material, "source": source}
-        if boundary is None and (query.get if isinstance(query, dict) else partial(getattr, query))(
-            "capacitance", None
-        ):
+        if boundary is None and (_key(query, "capacitance") or (_is_all_of_space(_key(domain, "box")) and not body)):
             named["boundary"] = {"dirichlet": 0}
         try:
             super().__init__(**{name: table for name, table in named.items() if table is not None}, **tables)
@@ -271,6 +269,17 @@ class Problem(Table):
     def locate(self, path: str | Path) -> Path:
         """Paths in a problem file are relative to that file."""
         return (self._file.parent if self._file else Path()) / path
+
+
+def _key(table: Any, key: str) -> Any:
+    return table.get(key) if isinstance(table, dict) else getattr(table, key, None)
+
+
+def _is_all_of_space(box: Any) -> bool:
+    try:
+        return bool(np.isinf(np.array(box, float)).all())
+    except (TypeError, ValueError, OverflowError):
+        return False
 
 
 def load(path: str | Path) -> Problem:

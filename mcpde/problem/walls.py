@@ -18,7 +18,7 @@ SLIGHT = 1e-5  # of the data's range: a smaller jump, as from a rounded π, adds
 def pieces_named(posed: Posed, key: str, name: str) -> Bools:
     """Those of the [[boundary]] entries of that name, or else those with that label."""
     entries, space = posed.problem.boundary, posed.process.space
-    if (is_named := np.array([entry.name == name for entry in entries])).any():
+    if (is_named := np.array([wall.name == name for wall in posed.process.walls])).any():
         return np.asarray(is_named[space.condition])
     if name in space.labels and space.labels[name].any():
         return space.labels[name]

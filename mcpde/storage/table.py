@@ -46,6 +46,12 @@ def _prefixed(report: Report, estimate: Estimate) -> tuple[float, str]:
     return 1e-3**steps, f" {PREFIXES[steps]}{report.details.get('capacitance_unit', 'F')}"
 
 
+def with_unit(report: Report, estimate: Estimate) -> str:
+    """Such as 1.82 ± 0.01 fF."""
+    size, unit = _prefixed(report, estimate)
+    return with_error(estimate.value / size, estimate.stderr / size) + unit
+
+
 def _summary_rows(field: Field) -> list[list[str]]:
     rows = []
     for moment, time in enumerate(field.times or [0.0]):

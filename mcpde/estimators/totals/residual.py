@@ -78,6 +78,8 @@ class Residual(Term):
     @classmethod
     def refusal(cls, posed: Posed) -> str | None:
         process, payoff, diffusion = posed.process, posed.payoff, posed.process.diffusion
+        if "scene" in process.features:
+            return "no mesh is made of open space or of a layout"
         if math.isfinite(process.horizon) or posed.problem.query.kind != "solution":
             return "finite elements serve only the solution of a steady problem"
         if process.dimension > 3 or "oblique" in process.features:

@@ -128,4 +128,31 @@ class Step(_BuiltIn):
     name, suffixes, keys = "step", (".step", ".stp"), ("layers",)
 
 
-BUILT_IN_READERS = (Dxf, Svg, GeoJson, Wkt, Shapefile, Gmsh, Poly, Vertices, Stl, Obj, Ply, Off, ThreeMf, Gltf, Step)
+class Chip(_BuiltIn):
+    """GDSII and OASIS layouts, with texts as labels."""
+
+    name, suffixes, keys = "gdsii", (".gds", ".gds2", ".gdsii", ".oas", ".oasis"), ("layers", "cell")
+
+
+def is_chip_layout(path: Path) -> bool:
+    return path.suffix.lower() in Chip.suffixes
+
+
+BUILT_IN_READERS = (
+    Dxf,
+    Svg,
+    GeoJson,
+    Wkt,
+    Shapefile,
+    Gmsh,
+    Poly,
+    Vertices,
+    Stl,
+    Obj,
+    Ply,
+    Off,
+    ThreeMf,
+    Gltf,
+    Step,
+    Chip,
+)

@@ -33,7 +33,7 @@ def treat_spots(posed: Posed, objection: Callable[[Process], str | None]) -> Pos
     `objection` says why the remainder, whose walls may have a flux, could not be solved with this process.
     """
     payoff, process = posed.payoff, posed.process
-    if payoff.is_probability or process.horizon == 0:
+    if payoff.is_probability or process.horizon == 0 or "scene" in process.features:
         return posed
     spots, notes, warnings = _survey(payoff)
     if not (spots or notes or warnings):

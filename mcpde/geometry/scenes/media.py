@@ -1,0 +1,52 @@
+"""The materials of a scene: boxes and balls, of which the first that covers a place wins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.compiled import inlined
+from mcpde.geometry.scenes.items import ENDLESS, INTERFACE, RADIUS, Items, in_space
+from mcpde.lanes import Numbers, where
+
+PERMITTIVITY = 7  # the column
+
+
+class Media(NamedTuple):
+    """`rows` are as for items, with the permittivity for a role. It is relative to that of the background."""
+
+    rows: Floats
+
+    @classmethod
+    def of(cls, shapes: Items, permittivity: Floats) -> "Media":
+        return cls(np.c_[shapes.rows[:, :PERMITTIVITY], permittivity])
+
+    def number_at(self, places: Floats) -> Ints:
+        """Of the row that holds each place, or -1."""
+        found, places = np.full(len(places), -1), in_space(places)
+        for number, row in reversed(list(enumerate(self.rows))):
+            found[np.linalg.norm(places - places.clip(row[:3], row[3:6]), axis=1) <= row[RADIUS]] = number
+        return found
+
+    def at(self, places: Floats) -> Floats:
+        return np.asarray(np.r_[self.rows[:, PERMITTIVITY], 1.0][self.number_at(places)])
+
+    def interfaces(self) -> Items:
+        """The surfaces of all shapes, hidden or not, each once."""
+        is_ball = self.rows[:, RADIUS] > 0
+        balls, boxes = np.unique(self.rows[is_ball, :PERMITTIVITY], axis=0), self.rows[~is_ball, :6].reshape(-1, 2, 3)
+        box, side, axis = np.nonzero(np.abs(boxes) < ENDLESS)
+        faces = boxes[box]
+        faces[np.arange(len(box)), :, axis] = boxes[box, side, axis][:, None]
+        flat = Items.boxes(np.unique(faces, axis=0), INTERFACE)
+        return Items.joined([flat, Items.balls(balls[:, :3], balls[:, RADIUS], INTERFACE)])
+
+
+@inlined
+def permittivity_at(rows: Floats, x: Numbers, y: Numbers, z: Numbers) -> Numbers:
+    found = 0.0 * x + 1.0
+    for number in range(len(rows) - 1, -1, -1):
+        dx, dy = x - min(max(x, rows[number, 0]), rows[number, 3]), y - min(max(y, rows[number, 1]), rows[number, 4])
+        dz = z - min(max(z, rows[number, 2]), rows[number, 5])
+        found = where(dx * dx + dy * dy + dz * dz <= rows[number, RADIUS] ** 2, rows[number, PERMITTIVITY], found)
+    return found

@@ -1,0 +1,144 @@
+"""From a scene's space to the compiled walks, and from their ends to moves."""
+
+import math
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.geometry.scenes.items import ENDLESS, RADIUS, Items, in_space
+from mcpde.geometry.scenes.media import PERMITTIVITY, Media
+from mcpde.geometry.scenes.tree import around
+from mcpde.kernels.open_space.jumps import walk
+from mcpde.kernels.open_space.state import PLAN, Crowd, Near, Stage
+from mcpde.lanes import WIDTH
+from mcpde.plugin.kernel import Moves, Probes
+from mcpde.problem.process import Process
+from mcpde.problem.scenes.space import SceneSpace
+from mcpde.tiling.scene_cells import COUNT, Cells, cells_of
+
+STEPS_PER_CALL = 10_000_000  # so that a run can be stopped promptly
+SHELL, THINNEST_SHELL = 1e-8, 2e-14  # of the narrowest item's width; and in working units
+TIGHT = 1e-4  # of the shell
+BUBBLE_STEP = 0.5  # radii, at coarseness 1
+LAYERED_RADIUS = 1.5  # at coarseness 1, times the size of the bodies and the depth of the layers
+MOST_COMPARED = 1000  # items; among more, some are taken to touch
+TRIGGER = 1.0001  # times the far radius
+
+_CELLS: WeakKeyDictionary[SceneSpace, Cells] = WeakKeyDictionary()
+
+
+class SceneWalks:
+    def __init__(self, process: Process, coarseness: float) -> None:
+        space = process.space
+        assert isinstance(space, SceneSpace)
+        self.space, far, bounds = space, space.far, space.items.bounds[:, :, : space.dimension]
+        self.exact = not (far and far.depth) and not (space.dimension == 3 and _has_bubble(space.media))
+        widths = np.sort(np.ptp(bounds, axis=1), axis=1)[:, 1]
+        shell = max(SHELL * float(widths.min(initial=0.1, where=widths > 0)), THINNEST_SHELL)
+        radius = trigger = math.inf
+        if far:
+            radius = LAYERED_RADIUS * (far.radius + far.depth) / coarseness if far.depth else far.radius
+            trigger = radius * (2.0 if far.depth else TRIGGER)
+        blank = Items.boxes(np.full((1, 2, 3), ENDLESS))
+        rows, more = Items.joined([space.items, blank])
+        self.stage = Stage(
+            rows,
+            more,
+            np.ascontiguousarray(space.media.rows),
+            is_plane=np.bool(space.dimension == 2),
+            lands=np.bool(space.lands),
+            has_mirrors=np.bool((np.abs(space.mirrors) < ENDLESS).any()),
+            has_overlaps=np.bool(_may_touch(space)),
+            low=_triple(space.mirrors[0]),
+            high=_triple(space.mirrors[1]),
+            shell=shell,
+            tight=max(TIGHT * shell, THINNEST_SHELL / 8),
+            reach=math.inf,
+            bubble_step=BUBBLE_STEP * coarseness,
+            far_centre=_triple(far.centre if far else np.zeros(3)),
+            far_radius=float(radius),
+            far_trigger=float(trigger),
+            far_normal=_triple(far.normal if far else np.zeros(3)),
+        )
+        if space not in _CELLS:
+            _CELLS[space] = cells_of(space.items, space.tree, space.dimension)
+        self.cells, self.piece = _CELLS[space], np.r_[space.piece, space.far_piece]
+        self.longest = max(int(self.cells.leaves[:, COUNT].max()), 1)
+        self.common = self.cells.lists[: max(int(self.cells.leaves[0, COUNT]), 1)]
+
+    def advance(self, place: Floats, reach: float | None, generator: np.random.Generator) -> tuple[Crowd, Crowd, int]:
+        """The walkers that are still under way, those that have ended, and the number of the first.
+
+        With a `reach`, each takes a single step.
+        """
+        crowd, ended = Crowd.of(len(place)), Crowd.of(len(place))
+        for axis, column in enumerate(crowd[: place.shape[1]]):
+            place[:, axis].clip(*self.space.mirrors[:, axis], out=column[: len(place)])
+        streams = generator.bit_generator.random_raw(4 * WIDTH).view(np.int64)
+        plan, near = np.full(PLAN, ENDLESS), Near.of(self.longest, self.common, self.stage.rows)
+        stage, passes = (self.stage, STEPS_PER_CALL) if reach is None else (self.stage._replace(reach=reach), 1)
+        return (
+            crowd,
+            ended,
+            walk(stage, self.cells, crowd, ended, len(place), passes, STEPS_PER_CALL, streams, plan, near),
+        )
+
+    def move(self, start: Floats, reach: float | None, generator: np.random.Generator) -> Moves:
+        space, (crowd, ended, left) = self.space, self.advance(start, reach, generator)
+        place, piece, done = np.empty((len(start), 3)), np.full(len(start), -1), len(start) - left
+        place[crowd.walker[:left]] = crowd.places(left)
+        walker, item, ends = ended.walker[:done], ended.item[:done], ended.places(done)
+        own = piece[walker] = self.piece[item]
+        rows = np.flatnonzero((item >= 0) & (own < space.first_charge))
+        distance, normal = space.items.offsets(item[rows], ends[rows])
+        ends[rows] -= distance[:, None] * normal
+        piece[walker[rows]] = space.pieces_at(own[rows], ends[rows, : space.dimension])
+        place[walker], flux = ends, None
+        if len(space.charges.place):
+            rows, weight = np.flatnonzero(piece >= space.first_charge), np.zeros(len(start))
+            flux = Probes(place[:, : space.dimension], np.zeros(len(start)), weight, piece.copy())
+            weight[rows], place[rows] = self._past_charges(piece[rows] - space.first_charge, place[rows], generator)
+            piece[rows] = -1
+        return Moves(np.ascontiguousarray(place[:, : space.dimension]), piece, flux=flux)
+
+    def _past_charges(self, charge: Ints, place: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
+        """The Green function of each charge's ball, and where the walker leaves that ball."""
+        space, dimension = self.space, self.space.dimension
+        centre, radius, normal, permittivity = (column[charge] for column in space.charges)
+        start = (place - centre) / radius[:, None]
+        distance = np.linalg.norm(start, axis=1)
+        green = -np.log(distance) / math.pi if dimension == 2 else (1 / distance - 1) / radius / (2 * math.pi)
+        # Of the two ends of a random chord, the nearer is the likelier by the ratio of their distances (Malmheden).
+        way = in_space(generator.standard_normal((len(charge), dimension)))
+        way /= np.linalg.norm(way, axis=1, keepdims=True)
+        along = np.einsum("nd,nd->n", start, way)
+        half = np.sqrt(1 - distance**2 + along**2)
+        length = np.where(generator.random(len(charge)) * 2 * half < half + along, half, -half) - along
+        end = start + length[:, None] * way
+        if normal.any():
+            twin = end * (1 - 2 * normal)
+            touches = (
+                generator.random(len(charge)) * np.linalg.norm(twin - start, axis=1) ** dimension
+                < abs(length) ** dimension
+            )
+            own, other = (space.media.at(centre + radius[:, None] * side) for side in (end, twin))
+            end = np.where((touches & (generator.random(len(charge)) * (own + other) >= own))[:, None], twin, end)
+        end, (low, high) = centre + radius[:, None] * end, space.mirrors
+        return green / permittivity, np.minimum(np.maximum(end, 2 * low - end), 2 * high - end)
+
+
+def _triple(values: Floats) -> tuple[float, float, float]:
+    x, y, z = values.tolist()
+    return x, y, z
+
+
+def _may_touch(space: SceneSpace) -> bool:
+    count = len(space.piece)
+    return count > MOST_COMPARED or len(space.tree.meeting(around(space.items.bounds, 1e-9))[0]) > count
+
+
+def _has_bubble(media: Media) -> bool:
+    """Whether a ball may conduct less than what is next to it. Only later materials give way to it."""
+    values = np.r_[media.rows[:, PERMITTIVITY], 1.0]
+    return any(values[ball] < values[ball:].max() for ball in np.flatnonzero(media.rows[:, RADIUS] > 0))

@@ -1,0 +1,55 @@
+"""Point sources in a scene.
+
+Each has a ball about it that is clear of all else. Walkers never step into the inner half of that ball. One that comes
+near earns the ball's Green function at its place, and goes on from the ball's surface.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.errors import InputError
+from mcpde.geometry.scenes.items import INTERFACE, SOURCE, Items, in_space
+from mcpde.geometry.scenes.media import Media
+from mcpde.problem.scenes.scope import Unserved
+from mcpde.problem.space import TOUCHING
+
+INNER = 0.55  # of the ball's radius
+LARGEST = 1.0
+
+
+class Charges(NamedTuple):
+    place: Floats  # (n, 3)
+    radius: Floats
+    normal: Floats  # of an interface that it lies on, or 0
+    permittivity: Floats  # about it, on average; mirrors through it count as 0 behind them
+
+    @classmethod
+    def among(cls, places: Floats, items: Items, media: Media, mirrors: Floats) -> "Charges":
+        places, found = in_space(places), []
+        for number, place in enumerate(places):
+            distances = np.abs(items.offsets(np.arange(len(items.rows)), np.tile(place, (len(items.rows), 1)))[0])
+            through = items.only(distances <= TOUCHING)
+            normals = np.unique(np.ptp(through.bounds, axis=1) == 0, axis=0).astype(float)
+            if (through.role != INTERFACE).any():
+                raise InputError(
+                    f"source[{number + 1}]: it lies on a Dirichlet wall, which takes all it gives; move it"
+                )
+            if len(normals) > 1 or through.radius.any():
+                raise Unserved(
+                    f"source[{number + 1}]: it lies on an edge or a curve between materials; move it a little"
+                )
+            to_mirrors, apart = np.abs(mirrors - place).ravel(), np.linalg.norm(places - place, axis=1) / 2
+            gaps = np.r_[distances, to_mirrors, apart]
+            if (apart <= TOUCHING).sum() > 1:
+                raise InputError(f"source[{number + 1}]: another source is at the same point; add their strengths")
+            radius, normal = 0.999 * gaps.min(where=gaps > TOUCHING, initial=LARGEST), normals.sum(axis=0)
+            mean = media.at(place + np.outer([-radius / 2, radius / 2], normal)).mean()
+            found.append((radius, *normal, mean / 2 ** (to_mirrors <= TOUCHING).sum()))
+        table = np.reshape(found, (-1, 5))
+        return cls(places, table[:, 0], table[:, 1:4], table[:, 4])
+
+    @property
+    def items(self) -> Items:
+        return Items.balls(self.place, INNER * self.radius, SOURCE)

@@ -1,0 +1,129 @@
+"""From a problem and its scene to the process and the payoff."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcpde.arrays import Floats, Ints
+from mcpde.errors import InputError, format_point
+from mcpde.geometry.scenes.scene import Scene
+from mcpde.problem.domain import OUTSIDE
+from mcpde.problem.formula import Coefficient, Formula, Units
+from mcpde.problem.infinite_sides import is_driven
+from mcpde.problem.motion import Diffusion, Drift
+from mcpde.problem.payoff import Payoff, PointSource
+from mcpde.problem.posed import Data, Posed
+from mcpde.problem.process import Process, Wall, by_wall
+from mcpde.problem.scenes.scope import Unserved
+from mcpde.problem.scenes.space import SceneSpace
+from mcpde.problem.selection import Selector, describe
+from mcpde.problem.spec import Problem
+from mcpde.problem.targets import as_given, with_target
+
+WHERE = "in open space or among sheets"
+UNSEARCHED = "in open space the data are not searched for narrow spots, so a very narrow one could go unseen"
+
+
+@dataclass(frozen=True, eq=False)
+class ScenePayoff(Payoff):
+    """A point source is a piece with a flux, which is its strength."""
+
+    def inflow(
+        self, place: Floats, clock: Floats | float, piece: Ints, generator: np.random.Generator | None = None
+    ) -> Floats:
+        return by_wall(self.fluxes, self.process.space.condition[piece], place, clock)
+
+
+def pose_scene(problem: Problem, scene: Scene) -> Posed:
+    problem, query, dimension = as_given(problem), problem.query, scene.dimension
+    if not (scene.names or len(scene.sides)) and all(e.where is None and e.label is None for e in problem.boundary):
+        problem = problem.model_copy(update={"boundary": []})
+    timed = query.kind != "solution"
+    _check_served(problem, scene)
+    diffusion = Diffusion(problem.equation, dimension, timed)
+    covariance = diffusion.at(scene.bounds[:1], 0.0, np.zeros(dimension))[0]
+    if np.triu(covariance, 1).any():
+        raise Unserved(f"{diffusion.key}: {WHERE} it must be diagonal; turn the axes")
+    frame, space = SceneSpace.place(scene, Selector(problem.boundary, scene.labels, scene.bounds), covariance)
+    labels = {name: scene.labels[name] for name in {*query.walls, query.hit or ""} if name in scene.labels}
+    space.labels = {name: mask[space.governed.surface] for name, mask in labels.items()}
+    space.condition = space.condition.copy()
+    problem = with_target(problem, space, set(scene.labels) if query.hit else set())
+
+    units = Units(frame, 0.0, 1 if timed else -1)
+    data = Data(problem, units, timed)
+    entries = [data.wall(index) for index in range(len(problem.boundary))]
+    for index in [
+        index for index, (wall, *_) in enumerate(entries) if wall.leak or wall.has_flux or wall.push is not None
+    ]:
+        raise Unserved(
+            f"{describe(problem.boundary, index)}: {WHERE}, a wall is held at a value or is insulated; for other "
+            "conditions bound the domain, and give sheets a thickness"
+        )
+    source, final = data.source_and_final()
+    sources = () if timed else _point_sources(problem, space, units)
+    data.unused += ["[[source]]"] * bool(timed and problem.source)
+    space.complete(np.reshape([own.place for own in sources], (-1, dimension)), labels, len(entries))
+    notes = [UNSEARCHED] * any(value and value.constant is None for _, value, *_ in entries)
+    space.lands = bool(notes or space.governed.divided)
+    if space.far_piece >= 0:
+        entries.append((Wall(None, "absorbing"), data.datum("domain.far", problem.domain.far, 0), None, None))
+    elif problem.domain.far:
+        notes.append("domain.far plays no part, since every walk ends on a wall and none goes to infinity")
+    entries += [(Wall(None, "reflecting", has_flux=True), None, own.strength, None) for own in sources]
+    if not any(wall.kind == "absorbing" for wall, *_ in entries):
+        _refuse_unheld(problem, scene)
+    walls, values, fluxes, ambients = zip(*entries, strict=True)
+    features = frozenset({space.feature, *["flux"] * bool(sources)})
+    process = Process(
+        space, units, walls, math.inf, features, diffusion, Drift(problem.equation, dimension, timed), True
+    )
+    is_event = query.kind == "expect" and bool(final.formula.expression and final.formula.expression.is_condition)
+    absorption, is_probability = data.coefficient("equation.absorption", 0), is_event or query.kind == "hit"
+    payoff = ScenePayoff(
+        process, values, fluxes, ambients, final, source, absorption, is_probability, point_sources=sources
+    )
+    posed = Posed(problem, scene, payoff, space.bounds.mean(axis=0)[None], (*data.notes(), *notes))
+    if not math.isfinite(posed.span):
+        raise InputError("the data are too large for floating point; rescale them")
+    return posed
+
+
+def _check_served(problem: Problem, scene: Scene) -> None:
+    if is_driven(problem, scene.dimension):
+        raise Unserved(
+            "body: a sheet in three dimensions is offered only for a steady problem with a constant diffusivity, and "
+            "no drift, absorption or equation.source; give it a small thickness"
+        )
+    is_held = any(entry.dirichlet is not None or entry.kind == "absorbing" or entry.robin for entry in problem.boundary)
+    if not is_held and np.isinf(scene.box).any(axis=0).sum() < 3:
+        _refuse_unheld(problem, scene)
+    for key in [key for key in ("mean", "integral") if getattr(problem.query, key)]:
+        raise Unserved(f"query.{key}: it is not offered {WHERE}; ask for points, or bound the domain")
+
+
+def _refuse_unheld(problem: Problem, scene: Scene) -> None:
+    strengths = [Formula("source.strength", entry.strength, scene.dimension, True).constant for entry in problem.source]
+    is_fed = abs(sum(own or 0.0 for own in strengths)) > 0 or any(e.neumann not in (None, 0) for e in problem.boundary)
+    raise InputError(
+        "no wall is held at a value, and no walk escapes to infinity, so the steady problem has no "
+        f"{'bounded' if is_fed else 'unique'} solution; add a dirichlet wall, or absorption or a time"
+    )
+
+
+def _point_sources(problem: Problem, space: SceneSpace, units: Units) -> tuple[PointSource, ...]:
+    found, frame = [], units.frame
+    for number, entry in enumerate(problem.source, 1):
+        key = f"source[{number}]"
+        if entry.point is None:
+            raise Unserved(f"{key}: {WHERE} a source must be a point; outside a ball, its centre does the same")
+        if len(entry.point) != space.dimension:
+            raise InputError(f"{key}.point: give {space.dimension} number(s), one for each axis")
+        strength = Formula(f"{key}.strength", entry.strength, space.dimension, False)
+        if strength.constant is None:
+            raise InputError(f"{key}.strength: it is a total rate, so it must be a number")
+        if not space.contains(place := frame.to_working(np.array([entry.point])))[0]:
+            raise InputError(f"{key}.point: {format_point(entry.point)}: {OUTSIDE}")
+        found.append(PointSource(place[0], Coefficient(strength, units, frame.time_unit / frame.volume_unit)))
+    return tuple(found)
