@@ -1,10 +1,11 @@
 """Problems with known solutions, at least one for each feature that a kernel can claim.
 
 A domain's walls on x = 0 and on y = 0 take the condition under test. All others absorb, with the solution as their
-data, and but for the interval they form a re-entrant corner. Each solution leans on its feature, so that an error of
+data. Most domains have a re-entrant corner. Each solution leans on its feature, so that an error of
 1% in that moves the mean by about 1% of a walk's spread.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -20,9 +21,17 @@ DOMAINS: dict[str, dict[str, Any]] = {
     "boxes": {"boxes": _BOXES},
     "interval": {"box": [[0, 1]]},
     "solid": {"polygon": _OUTLINE, "extrude": [0, 1]},
+    "channel": {"box": [[0, 1], [0, 1], [0, math.inf]]},
+    "open space": {"box": [[-math.inf, math.inf]] * 3},
+    "open plane": {"box": [[-math.inf, math.inf]] * 2},
 }
-_DIMENSIONS = {"boxes": 3, "solid": 3, "interval": 1}  # 2 for the rest
+_BODIES = {  # the only walls of these domains
+    "open space": [{"box": [[-0.3, 0.2], [-0.2, 0.4], [-0.1, 0.5]]}, {"ball": {"center": [1, 0, 0], "radius": 0.3}}],
+    "open plane": [{"box": [[-0.3, 0.2], [-0.2, 0.4]]}, {"ball": {"center": [1, 0], "radius": 0.3}}],
+}
+_DIMENSIONS = {"boxes": 3, "solid": 3, "channel": 3, "open space": 3, "interval": 1}  # 2 for the rest
 _FEATURES = {"interval": "boxes", "polygon with a hole": "polygon"}  # the rest are named after theirs
+_FEATURES |= dict.fromkeys(("channel", *_BODIES), "scene")
 INTERFACE = 0.45  # a second material fills all that has a larger x
 Condition = Mapping[str, Any] | None  # the keys of a [[boundary]] entry; None absorbs
 _BASIC = (
@@ -50,6 +59,7 @@ class Case:
     start: tuple[float, float] = (0.35, 0.35)
     domains: tuple[str, ...] = ("polygon", "boxes")
     material: Mapping[str, Any] | None = None  # the keys of a [[material]], less its shape
+    sources: tuple[Mapping[str, Any], ...] = ()
 
     @property
     def is_basic(self) -> bool:
@@ -75,7 +85,9 @@ class Case:
         return Problem(
             domain=DOMAINS[domain],
             equation=equation,
-            boundary=[*walls[:dimension], absorbing],
+            source=list(self.sources),
+            body=_BODIES.get(domain, []),
+            boundary=[absorbing] if domain in _BODIES else [*walls[:dimension], absorbing],
             material=[{**beyond_interface, **self.material}] if self.material else [],
             query={"points": [[*self.start, 0.45][:dimension]], "time": self.time},
         )
@@ -203,7 +215,21 @@ _WITHOUT_SOLIDS = (
     *(replace(case, domains=("interval",)) for case in _ON_INTERVAL),
     *(replace(case, material=_CONDUCTOR) for case in _IN_MATERIALS),
 )
+_UNBOUNDED = (
+    Case("exits", _alike(*HARMONIC, "1"), domains=("channel",)),
+    Case("reflection", _alike("x^2 - y^2", "1", left=MIRROR, bottom=MIRROR), start=NEAR, domains=("channel",)),
+    Case(
+        "point source",
+        _alike("(x^2 + (y - 0.8)^2 + z^2)^-0.5"),
+        domains=("open space",),
+        sources=({"point": [0, 0.8, 0], "strength": 4 * math.pi},),
+    ),
+    Case("exits", _alike("(x^2 + y^2 + z^2)^-0.5", "((x - 1)^2 + y^2 + z^2)^-0.5"), domains=("open space",)),
+    Case("exits", _alike("x/(x^2 + y^2)", "log((x^2 + y^2)/((x - 1)^2 + y^2))", "1"), domains=("open plane",)),
+)
+
 CASES = (
     *_WITHOUT_SOLIDS,
+    *_UNBOUNDED,
     *(replace(case, domains=("solid",)) for case in _WITHOUT_SOLIDS if case.is_basic and "boxes" in case.domains),
 )

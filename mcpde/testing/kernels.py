@@ -88,7 +88,7 @@ def _stay_inside(builds: Mapping[Trial, Build], effort: Effort) -> str:
         for manner in ("plain", "short steps"):
             place = trial.scattered(min(effort.samples // 16, SCATTERED), generator)
             for moves, _, _ in trial.rounds(kernel, place, manner, generator, located=SCATTERED):
-                ended = moves.piece >= 0
+                ended = (moves.piece >= 0) & (moves.piece != getattr(space, "far_piece", -1))
                 nearest = space.nearest(moves.place[ended])
                 is_astray = (nearest.piece != moves.piece[ended]) | (kernel.exact & (nearest.distance > 1e-7))
                 if kernel.own_process:  # beyond the boundary, any piece that absorbs will do

@@ -72,7 +72,8 @@ class Trial:
         """Places all over the domain, half of them very near its walls."""
         space, inside = self.process.space, self.posed.interior
         place, piece = space.boundary_samples()
-        near = place + space.normal[piece] * 10 ** generator.uniform(-9, -2, (len(piece), 1))
+        inward = space.normal[piece] if space.normal.any() else generator.standard_normal(place.shape)
+        near = place + inward * 10 ** generator.uniform(-9, -2, (len(piece), 1))
         near = near[space.contains(near)]
         return np.concatenate([generator.choice(places, count // 2) for places in (inside, near)])
 

@@ -1,5 +1,6 @@
 import dataclasses
 import importlib
+import inspect
 import re
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import typer.main
 
 import mcpde
 from mcpde import cli
+from mcpde.problem.process import FEATURES
 from mcpde.problem.settings import Settings
 
 REFERENCE = Path(__file__).parents[2] / "docs" / "reference"
@@ -42,3 +44,16 @@ def test_every_setting_is_on_the_page():
 def test_every_flag_is_on_the_page(command):
     parameters = typer.main.get_command(cli.app).commands[command].params
     assert {flag for each in parameters for flag in each.opts if flag.startswith("-")} <= mentioned("commands")
+
+
+@pytest.mark.parametrize("name", ["Kernel", "Walkers", "Moves", "Probes", "Estimator", "Walks", "Step", "Writer"])
+def test_every_attribute_of_a_protocol_is_on_the_page(name):
+    kind = getattr(importlib.import_module("mcpde.plugin"), name)
+    text = (REFERENCE / "plugins.md").read_text(encoding="utf-8")
+    words = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
+    assert {name for name in {*vars(kind), *inspect.get_annotations(kind)} if not name.startswith("_")} <= words
+
+
+def test_every_feature_is_on_the_page():
+    text = (REFERENCE / "plugins.md").read_text(encoding="utf-8")
+    assert [feature for feature in FEATURES if f"`{feature}`" not in text] == []

@@ -18,4 +18,6 @@ def test_every_library_that_is_imported_is_declared():
         for module in set(map("".join, statements)) - sys.stdlib_module_names:
             is_optional = module in WITH_DASK and path.name == "cluster.py"
             if not (module.startswith("mcpde") or is_optional):
-                assert declared & {name.lower().replace("_", "-") for name in providers[module]}, f"{module} in {path}"
+                assert declared & {name.lower().replace("_", "-") for name in providers.get(module, [module])}, (
+                    f"{module} in {path}"
+                )
