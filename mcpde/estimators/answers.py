@@ -58,6 +58,9 @@ class Answers:
         if self.kernel.weighted and (rows := [row for row, task in tasks.items() if task.tally]):
             self._say(self.notes, rows, f"by importance sampling; {summary([self.estimates[row] for row in rows])}")
 
+    def add_steered(self, outcome: Outcome) -> None:
+        self._add(outcome, dict(enumerate(outcome.tasks)), {"sampling": "steered"})
+
     def add_weighted(self, outcome: Outcome, rows: Ints, pilot: Outcome, caveat: str | None) -> list[int]:
         """Returns the rows where every sample was 0. Weighted samples give no bound there, so they are left open."""
         job, sampled = outcome.job, dict(zip(rows.tolist(), outcome.tasks, strict=True))

@@ -77,17 +77,33 @@ def estimate_with_bias(posed: Posed, kernel: Kernel, starts: Starts, runner: Run
 
 
 def rows_with_bias(
-    posed: Posed, kernel: Kernel, job: Job, names: Sequence[str], runner: Runner, at_one_step: RowsAtOneStep
+    posed: Posed,
+    kernel: Kernel,
+    job: Job,
+    names: Sequence[str],
+    runner: Runner,
+    at_one_step: RowsAtOneStep,
+    top: float | None = None,
 ) -> Found:
-    """For any estimates that have `names`, of which `at_one_step` gives some by their rows. `job` sets the goal."""
+    """For any estimates that have `names`, of which `at_one_step` gives some by their rows. `job` sets the goal.
+
+    An estimate may come with a bound on its bias. `top` is the first level.
+    """
     job.default_rtol = DEFAULT_RTOL
-    ladder = _Ladder(posed, kernel, names, Goal.of(runner.settings, job), runner, at_one_step)
+    ladder = _Ladder(posed, kernel, names, Goal.of(runner.settings, job), runner, at_one_step, top)
     return ladder.hold_step() if has_fixed_step(kernel, runner.settings) else ladder.descend()
 
 
 class _Ladder:
     def __init__(
-        self, posed: Posed, kernel: Kernel, names: Sequence[str], goal: Goal, runner: Runner, at_one_step: RowsAtOneStep
+        self,
+        posed: Posed,
+        kernel: Kernel,
+        names: Sequence[str],
+        goal: Goal,
+        runner: Runner,
+        at_one_step: RowsAtOneStep,
+        top: float | None,
     ) -> None:
         self.at_one_step, self.goal = at_one_step, goal
         self.posed, self.kernel, self.names, self.runner = posed, kernel, names, runner
@@ -96,7 +112,7 @@ class _Ladder:
         self.latest: dict[int, Run] = {}
         # So many standard errors of a difference are put down to chance: more if there are many points.
         self.chance = 1 + math.sqrt(2 * math.log(len(self.runs)))
-        self.top = coarsest_level(posed, kernel)
+        self.top = top or coarsest_level(posed, kernel)
 
     def descend(self) -> Found:
         rows, level, is_last = list(range(len(self.runs))), self.top, False
@@ -162,7 +178,16 @@ class _Ladder:
         return max(self.goal.atol, self.goal.rtol * abs(estimate.value), estimate.stderr, 1e-300)
 
     def _bias(self, runs: list[Run]) -> float:
-        """Of the last run: what its differences from the two before it show, and theirs from each other."""
+        """Of the last run: the bound that came with it, if that is less than the runs show."""
+        bound = runs[-1].estimate.bias if runs else None
+        return (
+            self._shown_bias(runs)
+            if bound is None or math.isinf(bound)
+            else float(np.fmin(bound, self._shown_bias(runs)))
+        )
+
+    def _shown_bias(self, runs: list[Run]) -> float:
+        """What the last run's differences from the two before it show, and theirs from each other."""
         if len(runs) < 3:
             return SAFETY * _slope(runs[0], runs[1], 1) * runs[1].level if len(runs) == 2 else math.nan
         coarse, middle, fine = runs[-3:]
@@ -170,7 +195,10 @@ class _Ladder:
         return max(predicted, _slope(middle, fine, -self.chance)) * fine.level
 
     def _is_settled(self, runs: list[Run]) -> bool:
-        return len(runs) > 2 and self._bias(runs) <= self._tolerance(runs)
+        """Runs that come with a bound sample only a small correction, so that fewer of them will do."""
+        if not runs or (bound := runs[-1].estimate.bias) is None or len(runs) > 2:
+            return len(runs) > 2 and self._bias(runs) <= self._tolerance(runs)
+        return bound <= self._tolerance(runs) or self._bias(runs) <= AIM * self._tolerance(runs) / SAFETY
 
     def _best(self, row: int) -> tuple[Run, float]:
         """The last run, unless it was cut so short that the one before is better."""

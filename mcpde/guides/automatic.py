@@ -21,11 +21,11 @@ MOMENTS = 512  # at which data that change are tried
 MOST_NODES = {"steady": 40_000, "timed": 16_000}
 
 
-def automatic_guide(posed: Posed, starts: Floats) -> MeshGuide | None:
+def automatic_guide(posed: Posed, starts: Floats, *finer: SizeHints) -> MeshGuide | None:
     """None if no mesh fits the domain."""
     if posed.process.dimension > MOST_DIMENSIONS or len(posed.process.space.condition) > MOST_PIECES:
         return None
-    space, hints = posed.process.space, data_hints(posed)
+    space, hints = posed.process.space, SizeHints.joined(data_hints(posed), *finer)
     most = MOST_NODES["timed" if math.isfinite(posed.process.horizon) else "steady"]
     mesh, caveat = build_mesh(space, hints, most)
     if (
@@ -36,12 +36,12 @@ def automatic_guide(posed: Posed, starts: Floats) -> MeshGuide | None:
         mesh, caveat = build_mesh(space, SizeHints.joined(hints, more), most)
     if mesh is None:
         return None
-    guide = _solve(posed, mesh)
+    guide = guide_on(posed, mesh)
     guide.caveat = caveat
     return guide
 
 
-def _solve(posed: Posed, mesh: Mesh) -> MeshGuide:
+def guide_on(posed: Posed, mesh: Mesh) -> MeshGuide:
     payoff, horizon = posed.payoff, posed.process.horizon
     pays_nothing = np.zeros(len(mesh.points), bool)
     pays_nothing[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = True

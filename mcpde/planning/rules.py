@@ -7,10 +7,12 @@ Values at points go through up to four stages, which planning/stages.py carries 
 2. The first of ESTIMATORS that serves the request. Under `auto` it is watched, and stopped where a value is rare.
 3. For those values, the first of RARE_ESTIMATORS that serves. If it finds nothing, stage 2 runs again unwatched.
 
-With a kernel that is not exact, stages 2 and 3 are repeated at ever finer steps until the bias is small. Plugins'
-estimators run in stage 2, and planning/ranking.py says where they stand.
+With a kernel that is not exact, steered walks take the place of stages 2 and 3 unless they decline. Either is repeated
+at ever finer steps until the bias is small. Plugins' estimators run in stage 2, and planning/ranking.py says where they
+stand.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -25,10 +27,12 @@ from mcpde.estimators.splitting import Splitting
 from mcpde.estimators.weighted import WeightedWalks
 from mcpde.plugin.guards import refusal_of
 from mcpde.plugin.kernel import Kernel
+from mcpde.plugin.registry import is_built_in
 from mcpde.problem.own_process import WithOwnProcess
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process
 from mcpde.problem.settings import Settings
+from mcpde.problem.sharp import sharpness_of
 from mcpde.problem.unseen import for_guided
 
 LOOSE = 2e-3  # a relative error; for any less, the trial would seldom succeed
@@ -104,6 +108,23 @@ def may_control(request: Request) -> bool:
 def takes_cycles(request: Request) -> bool:
     """Whether the walks of a field, a gradient or a total are so long that they are cut into cycles."""
     return may_control(request) and CycleWalks.refusal(request) is None
+
+
+def objection_to_steering(request: Request) -> str | None:
+    """Why steered walks are not tried, with a kernel that is not exact."""
+    posed, settings, process = request.posed, request.settings, request.posed.process
+    if settings.sampling != "auto" or settings.kernel != "auto" or settings.options or settings.guide is not None:
+        return "the sampling, the kernel, its options or a guide were given"
+    if not is_built_in(type(request.kernel)) or request.kernel.name not in ("frozen", "euler"):
+        return "they need the kernel 'frozen' or 'euler'"
+    if process.dimension > 3:
+        return "they take at most 3 dimensions"
+    sharp = sharpness_of(posed)
+    if posed.given or posed.unseen or len(posed.pauses) or sharp.peak or sharp.warnings or len(sharp.pauses(1.0)) > 1:
+        return "the data or the coefficients have a narrow peak, or a jump in time"
+    if math.isinf(process.horizon) and posed.payoff.absorption(posed.interior, posed.clocks).min() < 0:
+        return "the absorption is negative"
+    return None
 
 
 def objection_to_cycles(settings: Settings) -> str | None:

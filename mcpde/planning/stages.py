@@ -12,7 +12,7 @@ from mcpde.errors import format_point
 from mcpde.estimators.answers import Answers
 from mcpde.estimators.bias import estimate_with_bias, rows_with_bias
 from mcpde.estimators.controlled.walks import ControlledWalks
-from mcpde.estimators.estimator import Estimator, Found, Request
+from mcpde.estimators.estimator import Declined, Estimator, Found, Request
 from mcpde.estimators.guided import HOPELESS
 from mcpde.estimators.plain import PlainWalks
 from mcpde.guides import guide_for
@@ -96,7 +96,16 @@ def _past_trial(posed: Posed, kernel: Kernel, starts: Starts, runner: Runner, ra
     at_one_step = functools.partial(_at_one_step, posed, runner, ranking)
     if kernel.exact:
         return at_one_step(kernel, starts, None)
-    return estimate_with_bias(posed, kernel, starts, runner, at_one_step)
+    request, notes = Request(posed, kernel, starts.place, runner.settings), []
+    if not ranking.plugin and not rules.objection_to_steering(request):
+        from mcpde.planning.steering import estimate_steered
+
+        try:
+            return estimate_steered(request, starts, runner)
+        except Declined as cause:
+            notes.append(f"the run went without steered walks, so it may be slow: {cause}")
+    found = estimate_with_bias(posed, kernel, starts, runner, at_one_step)
+    return found._replace(notes=[*notes, *found.notes])
 
 
 def _at_one_step(

@@ -18,7 +18,7 @@ def times(*factors: Tree) -> Tree:
     number, rest = float(math.prod(factor for factor in factors if isinstance(factor, float))), _varying(factors)
     if not (number and rest):
         return number
-    return functools.reduce(lambda a, b: ("Mult", a, b), [number] * (number != 1) + rest)
+    return functools.reduce(lambda a, b: ("Mult", a, b), list[Tree]([number] * (number != 1) + rest))
 
 
 def _varying(trees: tuple[Tree, ...]) -> list[Tree]:

@@ -63,6 +63,11 @@ class Formula:
         return sorted(set(self._axes.values()) - {TIME})
 
     @property
+    def tree(self) -> Any:
+        """Of a number or an expression."""
+        return self.expression.tree if self.expression else self.constant
+
+    @property
     def arguments(self) -> list[int]:
         """The axes that it takes, in order, with TIME among them."""
         return list(self._axes.values())

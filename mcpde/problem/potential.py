@@ -36,10 +36,10 @@ class Potential:
         formulas = [self.energy, drift, *(formula for _, _, formula in mobility if formula)]
         if any(formula.is_function for formula in formulas):
             return _Pulled(self, drift, mobility, any(formula.uses_time for formula in formulas))
-        names, tree = axis_names(drift.dimension), _tree(drift)
+        names, tree = axis_names(drift.dimension), drift.tree
         for axis, factor, formula in mobility:
-            slope = derivative(_tree(self.energy), {name for name in names if names[name] == axis})
-            tree = plus(tree, times(-factor, _tree(formula) if formula else 1.0, slope))
+            slope = derivative(self.energy.tree, {name for name in names if names[name] == axis})
+            tree = plus(tree, times(-factor, formula.tree if formula else 1.0, slope))
         force = Expression.of_tree(tree, f"the force of {self.energy.expression and self.energy.expression.text}")
         return Formula(KEY, force, drift.dimension, timed=True)
 
@@ -120,10 +120,6 @@ class Potential:
                 f"{KEY}: it jumps by {jumps[row]:.3g} at {format_point(low[row])}, where the force would be infinite; "
                 "smooth the step, as with tanh"
             )
-
-
-def _tree(formula: Formula) -> Any:
-    return formula.expression.tree if formula.expression else formula.constant
 
 
 class _Pulled(Formula):

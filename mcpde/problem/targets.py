@@ -27,5 +27,5 @@ def with_target(problem: Problem, space: Space, labels: set[str]) -> Problem:
         raise InputError(f"query.hit: no [[boundary]] entry is named {target!r}; {remedy}")
     for index in np.unique(space.condition[space.labels[target]]).tolist():
         space.condition[space.labels[target] & (space.condition == index)] = len(entries)
-        entries.append(LabelledPart.model_construct(**dict(entries[index]) | {"name": target, "label": target}))
+        entries.append(LabelledPart.model_construct(None, **dict(entries[index]) | {"name": target, "label": target}))
     return problem.model_copy(update={"boundary": entries})

@@ -32,9 +32,9 @@ def within_window(problem: Problem, endless: Bools, core: Floats, shapes: Shapes
     if getattr(problem.domain, "far", 0):
         raise InputError("domain.far: it serves steady problems with constant coefficients and no drift; remove it")
     names = axis_names(endless.shape[1])
-    for name, values in [*(query.window or {}).items(), *(query.slice or {}).items()]:
+    for name, values in ((query.window or {}) | {name: [at] for name, at in (query.slice or {}).items()}).items():
         if name in names:
-            core[:, names[name]] = min(core[0, names[name]], np.min(values)), max(core[1, names[name]], np.max(values))
+            core[:, names[name]] = min(core[0, names[name]], *values), max(core[1, names[name]], *values)
     window, escapes = _Rays(problem, core, endless).window()
     walls = [
         FarWall(where=f"x{axis + 1} == {float(window[side, axis])!r}", kind="absorbing" if leaves else "reflecting")

@@ -83,6 +83,6 @@ def _troubles(outcome: Outcome, task: Task) -> list[str]:
     if job.span and all_alike(tally).any():
         found.append("every sample had the same value, so the interval only bounds what rarer outcomes could add")
     found += unseen_warnings(job.unseen, tally.count, float(tally.stderr.min()))
-    if not trusted(tally).all():
+    if not (trusted(tally).all() or (hasattr(goal, "trusts") and goal.trusts(tally))):
         found.append("few samples make up the spread, so the error bar cannot be trusted; take more samples")
     return found

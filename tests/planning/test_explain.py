@@ -35,7 +35,7 @@ def plan_of(problem):
         problem_of(CUBE, samples=500),
         problem_of(SQUARE, samples=500, kernel="importance"),
         problem_of(SQUARE, samples=500, sampling="splitting"),
-        problem_of(SQUARE, {"drift": ["x", 0]}, samples=500),
+        problem_of(SQUARE, {"drift": ["x", 0]}, samples=500, kernel="frozen"),
     ],
 )
 def test_the_plan_is_what_runs(problem, monkeypatch):

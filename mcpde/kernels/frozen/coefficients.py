@@ -1,14 +1,17 @@
 """The covariance and the drift at a batch of places, in working coordinates and with a place to a column."""
 
 from collections.abc import Mapping
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError, format_point
-from mcpde.problem.formula import Formula
+from mcpde.problem.formula import Formula, axis_names
 from mcpde.problem.process import Process
+
+if TYPE_CHECKING:
+    from mcpde.kernels.frozen.program import Program
 
 SHIFT = 1e-6  # of the domain's extent, for a difference quotient
 ABRUPT = 1e-2  # a relative change over that shift which suggests that it has left the domain
@@ -42,6 +45,7 @@ class Coefficients:
             for axis in formula.axes
             if self.diffusion.scalar or axis == entry[1]
         ]
+        self._program = self._compiled()
         origin = np.zeros((1, size))
         self._fixed_covariance = self._fixed_drift = None
         if not self.diffusion.varies:
@@ -59,6 +63,12 @@ class Coefficients:
         covariance, drift = self._fixed_covariance, self._fixed_drift
         if covariance is not None and drift is not None:
             return covariance, drift
+        if self._program and (table := self._program(self._inputs(place, clock))) is not None:
+            values: Values = dict(zip(self.diffusion.formulas, table[place.shape[1] :], strict=True))
+            return (
+                self._covariance(values, len(place)) if covariance is None else covariance,
+                self._velocity @ table[: place.shape[1]] if drift is None else drift,
+            )
         columns, time = self._user(place, clock)
         values = self._values(columns, time) if covariance is None else {}
         if covariance is None:
@@ -75,6 +85,28 @@ class Coefficients:
         self.process.covariance(place[None], clock)
         where = format_point(self.frame.to_user(place))
         raise InputError(f"{self.diffusion.key}: the diffusivity is singular at {where}; it must be positive definite")
+
+    def _compiled(self) -> "Program | None":
+        """For the drift of the Itô form, and then the diffusion's formulas."""
+        from mcpde.kernels.frozen.program import Program
+        from mcpde.problem.derivatives import derivative, plus
+
+        drift, entries, size = self.process.advection.formulas, self.diffusion.formulas, self.process.dimension
+        if any(formula.is_function for formula in (*drift, *entries.values())):
+            return None
+        trees, names = [formula.tree for formula in drift], axis_names(size)
+        for row, axis, entry in self._slopes:
+            trees[row] = plus(trees[row], derivative(entries[entry].tree, {n for n in names if names[n] == axis}))
+        try:
+            return Program([*trees, *(formula.tree for formula in entries.values())], size)
+        except (NotImplementedError, RecursionError):
+            return None
+
+    def _inputs(self, place: Floats, clock: Floats) -> Floats:
+        inputs = np.empty((place.shape[1] + 1, len(place)))
+        inputs[:-1] = self.frame.inverse @ place.T + self.frame.centre[:, None]
+        inputs[-1] = self.process.units.time(clock) if self._uses_time else 0.0
+        return inputs
 
     def _user(self, place: Floats, clock: Floats) -> tuple[list[Floats], Floats | float]:
         columns = [self.frame.coordinate(place, axis) for axis in range(place.shape[1])]

@@ -56,7 +56,7 @@ class Stepper(Kernel):
         """Moves each row by `rest` as far as a wall. Lists in `stopped` those at one that reflects, and counts them."""
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
-        population, features = self._population(walkers, generator), self.process.features
+        population, features = self.population_of(walkers, generator), self.process.features
         watch = Watch(self.coefficients, self.survey.slope, self.survey.rate)
         rows = np.arange(len(population.place))
         for number in range(STEPS_PER_MOVE if walkers.reach is None else 1):
@@ -104,7 +104,7 @@ class Stepper(Kernel):
         where = format_point(process.frame.to_user(population.place[rows[0]]))
         raise McpdeError(f"a step near {where} met {MOST_BOUNCES:,} walls; widen the crack there, or close it")
 
-    def _population(self, walkers: Walkers, generator: np.random.Generator) -> Population:
+    def population_of(self, walkers: Walkers, generator: np.random.Generator) -> Population:
         (count, size), features = walkers.place.shape, self.process.features
 
         def copied(values: Floats | None) -> Floats:

@@ -21,6 +21,7 @@ MOST_PAUSES = 10**6
 PLACES = 8  # at which a term's course in time is traced
 FASTEST = 1e4  # looks at a narrow absorption in the time that it takes to cross the domain
 TOWERING = 8  # times a term's usual spread
+OUT_OF_REACH = 10.0  # kT above the potential's median
 NARROW = 0.01  # of the domain
 NEGLIGIBLE = 1e-3  # a peak's height times its share of the domain
 
@@ -126,6 +127,12 @@ class Sharpness:
 
     def _judge_motion(self, term: Term, peaks: Peaks) -> None:
         towers = peaks.heights > TOWERING * term.usual[1] / term.unit + 1
+        if (potential := term.process.advection.potential) and len(peaks.heights):
+            # A force that is strong only high on the potential's walls is never met.
+            there, usual = (
+                potential.energy.unchecked(e[:, :TIME], e[:, TIME], 0 * e[0]) for e in (peaks.events, term.events)
+            )
+            towers &= ~(there > np.median(usual) + OUT_OF_REACH)
         if peaks.shares[towers].sum() < NARROW and (peaks.heights * peaks.shares)[towers].sum() > NEGLIGIBLE:
             cause = f"it has a narrow peak near {_place(peaks)}, which steps may pass over"
             self._doubt(term, cause, "make it lower and wider, or compare with a run at a much shorter fixed step")

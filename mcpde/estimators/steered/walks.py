@@ -1,0 +1,79 @@
+"""Steered walks as an estimator."""
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+
+from mcpde.arrays import Floats
+from mcpde.estimators.bias import DEFAULT_RTOL
+from mcpde.estimators.estimator import Declined, Estimator, Request, describe_walks
+from mcpde.estimators.steered.cycles import Cycles
+from mcpde.estimators.steered.paths import Solution
+from mcpde.estimators.steered.refinement import solution_for
+from mcpde.estimators.steered.restated import as_steady
+from mcpde.estimators.steered.wells import find_wells
+from mcpde.kernels.frozen.stepper import Stepper
+from mcpde.problem.posed import Posed
+from mcpde.runtime.chunks import Schedule
+from mcpde.runtime.description import VALUE, Description
+from mcpde.runtime.tally import Tally
+
+MOST_FOR_MISFIT = 2**18  # walks
+
+
+class SteeredWalks(Estimator):
+    """One task for each of `starts`. `misfits` are what a walk could earn in a place to which none has gone."""
+
+    name = "steered walks"
+    purpose = "a smooth solution pulls walkers along the ways that matter, and they add only what it has missed"
+    schedule = Schedule(first=1024, largest=8192, per_size=1)
+    default_rtol = DEFAULT_RTOL
+    span = 0.0
+
+    def __init__(self, posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> None:
+        self.kernel, self.starts, self.tasks, self.rows = kernel, starts, len(starts), np.arange(len(starts))
+        wells = find_wells(posed, kernel, starts) if math.isinf(posed.process.horizon) else []
+        self.method: Solution | Cycles
+        if wells:
+            self.method, self.misfits = Cycles(posed, kernel, starts, wells, rtol), np.zeros(len(starts))
+            self.schedule = Schedule(first=4096, largest=32768, per_size=1)
+        else:
+            self.method = solution_for(posed, kernel, starts, rtol)
+            unit, fitted = self.method.at(starts, np.zeros(len(starts)))
+            self.misfits = unit * self.method.misfit
+            wanted = 3 * self.method.misfit / (rtol * max(float(np.abs(fitted).min()), 0.01))
+            self.fewest_samples = int(np.clip(wanted, self.fewest_samples, MOST_FOR_MISFIT))
+
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        posed, settings = request.posed, request.settings
+        if not (steady := posed if math.isfinite(posed.process.horizon) else as_steady(posed)):
+            raise Declined("with no horizon, only a payoff like t or exp(-t) may depend on the time")
+        assert isinstance(request.kernel, Stepper)
+        rtol = settings.rtol or (settings.atol / (posed.span or 1.0) if settings.atol else DEFAULT_RTOL)
+        return cls(steady, request.kernel, request.starts, rtol)
+
+    def at_step(self, kernel: Stepper, rows: list[int]) -> Self:
+        job = copy.copy(self)
+        job.kernel, job.rows, job.tasks = kernel, np.array(rows), len(rows)
+        return job
+
+    def describe(self) -> Description:
+        method = self.name + " in cycles" * isinstance(self.method, Cycles)
+        return describe_walks(VALUE, method, self.kernel, self.starts[self.rows])
+
+    def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
+        assert self.rows is not None
+        start = self.starts[self.rows[task], None].repeat(count, axis=0)
+        if isinstance(self.method, Cycles):
+            return Tally.of(self.method.scores(self.rows[task], self.kernel, start, generator))
+        return Tally.of(self.method.scores(self.kernel, start, generator))
+
+    def bias_bounds(self, row: int, tally: Tally) -> tuple[float, float]:
+        """About the most that the kernel's step can do, which is all that a walk adds; and what no step changes."""
+        if isinstance(self.method, Cycles):
+            return math.inf, float(self.method.lasting_bias[row])
+        fitted = np.prod(self.method.at(self.starts[row, None], np.zeros(1)))
+        return math.hypot(tally.mean[0] - fitted, tally.deviation[0]), float(self.misfits[row]) / tally.count
