@@ -3,6 +3,7 @@
 A function has the name of its file, with `_` for `-`. For a large field it returns the answers by their indices.
 """
 
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -222,3 +223,24 @@ def torsion_constant():
     load = unit_load.assemble(basis)
     stress = skfem.solve(*skfem.condense(laplace.assemble(basis), 2 * load, D=basis.get_dofs()))
     return [*at(basis, stress, [[6, 6]]), load @ stress]
+
+
+def cooled_vane(step=2.0, layers=16):
+    """Tetrahedra fill the prism over the vane's section, and are then twisted as the vane is. Lengths are in mm."""
+    vane = runpy.run_path(str(ROOT / "domains" / "vane.py"))
+    section, levels = vane["section"](), vane["SPAN"] * (1 - np.cos(np.linspace(0, np.pi, layers + 1))) / 2
+    straight = triangles(section, step) * skfem.MeshLine(levels)
+    straight = straight.to_meshtet()
+    straight = straight.with_boundaries(
+        {
+            "gas": lambda p: (
+                (p[2] == vane["SPAN"]) | (p[2] > 0) & shapely.dwithin(section.exterior, shapely.points(*p[:2]), 0.1)
+            )
+        }
+    )
+    mesh, gas = skfem.MeshTet(vane["twisted"](*straight.p).T.copy(), straight.t), straight.boundaries["gas"]
+    basis = skfem.Basis(mesh, skfem.ElementTetP2())
+    wall, held = basis.boundary(gas), basis.get_dofs(np.setdiff1d(mesh.boundary_facets(), gas))
+    matrix, weights = 0.022 * laplace.assemble(basis) + 0.003 * mass.assemble(wall), 0.003 * unit_load.assemble(wall)
+    rise = skfem.solve(*skfem.condense(matrix, 800 * weights, D=held))
+    return [*(600 + at(basis, rise, [[-14, -0.4, 24], [18.1, -5.5, 24]])), weights @ (800 - rise)]

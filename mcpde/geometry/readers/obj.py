@@ -51,5 +51,6 @@ def _surface(text: str) -> Surface:
     corners = np.where(corners < 0, corners + np.repeat(np.array(listed, np.int64), sizes), corners - 1)
     triangles, polygon = triangulated(vertices := vertices.reshape(-1, 3), corners, sizes)
     bodies = np.unique([name for name, _ in groups], return_inverse=True)[1]
-    names = [(name, *own) for name, own in groups]
+    # By the standard a line names several groups, but many programs write one name with blanks in it.
+    names = [tuple(dict.fromkeys((name, *own, " ".join(own)))) for name, own in groups]
     return Surface(vertices, triangles, np.array(group, np.int64)[polygon], names, bodies)

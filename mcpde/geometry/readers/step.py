@@ -4,7 +4,6 @@ import importlib.util
 import re
 import subprocess
 import sys
-import tempfile
 from collections import Counter
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from mcpde.geometry.readers.gltf import surface_of
 from mcpde.geometry.solids.mending import solid_of
 from mcpde.geometry.solids.solid import Solid
 from mcpde.geometry.solids.surface import Surface, check_instance_count
-from mcpde.geometry.text import read_bytes, read_text
+from mcpde.geometry.text import read_text
 
 MOST_SECONDS = 900
 FINEST = 1e-7  # of the size, for curve_tolerance: OpenCASCADE hands back seven digits
@@ -27,11 +26,16 @@ TEXT_OR_COMMENT = re.compile(r"'[^']*'|/\*.*?(?:\*/|\Z)", re.DOTALL)
 ENTITY = re.compile(r"#(\d+)=([^;]*);")
 OUTSIDE_FILE = re.compile(r"DOCUMENT_FILE|EXTERNAL_IDENTIFICATION_ASSIGNMENT|DEFINITION_WITH_ASSOCIATED_DOCUMENTS")
 # It runs apart, as it writes to the terminal, cannot be interrupted, and may crash on a damaged file.
-CONVERT = (
-    "import sys; sys.modules['trimesh'] = None; import cascadio; "  # trimesh is slow to import, and not needed
-    "source, target, linear, angular, relative = sys.argv[1:]; "
-    "cascadio.step_to_glb(source, target, float(linear), float(angular), relative == 'True', use_parallel=False)"
-)
+CONVERT = """
+import os, sys
+answer = os.fdopen(os.dup(1), "wb")
+os.dup2(2, 1)
+sys.modules["trimesh"] = None  # it is slow to import, and not needed
+import cascadio
+linear, angular, is_relative = map(float, sys.argv[1:])
+answer.write(cascadio.load(sys.stdin.buffer.read(), "step", linear, angular, bool(is_relative), use_parallel=False))
+answer.close()
+"""
 
 
 def read(path: Path, reading: Reading) -> Solid:
@@ -40,14 +44,12 @@ def read(path: Path, reading: Reading) -> Solid:
     text = read_text(path, reading.notes)
     entities = _entities(text)
     unit_name, unit = _unit(entities)
-    with tempfile.TemporaryDirectory() as folder:
-        (source := Path(folder, "part.step")).write_text(text.lstrip(), encoding="utf-8")
-        size = float(np.ptp(_flattened(source, 0.1, 1.0, True, reading).vertices, axis=0).max()) / unit
-        given = reading.options.curve_tolerance
-        if given and given < FINEST * size:
-            raise InputError(f"curve_tolerance: it is below {FINEST:g} of the part's size, {size:.4g}; raise it")
-        tolerance, turn = given or DEFAULT_TOLERANCE * size, 2 * (COARSE_TURN if given else FINE_TURN)
-        surface = _flattened(source, tolerance * unit / MILLIMETRE, turn, False, reading)
+    source, given = text.lstrip().encode(), reading.options.curve_tolerance
+    size = float(np.ptp(_flattened(source, 0.1, 1.0, True, reading).vertices, axis=0).max()) / unit
+    if given and given < FINEST * size:
+        raise InputError(f"curve_tolerance: it is below {FINEST:g} of the part's size, {size:.4g}; raise it")
+    tolerance, turn = given or DEFAULT_TOLERANCE * size, 2 * (COARSE_TURN if given else FINE_TURN)
+    surface = _flattened(source, tolerance * unit / MILLIMETRE, turn, False, reading)
     if any(re.search("CIRCLE|ELLIPSE|SPLINE|SPHERICAL|TOROIDAL", entity) for entity in entities.values()):
         reading.flattening_error = tolerance
     if reading.options.scale == (1, 1):
@@ -106,16 +108,14 @@ def _length(entities: dict[str, str], unit: str, depth: int = 0) -> tuple[str, f
     raise InputError("the file's unit of length is not understood; export it in millimetres")
 
 
-def _flattened(source: Path, linear: float, angular: float, is_relative: bool, reading: Reading) -> Surface:
-    (target := source.with_suffix(".glb")).unlink(missing_ok=True)
-    command = [sys.executable, "-c", CONVERT, *map(str, (source, target, linear, angular, is_relative))]
+def _flattened(source: bytes, linear: float, angular: float, is_relative: bool, reading: Reading) -> Surface:
+    command = [sys.executable, "-P", "-c", CONVERT, *map(str, (linear, angular, int(is_relative)))]
     try:
-        done = subprocess.run(command, capture_output=True, timeout=MOST_SECONDS, cwd=source.parent)
+        done = subprocess.run(command, input=source, capture_output=True, timeout=MOST_SECONDS)
     except subprocess.TimeoutExpired:
         raise InputError(
             f"flattening its faces took more than {MOST_SECONDS // 60} minutes; set a larger curve_tolerance"
         ) from None
-    is_written = not done.returncode and target.is_file()
-    if not is_written or not len((surface := surface_of(read_bytes(target), source.parent, reading)).triangles):
+    if done.returncode or not done.stdout or not len((surface := surface_of(done.stdout, Path(), reading)).triangles):
         raise InputError("OpenCASCADE found no faces in the file, or failed on it; export it again as a solid")
     return surface

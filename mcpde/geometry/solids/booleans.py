@@ -8,11 +8,14 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError
+from mcpde.geometry.plane.labels import MAX_LABEL_BYTES
 from mcpde.geometry.solids.flush import aligned, shared_planes, tolerance_of
 from mcpde.geometry.solids.overlay import OUTSIDE, Faces
 from mcpde.geometry.solids.seams import region_of, seamless
 from mcpde.geometry.solids.solid import Solid
 from mcpde.geometry.solids.triangles import components, from_manifold, row_numbers, to_manifold
+
+MOST_PAIRS = 2_000_000
 
 
 class Operands:
@@ -25,8 +28,8 @@ class Operands:
         self.whole = joined(self.solids)
         self.owner = np.repeat(np.arange(len(solids)), [len(solid.triangles) for solid in solids])
         self.planes = shared_planes(self.whole, self.owner, self.tolerance)
-        masks = np.packbits(np.array([*self.whole.labels.values()], bool).reshape(-1, len(self.owner)), axis=0)
-        self.kinds = row_numbers(np.c_[self.owner, masks.T if kinds is None else kinds])[1]
+        kinds = np.concatenate([_kinds(solid) for solid in solids]) if kinds is None else kinds
+        self.kinds = row_numbers(np.c_[self.owner, kinds])[1]
 
     def manifolds(self) -> list[Any]:
         starts = np.cumsum([0, *(len(solid.triangles) for solid in self.solids)])
@@ -44,6 +47,11 @@ class Operands:
             vertices, triangles = solid.vertices, solid.triangles
         labels = {name: own for name, mask in self.whole.labels.items() if (own := mask[source]).any()}
         return replace(self.whole, vertices=vertices, triangles=triangles, labels=labels), source
+
+
+def _kinds(solid: Solid) -> Ints:
+    """For each triangle, a number that it shares with those that have the same labels."""
+    return row_numbers(np.packbits([np.ones(len(solid.triangles), bool), *solid.labels.values()], axis=0).T)[1]
 
 
 def united(solids: Sequence[Solid]) -> Solid:
@@ -101,12 +109,14 @@ def nets_of_solids(bodies: Sequence[Solid]) -> Ints:
 
 def overlapping(boxes: Floats, margin: float) -> Ints:
     """The pairs of boxes that meet, each with its lower number first."""
-    axis = int(np.argmax(np.std(boxes[:, 0], axis=0)))
+    axis, count = int(np.argmax(np.std(boxes[:, 0], axis=0))), 0
     order, pairs = np.argsort(boxes[:, 0, axis]), [np.empty((0, 2), np.int64)]
     low, high = boxes[order, 0], boxes[order, 1] + margin
     for at, last in enumerate(np.searchsorted(low[:, axis], high[:, axis], side="right").tolist()):
         near = order[at + 1 : last][((low[at + 1 : last] <= high[at]) & (high[at + 1 : last] >= low[at])).all(axis=1)]
         pairs.append(np.c_[np.minimum(near, order[at]), np.maximum(near, order[at])])
+        if (count := count + len(near)) > MOST_PAIRS:
+            raise InputError(f"more than {MOST_PAIRS:,} pairs of bodies overlap; unite them before you export them")
     return np.concatenate(pairs)
 
 
@@ -114,6 +124,8 @@ def joined(solids: Sequence[Solid]) -> Solid:
     """Their triangles in one list, which bounds a solid if they lie apart."""
     starts = np.cumsum([0, *(len(solid.vertices) for solid in solids)])
     rows, labels = np.cumsum([0, *(len(solid.triangles) for solid in solids)]), dict[str, Bools]()
+    if (count := len({name for solid in solids for name in solid.labels})) * rows[-1] > 4 * MAX_LABEL_BYTES:
+        raise InputError(f"{count:,} names are too many for {rows[-1]:,} triangles; give several bodies one name")
     for at, solid in enumerate(solids):
         for name, mask in solid.labels.items():
             labels.setdefault(name, np.zeros(rows[-1], bool))[rows[at] : rows[at + 1]] = mask

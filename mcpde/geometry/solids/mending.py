@@ -12,7 +12,15 @@ from mcpde.geometry.solids.booleans import united_with_sources, without_membrane
 from mcpde.geometry.solids.flush import tolerance_of
 from mcpde.geometry.solids.shells import bodies_of
 from mcpde.geometry.solids.solid import Solid
-from mcpde.geometry.solids.stitching import Patchwork, is_flat, open_sides, split_sides, welded, welded_exactly
+from mcpde.geometry.solids.stitching import (
+    Patchwork,
+    is_flat,
+    open_sides,
+    split_sides,
+    typical_gap,
+    welded,
+    welded_exactly,
+)
 from mcpde.geometry.solids.surface import Surface
 from mcpde.geometry.solids.triangles import (
     check_triangle_count,
@@ -27,6 +35,7 @@ from mcpde.geometry.solids.triangles import (
 
 DEFAULT_GAP = 1e-4  # of the size: the widest crack that is closed
 ROUNDING = 1e-11  # of the size
+MANY_OPEN_SIDES = 5000
 PROBES = 4096
 SLIGHT_CROSSING = 2e-3  # of the area
 
@@ -95,7 +104,9 @@ def _closed(mesh: Patchwork, size: float, reading: Reading) -> Patchwork:
         raise InputError("the faces have no area; export the file again")
     loose, widest = open_sides(mesh.triangles), 0.0
     for distance in np.geomspace(ROUNDING * size, gap, 8).tolist():
-        for mend in (_weld, split_sides):
+        # Among very many open sides the search is slow, so it waits for a distance at which it can close most.
+        is_early = len(loose) > MANY_OPEN_SIDES and 2 * typical_gap(mesh, loose) > distance
+        for mend in (_weld,) if is_early else (_weld, split_sides):
             if len(loose) and (mended := mend(mesh, loose, distance)) is not mesh and len(mended.triangles):
                 mesh, loose, widest = mended, open_sides(mended.triangles), distance
     if len(loose):

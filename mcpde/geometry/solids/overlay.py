@@ -79,14 +79,11 @@ def _overlaid(vertices: Floats, faces: Faces, kind: Ints, next_vertex: int) -> t
     flat = np.stack([vertices[start][:, axes], vertices[end][:, axes]], axis=1)
     cells = shapely.get_parts(shapely.polygonize(shapely.get_parts(shapely.union_all(shapely.linestrings(flat)))))
     places = shapely.get_coordinates(shapely.point_on_surface(cells))
-    cover = _windings(places, flat, weight, edge_layer, len(first))
-    regions, region = np.unique(faces.behind[first], return_inverse=True)
-    net = cover @ (region[:, None] == np.arange(len(regions)))
-    behind = np.where(net.max(axis=1) > 0, regions[net.argmax(axis=1)], OUTSIDE)
-    ahead = np.where(net.min(axis=1) < 0, regions[net.argmin(axis=1)], OUTSIDE)
     lowest = np.full(len(first), np.iinfo(np.int64).max)
     np.minimum.at(lowest, layer, faces.source)
-    source = np.where(cover * net[:, region] > 0, lowest, lowest.max()).min(axis=1)
+    behind, ahead, source = _sides(
+        len(cells), *_crossings(places, flat, weight, edge_layer), faces.behind[first], lowest
+    )
 
     kept = np.flatnonzero(behind != ahead)
     pieces, cell = shapely.get_parts(shapely.constrained_delaunay_triangles(cells[kept]), return_index=True)
@@ -112,13 +109,26 @@ def _outlines(triangles: Ints, layer: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     return low[rows], high[rows], weight[weight != 0], layer[rows]
 
 
-def _windings(places: Floats, edges: Floats, weight: Ints, layer: Ints, layers: int) -> Ints:
-    """Shape (places, layers): how often each layer's outline runs round each place, anticlockwise."""
-    found, step = np.zeros((len(places), layers), np.int64), max(1, BLOCK // max(len(edges), 1))
+def _crossings(places: Floats, edges: Floats, weight: Ints, layer: Ints) -> tuple[Ints, Ints, Ints]:
+    """Places, layers, and how often the layer's outline runs round the place anticlockwise, where that is not 0."""
+    found, step = [np.empty((3, 0), np.int64)], max(1, BLOCK // max(len(edges), 1))
     for first in range(0, len(places), step):
         is_above = edges[:, :, 1] > places[first : first + step, 1, None, None]
         rows, own = np.nonzero(is_above[:, :, 0] != is_above[:, :, 1])
         (ax, ay), (bx, by) = (edges[own] - places[first + rows, None]).transpose(1, 2, 0)
         rise = np.sign(by - ay).astype(np.int64)
-        np.add.at(found, (first + rows, layer[own]), weight[own] * rise * (rise * (ax * by - ay * bx) > 0))
-    return found
+        pair, number = row_numbers(np.c_[rows, layer[own]])
+        turns = np.bincount(number, weight[own] * rise * (rise * (ax * by - ay * bx) > 0)).astype(np.int64)
+        found.append(np.array([first + rows[pair], layer[own[pair]], turns])[:, turns != 0])
+    place, own, turns = np.concatenate(found, axis=1)
+    return place, own, turns
+
+
+def _sides(count: int, cell: Ints, layer: Ints, turns: Ints, region: Ints, lowest: Ints) -> tuple[Ints, Ints, Ints]:
+    """For each cell: the regions behind it and ahead, and its source. `region` and `lowest` are given by layer."""
+    number = row_numbers(np.c_[cell, region[layer]])[1]
+    net = np.bincount(number, turns)[number]
+    behind, ahead, source = np.full(count, OUTSIDE), np.full(count, OUTSIDE), np.full(count, lowest.max())
+    behind[cell[net > 0]], ahead[cell[net < 0]] = region[layer[net > 0]], region[layer[net < 0]]
+    np.minimum.at(source, cell[net * turns > 0], lowest[layer[net * turns > 0]])
+    return behind, ahead, source

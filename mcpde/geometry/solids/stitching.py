@@ -56,6 +56,17 @@ def open_sides(triangles: Ints) -> Ints:
     return np.flatnonzero(np.isin(keys, edges[counts % 2 == 1]))
 
 
+def typical_gap(mesh: Patchwork, chosen: Ints) -> float:
+    """The median distance from the middle of a chosen side to another, judged by a few."""
+    start, end = (mesh.vertices[ends[chosen]] for ends in sides(mesh.triangles))
+    along, gaps = end - start, []
+    for row in np.linspace(0, len(chosen) - 1, 9).astype(int):
+        offset = start[row] + along[row] / 2 - start
+        share = (np.einsum("nd,nd->n", offset, along) / np.einsum("nd,nd->n", along, along)).clip(0, 1)
+        gaps.append(np.delete(lengths(offset - share[:, None] * along), row).min())
+    return float(np.median(gaps))
+
+
 def is_flat(mesh: Patchwork, height: Floats | float) -> Bools:
     """Which triangles lie within that height of their longest side."""
     corners = [mesh.vertices[mesh.triangles[:, k]] for k in range(3)]

@@ -78,7 +78,8 @@ def test_obj_has_groups_objects_and_numbers_from_the_end(read):
     faces = [" ".join(f"{corner - 8}/1/1" for corner in side) for side in files.SIDES]
     text = "mtllib /nowhere.mtl\no block\n" + files.rows(files.CUBE.tolist(), "v ") + f"g cold wall\nf \\\n{faces[0]}\n"
     solid = read("a.obj", text + f"g hot wall\nusemtl red\nf {faces[1]} # x = 1\ng\nf " + "\nf ".join(faces[2:]))
-    assert {name: area_of(solid, name) for name in solid.labels} == {"block": 6, "cold": 1, "wall": 2, "hot": 1}
+    areas = {name: area_of(solid, name) for name in solid.labels}
+    assert areas == {"block": 6, "cold": 1, "wall": 2, "hot": 1, "cold wall": 1, "hot wall": 1}
     assert (solid.corners[solid.labels["hot"], :, 0] == 1).all()
 
 
