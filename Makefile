@@ -8,7 +8,7 @@ FLOORS ?= build/floors
 
 demo: $(VENV)/installed
 	mkdir -p build
-	$(BIN)/mcpde solve examples/bracket-field.toml --plot build/demo.png
+	$(BIN)/mcpde solve examples/cooled-vane.toml --plot build/demo.png
 	@echo "The picture is build/demo.png"
 
 pictures: $(VENV)/installed

@@ -64,10 +64,11 @@ class View:
         row, column = row.clip(0, len(self.is_hit) - 1), column.clip(0, self.is_hit.shape[1] - 1)
         return np.asarray(self.is_hit[row, column] & (self._depth[row, column] + 1 > places[:, 2] + 4 * self._step))
 
-    def paint(self, axis: Any, colours: Any, contrast: float = 0.5, opacity: float = 1.0) -> None:
+    def paint(self, axis: Any, colours: Any, contrast: float = 0.45, opacity: float = 1.0) -> None:
         """`colours` has one for each pixel that is hit, or one for all."""
         image = np.zeros((*self.is_hit.shape, 4))
-        brightness = 1 - contrast * (1 - np.maximum(self._normals[self.is_hit] @ LIGHT, 0) ** 0.7)
+        light = LIGHT * [1, np.sign(self.axes[2, 2]), 1]  # from below, for a view from below
+        brightness = 1 - contrast * (1 - np.maximum(self._normals[self.is_hit] @ light, 0) ** 0.7)
         image[self.is_hit] = np.c_[np.asarray(colours)[..., :3] * brightness[:, None], 0 * brightness + opacity]
         image[self._lines()] = (0.15, 0.15, 0.15, min(1.0, 2 * opacity))
         axis.imshow(image, origin="lower", extent=self.extent, interpolation="antialiased")
