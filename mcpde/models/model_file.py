@@ -1,6 +1,9 @@
 """From the tables of a model file to a sampler and the questions to put to it."""
 
 import inspect
+import keyword
+import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +16,7 @@ from mcpde.arrays import Floats
 from mcpde.errors import InputError, McpdeError, suggestion
 from mcpde.plugin.registry import Registry
 from mcpde.plugin.sampler import Request, Sampler
-from mcpde.problem.expression import Expression
+from mcpde.problem.expression import CONSTANTS, Expression
 from mcpde.problem.files import naming, read_toml
 from mcpde.problem.settings import Settings, read_settings
 from mcpde.schema import Table, check
@@ -49,18 +52,29 @@ class _Tables(Table):
 class Question:
     """One entry of `expect`: an expression, or a function whose parameters name variables of the state."""
 
-    def __init__(self, given: Any, variables: tuple[str, ...]) -> None:
+    def __init__(self, given: Any, variables: Mapping[str, str]) -> None:
+        """`variables` leads from each name that it may use to the sampler's own."""
         self._function: Callable[..., Any]
         if isinstance(given, str | int | float):
-            self._function = expression = Expression(given, variables)
+            # Among thousands of variables, a search for each would take longer than the run.
+            self._function = expression = Expression(given, [str(given)] if given in variables else variables)
             self.text, self._names = expression.text, sorted(expression.variables)
         elif callable(given):
             self._function, self.text = given, getattr(given, "__name__", "function")
             self._names = [p.name for p in inspect.signature(given).parameters.values() if p.default is p.empty]
-            for name in sorted(set(self._names) - set(variables)):
+            for name in sorted(set(self._names) - variables.keys()):
                 raise InputError(f"the parameter {name!r} is no variable of the state; {suggestion(name, variables)}")
         else:
             raise InputError(f"should be an expression in quotes, not a {type(given).__name__}")
+        self.variables = {name: variables[name] for name in self._names}
+
+    @property
+    def plain_variable(self) -> str | None:
+        return self.variables.get(self.text.strip()) if self.is_formula else None
+
+    @property
+    def is_formula(self) -> bool:
+        return isinstance(self._function, Expression)
 
     @property
     def is_probability(self) -> bool:
@@ -75,9 +89,10 @@ class Question:
 
     def __call__(self, state: Mapping[str, Floats]) -> Floats:
         shape = next(iter(state.values())).shape
+        state = {name: state[variable] for name, variable in self.variables.items()}
         with np.errstate(all="ignore"):
             try:
-                values = np.broadcast_to(np.asarray(self._function(**{n: state[n] for n in self._names}), float), shape)
+                values = np.broadcast_to(np.asarray(self._function(**state), float), shape)
             except (TypeError, ValueError) as error:
                 raise InputError(
                     f"query.expect: {self.text!r} failed on arrays ({error}); "
@@ -103,7 +118,23 @@ class PosedModel:
     @property
     def abouts(self) -> list[dict[str, Any]]:
         """One for each column of values."""
-        return [{"expect": question.text, **moment} for question in self.questions for moment in self.moments]
+        return [self._about(question) | dict(moment) for question in self.questions for moment in self.moments]
+
+    def _about(self, question: Question) -> dict[str, Any]:
+        named = {self.sampler.stations.get(variable) for variable in question.variables.values()}
+        station = named.pop() if len(named) == 1 else None
+        return {"expect": question.text} | ({"station": station} if station else {})
+
+
+def names_of(sampler: Sampler) -> dict[str, str]:
+    """Its variables, and each station's name where that is one clear word: "Paint shop" is Paint_shop."""
+    words: dict[str, list[str]] = {}
+    for variable, name in sampler.stations.items():
+        word = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", name)).strip("_")
+        if word.isidentifier() and not keyword.iskeyword(word) and word not in CONSTANTS:
+            words.setdefault(word, []).append(variable)
+    clear = {word: meant[0] for word, meant in words.items() if len(meant) == 1}
+    return clear | {variable: variable for variable in sampler.variables}
 
 
 @dataclass(frozen=True)
@@ -142,10 +173,10 @@ class ModelFile:
                 f'the sampler {kind.name!r} is at fault: it should name its state, like variables = ("y",)'
             )
 
-        questions = []
+        questions, names = [], names_of(sampler)
         for number, given in enumerate(query.expect or sampler.default_expect or sampler.variables, 1):
             with naming(f"query.expect[{number}]"):
-                questions.append(Question(given, sampler.variables))
+                questions.append(Question(given, names))
         profile = sampler.moments or {}
         moments = [dict(zip(profile, row, strict=True)) for row in zip(*profile.values(), strict=True)] or [{}]
         if len(questions) * len(moments) * (1 + len(query.quantiles)) > MAX_RESULTS:

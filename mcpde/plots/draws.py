@@ -8,18 +8,26 @@ from typing import Any
 import numpy as np
 
 from mcpde.arrays import Floats
+from mcpde.models.model_file import Question
 from mcpde.models.sampling import Sampled
 from mcpde.plots.canvas import figure_file, literal
 from mcpde.rounding import with_error
 from mcpde.runtime.report import Estimate
 
 MOST_PANELS = 12
+MOST_BARS = 40
 _BINS = 60
 
 
 def plot_sampled(path: Path, sampled: Sampled, estimates: Sequence[Estimate]) -> None:
-    """A panel for each of the first expressions: its histogram, or its profile if the sampler has moments."""
+    """A panel for each of the first expressions: its histogram, or its profile if the sampler has moments.
+
+    Named stations, and means without draws, are bars.
+    """
     posed = sampled.posed
+    if not posed.sampler.moments and (not sampled.kept or posed.sampler.stations):
+        _plot_bars(path, estimates[: len(posed.questions)], posed.questions)
+        return
     questions, moments, levels = posed.questions[:MOST_PANELS], len(posed.moments), len(posed.quantiles)
     across = math.ceil(math.sqrt(len(questions)))
     down = math.ceil(len(questions) / across)
@@ -41,6 +49,29 @@ def plot_sampled(path: Path, sampled: Sampled, estimates: Sequence[Estimate]) ->
                 axis.set(xlabel=literal(question.text))
             if axis.lines:
                 axis.legend(frameon=False, fontsize=8)
+
+
+def _plot_bars(path: Path, means: Sequence[Estimate], questions: Sequence[Question]) -> None:
+    """Means and probabilities differ too much to share an axis."""
+    pairs = list(zip(means, questions, strict=True))
+    groups = {"mean": [pair for pair in pairs if not pair[1].is_probability]}
+    groups["probability"] = [pair for pair in pairs if pair[1].is_probability]
+    groups = {title: group for title, group in groups.items() if group}
+    heights = [min(len(group), MOST_BARS) + 2 for group in groups.values()]
+    with figure_file(path, (7, 0.6 + 0.32 * sum(heights))) as figure:
+        axes = figure.subplots(len(groups), squeeze=False, height_ratios=heights)[:, 0]
+        for axis, (title, group) in zip(axes, groups.items(), strict=True):
+            values, low, high = np.array([(mean.value, *mean.ci) for mean, _ in group]).T
+            places = np.arange(1, len(group) + 1)
+            if len(group) > MOST_BARS:
+                axis.fill_between(places, low, high, step="mid", alpha=0.25, linewidth=0)
+                axis.plot(places, values, drawstyle="steps-mid", linewidth=0.8)
+                axis.set(xlabel="result, in the query's order", ylabel=f"{title}, with its 95% interval")
+                continue
+            labels = [(own.plain_variable and mean.about.get("station")) or own.text for mean, own in group]
+            axis.barh(places, values, xerr=[values - low, high - values], log=title == "probability" and values.any())
+            axis.set_yticks(places, [literal(label) for label in labels])
+            axis.set(xlabel=f"{title}, with its 95% interval", ylim=(len(group) + 0.6, 0.4))
 
 
 def _title(estimate: Estimate) -> str:

@@ -11,7 +11,7 @@ from mcpde.laws.stream import Stream, exponential, new_stream, normal, normal_pa
 from mcpde.plugin.estimator import Estimator, Step, Walks
 from mcpde.plugin.hooks import API_VERSION, hookimpl
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
-from mcpde.plugin.sampler import Draws, Request, Review, Sampler
+from mcpde.plugin.sampler import Draws, Needs, Request, Review, Sampler
 from mcpde.plugin.writer import Writer
 from mcpde.problem.expression import Expression
 from mcpde.problem.process import Process
@@ -28,6 +28,7 @@ __all__ = [
     "Ints",
     "Kernel",
     "Moves",
+    "Needs",
     "Probes",
     "Process",
     "ReadOptions",

@@ -1,7 +1,7 @@
 """What a sampler is: draws from a model, for `mcpde sample`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -24,18 +24,31 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Needs:
+    """What a run asks of a sampler."""
+
+    variables: frozenset[str]  # those that the query uses
+    draws: bool  # raw draws or quantiles
+    plot: bool
+    samples: int | None  # if the user has fixed their number
+    samples_for: Callable[[Mapping[str, Floats]], float]  # from rough draws, about how many the accuracy takes
+
+
+@dataclass(frozen=True)
 class Draws:
     """Independent samples of the state.
 
     `state` maps each variable to an array of shape (count,), or (count, moments) if the sampler has `moments`.
     With `weights` and `owner`, a sample is a signed sum: row j counts `weights[j]` times towards sample `owner[j]`.
     `incidents` counts draws that met a limit, by a sentence that the user will read as a warning.
+    `rougher` holds, for each of the sampler's `bias_sources`, the same rows as a cruder approximation gives them.
     """
 
     state: Mapping[str, Floats]
     weights: Floats | None = None
     owner: np.ndarray | None = None
     incidents: Mapping[str, int] = field(default_factory=dict)
+    rougher: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -69,6 +82,10 @@ class Sampler(ABC):
     default_rtol: float = 1e-2  # for a run that is given no accuracy
     weighted: bool = False  # whether draws come with `weights`
     draws_to_review: int = 0  # if not 0, a run that stops by accuracy takes at least as many, and calls `review`
+    fewest_samples: int = 1000  # for a run that stops by accuracy
+    stations: Mapping[str, str] = {}  # the user's name for each variable, which expressions may use too
+    bias_sources: Mapping[str, float] = {}  # each one's bias, as a multiple of the change to its `rougher` rows
+    variant: str = ""  # tells a checkpoint apart the samplers that `suited_to`, `for_tail` and `refined` return
 
     def __init__(self, request: Request) -> None:
         self.request = request
@@ -80,3 +97,19 @@ class Sampler(ABC):
     def review(self, state: Mapping[str, Floats]) -> Review:
         """Conclusions from the raw draws of a run. A run that is cut short gives fewer than `draws_to_review`."""
         return Review()
+
+    def summarise(self, means: Mapping[str, tuple[float, float]]) -> Review:
+        """Conclusions from the mean and the standard error of each variable that is asked for, or in `stations`."""
+        return Review()
+
+    def suited_to(self, needs: Needs) -> "Sampler":
+        """The sampler that is to run. It must have the variables that are needed, and the same `moments`."""
+        return self
+
+    def for_tail(self, weights: Mapping[str, float], level: float, needs: Needs) -> "Sampler | None":
+        """A weighted sampler for the chance that Σ weights·variables passes `level`, if that is too rare for draws."""
+        return None
+
+    def refined(self, excess: Mapping[str, float]) -> "Sampler | None":
+        """One with less bias, given by what factor some of the `bias_sources` are too large; None at its limit."""
+        return None

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from numbers import Real
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,13 +31,7 @@ class RBM:
         self.covariance = _check_covariance(sized(covariance, "covariance", (size, size), "drift"))
         pushes = check_reflection(sized(reflection, "reflection", (size, size), "drift"))
         self.reflection = pushes / np.diag(pushes)
-        self.start = np.zeros(size) if start is None else sized(start, "start", (size,), "drift")
-        if (self.start < 0).any():
-            station = int(np.argmin(self.start))
-            raise InputError(
-                f"start: station {station + 1} starts at {self.start[station]:g}, outside the orthant; "
-                "give every station a start of 0 or more"
-            )
+        self.start = check_start(start, size)
 
     @property
     def sigma(self) -> Floats:
@@ -49,17 +44,23 @@ class RBM:
         return np.asarray(-np.linalg.solve(self.reflection, self.drift), dtype=float)
 
     def require_stable(self) -> None:
-        spare = self.spare_capacity
-        rounding = 1e-12 * np.linalg.solve(self.reflection, np.abs(self.drift))
-        if (overloaded := np.flatnonzero(spare <= rounding)).size:
-            station = overloaded[0]
-            raise InputError(
-                f"the model is not stable, so it has no stationary law: R⁻¹·drift is {0.0 - spare[station]:.6g} at "
-                f"station {station + 1}, and must be negative everywhere; lower the drift, or ask for a fixed time"
-            )
+        require_spare(self.spare_capacity, np.linalg.solve(self.reflection, np.abs(self.drift)))
 
 
-def horizon_of(model: RBM, time: object) -> float:
+class Stable(Protocol):
+    def require_stable(self) -> None: ...
+
+
+def require_spare(spare: Floats, gross: Floats) -> None:
+    """`gross` is R⁻¹·|drift|, by which rounding is judged."""
+    for station in np.flatnonzero(spare <= 1e-12 * gross)[:1]:
+        raise InputError(
+            f"the model is not stable, so it has no stationary law: R⁻¹·drift is {0.0 - spare[station]:.6g} at "
+            f"station {station + 1}, and must be negative everywhere; lower the drift, or ask for a fixed time"
+        )
+
+
+def horizon_of(model: Stable, time: object) -> float:
     """The time of a query, which is infinite for the stationary state."""
     if isinstance(time, str) and time == "stationary":
         model.require_stable()
@@ -104,6 +105,16 @@ def sized(given: ArrayLike, key: str, shape: tuple[int, ...], source: str) -> Fl
             f"{key}: the sizes disagree: its size is {found}, but {source} has dimension {shape[0]}; make it {wanted}"
         )
     return values
+
+
+def check_start(given: ArrayLike | None, size: int) -> Floats:
+    start = np.zeros(size) if given is None else sized(given, "start", (size,), "drift")
+    if start[station := int(np.argmin(start))] < 0:
+        raise InputError(
+            f"start: station {station + 1} starts at {start[station]:g}, outside the orthant; "
+            "give every station a start of 0 or more"
+        )
+    return start
 
 
 def check_reflection(reflection: Floats) -> Floats:

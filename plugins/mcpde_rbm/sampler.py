@@ -1,20 +1,37 @@
-"""`kind = "rbm"`: draws of a reflected Brownian motion at a fixed time or in its steady state."""
+"""`kind = "rbm"`: a reflected Brownian motion at a fixed time or in its steady state, and the choice of its method."""
 
 import math
-import threading
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from mcpde.plugin import Draws, InputError, Request, Sampler, Table, new_stream
-from mcpde_rbm.model import FINEST_TOLERANCE, RBM, horizon_of
+from mcpde.plugin import Draws, InputError, Needs, Request, Sampler, Table
+from mcpde_rbm.entries import read_covariance, read_reflection
+from mcpde_rbm.model import FINEST_TOLERANCE, MAX_STATIONS, RBM, check_start, horizon_of, numbers
+
+if TYPE_CHECKING:
+    from mcpde_rbm.exact import Brackets
+    from mcpde_rbm.sparse import SparseRBM
+
+MOST_STEPPED = 10_000  # stations
+TOO_SLOW = 60  # seconds that exact draws would take, beyond which `auto` steps
+WORTH_RANDOMISING = (5, 1e-3)  # seconds for all the draws, and for one
+# What a sampler passes on from another, if that makes its draws.
+TRAITS = (
+    *("exact", "bias", "bias_sources", "weighted", "variant", "notes", "details"),
+    *("chunk_size", "default_rtol", "fewest_samples"),
+)
 
 
 class Model(Table):
     drift: list[float]
-    covariance: list[list[float]]
-    reflection: list[list[float]]
+    covariance: Any
+    reflection: Any
     start: list[float] | None = None
 
 
@@ -27,25 +44,6 @@ class Options(Table):
     bounds: Literal["gaussian", "wavelets"] | None = None  # for correlated coordinates
 
 
-DEFAULT_TOLERANCE = 1e-9
-# The unbiased estimator reaches level n with chance 2⁻ⁿ. The last level is as fine as rounding allows.
-LEVELS = 16.0 ** -np.arange(1, 12)
-LIMITED = "the bracket met its limit of work or of precision, so the draw is the middle of a wider one than asked for"
-
-
-_scratch = threading.local()
-
-
-def _path_of_this_thread(size: int, generator: np.random.Generator) -> Any:
-    """Touching fresh pages for every chunk would cost a large network a good part of its time."""
-    from mcpde_rbm.bracket.path import new_path
-
-    stream = new_stream(generator)
-    if not hasattr(_scratch, "path") or len(_scratch.path.faces) != size:
-        _scratch.path = new_path(size, stream)
-    return _scratch.path._replace(stream=stream)
-
-
 class RBMSampler(Sampler):
     """Reflected Brownian motion in the orthant, at a fixed time or stationary.
 
@@ -53,7 +51,7 @@ class RBMSampler(Sampler):
     """
 
     name = "rbm"
-    methods = ("bracket", "accept-reject", "unbiased")
+    methods = ("auto", "bracket", "accept-reject", "unbiased", "stepping")
     Model = Model
     Query = Query
     Options = Options
@@ -66,56 +64,107 @@ class RBMSampler(Sampler):
     )
 
     def __init__(self, request: Request) -> None:
-        from mcpde_rbm.bracket.network import FAILURE, GAUSSIAN, MINIMA, WAVELETS, build_network, scales
-        from mcpde_rbm.bracket.past import build_past
-
         super().__init__(request)
-        given, options, method = request.model, request.options, request.method
+        options, method = request.options, request.method
         try:
-            self.model = model = RBM(given.drift, given.covariance, given.reflection, given.start)
+            self.model = _read(request.model, request.folder or Path())
         except InputError as error:
             raise InputError(f"model.{error}") from None
-        self.variables = tuple(f"y{station + 1}" for station in range(model.dimension))
-        self.time = horizon_of(model, request.query.time)
-        if options.tolerance and method != "bracket":
+        self.variables = tuple(f"y{station + 1}" for station in range(len(self.model.drift)))
+        self.time = horizon_of(self.model, request.query.time)
+        if options.tolerance and method not in ("auto", "bracket"):
             raise InputError(f"solver.options.tolerance: the method {method} has no tolerance; remove it")
-        self.tolerance = options.tolerance or DEFAULT_TOLERANCE
-        self.weighted = method == "unbiased"
-        if not self.time:
-            return
+        if options.bounds and method == "stepping":
+            raise InputError("solver.options.bounds: the method stepping has no bounds; remove them")
+        self.tolerance = options.tolerance or 1e-9
+        self._may_approximate = method == "auto" and not (options.tolerance or options.bounds)
+        self._brackets: Brackets | None = None
+        if isinstance(self.model, RBM) and (method != "stepping" or not self.time):
+            from mcpde_rbm.exact import Brackets
 
-        certain = options.bounds == "wavelets" if options.bounds else method != "bracket"
-        self.network = build_network(model, self.time, certain)
-        self.past = build_past(self.network, self.time == math.inf)
-        effort = {MINIMA: 1, GAUSSIAN: 16, WAVELETS: 64}[self.network.enclosure]
-        self.chunk_size = max(16384 // (effort * model.dimension * (model.dimension + len(self.network.feeds))), 1)
-        facts: dict[str, Any] = {"failure_probability": FAILURE if self.network.enclosure == GAUSSIAN else 0.0}
-        if method == "bracket":
-            errors = self.tolerance / 2 * scales(model, self.time)
-            facts |= {"tolerance": self.tolerance, "largest_errors": errors.tolist()}
-            if self.tolerance > 1e-8:
-                self.exact, self.bias = False, float(errors.max())
-                self.notes = (f"the bias shown, {self.bias:.2g}, bounds the error in each coordinate of each draw",)
-        self.details = {"guarantee": facts}
+            exact = replace(request, method="bracket") if method == "auto" else request
+            self._brackets = Brackets(exact, self.model, self.time)
+        elif not (self._may_approximate or method == "stepping") or not self.time:
+            raise self._too_large()
+        self._plain = self._brackets or self._stepping(self.variables)
+        vars(self).update({name: getattr(self._plain, name) for name in TRAITS})
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        from mcpde_rbm.accept_reject import build_cube, draw_exactly
-        from mcpde_rbm.bracket.draws import draw_brackets
+        return self._plain.draw(count, generator)
 
-        if not self.time:
-            return Draws(dict(zip(self.variables, self.model.start[:, None].repeat(count, axis=1), strict=True)))
-        path, network, past = _path_of_this_thread(self.model.dimension, generator), self.network, self.past
-        time = 0.0 if past.length else self.time
-        levels, tolerances, weights, owner = np.ones(count, np.int64), np.array([self.tolerance]), None, None
-        if self.weighted:
-            # Rhee and Glynn's coupled sum f(Y₀) + Σ 2ⁿ (f(Yₙ) - f(Yₙ₋₁)), gathered by level.
-            levels, tolerances = np.minimum(generator.geometric(0.5, count), len(LEVELS)), LEVELS
-            owner = np.repeat(np.arange(count), levels)
-            level = np.arange(len(owner)) - (np.cumsum(levels) - levels)[owner]
-            weights = np.where(level + 1 == levels[owner], 1.0, -1.0) * 2.0**level
-        states = np.empty((levels.sum(), self.model.dimension))
-        if self.request.method == "accept-reject":
-            limited = draw_exactly(path, network, past, build_cube(network), time, states)
-        else:
-            limited = draw_brackets(path, network, past, time, levels, tolerances, states)
-        return Draws(dict(zip(self.variables, states.T, strict=True)), weights, owner, {LIMITED: limited})
+    def suited_to(self, needs: Needs) -> Sampler:
+        brackets, options = self._brackets, self.request.options
+        if self._is_extended:
+            return self
+        if not brackets:
+            if self.request.method == "stepping":
+                return self._stepping(needs.variables)
+            if needs.draws or needs.samples:
+                raise self._too_large()
+            return self._stepping(needs.variables, f"exact draws serve at most {MAX_STATIONS} stations")
+        must_draw = needs.draws or needs.plot or needs.samples or options.tolerance
+        if must_draw or not self.time or brackets.request.method != "bracket":
+            return brackets
+        each = brackets.seconds_a_draw()
+        seconds = each * max(needs.samples_for(brackets.rough_draws(needs.variables)), brackets.fewest_samples)
+        if self._may_approximate and seconds > TOO_SLOW:
+            try:
+                return self._stepping(needs.variables, "exact draws would take minutes (--method bracket makes them)")
+            except InputError:
+                pass
+        return brackets.randomised() if min(np.divide((seconds, each), WORTH_RANDOMISING)) > 1 else brackets
+
+    def for_tail(self, weights: Mapping[str, float], level: float, needs: Needs) -> Sampler | None:
+        if (
+            self._is_extended
+            or self.time < math.inf
+            or not (self._may_approximate or self.request.method == "stepping")
+        ):
+            return None
+        stations = {int(name[1:]) - 1: weight for name, weight in weights.items()}
+        variance, spare = self.model.covariance.diagonal(), self.model.spare_capacity
+        if level < 1.5 * sum(weight * variance[i] / (2 * spare[i]) for i, weight in stations.items()):
+            return None
+        from mcpde_rbm.tails.sampler import tail_sampler
+
+        return tail_sampler(self.request, self._sparse, stations, level, needs.samples)
+
+    @property
+    def _is_extended(self) -> bool:
+        """A subclass's own draws must not be passed over."""
+        return type(self).draw is not RBMSampler.draw
+
+    @cached_property
+    def _sparse(self) -> "SparseRBM":
+        from mcpde_rbm.sparse import SparseRBM
+
+        return SparseRBM.of(self.model) if isinstance(self.model, RBM) else self.model
+
+    def _stepping(self, variables: Any, reason: str = "") -> Sampler:
+        from mcpde_rbm.stepping.sampler import Stepping
+
+        stations = np.array(sorted(int(name[1:]) - 1 for name in variables) or [0])
+        stepping = Stepping(self.request, self._sparse, self.time, stations)
+        if reason and not stepping.exact:
+            stepping.notes = (f"{reason}, so these values come from steps in time, with the bias that is shown",)
+        return stepping
+
+    def _too_large(self) -> InputError:
+        return InputError(
+            f"model: exact draws serve at most {MAX_STATIONS} stations, not {len(self.variables):,}; ask for "
+            "expectations alone at a time after 0, with --method stepping and no tolerance"
+        )
+
+
+def _read(given: Model, folder: Path) -> "RBM | SparseRBM":
+    if not 1 <= (size := len(given.drift)) <= MOST_STEPPED:
+        raise InputError(f"drift: should be a list of 1 to {MOST_STEPPED:,} numbers, one for each station")
+    covariance, reflection = (
+        read_covariance(given.covariance, size, folder),
+        read_reflection(given.reflection, size, folder),
+    )
+    if size <= MAX_STATIONS:
+        return RBM(given.drift, covariance.full(), reflection.full(), given.start)
+    from mcpde_rbm.sparse import SparseRBM
+
+    return SparseRBM.checked(numbers(given.drift, "drift"), covariance, reflection, check_start(given.start, size))

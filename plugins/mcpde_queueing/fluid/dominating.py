@@ -80,7 +80,7 @@ def build_dominating(network: Network, rank: Ints) -> tuple[Dominating, Events, 
         int(min(needed * min(len(stations) / 2, 2), 2**40)) + 1,
     )
     tilt_of = dict(zip(stations.tolist(), tilts, strict=True))
-    return dominating, *build_events(events, network.states, rank, np.array(rates), tilt_of), needed
+    return dominating, *build_events(events, network.states, rank, np.array(rates), [tilt_of]), needed
 
 
 def _require_light_tail(part: Part) -> None:

@@ -67,7 +67,7 @@ class Forward:
     def __init__(self, network: Network, times: Floats) -> None:
         self._flow, events = build_flow(network), network.events(network.generator)
         rates = np.array([[event.rate for event in events]])
-        self._events, self._recipes = build_events(events, network.states, self._flow.rank, rates, {})
+        self._events, self._recipes = build_events(events, network.states, self._flow.rank, rates)
         distinct, self._order = np.unique(times, return_inverse=True)
         self._times = np.append(0.0, distinct)
         self.events = float(self._events.cumulative.max(initial=0) * distinct[-1] + len(distinct))

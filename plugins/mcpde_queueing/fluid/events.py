@@ -3,7 +3,7 @@
 Amounts of work come from pools that Python fills, a pool for each law and tilt. So a user's law is as fast as any.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ class Events(NamedTuple):
     target: Ints
     first_part: Ints  # for each event, and the end
     station: Ints  # of each part
-    pool: Ints  # (2, parts): plain, and under the tilt of the part's own station
+    pool: Ints  # (rows, parts): plain, and under each tilt of the part's own station
 
 
 class Recipe(NamedTuple):
@@ -34,18 +34,18 @@ class Recipe(NamedTuple):
 
 
 def build_events(
-    events: Sequence[Event], states: int, rank: Ints, rates: Floats, tilts: dict[int, float]
+    events: Sequence[Event], states: int, rank: Ints, rates: Floats, tilts: Sequence[Mapping[int, float]] = ({},)
 ) -> tuple[Events, list[Recipe]]:
-    """`rates` has a row for each measure; `tilts` are by station."""
+    """`rates` has a row for each measure; each of `tilts` is by station, and has a row of pools after the plain one."""
     first = np.searchsorted([event.state for event in events], np.arange(states + 1))
     cumulative = np.concatenate([np.cumsum(own, axis=1) for own in np.split(rates, first[1:-1], axis=1)], axis=1)
     parts = [(part, event) for event in events for part in event.parts]
     recipes: list[Recipe] = []
     known: dict[tuple[object, float], int] = {}
-    pool = np.zeros((2, len(parts)), np.int64)
+    pool = np.zeros((1 + len(tilts), len(parts)), np.int64)
     for index, (part, event) in enumerate(parts):
         share = event.rate / cumulative[PLAIN, first[event.state + 1] - 1] / states
-        for row, tilt in enumerate((0.0, tilts.get(part.station, 0.0))):
+        for row, tilt in enumerate((0.0, *(own.get(part.station, 0.0) for own in tilts))):
             pool[row, index] = number = known.setdefault((_identity(part.law), tilt), len(recipes))
             if number == len(recipes):
                 recipes.append(Recipe(part, tilt, 0.0))

@@ -1,11 +1,13 @@
 """`kind = "fluid-network"`: exact draws of the workloads, in the steady state or along a path."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mcpde.plugin import Draws, Request, Sampler, Table
+from mcpde.plugin import Draws, Needs, Request, Sampler, Table
 from mcpde_queueing.fluid.network import Model, Network
 from mcpde_queueing.keys import is_list, query_times
 from mcpde_queueing.routing import load_report
@@ -21,7 +23,7 @@ class FluidNetwork(Sampler):
     """A network of stations that work arrives at in lumps and flows through as a fluid."""
 
     name = "fluid-network"
-    methods = ("coupling",)
+    methods = ("auto", "coupling")
     Model = Model
     Query = Query
     examples = (
@@ -38,7 +40,8 @@ class FluidNetwork(Sampler):
     def __init__(self, request: Request) -> None:
         from mcpde_queueing.fluid.draws import Forward, Stationary
 
-        super().__init__(request)
+        super().__init__(replace(request, method="coupling"))
+        self._follows_tails = request.method == "auto"
         self.network = network = Network(request.model, request.folder)
         self.variables = (*(f"y{station + 1}" for station in range(network.size)), *["state"] * network.modulated)
         self.notes = tuple(dict.fromkeys(network.notes))
@@ -51,6 +54,16 @@ class FluidNetwork(Sampler):
             self.moments = {"time": tuple(times.tolist())}
         events = sum(stage.events for stage in (self.stationary, self.forward) if stage)
         self.chunk_size = int(np.clip(WORK_IN_A_CHUNK / events / (network.size + 4), 1, 2**14))
+
+    def for_tail(self, weights: Mapping[str, float], level: float, needs: Needs) -> Sampler | None:
+        if not self._follows_tails or not self.stationary or self.forward or "state" in weights:
+            return None
+        if type(self).draw is not FluidNetwork.draw:  # a subclass's own draws must not be passed over
+            return None
+        from mcpde_queueing.fluid.tail import tail_sampler
+
+        summed = np.array([weights.get(name, 0.0) for name in self.variables[: self.network.size]])
+        return tail_sampler(self, self.network, self.stationary, summed, level, needs.samples)
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
         if self.stationary:

@@ -5,7 +5,7 @@ from mcpde_rbm.bracket.network import Network
 from mcpde_rbm.bracket.past import Past, extend
 from mcpde_rbm.bracket.path import Path, append_block, restart
 from mcpde_rbm.bracket.refine import tighten
-from mcpde_rbm.bracket.sweep import bounds
+from mcpde_rbm.bracket.sweep import bounds, fed
 
 
 @hot
@@ -20,9 +20,12 @@ def begin(path: Path, network: Network, past: Past, time: float) -> None:
 
 @hot
 def draw_brackets(
-    path: Path, network: Network, past: Past, time: float, levels: Ints, tolerances: Floats, states: Floats
+    path: Path, network: Network, past: Past, time: float, levels: Ints, tolerances: Floats, lean: bool, states: Floats
 ) -> int:
-    """Give path n one row of `states` for each of its first levels[n] tolerances. Returns how many met a limit."""
+    """Give path n one row of `states` for each of its first levels[n] tolerances. Returns how many met a limit.
+
+    A row is the middle of the bracket, or with `lean` its likeliest part: bounds on minima are far from attained.
+    """
     row, limited = 0, 0
     for count in levels:
         begin(path, network, past, time)
@@ -30,7 +33,8 @@ def draw_brackets(
             tighten(path, network, past, tolerances[level])
             for i in range(len(path.faces)):
                 lower, upper = bounds(path, network, i)
-                states[row, network.order[i]] = 0.5 * (lower + upper)
+                likely = max(path.low[i] + 0.1 * (path.gap[i] - fed(network, i, path.gap)), 0.05 * upper)
+                states[row, network.order[i]] = likely if lean else 0.5 * (lower + upper)
             row += 1
         limited += path.book[0].limited
     return limited

@@ -65,6 +65,8 @@ def build_network(model: RBM, time: float, certain: bool) -> Network:
     feeds = np.zeros(len(sources), _FEED)
     feeds["source"], feeds["share"] = sources, shares[targets, sources]
 
+    independent = np.count_nonzero(covariance) == size
+    own = 0.5 if independent or acyclic else 0.2
     stations = np.zeros(size, _STATION)
     stations["drift"], stations["sigma"] = model.drift[order], model.sigma[order]
     stations["start"] = model.start[order] if time < math.inf else 0.0
@@ -76,13 +78,12 @@ def build_network(model: RBM, time: float, certain: bool) -> Network:
     # Qᵀ·weight < weight, so an allowance passed on in proportion to `weight` grows along every chain of pushes.
     stations["weight"] = weight = np.linalg.solve(reflection, scale)
     stations["onward"] = 1 / np.maximum(shares @ weight, 1e-200)
-    stations["own"] = 0.5 * scale / weight  # the share of an allowance that a cell may use, and still pass on more
+    stations["own"] = own * scale / weight  # the share of an allowance that a cell may use, and still pass on more
     stations["first_feed"] = np.searchsorted(targets, np.arange(size))
     stations["last_feed"] = np.searchsorted(targets, np.arange(size), side="right")
     stations["first_column"] = (covariance != 0).argmax(axis=1)  # the factor's row starts there too
     stations["last_column"] = size - 1 - (covariance != 0)[:, ::-1].argmax(axis=1)
 
-    independent = np.count_nonzero(covariance) == size
     enclosure = MINIMA if independent else WAVELETS if certain else GAUSSIAN
     # A draw uses two bounds a station for each cut; a third covers the unseen past. The first cuts get
     # half of the chance, which makes their bounds tighter.

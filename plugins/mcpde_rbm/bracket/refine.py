@@ -12,30 +12,35 @@ from mcpde_rbm.bracket.path import BOUNDED, DRAWN, IDLE, Path, cut
 from mcpde_rbm.bracket.sweep import sweep
 from mcpde_rbm.bridges import trough
 
+# Safe allowances let all of a face's feeders err at once, which they seldom do. So while they are small, each feeder is
+# first granted this share of what it could take alone. The sweep judges the outcome, so no bound depends on it.
+_FIRST_BOLDNESS = 0.35
+_FINE = 0.1  # of a station's scale
+
 
 @hot
 def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
     """Refine until the bracket is within `tolerance` of each station's scale, or else set `limited`."""
-    book = path.book[0]
+    book, boldness = path.book[0], _FIRST_BOLDNESS
     while True:
         if sweep(path, network) <= tolerance or book.limited:
             return
-        intervals = path.spans.shape[1] - book.first
-        if intervals > book.first or book.cuts + intervals > MAX_CUTS:
+        if book.cuts + path.spans.shape[1] - book.first > MAX_CUTS:
             book.limited = 1
             return
-        progress = _refine(path, network, tolerance)
+        progress = _refine(path, network, tolerance, boldness)
         for i in range(len(path.faces)):
             if path.faces[i].start_gap > path.faces[i].allowance:
                 extend(path, network, past)
                 progress = True
                 break
-        if not progress:  # only rounding can do this
-            book.limited = 1
+        if not progress:
+            book.limited |= not boldness  # only rounding, or a full path, can do this
+            boldness = 0.5 * boldness if boldness > 0.1 else 0.0
 
 
 @hot
-def _refine(path: Path, network: Network, tolerance: float) -> bool:
+def _refine(path: Path, network: Network, tolerance: float, boldness: float) -> bool:
     book, faces, size = path.book[0], path.faces, len(path.faces)
     old, cells = path.cells[book.side], path.cells[1 - book.side]
     old_spans, spans = path.spans[book.side], path.spans[1 - book.side]
@@ -43,7 +48,7 @@ def _refine(path: Path, network: Network, tolerance: float) -> bool:
         faces[i].behind, faces[i].allowance, faces[i].carry = 0.0, tolerance * network.stations[i].allowance, 0.0
     progress, slot = False, len(cells)
     for k in range(len(cells) - 1, book.first - 1, -1):
-        matters, too_wide = _judge(old, k, faces, network)
+        matters, too_wide = _judge(old, k, faces, network, boldness)
         if matters:
             slot -= 1
             spans[slot] = old_spans[k]
@@ -61,7 +66,7 @@ def _refine(path: Path, network: Network, tolerance: float) -> bool:
                 face.carry = 0.0
         if matters and network.enclosure == GAUSSIAN and _draw_minima(path, network, cells, slot, spans[slot].length):
             progress = True
-        elif too_wide:
+        elif too_wide and slot > k - book.first:  # each earlier interval may still need a slot
             cut(path, network, cells, spans, slot)
             book.cuts += 1
             progress, slot = True, slot - 1
@@ -72,7 +77,7 @@ def _refine(path: Path, network: Network, tolerance: float) -> bool:
 
 
 @inlined
-def _judge(cells: Records, k: int, faces: Records, network: Network) -> tuple[bool, bool]:
+def _judge(cells: Records, k: int, faces: Records, network: Network, boldness: float) -> tuple[bool, bool]:
     """Set each face's `matters`. Returns whether any does, and whether interval k should be cut."""
     for i in range(len(faces)):
         faces[i].matters = faces[i].offends = 0
@@ -91,12 +96,18 @@ def _judge(cells: Records, k: int, faces: Records, network: Network) -> tuple[bo
             if face.matters and not face.offends and cell.excess > face.allowance:
                 face.offends = 1
                 # Either the cell is cut, or a face that feeds it is left too small an allowance: so every pass gains.
-                guilty = cell.local > station.own * face.allowance
+                # A cell waits while most of its excess is inherited, for it may not matter once that has shrunk.
+                guilty = cell.local > station.own * cell.excess
                 too_wide |= guilty
-                passed = (face.allowance if guilty else face.allowance - cell.local) * station.onward
+                kept = 0.0 if guilty else min(cell.local, station.own * face.allowance)
+                passed = (face.allowance - kept) * station.onward
                 for entry in range(station.first_feed, station.last_feed):
                     j = network.feeds[entry].source
-                    faces[j].allowance = min(faces[j].allowance, passed * network.stations[j].weight)
+                    safe = passed * network.stations[j].weight
+                    bold = min(
+                        boldness * face.allowance / network.feeds[entry].share, _FINE * network.stations[j].scale
+                    )
+                    faces[j].allowance = min(faces[j].allowance, max(safe, bold))
                 again = not network.acyclic
     return matters, too_wide
 

@@ -130,7 +130,7 @@ def test_known_means(model, time, method, samples, truth):
 def test_the_unbiased_estimator_removes_the_bias_of_its_first_level(monkeypatch):
     tables, misses = {"model": {"kind": "rbm", **SYMMETRIC}, "query": {"time": "stationary", "expect": "y1"}}, []
     for levels in (1, 12):  # the first is far coarser than the real one, so that its bias shows
-        monkeypatch.setattr("mcpde_rbm.sampler.LEVELS", 16.0 ** (1 - np.arange(levels)))
+        monkeypatch.setattr("mcpde_rbm.exact.LEVELS", 16.0 ** (1 - np.arange(levels)))
         result = mcpde.sample(tables, samples=40_000, seed=9, threads=1, method="unbiased")
         misses.append(abs(result.values[0] - 5 / 12) / result.stderrs[0])
     assert misses[0] > 20

@@ -67,7 +67,7 @@ def test_a_loose_tolerance_is_not_called_exact():
     assert result.estimates[0].bias == pytest.approx(0.002)
 
 
-@pytest.mark.parametrize("method", RBMSampler.methods)
+@pytest.mark.parametrize("method", ["auto", "bracket", "accept-reject", "unbiased"])
 def test_a_draw_that_meets_the_work_limit_is_reported(monkeypatch, method):
     monkeypatch.setattr("mcpde_rbm.bracket.path.MAX_CELLS", 32)
     result = sample("stationary", {"method": method})

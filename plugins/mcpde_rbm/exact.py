@@ -1,0 +1,125 @@
+"""The methods that bracket each draw: `bracket`, `accept-reject` and `unbiased`."""
+
+import copy
+import math
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcpde.plugin import Draws, Floats, Request, Sampler, new_stream
+from mcpde_rbm.accept_reject import build_cube, draw_exactly
+from mcpde_rbm.bracket.draws import draw_brackets
+from mcpde_rbm.bracket.network import FAILURE, GAUSSIAN, MINIMA, WAVELETS, build_network, scales
+from mcpde_rbm.bracket.past import build_past
+from mcpde_rbm.bracket.path import Path, new_path
+from mcpde_rbm.model import RBM
+
+DEFAULT_TOLERANCE = 1e-9
+# The unbiased estimator reaches level n with chance 2⁻ⁿ. The last level is as fine as rounding allows.
+LEVELS = 16.0 ** -np.arange(1, 12)
+LIMITED = "the bracket met its limit of work or of precision, so the draw is the middle of a wider one than asked for"
+RANDOMISED = (
+    "draws are slow here, so most were bracketed coarsely and a random few in full, with weights that leave no bias"
+)
+SECONDS_A_CELL = 1.5e-7  # of an interval that a draw makes, for each station
+PILOT_CELLS, PILOT_DRAWS = 2**16, 8
+
+_scratch = threading.local()
+
+
+def _path_of_this_thread(size: int, generator: np.random.Generator) -> Path:
+    """Touching fresh pages for every chunk would cost a large network a good part of its time."""
+    stream = new_stream(generator)
+    if not hasattr(_scratch, "path") or len(_scratch.path.faces) != size:
+        _scratch.path = new_path(size, stream)
+    path: Path = _scratch.path
+    return path._replace(stream=stream)
+
+
+class Ladder(NamedTuple):
+    """A path is bracketed to each tolerance in turn, and gets as far with each chance."""
+
+    tolerances: Floats
+    chances: Floats
+    lean: bool = False
+
+
+class Brackets(Sampler):
+    name = "rbm"
+
+    def __init__(self, request: Request, model: RBM, time: float) -> None:
+        super().__init__(request)
+        self.model, self.time, options, method = model, time, request.options, request.method
+        self.variables = tuple(f"y{station + 1}" for station in range(model.dimension))
+        self.tolerance = options.tolerance or DEFAULT_TOLERANCE
+        self.weighted = method == "unbiased"
+        self.ladder = Ladder(np.array([self.tolerance]), np.ones(1))
+        if self.weighted:
+            self.ladder = Ladder(LEVELS, 0.5 ** np.arange(len(LEVELS)))
+        if not time:
+            return
+
+        certain = options.bounds == "wavelets" if options.bounds else method != "bracket"
+        self.network = build_network(model, time, certain)
+        self.past = build_past(self.network, time == math.inf)
+        effort = {MINIMA: 1, GAUSSIAN: 16, WAVELETS: 64}[self.network.enclosure]
+        self.chunk_size = max(16384 // (effort * model.dimension * (model.dimension + len(self.network.feeds))), 1)
+        facts: dict[str, Any] = {"failure_probability": FAILURE if self.network.enclosure == GAUSSIAN else 0.0}
+        if method == "bracket":
+            errors = self.tolerance / 2 * scales(model, time)
+            facts |= {"tolerance": self.tolerance, "largest_errors": errors.tolist()}
+            if self.tolerance > 1e-8:
+                self.exact, self.bias = False, float(errors.max())
+                self.notes = (f"the bias shown, {self.bias:.2g}, bounds the error in each coordinate of each draw",)
+        self.details = {"guarantee": facts}
+
+    def seconds_a_draw(self) -> float:
+        """From a count of a few draws' work, so that it is the same on any machine; infinite if that is great."""
+        size, cuts = self.model.dimension, list[int]()
+        path = new_path(size, new_stream(np.random.default_rng(0)), max(PILOT_CELLS // size, 256))
+        while len(cuts) < PILOT_DRAWS and sum(cuts) * size < 4 * PILOT_CELLS:
+            if self._bracket(path, np.ones(1, np.int64), np.empty((1, size))):
+                return math.inf
+            cuts.append(int(path.book["cuts"][0]))
+        return float(np.mean(cuts)) * size * SECONDS_A_CELL
+
+    def rough_draws(self, variables: frozenset[str]) -> dict[str, Floats]:
+        """Of about the right size and spread."""
+        generator, scale = np.random.default_rng(0), scales(self.model, self.time)
+        start = self.model.start * (self.time < math.inf)
+        chosen = [(station, name) for station, name in enumerate(self.variables) if name in variables or not station]
+        return {name: start[station] + generator.exponential(scale[station], 2000) for station, name in chosen}
+
+    def randomised(self) -> "Brackets":
+        """For expectations. A coarse bracket is far wider than the error of its likeliest part, and far cheaper."""
+        other, reflection, sigma = copy.copy(self), self.model.reflection, self.model.sigma
+        widening = float((np.abs(reflection) @ np.linalg.solve(reflection, sigma) / sigma).max())
+        is_bounded = self.network.enclosure != MINIMA
+        coarse = widening * (1.0 if is_bounded else 0.05) * np.array([1, 1 / 8, 1 / 256])
+        other.ladder = Ladder(np.append(coarse, self.tolerance), np.array([1, 1 / 5, 1 / 32, 1 / 256]), is_bounded)
+        other.weighted, other.fewest_samples, other.variant = True, 500, "random tolerance"
+        other.notes = (*self.notes, RANDOMISED)
+        return other
+
+    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+        if not self.time:
+            return Draws(dict(zip(self.variables, self.model.start[:, None].repeat(count, axis=1), strict=True)))
+        path = _path_of_this_thread(self.model.dimension, generator)
+        levels, weights, owner = np.ones(count, np.int64), None, None
+        if self.weighted:
+            # Rhee and Glynn's coupled sum f(Y₀) + Σ (f(Yₙ) - f(Yₙ₋₁)) / chanceₙ, gathered by level.
+            levels = np.searchsorted(-self.ladder.chances, -generator.random(count))
+            owner = np.repeat(np.arange(count), levels)
+            level = np.arange(len(owner)) - (np.cumsum(levels) - levels)[owner]
+            inverse = np.append(1 / self.ladder.chances, 0.0)
+            weights = inverse[level] - np.where(level + 1 < levels[owner], inverse[level + 1], 0.0)
+        states = np.empty((levels.sum(), self.model.dimension))
+        limited = self._bracket(path, levels, states)
+        return Draws(dict(zip(self.variables, states.T, strict=True)), weights, owner, {LIMITED: limited})
+
+    def _bracket(self, path: Path, levels: Any, states: Floats) -> int:
+        network, past, time = self.network, self.past, 0.0 if self.past.length else self.time
+        if self.request.method == "accept-reject":
+            return draw_exactly(path, network, past, build_cube(network), time, states)
+        return draw_brackets(path, network, past, time, levels, self.ladder.tolerances, self.ladder.lean, states)

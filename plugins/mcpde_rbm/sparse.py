@@ -1,0 +1,156 @@
+"""An RBM with sparse matrices, whose checks and set-up cost little more than its entries."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from mcpde.plugin import Bools, Floats, InputError, Ints
+from mcpde_rbm.entries import Entries
+from mcpde_rbm.model import MAX_MAGNITUDE, RBM, require_spare
+
+Matrix = Any  # SciPy's, by compressed rows
+SMALL = 500  # stations; up to here no factor fills in enough to matter
+MOST_SWEEPS = 4000
+
+
+@dataclass(frozen=True)
+class SparseRBM:
+    drift: Floats
+    covariance: Matrix
+    shares: Matrix  # I - R: a push on face j takes shares[i, j] of itself from station i
+    start: Floats
+
+    @classmethod
+    def of(cls, model: RBM) -> "SparseRBM":
+        shares = sparse.csr_array(np.eye(model.dimension) - model.reflection)
+        return cls(model.drift, sparse.csr_array(model.covariance), shares, model.start)
+
+    @classmethod
+    def checked(cls, drift: Floats, covariance: Entries, reflection: Entries, start: Floats) -> "SparseRBM":
+        model = cls(drift, _check_covariance(covariance.sparse()), _check_reflection(reflection.sparse()), start)
+        model.factor  # noqa: B018  only a positive definite matrix has one
+        return model
+
+    @cached_property
+    def variance(self) -> Floats:
+        return np.asarray(self.covariance.diagonal())
+
+    @cached_property
+    def spare_capacity(self) -> Floats:
+        return -pass_on(self.shares, self.drift)
+
+    def require_stable(self) -> None:
+        require_spare(self.spare_capacity, pass_on(self.shares, np.abs(self.drift)))
+
+    def upstream(self, stations: Ints) -> tuple["SparseRBM", Ints]:
+        """The part that these stations depend on, and their places in it."""
+        marked = np.isin(np.arange(len(self.drift)), stations)
+        part = np.flatnonzero(reached(self.shares, marked))
+        if len(part) == len(self.drift):
+            return self, stations
+        covariance, shares = (matrix[part][:, part] for matrix in (self.covariance, self.shares))
+        return SparseRBM(self.drift[part], covariance, shares, self.start[part]), np.searchsorted(part, stations)
+
+    @cached_property
+    def factor(self) -> Matrix:
+        """F with F·Fᵀ the covariance. It has a column for each independent noise."""
+        sigma = sparse.diags_array(np.sqrt(self.variance))
+        correlation = _correlation(self.covariance)
+        may_fill_in = len(self.drift) > SMALL and correlation.nnz > 3 * len(self.drift)
+        factor = _factor_by_links(correlation) if may_fill_in else None
+        return sparse.csr_array(sigma @ (_cholesky(correlation) if factor is None else factor))
+
+
+def reached(links: Matrix, marked: Bools) -> Bools:
+    """The nodes that links from row to column lead to from the marked ones, and those themselves."""
+    if not marked.any():
+        return marked
+    pattern = sparse.csr_matrix(links != 0)
+    return np.isfinite(csgraph.dijkstra(pattern, indices=np.flatnonzero(marked), unweighted=True, min_only=True))
+
+
+def pass_on(shares: Matrix, amounts: Floats) -> Floats:
+    """The solution of x = amounts + shares·x; NaN if there is none. Sweeps spare a tangled network its LU factors."""
+    total, term = amounts.astype(float), amounts
+    with np.errstate(all="ignore"):
+        for _ in range(MOST_SWEEPS if len(amounts) > SMALL else 0):
+            total += (term := shares @ term)
+            if not np.isfinite(total).all():
+                return np.full(len(amounts), np.nan)
+            if np.abs(term).max() <= 1e-17 * np.abs(total).max():
+                return total
+    try:
+        return np.asarray(linalg.splu(sparse.csc_matrix(sparse.eye_array(len(amounts)) - shares)).solve(amounts * 1.0))
+    except RuntimeError:
+        return np.full(len(amounts), np.nan)
+
+
+def _contracts(shares: Matrix) -> Floats | None:
+    """A positive v with shares·v = v - 1, which exists if the spectral radius is below 1."""
+    visits = pass_on(shares, np.ones(shares.shape[0]))
+    return visits if ((visits > 0) & (visits < 1e10)).all() else None
+
+
+def _correlation(covariance: Matrix) -> Matrix:
+    inverse = sparse.diags_array(covariance.diagonal() ** -0.5)
+    return inverse @ covariance @ inverse
+
+
+def _factor_by_links(correlation: Matrix) -> Matrix | None:
+    """A noise for each station and each correlated pair. It needs a diagonal that dominates after some scaling."""
+    links = sparse.triu(correlation, 1).tocoo()
+    if (scaling := _contracts(sparse.csr_array(abs(links + links.T)))) is None:
+        return None
+    ratio, root = np.sqrt(scaling[links.col] / scaling[links.row]), np.sqrt(np.abs(links.data))
+    values = np.append(root * ratio, np.sign(links.data) * root / ratio)
+    places = np.append(links.row, links.col), np.tile(np.arange(links.nnz), 2)
+    shared = sparse.coo_array((values, places), shape=(len(scaling), links.nnz))
+    return sparse.hstack([sparse.diags_array(scaling**-0.5), shared])
+
+
+def _cholesky(correlation: Matrix) -> Matrix:
+    """SuperLU without pivoting gives L·D·Lᵀ, in an order that keeps L sparse."""
+    try:
+        found = linalg.splu(sparse.csc_matrix(correlation), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        found = None
+    if found is None or (found.perm_r != found.perm_c).any() or (pivots := found.U.diagonal()).min() <= 1e-12:
+        raise InputError("covariance: is not positive definite; shrink the entries off the diagonal")
+    return sparse.csr_array(found.L @ sparse.diags_array(np.sqrt(pivots)))[found.perm_r]
+
+
+def _check_covariance(covariance: Matrix) -> Matrix:
+    for station in np.flatnonzero(covariance.diagonal() < 1 / MAX_MAGNITUDE)[:1]:
+        raise InputError(
+            f"covariance: is not positive definite: the variance of station {station + 1} is "
+            f"{covariance.diagonal()[station]:g}; give every station a positive variance"
+        )
+    correlation = _correlation(covariance)
+    for row, column in np.transpose((abs(correlation - correlation.T) > 1e-10).nonzero())[:1] + 1:
+        raise InputError(f"covariance: is not symmetric; make entries ({row}, {column}) and ({column}, {row}) equal")
+    return sparse.csr_array((covariance + covariance.T) / 2)
+
+
+def _check_reflection(reflection: Matrix) -> Matrix:
+    """Returns I - R, with R scaled to a unit diagonal."""
+    outside, diagonal = "reflection: the matrix is outside the Harrison–Reiman class", reflection.diagonal()
+    for face in np.flatnonzero(diagonal <= 0)[:1] + 1:
+        raise InputError(
+            f"{outside}: entry ({face}, {face}) is not positive; face {face} must push inward, so make it 1"
+        )
+    shares = sparse.csr_array((sparse.diags_array(diagonal) - reflection) @ sparse.diags_array(1 / diagonal))
+    shares.eliminate_zeros()
+    for row, column in np.transpose((shares < 0).nonzero())[:1] + 1:
+        raise InputError(
+            f"{outside}: entry ({row}, {column}) is positive; make every entry off the diagonal 0 or negative"
+        )
+    if _contracts(shares) is None:
+        raise InputError(
+            f"{outside}: Q = I - Rᵀ must have a spectral radius below 1; "
+            "shrink the entries off the diagonal, so that work can leave the network"
+        )
+    return shares

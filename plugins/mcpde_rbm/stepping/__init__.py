@@ -1,0 +1,1 @@
+"""Expectations from steps in time, for networks whose exact draws are too slow."""

@@ -1,0 +1,104 @@
+"""How far a state has come on the likeliest way to a level, in e-folds of probability.
+
+The stationary law has a finite E exp(θ·Y) if the tilt θ does not make the input grow, and at each face either its push
+lowers θ·Y or the other stations' own tails allow θ (Dai and Miyazawa, 2011, for two stations). The steepest such θ
+gives a subsolution θ·y (Dean and Dupuis, 2009). The guide only steers: a poor one costs time, and adds no bias.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+
+from mcpde.plugin import Floats, Ints
+
+MOST_STATIONS = 30  # that a tail depends on
+RARE = 7.0  # e-folds; draws serve well enough for any chance above that
+ENOUGH_HITS = 100  # of a fixed number of draws
+MOST_FOLDS = 600  # beyond which weights would underflow
+_SWEEPS = 12
+
+
+class Input(NamedTuple):
+    """What the guide needs to know of a network."""
+
+    growth: Callable[[Floats], float]  # log E exp(θ·X) in unit time, for the input X
+    reflection: Floats
+    unit: Floats  # about 1 / each station's mean
+    steepest: Floats  # tilts that are worth trying
+    rate: float  # about how fast its slowest station forgets
+
+
+class Guide(NamedTuple):
+    """The height of y is the least of offset + tilt·y. The first plane has no tilt, and caps the height."""
+
+    tilts: Floats
+    offsets: Floats
+    interval: float  # in which the height changes by about 1
+
+    def __call__(self, states: Floats) -> tuple[Floats, Ints]:
+        """Heights, and the plane that gives each."""
+        heights = states @ self.tilts.T + self.offsets
+        planes = heights.argmin(axis=1)
+        return heights[np.arange(len(states)), planes], planes
+
+
+def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | None) -> Guide | None:
+    limits = _decay_rates(source)
+    tilt, decay = _steepest(source, weights, limits, np.zeros(len(weights)))
+    if not RARE < (summit := decay * level) < MOST_FOLDS or (samples or 0) * np.exp(-summit) > ENOUGH_HITS:
+        return None
+    tilts, offsets = [np.zeros(len(tilt)), tilt], [summit, 0.0]
+    # Another station helps only up to some length. Planes that see this keep the walkers from piling work up there.
+    for station in np.flatnonzero((weights == 0) & (tilt > 0)) if np.count_nonzero(weights) == 1 else ():
+        for share in (0.3, 1.0):
+            state = np.eye(len(tilt))[station] * share * summit / tilt[station]
+            other, slower = _steepest(source, weights, limits, state / level)
+            if (offset := summit - slower * level) + other @ state < min(np.array(tilts) @ state + offsets) - 1:
+                tilts.append(other)
+                offsets.append(max(offset, 0.0))
+    curvature = 4 * (source.growth(tilt) - 2 * source.growth(tilt / 2))
+    return Guide(np.array(tilts), np.array(offsets), 1 / max(curvature, source.rate))
+
+
+def _decay_rates(source: Input) -> Floats:
+    """Of each station's own tail: the least fixed point, since each may fill up to help another."""
+    size = len(source.unit)
+    rates = np.zeros(size)
+    for _ in range(_SWEEPS):
+        before = rates.copy()
+        for station, alone in enumerate(np.eye(size)):
+            limits = np.where(alone, source.steepest, rates)
+            rates[station] = max(rates[station], _steepest(source, alone, limits, np.zeros(size))[1])
+        if np.allclose(rates, before, rtol=2e-3, atol=0):
+            break
+    return rates
+
+
+def _steepest(source: Input, weights: Floats, limits: Floats, cost: Floats) -> tuple[Floats, float]:
+    """The θ within `limits` and the s that make s - θ·cost largest, with θ ≥ s·weights."""
+    size, unit, summed = len(weights), source.unit, weights > 0
+    decay_unit = float((unit[summed] / weights[summed]).min())
+    passes_on = np.column_stack([np.eye(size), -decay_unit * weights / unit])[summed]
+    pushes_down = np.column_stack([-source.reflection.T * unit / unit[:, None], np.zeros(size)])[~summed]
+    linear = np.vstack([passes_on, pushes_down])
+    # A slight price on θ picks the least of equal ones.
+    price = np.append(cost * unit / decay_unit + 1e-4, -1.0)
+    found = minimize(
+        lambda x: price @ x,
+        np.append(np.minimum(limits / unit, 1.0) / 2, 0.0),
+        jac=lambda _: price,
+        method="SLSQP",
+        bounds=[*((0, limit + 1e-9) for limit in limits / unit), (0, None)],
+        constraints=[
+            {"type": "ineq", "fun": lambda x: linear @ x, "jac": lambda _: linear},
+            {"type": "ineq", "fun": lambda x: -source.growth(np.minimum(x[:-1] * unit, limits)) / source.rate},
+        ],
+        options={"ftol": 1e-7, "maxiter": 200},
+    )
+    tilt = np.minimum(found.x[:-1] * unit, limits)
+    if not source.growth(tilt) < 1e-2 * source.rate:
+        return np.zeros(size), 0.0
+    tilt[tilt < 1e-6 * unit] = 0.0
+    return tilt, float((tilt[summed] / weights[summed]).min())

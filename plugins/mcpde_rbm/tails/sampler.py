@@ -1,0 +1,69 @@
+"""The tail of an RBM: excursions by steps, from the states of a long path."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from mcpde.plugin import Draws, Floats, Ints, Request
+from mcpde_rbm.sparse import SparseRBM
+from mcpde_rbm.stepping.sampler import ROWS, Stepping
+from mcpde_rbm.stepping.steps import advance
+from mcpde_rbm.tails.excursions import Excursions, starts_for
+from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
+
+_PILOT_PATHS = 8
+
+
+def tail_sampler(
+    request: Request, whole: SparseRBM, weights: dict[int, float], level: float, samples: int | None
+) -> "Tail | None":
+    """None unless the event is rare, and depends on few enough stations."""
+    stations = np.array(list(weights))
+    model, places = whole.upstream(stations)
+    if (size := len(model.drift)) > MOST_STATIONS:
+        return None
+    summed, unit = np.zeros(size), 2 * model.spare_capacity / model.variance
+    summed[places] = list(weights.values())
+    growth = partial(_growth, model.drift, model.covariance.toarray())
+    rate = float((model.spare_capacity * unit).min()) / 2
+    source = Input(growth, np.eye(size) - model.shares.toarray(), unit, 1e3 * unit, rate)
+    guide = guide_if_rare(source, summed, level, samples)
+    return guide and Tail(request, whole, stations, guide, summed, level, starts_for(samples, ROWS))
+
+
+def _growth(drift: Floats, covariance: Floats, tilt: Floats) -> float:
+    return float(tilt @ drift + tilt @ covariance @ tilt / 2)
+
+
+class Tail(Stepping):
+    method, fewest_samples, default_rtol = "splitting", 96, 0.03
+
+    def __init__(
+        self, request: Request, whole: SparseRBM, stations: Ints, guide: Guide, weights: Floats, level: float, rows: int
+    ) -> None:
+        self.guide, self.rows = guide, rows
+        self._event = f"{stations.tolist()} by {weights.tolist()} past {level!r}, from {rows} starts"
+        super().__init__(request, whole, math.inf, stations)
+        self._all = np.arange(len(weights))
+        pilot = self.stationary_rows(_PILOT_PATHS * ROWS // rows, self._all, np.random.default_rng(0))
+        self._excursions = Excursions(guide, weights, level, pilot)
+
+    def prepare(self) -> None:
+        self.step = self.guide.interval / 2 if self.exact else min(self.step, self.guide.interval / 2)
+        super().prepare()
+        self.variant += f", {self._event}"
+        self.chunk_size = min(self.chunk_size, 2**13 // self.rows)
+
+    def draw(self, count: int, generator: np.random.Generator) -> Draws:
+        starts = self.stationary_rows(count, self._all, generator)
+        states, weights, owner = self._excursions.visits(starts, count, self._move, generator)
+        return self.as_draws(states[:, :, self.places], weights, owner)
+
+    def _move(self, states: Floats, planes: Ints, generator: np.random.Generator) -> Floats:
+        tilts, pairs = self.guide.tilts, max(round(self.guide.interval / self.step / 2), 1)
+        shifts = (self.model.covariance @ tilts.T).T
+        growth = ((self.model.drift + shifts / 2) * tilts).sum(axis=1)
+        drifts = np.ascontiguousarray((self.model.drift + shifts) * self.step)
+        inputs = advance(self.stepper, states, drifts, planes, pairs, generator)
+        return np.asarray(growth[planes] * 2 * pairs * self.step - np.einsum("ij,ij->i", tilts[planes], inputs))
