@@ -35,7 +35,7 @@ def findings_of(run: Run, asked: int) -> Findings:
     names = [_name(about) for about in abouts[:asked]]
     warnings = warnings_of(_by_column(run.outcome, asked), names)
     warnings += [
-        f"the bias from the {source} is over {factor:.2g} times what the accuracy allows, and may be larger than shown; "
+        f"the bias from the {source} is {factor:.2g} times what the accuracy allows, and may be more than shown; "
         + ("it cannot be refined further" if task.ended == "goal" else "allow the run more time")
         for source, factor in excess(posed.sampler, tally, run.goal).items()
     ]

@@ -124,8 +124,8 @@ def _run(posed: PosedModel, runner: Runner, asked: int, draws: bool, plot: bool)
     keeps_all = draws or bool(posed.quantiles)
     if sampler.weighted and keeps_all:
         raise InputError(
-            f"the method {sampler.request.method!r} gives averages or signed sums, and not draws, so it has no raw draws or "
-            "quantiles; ask for expectations alone, or choose another method"
+            f"the method {sampler.request.method!r} gives averages or signed sums, and not draws, so it has no "
+            "raw draws or quantiles; ask for expectations alone, or choose another method"
         )
     histograms = plot and not sampler.moments and not sampler.weighted
     numbers_kept = MOST_KEPT if keeps_all or sampler.draws_to_review else KEPT_FOR_A_PLOT * histograms

@@ -141,7 +141,7 @@ class QueueingNetwork(Sampler):
         return {name: state.get(self._inner_names.get(name, ""), empty) for name in variables}
 
     def summarise(self, means: Mapping[str, tuple[float, float]]) -> Review:
-        """A job waits while those before it are served. For Poisson arrivals at one station this is Pollaczek's mean."""
+        """A job waits while those before it are served. For an M/G/1 queue this is Pollaczek's mean."""
         rows, notes = [], []
         for variable, load, capacity in zip(self.variables, self._loads, self._capacities, strict=True):
             if variable not in means or load is None:
@@ -176,6 +176,6 @@ def _require_noise(covariance: Any, stations: Ints, names: Sequence[str]) -> Non
         still = (np.abs(vectors[:, 0]) > 1e-6) & (values[0] <= 1e-10)
     if still.any():
         raise InputError(
-            f"model.{'stations' if names else 'service_scv'}: the total of jobs at {named(stations[still], names)} has no "
-            "variability, and a Brownian model needs some; give it a small service_scv, such as 0.01"
+            f"model.{'stations' if names else 'service_scv'}: the total of jobs at {named(stations[still], names)} "
+            "has no variability, and a Brownian model needs some; give it a small service_scv, such as 0.01"
         )

@@ -80,7 +80,7 @@ class _Routes:
         self._is_matrix = False
 
     def keys_of(self, headings: list[str]) -> list[str | None] | None:
-        """A matrix has the stations that jobs come from in its first column, and a station at the head of each other."""
+        """A matrix has the stations that jobs come from in its first column, and a station atop each other one."""
         keys = [_KEYS.get(plain_heading(heading)) for heading in headings]
         if set(_WORDS) <= set(keys):
             return keys

@@ -84,9 +84,9 @@ def require_stable(flows: Floats, capacities: Floats, names: Sequence[str] = ())
     for station in overloaded[:1]:
         others = f" (nor is {named(overloaded[1:], names)})" if len(overloaded) > 1 else ""
         raise InputError(
-            f"model.{'stations' if names else 'service_rates'}: {named([station], names)} is not stable{others}, so there "
-            f"is no steady state: it is overloaded, for it receives {flows[station]:.6g} in unit time and can serve "
-            f"{capacities[station]:.6g}; raise its rate, lower the arrivals, or ask for a fixed time"
+            f"model.{'stations' if names else 'service_rates'}: {named([station], names)} is not stable{others}, "
+            f"so there is no steady state: it is overloaded, receiving {flows[station]:.6g} in unit time where it can "
+            f"serve {capacities[station]:.6g}; raise its rate, lower the arrivals, or ask for a fixed time"
         )
 
 

@@ -16,7 +16,7 @@ from mcpde_rbm.sampler import MOST_STEPPED
 
 _STATION_WORDS = {
     "name": "name station stationname machine node workstation workcenter workcentre",
-    "arrival_rate": "arrivalrate arrival externalarrivalrate externalarrival outsidearrivalrate outsidearrival lambda λ",
+    "arrival_rate": "arrivalrate arrival externalarrivalrate externalarrival outsidearrivalrate lambda λ",
     "service_rate": "servicerate rate processingrate mu μ",
     "service_time": "servicetime meanservicetime processingtime meanprocessingtime processtime",
     "arrival_scv": "arrivalscv scvarrival ca2",

@@ -79,7 +79,7 @@ def from_rows(table: Floats, key: str, size: int) -> Entries:
     places = table[:, :2]
     for row in np.flatnonzero(((places < 1) | (places > size) | (places % 1 != 0)).any(axis=1))[:1]:
         raise InputError(
-            f"{key}: as a row of i, j and value, row {row + 1} names the place ({places[row, 0]:g}, {places[row, 1]:g}); "
+            f"{key}: as a row of i, j and value, row {row + 1} names ({places[row, 0]:g}, {places[row, 1]:g}); "
             f"number the stations from 1 to {size}, or give a full matrix of the size {size} × {size}"
         )
     rows, columns = places.T.astype(np.int64) - 1

@@ -80,10 +80,10 @@ class RBMSampler(Sampler):
         self._may_approximate = method == "auto" and not (options.tolerance or options.bounds)
         self._brackets: Brackets | None = None
         if isinstance(self.model, RBM) and (method != "stepping" or not self.time):
-            from mcpde_rbm.exact import Brackets
+            from mcpde_rbm import exact
 
-            exact = replace(request, method="bracket") if method == "auto" else request
-            self._brackets = Brackets(exact, self.model, self.time)
+            resolved = replace(request, method="bracket") if method in ("auto", "stepping") else request
+            self._brackets = exact.Brackets(resolved, self.model, self.time)
         elif not (self._may_approximate or method == "stepping") or not self.time:
             raise self._too_large()
         self._plain = self._brackets or self._stepping(self.variables)

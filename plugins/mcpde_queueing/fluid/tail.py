@@ -13,8 +13,8 @@ from mcpde_queueing.fluid.laws import WorkLaw
 from mcpde_queueing.fluid.network import Event, Network
 from mcpde_queueing.fluid.past import DONE
 from mcpde_queueing.routing import fed_from
-from mcpde_rbm.tails.excursions import Excursions, starts_for
-from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
+from mcpde_rbm.tails.excursions import PILOT_STARTS, Excursions, Motion, starts_for
+from mcpde_rbm.tails.guide import MOST_STATIONS, Input, guide_if_rare
 
 PILOT_DRAWS = 256
 STEEPEST = 8.0  # e-folds by which a tilt may raise the rate of an amount of work
@@ -42,7 +42,7 @@ def tail_sampler(
         return None
     tilts = np.zeros((len(guide.tilts), network.size))
     tilts[:, part] = guide.tilts
-    excursions = Excursions(guide._replace(tilts=tilts), weights, level, pilot[:, None])
+    excursions = Excursions(guide._replace(tilts=tilts), weights, level)
     return Tail(
         whole, network, stationary, excursions, starts_for(samples, STARTS), f"{weights.tolist()} past {level!r}"
     )
@@ -111,19 +111,30 @@ class Tail(Sampler):
             starts,
             build_flow(network),
         )
-        guide: Guide = excursions.guide
+        tilts = excursions.guide.boldness * excursions.guide.tilts
         events, log_weights, rates = network.events(network.generator), [], []
-        for tilt in guide.tilts:
+        for tilt in tilts:
             values, vectors = np.linalg.eig(_tilted_generator(network, tilt))
             log_weights.append(own := np.log(np.maximum(np.abs(vectors[:, values.real.argmax()]), 1e-12)) * tilt.any())
             rates.append([e.rate * np.exp(_log_gain(e, tilt) + own[e.target] - own[e.state]) for e in events])
-        by_station = [dict(enumerate(tilt.tolist())) for tilt in guide.tilts[1:]]
+        by_station = [dict(enumerate(tilt.tolist())) for tilt in tilts[1:]]
         self._events, self._recipes = build_events(events, network.states, self._flow.rank, np.array(rates), by_station)
         totals = np.array([np.bincount([event.state for event in events], own, network.states) for own in rates])
-        ranked = np.ascontiguousarray(guide.tilts[:, np.argsort(self._flow.rank)])
+        ranked = np.ascontiguousarray(tilts[:, np.argsort(self._flow.rank)])
         self._tilts = Tilts(ranked, np.array(log_weights), totals - totals[PLAIN])
+        count, generator = PILOT_STARTS // (starts * COPIES), np.random.default_rng(0)
+        excursions.calibrate(self._walkers(count, generator), count, self._motion(generator), generator)
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
+        starts = self._walkers(count, generator)
+        states, weights, owner = self._excursions.visits(starts, count, self._motion(generator), generator)
+        return Draws(dict(zip(self.variables, states[:, 0].T, strict=False)), weights, owner)
+
+    def _walkers(self, count: int, generator: np.random.Generator) -> Floats:
+        """The state of the environment follows the workloads."""
+        return np.column_stack(self._stationary.draw(count * self._starts, generator)).repeat(COPIES, axis=0)[:, None]
+
+    def _motion(self, generator: np.random.Generator) -> Motion:
         size, interval = len(self.variables), self._excursions.guide.interval
         stream, supply, scratch = new_stream(generator), Supply(self._recipes, generator, 2**14), Scratch.of(size)
         order = np.append(np.argsort(self._flow.rank), size)
@@ -137,9 +148,7 @@ class Tail(Sampler):
             states[:, 0, order] = ranked
             return log_weights
 
-        starts = np.column_stack(self._stationary.draw(count * self._starts, generator)).repeat(COPIES, axis=0)
-        states, weights, owner = self._excursions.visits(starts[:, None], count, move, generator)
-        return Draws(dict(zip(self.variables, states[:, 0].T, strict=False)), weights, owner)
+        return move
 
 
 @hot

@@ -49,8 +49,8 @@ class Stepping(Sampler):
             )
         if self.work() > MOST_WORK:
             raise InputError(
-                f"model: a path would take {self.work():.2g} steps of a station, and the limit is {MOST_WORK:.2g}, since "
-                "the stations' times differ too widely from each other or from the query's; ask about fewer stations"
+                f"model: a path would take {self.work():.2g} steps of a station, and the limit is {MOST_WORK:.2g}, "
+                "since the stations' times differ too widely from each other or from the query's; ask about fewer"
             )
         self.prepare()
 

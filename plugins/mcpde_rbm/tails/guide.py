@@ -11,12 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from mcpde.plugin import Floats, Ints
+from mcpde.plugin import Floats, Ints, hot
 
 MOST_STATIONS = 30  # that a tail depends on
 RARE = 7.0  # e-folds; draws serve well enough for any chance above that
 ENOUGH_HITS = 100  # of a fixed number of draws
 MOST_FOLDS = 600  # beyond which weights would underflow
+DEEPEST_DOUBT = 6.0  # e-folds
+HASTE = 2.0  # e-folds by which a steeper leg is put off, since the leg before gives it many chances
 _SWEEPS = 12
 
 
@@ -31,35 +33,73 @@ class Input(NamedTuple):
 
 
 class Guide(NamedTuple):
-    """The height of y is the least of offset + tilt·y. The first plane has no tilt, and caps the height."""
+    """Planes offset + tilt·y. The height is that of the best way to the level, or of the lowest ceiling.
+
+    The ceilings come first. The very first has no tilt, and is the height of the level itself.
+    """
 
     tilts: Floats
     offsets: Floats
+    boldness: float  # the share of its plane's tilt that a walker is given; splitting does the rest
+    ceilings: int
     interval: float  # in which the height changes by about 1
 
     def __call__(self, states: Floats) -> tuple[Floats, Ints]:
         """Heights, and the plane that gives each."""
-        heights = states @ self.tilts.T + self.offsets
-        planes = heights.argmin(axis=1)
-        return heights[np.arange(len(states)), planes], planes
+        heights, planes = np.empty(len(states)), np.empty(len(states), np.int64)
+        _choose(states @ self.tilts.T + self.offsets, self.ceilings, heights, planes)
+        return heights, planes
+
+
+@hot
+def _choose(by_plane: Floats, ceilings: int, heights: Floats, planes: Ints) -> None:
+    for row in range(len(by_plane)):
+        best = ceilings
+        for plane in range(ceilings + 1, by_plane.shape[1]):
+            best = plane if by_plane[row, plane] > by_plane[row, best] else best
+        for plane in range(ceilings):
+            best = plane if by_plane[row, plane] < by_plane[row, best] else best
+        heights[row], planes[row] = by_plane[row, best], best
 
 
 def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | None) -> Guide | None:
     limits = _decay_rates(source)
-    tilt, decay = _steepest(source, weights, limits, np.zeros(len(weights)))
+    tilt, decay = _steepest(source, weights, limits)
     if not RARE < (summit := decay * level) < MOST_FOLDS or (samples or 0) * np.exp(-summit) > ENOUGH_HITS:
         return None
-    tilts, offsets = [np.zeros(len(tilt)), tilt], [summit, 0.0]
+    ceilings = [(np.zeros(len(tilt)), summit), (tilt, 0.0)]
     # Another station helps only up to some length. Planes that see this keep the walkers from piling work up there.
     for station in np.flatnonzero((weights == 0) & (tilt > 0)) if np.count_nonzero(weights) == 1 else ():
         for share in (0.3, 1.0):
             state = np.eye(len(tilt))[station] * share * summit / tilt[station]
             other, slower = _steepest(source, weights, limits, state / level)
-            if (offset := summit - slower * level) + other @ state < min(np.array(tilts) @ state + offsets) - 1:
-                tilts.append(other)
-                offsets.append(max(offset, 0.0))
+            if (offset := summit - slower * level) + other @ state < min(own @ state + at for own, at in ceilings) - 1:
+                ceilings.append((other, max(offset, 0.0)))
+    ways = _ways(source, weights, limits, tilt, decay)
+    planes = [*ceilings, (tilt, -DEEPEST_DOUBT)]  # the ways may miss the likeliest, so they lower the height only so far
+    planes += [(own, -loss * level - HASTE * (loss * level > 0.5)) for own, loss in ways]
     curvature = 4 * (source.growth(tilt) - 2 * source.growth(tilt / 2))
-    return Guide(np.array(tilts), np.array(offsets), 1 / max(curvature, source.rate))
+    tilts, offsets = map(np.array, zip(*planes, strict=True))
+    return Guide(tilts, offsets, 1.0 if len(ways) == 1 else 0.5, len(ceilings), 1 / max(curvature, source.rate))
+
+
+def _ways(source: Input, weights: Floats, limits: Floats, tilt: Floats, decay: float) -> list[tuple[Floats, float]]:
+    """Tilts for the legs of a climb, each with how much steeper than `decay` it is.
+
+    In a last leg, some stations of the sum rise together. Before it, stations that help may have to fill up.
+    """
+    summed, stations = np.flatnonzero(weights), np.eye(len(weights), dtype=bool)
+    summed = summed[np.argsort(limits[summed] / weights[summed])]
+    likely = [stations[station] for station in summed if limits[station] < 1.3 * decay * weights[station]]
+    groups = [*likely[1:], *np.logical_or.accumulate(stations[summed])]
+    legs = [_steepest(source, weights * group, source.steepest) for group in groups]
+    ways = [(own, max(steeper - decay, 0.0)) for own, steeper in legs if steeper]
+    if min((loss for _, loss in ways), default=np.inf) > 0.01 * decay:
+        helpers = np.flatnonzero((tilt > 0.99 * limits) & (tilt > 0))
+        fills = [*stations[helpers], *[stations[helpers].any(axis=0)] * (len(helpers) > 1)]
+        fills = [fill & (weights == 0) if len(summed) == 1 else fill for fill in fills]
+        ways += [(_steepest(source, tilt * fill, limits)[0], 0.0) for fill in fills if fill.any()] or [(tilt, 0.0)]
+    return ways
 
 
 def _decay_rates(source: Input) -> Floats:
@@ -70,13 +110,13 @@ def _decay_rates(source: Input) -> Floats:
         before = rates.copy()
         for station, alone in enumerate(np.eye(size)):
             limits = np.where(alone, source.steepest, rates)
-            rates[station] = max(rates[station], _steepest(source, alone, limits, np.zeros(size))[1])
+            rates[station] = max(rates[station], _steepest(source, alone, limits)[1])
         if np.allclose(rates, before, rtol=2e-3, atol=0):
             break
     return rates
 
 
-def _steepest(source: Input, weights: Floats, limits: Floats, cost: Floats) -> tuple[Floats, float]:
+def _steepest(source: Input, weights: Floats, limits: Floats, cost: Floats | float = 0.0) -> tuple[Floats, float]:
     """The θ within `limits` and the s that make s - θ·cost largest, with θ ≥ s·weights."""
     size, unit, summed = len(weights), source.unit, weights > 0
     decay_unit = float((unit[summed] / weights[summed]).min())

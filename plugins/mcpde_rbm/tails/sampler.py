@@ -9,10 +9,8 @@ from mcpde.plugin import Draws, Floats, Ints, Request
 from mcpde_rbm.sparse import SparseRBM
 from mcpde_rbm.stepping.sampler import ROWS, Stepping
 from mcpde_rbm.stepping.steps import advance
-from mcpde_rbm.tails.excursions import Excursions, starts_for
+from mcpde_rbm.tails.excursions import PILOT_STARTS, Excursions, starts_for
 from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
-
-_PILOT_PATHS = 8
 
 
 def tail_sampler(
@@ -46,8 +44,8 @@ class Tail(Stepping):
         self._event = f"{stations.tolist()} by {weights.tolist()} past {level!r}, from {rows} starts"
         super().__init__(request, whole, math.inf, stations)
         self._all = np.arange(len(weights))
-        pilot = self.stationary_rows(_PILOT_PATHS * ROWS // rows, self._all, np.random.default_rng(0))
-        self._excursions = Excursions(guide, weights, level, pilot)
+        self._excursions, count, generator = Excursions(guide, weights, level), PILOT_STARTS // rows, np.random.default_rng(0)
+        self._excursions.calibrate(self.stationary_rows(count, self._all, generator), count, self._move, generator)
 
     def prepare(self) -> None:
         self.step = self.guide.interval / 2 if self.exact else min(self.step, self.guide.interval / 2)
@@ -61,7 +59,7 @@ class Tail(Stepping):
         return self.as_draws(states[:, :, self.places], weights, owner)
 
     def _move(self, states: Floats, planes: Ints, generator: np.random.Generator) -> Floats:
-        tilts, pairs = self.guide.tilts, max(round(self.guide.interval / self.step / 2), 1)
+        tilts, pairs = self.guide.boldness * self.guide.tilts, max(round(self.guide.interval / self.step / 2), 1)
         shifts = (self.model.covariance @ tilts.T).T
         growth = ((self.model.drift + shifts / 2) * tilts).sum(axis=1)
         drifts = np.ascontiguousarray((self.model.drift + shifts) * self.step)
