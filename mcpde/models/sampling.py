@@ -54,7 +54,10 @@ def sample_posed(posed: PosedModel, runner: Runner, draws: bool, plot: bool = Fa
     for number, (asked, judged, own) in enumerate(parts):
         runner.begin_part(number, len(parts))
         part, columns = replace(posed, sampler=own, questions=asked), moments * judged
-        runs.append(_run(part, runner, columns, *((draws, plot) if asked is drawn else (False, False))))
+        if asked is drawn:
+            runs.append(_run(part, runner, columns, draws, plot))
+        else:
+            runs.append(_run(replace(part, quantiles=()), runner, columns))
         found.append(findings_of(runs[-1], columns))
         by_question |= {q: found[-1].estimates[k * moments : (k + 1) * moments] for k, q in enumerate(asked)}
 
@@ -118,7 +121,7 @@ def _needs(goal: Goal, draws: bool, questions: Sequence[Question], plot: bool) -
     return Needs(used, draws, plot, goal.samples, samples_for)
 
 
-def _run(posed: PosedModel, runner: Runner, asked: int, draws: bool, plot: bool) -> Run:
+def _run(posed: PosedModel, runner: Runner, asked: int, draws: bool = False, plot: bool = False) -> Run:
     """The first `asked` columns are the user's."""
     sampler = posed.sampler
     keeps_all = draws or bool(posed.quantiles)

@@ -56,7 +56,7 @@ class Brackets(Sampler):
         self.weighted = method == "unbiased"
         self.ladder = Ladder(np.array([self.tolerance]), np.ones(1))
         if self.weighted:
-            self.ladder = Ladder(LEVELS, 0.5 ** np.arange(len(LEVELS)))
+            self.ladder = Ladder(LEVELS.astype(float), np.exp2(-np.arange(len(LEVELS), dtype=float)))
         if not time:
             return
 

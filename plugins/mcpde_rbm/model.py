@@ -51,9 +51,9 @@ class Stable(Protocol):
     def require_stable(self) -> None: ...
 
 
-def require_spare(spare: Floats, gross: Floats) -> None:
+def require_spare(spare: Floats, gross: ArrayLike) -> None:
     """`gross` is R⁻¹·|drift|, by which rounding is judged."""
-    for station in np.flatnonzero(spare <= 1e-12 * gross)[:1]:
+    for station in np.flatnonzero(spare <= 1e-12 * np.asarray(gross))[:1]:
         raise InputError(
             f"the model is not stable, so it has no stationary law: R⁻¹·drift is {0.0 - spare[station]:.6g} at "
             f"station {station + 1}, and must be negative everywhere; lower the drift, or ask for a fixed time"

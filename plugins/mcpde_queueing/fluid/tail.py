@@ -1,6 +1,7 @@
 """The tail of a fluid network: tilted excursions, event by event, from exact stationary draws. It has no bias."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ def tail_sampler(
     pilot = stationary.draw(PILOT_DRAWS, np.random.default_rng(0))[0]
     if len(part) > MOST_STATIONS or (pilot @ weights > level).sum() > 2 or not network.inflow()[:, part].any():
         return None
-    growth, held = _Growth(network, part), pilot[:, part]
+    growth, held = partial(_growth, network, part), pilot[:, part]
     laws = [[own.law for event in network.arrivals for own in event.parts if own.station == i] for i in part]
     typical = max(law.mean() for own in laws for law in own)
     unit = ((held > 0).sum(axis=0) + 1) / (held.sum(axis=0) + typical)
@@ -76,13 +77,11 @@ def _tilted_generator(network: Network, tilt: Floats) -> Floats:
     return np.asarray(network.generator + np.diag(diagonal))
 
 
-class _Growth(NamedTuple):
-    network: Network
-    stations: Ints
-
-    def __call__(self, own: Floats) -> float:
-        matrix = _tilted_generator(self.network, np.bincount(self.stations, own, self.network.size))
-        return float(matrix[0, 0] if len(matrix) == 1 else np.linalg.eigvals(matrix).real.max())
+def _growth(network: Network, stations: Ints, own: Floats) -> float:
+    tilt = np.zeros(network.size)
+    tilt[stations] = own
+    matrix = _tilted_generator(network, tilt)
+    return float(matrix[0, 0] if len(matrix) == 1 else np.linalg.eigvals(matrix).real.max())
 
 
 class Tilts(NamedTuple):
@@ -132,7 +131,8 @@ class Tail(Sampler):
 
     def _walkers(self, count: int, generator: np.random.Generator) -> Floats:
         """The state of the environment follows the workloads."""
-        return np.column_stack(self._stationary.draw(count * self._starts, generator)).repeat(COPIES, axis=0)[:, None]
+        states = np.column_stack(self._stationary.draw(count * self._starts, generator)).astype(float)
+        return states.repeat(COPIES, axis=0)[:, None]
 
     def _motion(self, generator: np.random.Generator) -> Motion:
         size, interval = len(self.variables), self._excursions.guide.interval

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcpde.plugin import Floats, Ints, hot, jit
 from mcpde_rbm.sparse import SparseRBM
@@ -31,9 +32,11 @@ class Stepper(NamedTuple):
     @classmethod
     def of(cls, model: SparseRBM, step: float) -> "Stepper":
         factor, links = model.factor, model.shares.tocsc()
-        indices = [part.astype(np.uint32) for matrix in (factor, links) for part in (matrix.indptr, matrix.indices)]
+        first_noise, noise, first_link, target = (
+            part.astype(np.uint32) for matrix in (factor, links) for part in (matrix.indptr, matrix.indices)
+        )
         loading = factor.data * math.sqrt(step)
-        return cls(model.variance * step, *indices[:2], loading, *indices[2:], links.data, factor.shape[1])
+        return cls(model.variance * step, first_noise, noise, loading, first_link, target, links.data, factor.shape[1])
 
 
 @jit
@@ -75,7 +78,9 @@ def advance(
 
 
 @hot
-def _step(stepper: Stepper, y: Floats, moves: Floats, rarities: Floats, scratch: Floats, queue: Ints) -> None:
+def _step(
+    stepper: Stepper, y: Floats, moves: Floats, rarities: Floats, scratch: Floats, queue: NDArray[np.uint32]
+) -> None:
     """Raise the pushes until they agree with each other. `queue` is a ring of the stations to look at."""
     size, ends, pushes, is_queued = len(y), scratch[0], scratch[1], scratch[2]
     waiting = 0

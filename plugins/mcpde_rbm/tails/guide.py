@@ -76,7 +76,10 @@ def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | N
             if (offset := summit - slower * level) + other @ state < min(own @ state + at for own, at in ceilings) - 1:
                 ceilings.append((other, max(offset, 0.0)))
     ways = _ways(source, weights, limits, tilt, decay)
-    planes = [*ceilings, (tilt, -DEEPEST_DOUBT)]  # the ways may miss the likeliest, so they lower the height only so far
+    planes = [
+        *ceilings,
+        (tilt, -DEEPEST_DOUBT),
+    ]  # the ways may miss the likeliest, so they lower the height only so far
     planes += [(own, -loss * level - HASTE * (loss * level > 0.5)) for own, loss in ways]
     curvature = 4 * (source.growth(tilt) - 2 * source.growth(tilt / 2))
     tilts, offsets = map(np.array, zip(*planes, strict=True))

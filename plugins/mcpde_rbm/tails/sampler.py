@@ -44,7 +44,11 @@ class Tail(Stepping):
         self._event = f"{stations.tolist()} by {weights.tolist()} past {level!r}, from {rows} starts"
         super().__init__(request, whole, math.inf, stations)
         self._all = np.arange(len(weights))
-        self._excursions, count, generator = Excursions(guide, weights, level), PILOT_STARTS // rows, np.random.default_rng(0)
+        self._excursions, count, generator = (
+            Excursions(guide, weights, level),
+            PILOT_STARTS // rows,
+            np.random.default_rng(0),
+        )
         self._excursions.calibrate(self.stationary_rows(count, self._all, generator), count, self._move, generator)
 
     def prepare(self) -> None:

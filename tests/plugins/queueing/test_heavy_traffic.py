@@ -35,7 +35,9 @@ def test_the_covariance_is_that_of_the_counting_processes():
         done = (gaps.cumsum(axis=1) < time).sum(axis=1)
         net += generator.multinomial(done, [*routing[station], 1 - routing[station].sum()])[:, :2]
         net[:, station] -= done
-    assert brownian_covariance(routing, np.zeros(2), served, scv).toarray() == pytest.approx(np.cov(net.T) / time, rel=0.12)
+    assert brownian_covariance(routing, np.zeros(2), served, scv).toarray() == pytest.approx(
+        np.cov(net.T) / time, rel=0.12
+    )
 
 
 def test_an_overloaded_station_passes_on_only_what_it_serves():
