@@ -26,6 +26,7 @@ CASES = {
     "correlated, time 2.5": (CORRELATED, 2.5),
 }
 MEAN_AT_1 = 0.369816602  # of y1 in SYMMETRIC, by finite elements
+EXACT = ("bracket", "accept-reject", "unbiased")
 SECONDS = 0.7  # for each figure
 
 
@@ -90,8 +91,8 @@ def dimension() -> None:
 
 
 def methods() -> None:
-    rows = [[method, *(span(timed(*case, method)[0]) for case in CASES.values())] for method in RBMSampler.methods]
-    for method in RBMSampler.methods[1:]:
+    rows = [[method, *(span(timed(*case, method)[0]) for case in CASES.values())] for method in EXACT]
+    for method in EXACT[1:]:
         cost = span(timed(CORRELATED, 2.5, method, bounds="gaussian")[0])
         rows.append([f"{method}, Gaussian bounds", "", "", cost])
     table(["method", *CASES], rows)

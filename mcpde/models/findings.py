@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpde.models.goal import ModelGoal, leading
+from mcpde.models.goal import ModelGoal, judged
 from mcpde.models.quantiles import FEWEST_BEYOND
 from mcpde.models.refining import Run, biases, excess
 from mcpde.models.tails import OTHER_SHAPES
@@ -30,10 +30,10 @@ def findings_of(run: Run, asked: int) -> Findings:
     """Only the first `asked` columns are the user's, and are warned of."""
     posed, tally, abouts = run.posed, run.tally, run.posed.abouts
     units = [question.is_probability for question in posed.questions for _ in posed.moments]
-    task = replace(run.outcome.tasks[0], tally=tally and leading(tally, len(abouts)))
+    task = replace(run.outcome.tasks[0], tally=tally and judged(tally, len(abouts), run.outcome.job))
     estimates = with_bias(run, estimates_of(run.outcome, task, abouts, units))
     names = [_name(about) for about in abouts[:asked]]
-    warnings = warnings_of(_by_column(run.outcome, asked), names)
+    warnings = warnings_of(_by_column(replace(run.outcome, tasks=[task]), asked), names)
     warnings += [
         f"the bias from the {source} is {factor:.2g} times what the accuracy allows, and may be more than shown; "
         + ("it cannot be refined further" if task.ended == "goal" else "allow the run more time")

@@ -1,18 +1,32 @@
 """When a sampler has drawn enough."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
+from mcpde.arrays import Floats
 from mcpde.models.quantiles import Quantile, quantile_of
 from mcpde.runtime.chunks import Job, is_milestone
 from mcpde.runtime.draws import DrawTally, Kept
-from mcpde.runtime.stopping import Goal
+from mcpde.runtime.stopping import TRUSTED_VARIANCE_OF_VARIANCE, Goal
 from mcpde.runtime.tally import Tally
 
 
-def leading(tally: Tally, columns: int) -> Tally:
-    return replace(tally, moments=tally.moments[:, :columns])
+@dataclass
+class _Lenient(Tally):
+    leniency: float = 1.0
+
+    @property
+    def variance_of_variance(self) -> Floats:
+        return super().variance_of_variance / self.leniency
+
+
+def judged(tally: Tally, columns: int, job: Job) -> Tally:
+    """Its first columns. Where a few long samples are to be enough, so is the error bar that as many normal ones give."""
+    shared = {field.name: getattr(tally, field.name) for field in fields(Tally)} | {
+        "moments": tally.moments[:, :columns]
+    }
+    return _Lenient(**shared, leniency=max(2 / job.fewest_samples / TRUSTED_VARIANCE_OF_VARIANCE, 1.0))
 
 
 @dataclass(frozen=True)
@@ -21,7 +35,7 @@ class ModelGoal(Goal):
     levels: tuple[float, ...] = ()  # of quantiles
 
     def progress(self, tally: Tally, job: Job) -> float:
-        progress = super().progress(leading(tally, self.columns), job)
+        progress = super().progress(judged(tally, self.columns, job), job)
         if (
             progress < 1
             or not self.levels
@@ -34,7 +48,7 @@ class ModelGoal(Goal):
         return 1.0 if all(self.is_met(found) for row in self.quantiles(tally.kept()) for found in row) else 0.99
 
     def is_hopeless(self, tally: Tally, job: Job, seconds: float) -> bool:
-        return super().is_hopeless(leading(tally, self.columns), job, seconds)
+        return super().is_hopeless(judged(tally, self.columns, job), job, seconds)
 
     def is_met(self, quantile: Quantile) -> bool:
         return quantile.trusted and quantile.stderr <= max(self.atol, self.rtol * abs(quantile.value))

@@ -36,13 +36,16 @@ def sampler_findings(kind: type[Sampler], examples: Sequence[Example], effort: E
             pose = partial(model.pose, model.tables.solver.overridden({"method": method}), registry)
             try:
                 with naming(title):
-                    pose()
+                    sampler = pose().sampler
             except InputError as error:
                 if method == kind.methods[0]:
                     raise
                 yield Finding(SKIP, f"means: {name}", str(error))
                 continue
             yield from effort.run(f"reproducible: {name}", check_reproducible, partial(_sampler, pose), _bits)
+            if not sampler.exact and np.isnan(sampler.bias):
+                yield Finding(SKIP, f"means: {name}", "its bias is known only from a whole run")
+                continue
             yield from effort.run(f"means: {name}", _has_means, pose, known, measured, effort)
         if known is None:
             yield Finding(SKIP, f"known means: {title}", 'it gives none; add the table means, like {"y**2": 0.5}')

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from mcpde.plugin import Draws, Floats, InputError, Ints, Request, Sampler
-from mcpde_rbm.sparse import SparseRBM
+from mcpde_rbm.sparse import SparseRBM, pass_on
 from mcpde_rbm.stepping.steps import COARSE, FINE, YOUNG, Stepper, advance
 
 # The bias falls at least as fast as √step, so it is at most this multiple of the change from twice the step.
@@ -26,7 +26,7 @@ class Stepping(Sampler):
     """Steps the part of the model that `stations` depend on."""
 
     name, method = "rbm", "stepping"
-    fewest_samples, rows = 24, ROWS
+    fewest_samples, rows = 32, ROWS
 
     def __init__(self, request: Request, whole: SparseRBM, time: float, stations: Ints) -> None:
         super().__init__(replace(request, method=self.method))
@@ -40,7 +40,10 @@ class Stepping(Sampler):
         with np.errstate(divide="ignore", over="ignore"):
             own_times = model.variance / model.spare_capacity**2
         if self.weighted:
-            self.step, self.length = FIRST_STEP * own_times[places].min(), FIRST_BURN_IN * own_times.max()
+            # In a long line, a station fills only after all before it have. Until then, two starts look much alike.
+            filling = pass_on(model.shares, own_times * model.spare_capacity / 2) / model.spare_capacity
+            self.step = FIRST_STEP * own_times[places].min()
+            self.length = FIRST_BURN_IN * max(own_times.max(), 0.4 * filling.max())
         else:
             self.fewest_samples = Sampler.fewest_samples
             self.step, self.length = (

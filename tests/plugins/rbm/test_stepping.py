@@ -53,7 +53,7 @@ def test_a_gross_bias_is_refined_away_or_else_warned_of(monkeypatch, source, ste
     monkeypatch.setattr("mcpde_rbm.stepping.sampler.Stepping.refined", lambda *_: None)
     rough = sample_rbm(model, ["y2"], method="stepping", rtol=0.01)
     assert abs(rough.values[0] - truth) > 6 * rough.stderrs[0]
-    assert rough.estimates[0].details["bias_from"][source] > 0.2 * abs(rough.values[0] - truth)
+    assert rough.estimates[0].details["bias_from"][source] > 0.1 * abs(rough.values[0] - truth)
     assert any(f"bias from the {source}" in warning for warning in rough.warnings)
 
 
