@@ -43,12 +43,12 @@ def simulate(seed: int) -> list[list[float]]:
     return [[(wait + service)[node == k].sum() / (END - WARM_UP), wait[node == k].mean()] for k in range(len(names))]
 
 
-result = mcpde.sample(EXAMPLES / "plant.toml", seed=1)
+result = mcpde.sample(EXAMPLES / "plant.toml", rtol=0.01, seed=1)
 runs = np.array([simulate(seed) for seed in range(RUNS)])
 means, errors = runs.mean(axis=0), runs.std(axis=0, ddof=1) / RUNS**0.5
 print("| station | load | jobs, mcpde | Ciw | hours of waiting, mcpde | Ciw |\n|---|---|---|---|---|---|")
 for station, mean, error in zip(result.details["stations"], means, errors, strict=True):
     cells = [station["name"], f"{station['load']:.2f}"]
     for k, key in enumerate(("jobs", "waiting_time")):
-        cells += [f"{station[key]:.2f} ± {station[f'{key}_stderr']:.2f}", f"{mean[k]:.2f} ± {error[k]:.2f}"]
+        cells += [f"{station[key]:.2f}", f"{mean[k]:.2f} ± {error[k]:.2f}"]
     print(f"| {' | '.join(cells)} |")

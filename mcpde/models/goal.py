@@ -22,7 +22,7 @@ class _Lenient(Tally):
 
 
 def judged(tally: Tally, columns: int, job: Job) -> Tally:
-    """Its first columns. Where a few long samples are to be enough, so is the error bar that as many normal ones give."""
+    """Its first columns. If a few long samples are enough, so is the error bar that as many normal ones give."""
     shared = {field.name: getattr(tally, field.name) for field in fields(Tally)} | {
         "moments": tally.moments[:, :columns]
     }

@@ -244,3 +244,9 @@ def cooled_vane(step=2.0, layers=16):
     matrix, weights = 0.022 * laplace.assemble(basis) + 0.003 * mass.assemble(wall), 0.003 * unit_load.assemble(wall)
     rise = skfem.solve(*skfem.condense(matrix, 800 * weights, D=held))
     return [*(600 + at(basis, rise, [[-14, -0.4, 24], [18.1, -5.5, 24]])), weights @ (800 - rise)]
+
+
+def plant():
+    """The saw is an M/M/1 queue, so its output is Poisson (Burke), and the next two stations are as if alone."""
+    stations = [(6, 6, 1, 7.5), (3.6, 3.6, 0.6, 4.4), (3.9, 2.4 + 1.5 * 2, 1.4, 5)]
+    return {k: (variance + flow * scv) / (2 * (rate - flow)) for k, (flow, variance, scv, rate) in enumerate(stations)}

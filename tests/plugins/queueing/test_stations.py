@@ -90,11 +90,11 @@ def test_refusals_name_the_station_or_the_line(tmp_path, changes, words):
 
 
 def test_an_overloaded_station_is_named():
-    with pytest.raises(mcpde.InputError, match="'Paint shop' is not stable.*overloaded"):
+    with pytest.raises(mcpde.InputError, match=r"'Paint shop' is not stable.*overloaded"):
         sample(
             {
                 "stations": INLINE,
-                "routes": [["Säge", "Paint shop", 1], [103, "Paint shop", 1]] + [["Paint shop", "Säge", 0.2]],
+                "routes": [["Säge", "Paint shop", 1], [103, "Paint shop", 1], ["Paint shop", "Säge", 0.2]],
             }
         )
 
