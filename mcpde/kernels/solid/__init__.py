@@ -63,11 +63,10 @@ class SolidWalks(MaterialWalks):
 
         Kernel.__init__(self, process, options, coarseness)
         survey, materials, one, shrink = survey_of(process), process.materials, np.ones(1), min(coarseness, 1.0)
-        data = (
-            (materials.conductivity, np.sqrt(materials.speed), materials.source_size) if materials else (one, one, one)
-        )
-        walls = process.absorbs, process.constant_leak, process.has_flux
-        medium = Medium(*data, *walls, exit_time_table(), 1.0, shrink * survey.usual_step)
+        conductivity, sizes = (materials.conductivity, materials.source_size) if materials else (one, one)
+        pace, walls = np.sqrt(materials.speed) if materials else one, (process.absorbs, process.constant_leak)
+        longest = shrink * survey.usual_step
+        medium = Medium(conductivity, pace, sizes, *walls, process.has_flux, exit_time_table(), 1.0, longest)
         self.walks = _Walks(process, survey.scene_at(shrink), medium)
         self.exact = survey.is_exact and bool((medium.pace == medium.pace[0]).all())
 
