@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Bools, Floats, Ints
 from mcpde.geometry.solids.searches import nearest_triangles, seen_triangles
 from mcpde.geometry.solids.triangles import lengths
 from mcpde.guides.splines import OFFSETS, Lattice, Splines, shapes_at
@@ -54,6 +54,7 @@ class CutCells:
         matrix = csr_array(
             (blocks.ravel(), (rows.ravel().astype(np.int32), columns.ravel().astype(np.int32))), (size,) * 2
         )
+        self._penalties = list[tuple[Any, Floats, Ints]]()
         on_surface, self.wall_load = self._surface_terms()
         self._factorise(matrix + on_surface)
 
@@ -144,6 +145,7 @@ class CutCells:
                 leak = stiff * self.conductivity[material]
                 given = leak * self.payoff.at_wall(places, 0.0, piece)
             shapes = self._shapes(material, places)
+            self._penalties += [(shapes, area * leak, piece)] * (wall.kind == "absorbing")
             matrix, load = (
                 matrix + shapes.T @ (shapes * (area * leak[:, None])).tocsr(),
                 load + shapes.T @ (area * given),
@@ -188,6 +190,11 @@ class CutCells:
         # Data are read only inside, so a point that counts in part from outside takes its cell's mean.
         means = rates.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
         return self.response(np.where(counts, rates, means), self.wall_load)
+
+    def held_at_one(self, pieces: Bools) -> Floats:
+        """The unknowns, if these Dirichlet pieces have the value 1 and all other data are 0."""
+        load = sum(shapes.T @ (weights * pieces[piece]) for shapes, weights, piece in self._penalties)
+        return self.response(np.zeros(self.cover.shape), load)
 
     def steepness(self, unknowns: Floats) -> Floats:
         """The length of the gradient at the Gauss points."""

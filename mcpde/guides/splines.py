@@ -49,29 +49,56 @@ class Splines:
         self.lattice, self.weights, self.layout, self.low, self.high = lattice, weights, layout, low, high
 
     def at(self, place: Floats) -> Floats:
-        place, value = np.require(place, float, ["C", "W"]), np.empty(len(place))
+        return self._evaluated(place, 1)[:, 0]
+
+    def derivatives(self, place: Floats) -> tuple[Floats, Floats, Floats]:
+        """The value, the gradient and the Laplacian."""
+        found = self._evaluated(place, 5)
+        return found[:, 0], found[:, 1:4], found[:, 4]
+
+    def _evaluated(self, place: Floats, columns: int) -> Floats:
+        place, found = np.require(place, float, ["C", "W"]), np.empty((len(place), columns))
         material = self.layout.material_at(place).astype(np.int64) if self.layout else np.zeros(len(place), np.int64)
-        _evaluate(self.weights, self.lattice.origin, 1 / self.lattice.spacing, place, material, value)
-        return value
+        _evaluate(self.weights, self.lattice.origin, 1 / self.lattice.spacing, place, material, found)
+        return found
+
+
+Three = tuple[float, float, float]
 
 
 @inlined
-def _along(scaled: float, nodes: int) -> tuple[int, tuple[float, float, float]]:
+def _along(scaled: float, nodes: int) -> tuple[int, Three, Three]:
+    """The cell, and its three splines with their slopes."""
     cell = min(max(int(scaled), 0), nodes - 3)
     t = scaled - cell
-    return cell, ((1 - t) * (1 - t) / 2, 0.5 + t - t * t, t * t / 2)
+    return cell, ((1 - t) * (1 - t) / 2, 0.5 + t - t * t, t * t / 2), (t - 1, 1 - 2 * t, t)
 
 
 @hot
-def _evaluate(weights: Floats, origin: Floats, scale: float, place: Floats, material: Ints, value: Floats) -> None:
+def _summed(weights: Floats, material: int, cell: tuple[int, int, int], xs: Three, ys: Three, zs: Three) -> float:
+    total, k = 0.0, cell[2]
+    for a in range(3):
+        for b in range(3):
+            line = weights[unsigned(material), unsigned(cell[0] + a), unsigned(cell[1] + b)]
+            total += (
+                xs[a]
+                * ys[b]
+                * (zs[0] * line[unsigned(k)] + zs[1] * line[unsigned(k + 1)] + zs[2] * line[unsigned(k + 2)])
+            )
+    return total
+
+
+@hot
+def _evaluate(weights: Floats, origin: Floats, scale: float, place: Floats, material: Ints, found: Floats) -> None:
     for row in range(len(place)):
-        i, xs = _along((place[row, 0] - origin[0]) * scale, weights.shape[1])
-        j, ys = _along((place[row, 1] - origin[1]) * scale, weights.shape[2])
-        k, zs = _along((place[row, 2] - origin[2]) * scale, weights.shape[3])
-        total, own = 0.0, unsigned(material[row])
-        for a in range(3):
-            for b in range(3):
-                line = weights[own, unsigned(i + a), unsigned(j + b)]
-                along = zs[0] * line[unsigned(k)] + zs[1] * line[unsigned(k + 1)] + zs[2] * line[unsigned(k + 2)]
-                total += xs[a] * ys[b] * along
-        value[row] = total
+        i, xs, x_slopes = _along((place[row, 0] - origin[0]) * scale, weights.shape[1])
+        j, ys, y_slopes = _along((place[row, 1] - origin[1]) * scale, weights.shape[2])
+        k, zs, z_slopes = _along((place[row, 2] - origin[2]) * scale, weights.shape[3])
+        own, cell, bends = material[row], (i, j, k), (1.0, -2.0, 1.0)
+        found[row, 0] = _summed(weights, own, cell, xs, ys, zs)
+        if found.shape[1] > 1:
+            found[row, 1] = scale * _summed(weights, own, cell, x_slopes, ys, zs)
+            found[row, 2] = scale * _summed(weights, own, cell, xs, y_slopes, zs)
+            found[row, 3] = scale * _summed(weights, own, cell, xs, ys, z_slopes)
+            bent = _summed(weights, own, cell, bends, ys, zs) + _summed(weights, own, cell, xs, bends, zs)
+            found[row, 4] = scale * scale * (bent + _summed(weights, own, cell, xs, ys, bends))

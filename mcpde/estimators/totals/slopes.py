@@ -75,7 +75,12 @@ class WallSlopes(Term):
             area = area * (self.profile[row] * shape_values(np.hstack([1 - share, share]))).sum(axis=1)
         along, tail = self._off_rims(row, share)
         cubes = self._cubes(solution, self.starts.places(row, along), row)
-        return -flux_per_slope(self.process) * area * tail * self._slopes(solution, cubes, generator)
+        area = area * tail * self.counts_for(cubes.foot, cubes.piece)
+        return -flux_per_slope(self.process) * area * self._slopes(solution, cubes, generator)
+
+    def counts_for(self, foot: Floats, piece: Ints) -> Floats | float:
+        """A factor on the flux at each place."""
+        return 1.0
 
     def _off_rims(self, row: Ints, shares: Floats) -> tuple[Floats, Floats]:
         """Coordinates no nearer to a rim than CLOSEST, and the factor that makes up for it.

@@ -110,7 +110,9 @@ def test_a_finer_triangulation_of_a_hollow_solid_changes_nothing(finer):
         mesh = mesh.subdivide()
     (x, y, z), data = at([0.5, 1, 0.8])[0], "exp(x/2)*cos(y/2) + z**3"
     tables = {"equation": {"source": "-6*z"}, "boundary": [{"dirichlet": data}], "query": {"points": [[x, y, z]]}}
-    assert agrees([math.exp(x / 2) * math.cos(y / 2) + z**3], 0.003, {"atol": 2e-3}, domain=turned(mesh), **tables).exact
+    assert agrees(
+        [math.exp(x / 2) * math.cos(y / 2) + z**3], 0.003, {"atol": 2e-3}, domain=turned(mesh), **tables
+    ).exact
 
 
 def test_a_prism_agrees_with_its_section_and_reports_the_bias_of_its_inner_edge():
