@@ -110,7 +110,7 @@ def fill_figure(
     across = 1 if len(panels) == 1 else 3 if len(shown) in (3, 5) and field else 2
     down = math.ceil(len(panels) / across)
     width, height = (7.5, 5.5) if len(panels) == 1 else (5.2, height)
-    if _is_solid(report) and "value" in shown and (_has_points(report) or is_surface):
+    if is_surface or (_is_solid(report) and "value" in shown and _has_points(report)):
         (width, height), across, down = SOLID_SIZE, 1, len(panels)
     elif (
         report._sketch

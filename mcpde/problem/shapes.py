@@ -11,13 +11,10 @@ from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.bodies import disc
-from mcpde.geometry.plane.reading import Reading
 from mcpde.geometry.plane.region import Region
-from mcpde.geometry.readers import Reader, ReadOptions, read_region
+from mcpde.geometry.readers import Reader, read_region
 from mcpde.geometry.regions import AnyRegion
-from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.files import naming
-from mcpde.problem.mesh import Mesh
 from mcpde.problem.spec import METRES, Problem, Shape
 
 
@@ -53,7 +50,9 @@ class Shapes:
     def _section(self, key: str, table: Shape, size: float) -> AnyRegion:
         with naming(f"{key}.{table.shape_key}"):
             if table.mesh is not None:
-                return _meshed(table.mesh, table)
+                from mcpde.geometry.solids.mending import solid_of_triangles
+
+                return solid_of_triangles(table.mesh.vertices, table.mesh.faces, table)
             if table.file is not None:
                 metres = METRES[self.problem.domain.unit]
                 return read_region(self.problem.locate(table.file), table.in_units(metres), self.readers)
@@ -125,14 +124,6 @@ def _ball(centre: Floats, radius: float, tolerance: float | None, size: float) -
     region = disc(centre, radius, tolerance, size)
     note = f"a circle was flattened to within {region.flattening_error:.2g}; for less, set curve_tolerance"
     return replace(region, notes=(note,))
-
-
-def _meshed(mesh: Mesh, options: ReadOptions) -> Solid:
-    from mcpde.geometry.solids.mending import solid_of
-    from mcpde.geometry.solids.surface import Surface
-
-    solid = solid_of(Surface.of(mesh.vertices, mesh.faces), reading := Reading(options))
-    return replace(solid, notes=tuple(reading.notes), warnings=tuple(reading.warnings))
 
 
 def _extruded(key: str, table: Shape, section: AnyRegion) -> AnyRegion:

@@ -33,13 +33,16 @@ class Reader(ABC):
 
     @abstractmethod
     def read(self, path: Path, options: ReadOptions) -> Any:
-        """A Region, or a Shapely Polygon or MultiPolygon. Raises InputError if the file is at fault."""
+        """A Region, or a Shapely Polygon or MultiPolygon; or for a solid, anything with `vertices` and `faces`.
+
+        Raises InputError if the file is at fault.
+        """
 
 
 def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]]) -> Region | Solid:
     try:
         found = _read(_reader_for(path, list(readers)), path, options)
-        if (region := as_region(found)) is None:
+        if (region := as_region(found, options)) is None:
             raise McpdeError(f"the reader of {path} returned a {type(found).__name__}, not a Shapely geometry")
         x, y = options.scale
         if (x, y) != (1, 1) or options.flip_y:
@@ -52,10 +55,14 @@ def read_region(path: Path, options: ReadOptions, readers: Iterable[type[Reader]
     return region
 
 
-def as_region(found: Any) -> Region | Solid | None:
+def as_region(found: Any, options: ReadOptions | None = None) -> Region | Solid | None:
     """What a reader returned, as a region; None if it is no geometry."""
     if isinstance(found, shapely.Geometry):
         return Region.from_shapely(found)
+    if hasattr(found, "vertices") and hasattr(found, "faces"):
+        from mcpde.geometry.solids.mending import solid_of_triangles
+
+        return solid_of_triangles(found.vertices, found.faces, options or ReadOptions.model_validate({}))
     return found if isinstance(found, Region | Solid) else None
 
 

@@ -28,11 +28,12 @@ def read(path: Path, reading: Reading) -> Region | Solid:
     if any(block.dimension == 3 for block in blocks) or (not is_level and _fills_space(used, blocks)):
         from mcpde.geometry.readers.gmsh_volumes import solid_of_mesh
 
+        _tell_of_omissions(mesh, reading, max(block.dimension for block in blocks))
         return solid_of_mesh(mesh, places, blocks, reading)
     if not is_level:
         raise InputError("the mesh is not parallel to the xy plane; rotate it, or give a plane mesh")
     points = as_complex(places[:, :2])
-    _tell_of_omissions(mesh, reading)
+    _tell_of_omissions(mesh, reading, 2)
     named = list(_line_elements(mesh, blocks))
     if lost := sorted(set(mesh.names.values()).difference(*(names for _, names in named))):
         reading.notes.append(
@@ -83,20 +84,21 @@ def _fills_space(places: Floats, blocks: list[Block]) -> bool:
     return bool(spreads[-1] > 1e-5 * spreads[0])
 
 
-def _tell_of_omissions(mesh: GmshFile, reading: Reading) -> None:
+def _tell_of_omissions(mesh: GmshFile, reading: Reading, dimension: int) -> None:
     if "Periodic" in mesh.sections:
         reading.warnings.append("the mesh's periodic links were ignored: its periodic sides are ordinary boundary")
-    meshed = {int(block.owners[0]) for block in mesh.blocks if block.corners > 2 and len(block.owners)}
+    meshed = {int(block.owners[0]) for block in mesh.blocks if block.dimension == dimension and len(block.owners)}
     held = {partition for partition in mesh.partitions_held if partition > 0}
     if held and len(held) < (mesh.partitions or max(*held, 2)):
         reading.warnings.append(
             f"the file holds only {len(held)} partition(s) of the mesh; if there are others, save all in one file"
         )
-    bare = [str(tag) for dimension, tag in mesh.groups if dimension == 2 and tag not in meshed]
+    bare = [str(tag) for own, tag in mesh.groups if own == dimension and tag not in meshed]
+    kind = "surface" if dimension == 2 else "volume"
     if bare and meshed and not mesh.partitions:
         reading.warnings.append(
-            f"the surface(s) {listed(bare)} have no elements, and are no part of the region; "
-            "Gmsh saves a surface only if it is in a physical group"
+            f"the {kind}(s) {listed(bare)} have no elements, and are no part of the region; "
+            f"Gmsh saves a {kind} only if it is in a physical group"
         )
 
 

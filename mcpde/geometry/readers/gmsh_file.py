@@ -110,7 +110,7 @@ class GmshFile:
         self.groups: dict[tuple[int, int], list[int]] = {}  # the physical groups of an entity, by dimension and tag
         self.seams: set[int] = set()  # the curves between partitions
         self.partitions, self.partitions_held = 0, set[int]()  # version 2 does not say how many there are
-        self._partitions_of: dict[int, list[int]] = {}  # by surface
+        self._partitions_of: dict[tuple[int, int], list[int]] = {}  # by surface or volume
         self.nodes: list[Floats] = []  # number, x, y, z
         self.blocks: list[Block] = []
         self.sections = set()
@@ -158,7 +158,7 @@ class GmshFile:
                 if partitioned:
                     parent_dimension, _ = numbers.take("int", 2)
                     partitions = numbers.take("int", numbers.one("size"))
-                    self._partitions_of |= {tag: partitions} if dimension == 2 else {}
+                    self._partitions_of |= {(dimension, tag): partitions} if dimension >= 2 else {}
                     self.seams.update([tag] if dimension == 1 < parent_dimension else ())
                 numbers.rows(1, ("double", 6 if dimension or self.version == 4.0 else 3))
                 self.groups[dimension, tag] = [abs(group) for group in numbers.take("int", numbers.one("size"))]
@@ -190,7 +190,7 @@ class GmshFile:
 
     def _elements(self, numbers: _Numbers) -> Iterator[Block]:
         for dimension, entity, kind, count in self._block_headers(numbers):
-            self.partitions_held.update(self._partitions_of.get(entity, ()) if dimension == 2 and count else ())
+            self.partitions_held.update(self._partitions_of.get((dimension, entity), ()) if count else ())
             rows = _whole(numbers.rows(count, ("int" if self.version == 4.0 else "size", 1 + _node_count(kind))))
             yield _block(kind, rows[:, 1:], np.full(count, entity))
 

@@ -7,7 +7,7 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point
 from mcpde.geometry.plane.labels import MAX_LABEL_BYTES
-from mcpde.geometry.plane.reading import Reading, listed
+from mcpde.geometry.plane.reading import Reading, ReadOptions, listed
 from mcpde.geometry.solids.booleans import united_with_sources, without_membranes
 from mcpde.geometry.solids.flush import tolerance_of
 from mcpde.geometry.solids.shells import bodies_of
@@ -60,6 +60,12 @@ def solid_of(surface: Surface, reading: Reading) -> Solid:
             reading.notes.append("faces that lay against each other inside the solid were removed")
     _check_crossings(solid, reading)
     return replace(solid, labels=_labels(surface.names, group[source], reading))
+
+
+def solid_of_triangles(vertices: Floats, triangles: Ints, options: ReadOptions) -> Solid:
+    """For those that come from no file of ours. The solid carries the notes."""
+    solid = solid_of(Surface.of(vertices, triangles), reading := Reading(options))
+    return replace(solid, notes=tuple(reading.notes), warnings=tuple(reading.warnings))
 
 
 def _chosen(surface: Surface, reading: Reading) -> Patchwork:

@@ -25,10 +25,12 @@ class Surface(NamedTuple):
     @classmethod
     def of(cls, vertices: Floats, triangles: Ints, names: Sequence[str] = ()) -> "Surface":
         """One group."""
+        if np.shape(vertices)[1:] != (3,) or np.shape(triangles)[1:] not in ((), (3,)):
+            raise InputError("a vertex must have three coordinates, and a face three corners; correct them")
         vertices, triangles = np.asarray(vertices, float), np.asarray(triangles, np.int64).reshape(-1, 3)
         check_corners(triangles, len(vertices))
         group, body = np.zeros(len(triangles), np.int64), np.zeros(1, np.int64)
-        return cls(vertices.reshape(-1, 3), triangles, group, [tuple(names)], body)
+        return cls(vertices, triangles, group, [tuple(names)], body)
 
     def placed(self, transform: Floats, names: Sequence[str] = ()) -> "Surface":
         """Moved by a matrix of 4 by 4, and with further names."""

@@ -1,5 +1,6 @@
 import importlib.util
 import struct
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 
 import solid_files as files
 from mcpde import InputError
-from mcpde.geometry.readers import threemf
+from mcpde.geometry.readers import Reader, ReadOptions, read_region, threemf
 from solid_files import CUBE_3MF, cube, gltf, model, package
 
 FAN = [[face[0], *pair] for face in files.SIDES for pair in (face[1:3], face[2:])]
@@ -174,3 +175,15 @@ def test_a_package_is_measured_before_it_is_unpacked(read, monkeypatch):
     monkeypatch.setattr(threemf, "MAX_UNPACKED", 10**6)
     with pytest.raises(InputError, match="unpacks to more than 1 MB"):
         read("a.3mf", package(model() + " " * 10**6))
+
+
+def test_a_plugin_may_return_triangles(tmp_path):
+    class Corners(Reader):
+        name, suffixes = "corners", (".npy",)
+
+        def read(self, path, options):
+            return SimpleNamespace(vertices=np.load(path).reshape(-1, 3), faces=np.arange(36).reshape(-1, 3))
+
+    np.save(tmp_path / "a.npy", cube()[:, ::-1])
+    solid = read_region(tmp_path / "a.npy", ReadOptions(scale=2), [Corners])
+    assert solid.volume == pytest.approx(8) and "turned" in solid.notes[0]
