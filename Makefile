@@ -30,7 +30,7 @@ floors: $(FLOORS)/installed
 $(FLOORS)/installed: pyproject.toml tests/packaging/floors.py
 	$(PYTHON) -m venv --clear $(FLOORS)
 	$(PYTHON) tests/packaging/floors.py > $(FLOORS)/floors.txt
-	$(FLOORS)/bin/pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --editable '.[dask]' pytest hypothesis
+	$(FLOORS)/bin/pip install --quiet --no-compile --constraint $(FLOORS)/floors.txt --editable '.[dask,step]' pytest hypothesis
 	touch $@
 
 $(BIN)/pip:
