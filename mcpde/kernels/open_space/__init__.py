@@ -15,14 +15,13 @@ class OpenSpace(Kernel):
     name = "open-space"
     supports = frozenset({"scene", "flux"})
     priority = 80
-    order = 2.0
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
         from mcpde.kernels.open_space.walks import SceneWalks
 
         super().__init__(process, options, coarseness)
         self.walks = SceneWalks(process, min(coarseness, 1.0))
-        self.exact = self.walks.exact
+        self.exact, self.order = self.walks.exact, self.walks.order
 
     @classmethod
     def refusal(cls, process: Process) -> str | None:

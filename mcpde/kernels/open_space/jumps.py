@@ -158,15 +158,19 @@ def _jump(
 
         # Given the exit, the chance of having touched the mirror is the ratio of the image's kernel to the walker's.
         direct, mirrored = 1 + t * (t - 2 * cosine), (1 + image * (image - 2 * cosine)) * weakness * weakness
+        returns = t
         if len(stage.media):
-            beyond = 4 * t * _dot(axis, stage.far_normal) * _dot(way, stage.far_normal)
-            mirrored = where(is_far, direct + beyond, mirrored)
+            before, after, shift = _dot(axis, stage.far_normal), _dot(way, stage.far_normal), stage.far_shift
+            mirrored = where(is_far, direct + 4 * t * before * after, mirrored)
+            if shift:  # a walker returns with the ratio of a charge's potentials at the two places
+                squares = (1 + shift * (shift + 2 * abs(after))) / (1 + shift * t * (shift * t + 2 * abs(before)))
+                returns = t * math.sqrt(squares)
         if stage.is_plane:
             touches = touch * mirrored < direct
         else:
             touches = touch * touch * mirrored * mirrored * mirrored < direct * direct * direct
         ends = (kind == state.CAUGHT) | ((kind == state.ON_CONDUCTOR) & touches)
-        escapes = is_far & (side * (0.0 if stage.is_plane else 1.0) >= t)
+        escapes = is_far & (side * (0.0 if stage.is_plane else 1.0) >= returns)
 
         if len(stage.media):
             chooses = touches & (is_far | (kind == state.ON_INTERFACE))

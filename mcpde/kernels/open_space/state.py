@@ -49,6 +49,7 @@ class Stage(NamedTuple):
     far_radius: float  # of the sphere to which a walker returns
     far_trigger: float  # from beyond this distance
     far_normal: tuple[float, float, float]  # of the interface through its centre, or 0
+    far_shift: float  # in far radii: see FarField
 
 
 @by_reference

@@ -21,9 +21,9 @@ STEPS_PER_CALL = 10_000_000  # so that a run can be stopped promptly
 SHELL, THINNEST_SHELL = 1e-8, 2e-14  # of the narrowest item's width; and in working units
 TIGHT = 1e-4  # of the shell
 BUBBLE_STEP = 0.5  # radii, at coarseness 1
-LAYERED_RADIUS = 1.5  # at coarseness 1, times the size of the bodies and the depth of the layers
+LAYERED_RADIUS = 1.2  # at coarseness 1, times the size of the bodies and the depth of the layers
 MOST_COMPARED = 1000  # items; among more, some are taken to touch
-TRIGGER = 1.0001  # times the far radius
+TRIGGER, LAYERED_TRIGGER = 1.0001, 1.3  # times the far radius
 
 _CELLS: WeakKeyDictionary[SceneSpace, Cells] = WeakKeyDictionary()
 
@@ -33,13 +33,15 @@ class SceneWalks:
         space = process.space
         assert isinstance(space, SceneSpace)
         self.space, far, bounds = space, space.far, space.items.bounds[:, :, : space.dimension]
-        self.exact = not (far and far.depth) and not (space.dimension == 3 and _has_bubble(space.media))
+        has_bubble = space.dimension == 3 and _has_bubble(space.media)
+        self.exact = not (far and far.depth) and not has_bubble
+        self.order = 2.0 if has_bubble or space.dimension == 2 else 3.0
         widths = np.sort(np.ptp(bounds, axis=1), axis=1)[:, 1]
         shell = max(SHELL * float(widths.min(initial=0.1, where=widths > 0)), THINNEST_SHELL)
         radius = trigger = math.inf
         if far:
             radius = LAYERED_RADIUS * (far.radius + far.depth) / coarseness if far.depth else far.radius
-            trigger = radius * (2.0 if far.depth else TRIGGER)
+            trigger = radius * LAYERED_TRIGGER + abs(far.shift) if far.depth else radius * TRIGGER
         blank = Items.boxes(np.full((1, 2, 3), ENDLESS))
         rows, more = Items.joined([space.items, blank])
         self.stage = Stage(
@@ -60,6 +62,7 @@ class SceneWalks:
             far_radius=float(radius),
             far_trigger=float(trigger),
             far_normal=_triple(far.normal if far else np.zeros(3)),
+            far_shift=float(far.shift / radius) if far else 0.0,
         )
         if space not in _CELLS:
             _CELLS[space] = cells_of(space.items, space.tree, space.dimension)

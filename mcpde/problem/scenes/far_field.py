@@ -19,6 +19,7 @@ class FarField(NamedTuple):
     radius: float
     normal: Floats  # of the layers, or 0
     depth: float  # about the distance beyond which a stack of layers looks like a single interface
+    shift: float  # far away, a charge in the stack acts as one this much further from either side
 
 
 def open_axes(box: Floats, dimension: int) -> list[int]:
@@ -54,7 +55,7 @@ def far_field(box: Floats, dimension: int, items: Items, media: Media) -> FarFie
             "body: an endless wire is not offered in three dimensions without a ground plane; give it a length, or "
             "state its cross-section in the plane"
         )
-    axis, levels = _layers(box, dimension, bounds[spans > 0], media)
+    axis, levels, layers = _layers(box, dimension, bounds[spans > 0], media)
     finite = items.only(spans == 0)
     corners = bounds[spans == 0, :, :dimension].reshape(-1, dimension)
     centre = np.zeros(3)
@@ -66,7 +67,17 @@ def far_field(box: Floats, dimension: int, items: Items, media: Media) -> FarFie
     values = np.r_[media.rows[:, PERMITTIVITY], 1.0]
     contrast = values.max() / values[values > 0].min()
     radius = max(farthest(finite, centre, box, dimension), 1e-3)
-    return FarField(centre, radius, np.eye(3)[axis] * bool(len(levels)), float(depth * contrast))
+    shift = _shift(levels, layers, centre[axis], np.abs(box[:, axis]).min() < ENDLESS) if depth else 0.0
+    return FarField(centre, radius, np.eye(3)[axis] * bool(len(levels)), float(depth * contrast), shift)
+
+
+def _shift(levels: Floats, layers: Floats, middle: float, is_mirrored: bool) -> float:
+    """What the layers conduct beyond what a single interface in their middle would, over the two outer values."""
+    outer = layers[[0, -1]]
+    if is_mirrored:
+        outer = outer * [levels[0] < middle, levels[0] > middle]
+    excess = np.diff(layers) @ (middle - levels)
+    return float(excess / (outer.sum() or 1.0))
 
 
 def farthest(items: Items, centre: Floats, box: Floats, dimension: int) -> float:
@@ -78,10 +89,10 @@ def farthest(items: Items, centre: Floats, box: Floats, dimension: int) -> float
     return float(np.minimum(reach, np.linalg.norm(corners, axis=1)).max(initial=0.0))
 
 
-def _layers(box: Floats, dimension: int, faces: Floats, media: Media) -> tuple[int, Floats]:
-    """The axis across the endless interfaces, and the levels at which the permittivity changes."""
+def _layers(box: Floats, dimension: int, faces: Floats, media: Media) -> tuple[int, Floats, Floats]:
+    """The axis across the endless interfaces, the levels at which the permittivity changes, and its values."""
     if not len(faces):
-        return 0, np.empty(0)
+        return 0, np.empty(0), np.ones(1)
     axis = int(np.ptp(faces[0], axis=0).argmin())
     along = [other for other in range(dimension) if other != axis]
     if (faces[:, :, along] != box[:, along]).any() or np.ptp(faces[:, :, axis], axis=1).any():
@@ -94,4 +105,5 @@ def _layers(box: Floats, dimension: int, faces: Floats, media: Media) -> tuple[i
         box[np.abs(box).argmax(axis=0), np.arange(3)] * 1e-20 * (np.arange(3) < dimension), (len(levels) + 1, 1)
     )
     places[:, axis] = np.r_[levels[0] - 1, (levels[1:] + levels[:-1]) / 2, levels[-1] + 1]
-    return axis, levels[np.diff(media.at(places)) != 0]
+    values = media.at(places)
+    return axis, levels[np.diff(values) != 0], values[np.r_[True, np.diff(values) != 0]]
