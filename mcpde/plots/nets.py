@@ -60,7 +60,7 @@ def _draw_view(axis: Any, scene: Scene, axes: list[int], shown: Ints, colours: F
     depth = scene.parts.items.bounds[shown, 1, 2] if axes[1] == 1 else -scene.parts.items.bounds[shown, 0, 1]
     shown = shown[np.argsort(depth, kind="stable")]
     own, outlines = colours[scene.net[shown]], _outlines(scene.parts.items.only(shown), axes, window)
-    width = 1.2 if len(shown) < 100 else 0.0 if scene.dimension == 3 else 0.5
+    width = 2.0 if len(shown) < 100 else 0.0 if scene.dimension == 3 else 0.5
     axis.add_collection(
         PolyCollection(outlines, facecolors=own, edgecolors=own, linewidths=width, rasterized=len(shown) > 5000)
     )
