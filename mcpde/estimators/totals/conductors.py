@@ -9,7 +9,7 @@ from mcpde.estimators.totals.ramps import BoxRamp, Ramp, ShellRamp
 from mcpde.estimators.totals.term import flux_per_slope
 from mcpde.estimators.totals.total import Total
 from mcpde.geometry.scenes.gaps import touching
-from mcpde.geometry.scenes.items import CONDUCTOR, ENDLESS, INTERFACE
+from mcpde.geometry.scenes.items import CONDUCTOR, ENDLESS, INTERFACE, LEAKY
 from mcpde.geometry.scenes.tree import around
 from mcpde.guides.adjoint import Functional
 from mcpde.problem.posed import Posed
@@ -25,7 +25,8 @@ def conductor_flux(posed: Posed, key: str, name: str) -> Total:
     for surface in space.governed.divided:
         if np.ptp(is_named[np.flatnonzero(space.governed.surface == surface)].astype(int)):
             raise InputError(f"query.{key}: {name!r} is a part of a conductor, and in open space only whole ones serve")
-    is_conductor, none = space.items.role == CONDUCTOR, np.zeros(1)
+    # A wall with a flux, or a Robin wall, counts as a conductor here.
+    is_conductor, none = np.isin(space.items.role, (CONDUCTOR, LEAKY)), np.zeros(1)
     is_own = is_conductor & is_named[space.piece]
 
     def total(terms: tuple[Ramp, ...], known: float) -> Total:
@@ -42,8 +43,7 @@ def conductor_flux(posed: Posed, key: str, name: str) -> Total:
     encloses = (is_outer & is_own).any() and not (is_outer & is_rest).any()
     if space.far_piece < 0 and (encloses or not is_rest.any()):
         # It takes all that the sources and the other conductors give.
-        strengths = [source.strength.constant or 0.0 for source in posed.payoff.point_sources]
-        is_own, sign, known = is_rest, -1.0, -2 * flux_per_slope(process) * sum(strengths)
+        is_own, sign, known = is_rest, -1.0, -flux_per_slope(process) * float(space.charges.strength.sum())
     if (is_own & is_endless).any():
         raise InputError(f"query.{key}: that of {name!r} is infinite, as it faces another endless wall; leave it out")
     if not is_own.any():
@@ -69,7 +69,7 @@ def check_apart(posed: Posed, key: str, name: str) -> None:
     """Refuses a conductor that touches another."""
     space = posed.process.space
     assert isinstance(space, SceneSpace)
-    is_conductor = space.items.role == CONDUCTOR
+    is_conductor = np.isin(space.items.role, (CONDUCTOR, LEAKY))
     is_own: Bools = is_conductor & pieces_named(posed, key, name)[space.piece]
     own = space.items.only(is_own)
     bounds = own.bounds.clip(*space.box)
@@ -80,7 +80,9 @@ def check_apart(posed: Posed, key: str, name: str) -> None:
         shared = np.array([np.maximum(bounds[one[pair], 0], theirs[0]), np.minimum(bounds[one[pair], 1], theirs[1])])
         place = shared[:, : space.dimension].clip(*space.bounds).mean(axis=0)
         wall = space.names[piece] if piece < len(space.names) else posed.process.walls[space.condition[piece]].name
+        is_short = own.role[one[pair]] == space.items.role[other[pair]] == CONDUCTOR
+        cause = "which shorts the two" if is_short else "where the flux of each alone is not offered in open space"
         raise InputError(
-            f"query.{key}: {name!r} touches {repr(wall) if wall else 'a Dirichlet side of the domain'} at "
-            f"{rounded_place(posed.process, place)}, which shorts the two; leave a gap, or give both the same name"
+            f"query.{key}: {name!r} touches {repr(wall) if wall else 'a side of the domain'} at "
+            f"{rounded_place(posed.process, place)}, {cause}; leave a gap, or give both the same name"
         )

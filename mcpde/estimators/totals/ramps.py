@@ -14,7 +14,7 @@ from mcpde.estimators.totals.hulls import Hull
 from mcpde.estimators.totals.lines import Lines, Surroundings, directions, points_on
 from mcpde.estimators.totals.solution import HeldSolutions, Solution
 from mcpde.estimators.totals.term import Term, flux_per_slope
-from mcpde.geometry.scenes.items import ENDLESS, INTERFACE, Items
+from mcpde.geometry.scenes.items import ENDLESS, LEAKY, Items
 from mcpde.geometry.scenes.media import PERMITTIVITY
 from mcpde.geometry.scenes.tree import BoxTree, around
 from mcpde.kernels.open_space import OpenSpace
@@ -36,7 +36,7 @@ class Ramp(Term):
         self.weight = abs(self.factor) * float(space.media.rows[:, PERMITTIVITY].max(initial=1.0))
         grown, boxes = hull.grown(space), np.arange(len(hull.reach) + 1)
         box, other = BoxTree.of(grown).meeting(grown)
-        interfaces = space.items.only(space.items.role == INTERFACE)
+        interfaces = space.items.only(space.items.role >= LEAKY)
         owner, met = BoxTree.of(interfaces.bounds).meeting(grown) if len(interfaces.rows) else (box[:0], box[:0])
         lists = box[box != other].searchsorted(boxes), other[box != other], owner.searchsorted(boxes)
         self.surroundings = Surroundings(*hull, *lists, interfaces.rows[met], np.ascontiguousarray(space.media.rows))

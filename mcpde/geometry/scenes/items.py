@@ -12,7 +12,9 @@ from mcpde.lanes import ROW, Numbers, count_of, gather_rows, where
 
 ENDLESS = 1e120  # stands for infinity, so that 0 times it is 0 and its square is finite
 RADIUS, ROLE = 6, 7  # columns of `Items.rows`
-CONDUCTOR, SOURCE, INTERFACE = 0.0, 1.0, 2.0  # roles
+LEAK, INFLOW = 6, 7  # columns of `Items.more`, for a leaky item
+# Roles. Of two items in one place, that with the lower role counts. The last two are surfaces with two sides.
+CONDUCTOR, SOURCE, LEAKY, INTERFACE = 0.0, 1.0, 2.0, 3.0
 
 
 class Items(NamedTuple):
@@ -154,7 +156,7 @@ def offset(row: tuple, more: Floats, item: Numbers, x: Numbers, y: Numbers, z: N
 def distance(row: tuple, more: Floats, item: Numbers, x: Numbers, y: Numbers, z: Numbers) -> Numbers:
     """To the item; for a ball that is an interface, to its surface."""
     gap = offset(row, more, item, x, y, z)[3] - max(row[RADIUS], 0.0)
-    return where(row[ROLE] == INTERFACE, abs(gap), gap)
+    return where(row[ROLE] >= LEAKY, abs(gap), gap)
 
 
 @hot

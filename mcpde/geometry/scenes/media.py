@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import inlined
-from mcpde.geometry.scenes.items import ENDLESS, INTERFACE, RADIUS, Items, in_space
+from mcpde.geometry.scenes.items import ENDLESS, INTERFACE, RADIUS, ROLE, Items, in_space
 from mcpde.lanes import Numbers, where
 
 PERMITTIVITY = 7  # the column
@@ -31,15 +31,22 @@ class Media(NamedTuple):
     def at(self, places: Floats) -> Floats:
         return np.asarray(np.r_[self.rows[:, PERMITTIVITY], 1.0][self.number_at(places)])
 
-    def interfaces(self) -> Items:
-        """The surfaces of all shapes, hidden or not, each once."""
-        is_ball = self.rows[:, RADIUS] > 0
-        balls, boxes = np.unique(self.rows[is_ball, :PERMITTIVITY], axis=0), self.rows[~is_ball, :6].reshape(-1, 2, 3)
-        box, side, axis = np.nonzero(np.abs(boxes) < ENDLESS)
-        faces = boxes[box]
-        faces[np.arange(len(box)), :, axis] = boxes[box, side, axis][:, None]
-        flat = Items.boxes(np.unique(faces, axis=0), INTERFACE)
-        return Items.joined([flat, Items.balls(balls[:, :3], balls[:, RADIUS], INTERFACE)])
+    def interfaces(self, besides: Items) -> Items:
+        """The surfaces of all shapes, hidden or not, each once, unless it is among those others."""
+        rows = np.r_[besides.rows, surfaces_of(self.rows, INTERFACE)[0].rows]
+        firsts = np.unique(rows[:, :ROLE] + 0.0, axis=0, return_index=True)[1]
+        rows = rows[firsts[firsts >= len(besides.rows)]]
+        return Items(rows, np.zeros_like(rows))
+
+
+def surfaces_of(rows: Floats, role: float) -> tuple[Items, Ints]:
+    """The spheres of balls and the finite faces of boxes, each with the number of its row."""
+    boxes, balls = rows[:, :6].reshape(-1, 2, 3), np.flatnonzero(rows[:, RADIUS] > 0)
+    box, side, axis = np.nonzero((np.abs(boxes) < ENDLESS) & (rows[:, RADIUS, None, None] == 0))
+    faces = boxes[box]
+    faces[np.arange(len(box)), :, axis] = boxes[box, side, axis][:, None]
+    spheres = Items.balls(rows[balls, :3], rows[balls, RADIUS], role)
+    return Items.joined([Items.boxes(faces, role), spheres]), np.r_[box, balls]
 
 
 @inlined

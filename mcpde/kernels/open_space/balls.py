@@ -6,7 +6,7 @@ the item is a mirror in it, so the method of images gives the exact chance that 
 
 from mcpde.arrays import Floats
 from mcpde.compiled import hot, inlined
-from mcpde.geometry.scenes.items import CONDUCTOR, ENDLESS, INTERFACE, SOURCE
+from mcpde.geometry.scenes.items import CONDUCTOR, ENDLESS, LEAKY, SOURCE
 from mcpde.kernels.open_space import state
 from mcpde.kernels.open_space.neighbours import LARGEST
 from mcpde.kernels.open_space.state import Crowd, Stage, chosen, length_of, load_vector, place_of, shifted, store_vector
@@ -23,7 +23,7 @@ def choose_balls(stage: Stage, crowd: Crowd, start: int, count: int, plan: Float
             load_vector(plan, state.HOST + lane),
             min(load(plan, state.ROOM + lane), stage.reach),
         )
-        x, y, z = place_of(crowd, start + lane)
+        (x, y, z), room = place_of(crowd, start + lane), where(role == LEAKY, stage.leaky_step * room, room)
         curvature, is_curved = 0.0 * room, count_of(radius > 0)
         if is_curved:
             curvature = where(radius > 0, 1 / max(radius, 1e-300), 0.0)
@@ -34,7 +34,7 @@ def choose_balls(stage: Stage, crowd: Crowd, start: int, count: int, plan: Float
         )
         kind = where(stands & (role == CONDUCTOR), state.FREE if stage.lands else state.ON_CONDUCTOR, state.FREE)
         if len(stage.media):
-            is_interface = role == INTERFACE
+            is_interface = role >= LEAKY
             kind = where(is_interface & (abs(height) < stage.tight), state.TIGHT, kind)
             kind = where(is_interface & stands, state.ON_INTERFACE, kind)
             if not stage.is_plane:  # there, inversion is no mirror for an interface
@@ -42,7 +42,7 @@ def choose_balls(stage: Stage, crowd: Crowd, start: int, count: int, plan: Float
                 kind = where(is_interface & stands & (radius > 0), arrived, kind)
             size = where(kind == state.TIGHT, stage.tight, where(kind == state.ON_SPHERE, room, size))
         catch = where(role == SOURCE, CATCH * radius, stage.shell)
-        kind = where((height <= catch) & (role != INTERFACE), state.CAUGHT, kind)
+        kind = where((height <= catch) & (role < LEAKY), state.CAUGHT, kind)
 
         mirrored = (kind == state.ON_CONDUCTOR) | (kind == state.ON_INTERFACE)
         room, weakness = where(mirrored, room, 0.0), max(1 + curvature * height, 1e-100)
@@ -66,10 +66,8 @@ def _call_back(stage: Stage, crowd: Crowd, start: int, count: int, plan: Floats)
         away = shifted(place_of(crowd, start + lane), -1.0, stage.far_centre)
         distance = length_of(away[0], away[1], away[2])
         is_far, inverse = distance > stage.far_trigger, 1 / max(distance, 1e-300)
-        axis, ball = (
-            shifted((0.0, 0.0, 0.0), inverse, away),
-            (stage.far_radius, stage.far_radius * inverse, state.FROM_AFAR),
-        )
+        size = max(stage.far_share * distance, stage.far_radius)
+        axis, ball = shifted((0.0, 0.0, 0.0), inverse, away), (size, size * inverse, state.FROM_AFAR)
         store_vector(
             plan, state.CENTRE + lane, chosen(is_far, stage.far_centre, load_vector(plan, state.CENTRE + lane))
         )

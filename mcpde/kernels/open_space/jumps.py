@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, widened
-from mcpde.geometry.scenes.items import ENDLESS
+from mcpde.geometry.scenes.items import ENDLESS, INFLOW, LEAK, distance
 from mcpde.geometry.scenes.media import permittivity_at
 from mcpde.kernels.open_space import state
 from mcpde.kernels.open_space.balls import choose_balls
@@ -23,8 +23,8 @@ from mcpde.kernels.open_space.state import (
     store_vector,
     uniform_pair,
 )
-from mcpde.lanes import WIDTH, Lanes, append, count_of, first_lanes, load, store, where
-from mcpde.laws.elementary import near_sin_cos
+from mcpde.lanes import WIDTH, Lanes, append, count_of, first_lanes, gather_rows, load, store, where
+from mcpde.laws.elementary import log, near_sin_cos
 from mcpde.tiling.scene_cells import Cells
 
 LONGEST_FROM_SPHERE = 1.5  # radii
@@ -160,9 +160,13 @@ def _jump(
         direct, mirrored = 1 + t * (t - 2 * cosine), (1 + image * (image - 2 * cosine)) * weakness * weakness
         returns = t
         if len(stage.media):
-            before, after, shift = _dot(axis, stage.far_normal), _dot(way, stage.far_normal), stage.far_shift
+            before, after, shift = (
+                _dot(axis, stage.far_normal),
+                _dot(way, stage.far_normal),
+                stage.far_shift / max(size, stage.far_radius),
+            )
             mirrored = where(is_far, direct + 4 * t * before * after, mirrored)
-            if shift:  # a walker returns with the ratio of a charge's potentials at the two places
+            if stage.far_shift:  # a walker returns with the ratio of a charge's potentials at the two places
                 squares = (1 + shift * (shift + 2 * abs(after))) / (1 + shift * t * (shift * t + 2 * abs(before)))
                 returns = t * math.sqrt(squares)
         if stage.is_plane:
@@ -184,6 +188,12 @@ def _jump(
                 there = chosen(chooses & (side * (own + other) >= own), twin, there)
                 stays |= (kind == state.TIGHT) & (own == 0)
             there = chosen(stays, here, there)
+            if stage.has_leaks:
+                has_met = (touches & (kind == state.ON_INTERFACE)) | ((kind == state.ON_SPHERE) & ~stays)
+                is_lost, gain = _exchange(stage, load(crowd.item, at), there, has_met, curvature, streams)
+                ends, gain, is_real = ends | is_lost, load(crowd.gain, at) + gain, first_lanes(count - lane)
+                append(ended.gain, done, gain, is_real & (ends | escapes))
+                append(crowd.gain, alive, gain, is_real & ~(ends | escapes))
         if stage.has_mirrors:
             low, high = stage.low, stage.high
             there = (
@@ -196,6 +206,26 @@ def _jump(
         done = _append(ended, done, here, walker, where(escapes, state.ESCAPED, item), is_real & (ends | escapes))
         alive = _append(crowd, alive, there, walker, item, is_real & ~(ends | escapes))
     return alive, done
+
+
+@inlined
+def _exchange(stage: Stage, item: Lanes, there: tuple, has_met: Lanes, curvature: Lanes, streams: Ints) -> tuple:
+    """Whether a Robin wall takes the walker, and what a flux gives it.
+
+    Take the harmonic function z that rises from the wall with a slope of 1. Its value where a walker that met the wall
+    leaves its ball has the mean of the local time. A chance of 1 / (1 + h z) to go on keeps 1 + h z exact.
+    """
+    more, height = (
+        gather_rows(stage.more, item),
+        distance(gather_rows(stage.rows, item), stage.more, item, there[0], there[1], there[2]),
+    )
+    if stage.is_plane:
+        height = where(curvature > 0, log(1 + curvature * height) / max(curvature, 1e-100), height)
+    else:
+        height = height / (1 + curvature * height)
+    permittivity = _permittivity(stage, there)  # rounding may put a walker that grazes the wall behind it
+    height = where(has_met & (permittivity > 0), height / max(permittivity, 1e-100), 0.0)
+    return uniform_pair(streams)[0] * (1 + more[LEAK] * height) > 1, more[INFLOW] * height
 
 
 @inlined

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.compiled import hot, inlined, widened
-from mcpde.geometry.scenes.items import CONDUCTOR, ENDLESS, INTERFACE, RADIUS, ROLE, distance, from_triangle, offset
+from mcpde.geometry.scenes.items import CONDUCTOR, ENDLESS, LEAKY, RADIUS, ROLE, distance, from_triangle, offset
 from mcpde.kernels.open_space import state
 from mcpde.kernels.open_space.state import STRIP, Crowd, Near, Stage, length_of, load_vector, place_of, store_vector
 from mcpde.lanes import ROW, WIDTH, Lanes, count_of, first_lanes, gather, gather_rows, load, store, to_int32, where
@@ -169,7 +169,7 @@ def _keep_clear(
             if stage.has_overlaps:
                 rise = _rise(row, stage.more, item, foot, axis)
                 depth = (row[3] - row[0]) * axis[0] + (row[4] - row[1]) * axis[1] + (row[5] - row[2]) * axis[2]
-                is_level = (abs(rise) + abs(depth) + row[RADIUS] <= stage.tight) & (row[ROLE] == INTERFACE)
+                is_level = (abs(rise) + abs(depth) + row[RADIUS] <= stage.tight) & (row[ROLE] >= max(role, LEAKY))
                 is_no_obstacle |= (is_level | ((role == CONDUCTOR) & (rise <= stage.shell))) & (radius <= 0)
             gap = distance(row, stage.more, item, foot[0], foot[1], foot[2])
             room = where(is_no_obstacle, room, min(room, gap))

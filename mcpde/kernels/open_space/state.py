@@ -38,18 +38,21 @@ class Stage(NamedTuple):
     is_plane: np.bool
     lands: np.bool  # whether it matters where on a conductor a walk ends
     has_mirrors: np.bool
+    has_leaks: np.bool
     has_overlaps: np.bool  # whether any items may touch
     low: tuple[float, float, float]  # the mirrors
     high: tuple[float, float, float]
     shell: float  # a walker this near to a conductor ends on it
     tight: float  # the shortest step, at the edge of an interface
     reach: float  # the longest, but for the return from afar
+    leaky_step: float  # the share of its room that a step on a leaky wall takes
     bubble_step: float  # in radii: the longest step from a sphere that conducts less than what surrounds it
     far_centre: tuple[float, float, float]
     far_radius: float  # of the sphere to which a walker returns
     far_trigger: float  # from beyond this distance
     far_normal: tuple[float, float, float]  # of the interface through its centre, or 0
-    far_shift: float  # in far radii: see FarField
+    far_shift: float  # see FarField
+    far_share: float  # of its distance: a walker comes no nearer than that in one return
 
 
 @by_reference
@@ -59,13 +62,14 @@ class Crowd(NamedTuple):
     x: Floats
     y: Floats
     z: Floats
+    gain: Floats  # from walls with a flux
     walker: Ints
     item: Ints  # the nearest one, or that which ended the walk
 
     @classmethod
     def of(cls, count: int) -> "Crowd":
-        x, y, z = np.zeros((3, count + WIDTH))
-        return cls(x, y, z, np.arange(count + WIDTH, dtype=np.int32), np.zeros(count + WIDTH, np.int32))
+        x, y, z, gain = np.zeros((4, count + WIDTH))
+        return cls(x, y, z, gain, np.arange(count + WIDTH, dtype=np.int32), np.zeros(count + WIDTH, np.int32))
 
     def places(self, count: int) -> Floats:
         return np.stack([self.x[:count], self.y[:count], self.z[:count]], axis=1)

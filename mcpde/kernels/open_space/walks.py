@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.geometry.scenes.items import ENDLESS, RADIUS, Items, in_space
+from mcpde.geometry.scenes.items import ENDLESS, LEAK, LEAKY, RADIUS, Items, in_space
 from mcpde.geometry.scenes.media import PERMITTIVITY, Media
 from mcpde.geometry.scenes.tree import around
 from mcpde.kernels.open_space.jumps import walk
@@ -20,6 +20,7 @@ from mcpde.tiling.scene_cells import COUNT, Cells, cells_of
 STEPS_PER_CALL = 10_000_000  # so that a run can be stopped promptly
 SHELL, THINNEST_SHELL = 1e-8, 2e-14  # of the narrowest item's width; and in working units
 TIGHT = 1e-4  # of the shell
+ROBIN_STEP = 0.7  # of its room, at coarseness 1
 BUBBLE_STEP = 0.5  # radii, at coarseness 1
 LAYERED_RADIUS = 1.2  # at coarseness 1, times the size of the bodies and the depth of the layers
 MOST_COMPARED = 1000  # items; among more, some are taken to touch
@@ -34,8 +35,9 @@ class SceneWalks:
         assert isinstance(space, SceneSpace)
         self.space, far, bounds = space, space.far, space.items.bounds[:, :, : space.dimension]
         has_bubble = space.dimension == 3 and _has_bubble(space.media)
-        self.exact = not (far and far.depth) and not has_bubble
-        self.order = 2.0 if has_bubble or space.dimension == 2 else 3.0
+        has_robin = bool(space.items.more[:, LEAK].any())
+        self.exact = not ((far and far.depth) or has_bubble or has_robin)
+        self.order = 2.0 if has_bubble or has_robin or space.dimension == 2 else 3.0
         widths = np.sort(np.ptp(bounds, axis=1), axis=1)[:, 1]
         shell = max(SHELL * float(widths.min(initial=0.1, where=widths > 0)), THINNEST_SHELL)
         radius = trigger = math.inf
@@ -51,18 +53,21 @@ class SceneWalks:
             is_plane=np.bool(space.dimension == 2),
             lands=np.bool(space.lands),
             has_mirrors=np.bool((np.abs(space.mirrors) < ENDLESS).any()),
+            has_leaks=np.bool((space.items.role == LEAKY).any()),
             has_overlaps=np.bool(_may_touch(space)),
             low=_triple(space.mirrors[0]),
             high=_triple(space.mirrors[1]),
             shell=shell,
             tight=max(TIGHT * shell, THINNEST_SHELL / 8),
             reach=math.inf,
+            leaky_step=ROBIN_STEP * coarseness if has_robin else 1.0,
             bubble_step=BUBBLE_STEP * coarseness,
             far_centre=_triple(far.centre if far else np.zeros(3)),
             far_radius=float(radius),
             far_trigger=float(trigger),
             far_normal=_triple(far.normal if far else np.zeros(3)),
-            far_shift=float(far.shift / radius) if far else 0.0,
+            far_shift=far.shift if far else 0.0,
+            far_share=0.0,
         )
         if space not in _CELLS:
             _CELLS[space] = cells_of(space.items, space.tree, space.dimension)
@@ -80,7 +85,9 @@ class SceneWalks:
             place[:, axis].clip(*self.space.mirrors[:, axis], out=column[: len(place)])
         streams = generator.bit_generator.random_raw(4 * WIDTH).view(np.int64)
         plan, near = np.full(PLAN, ENDLESS), Near.of(self.longest, self.common, self.stage.rows)
-        stage, passes = (self.stage, STEPS_PER_CALL) if reach is None else (self.stage._replace(reach=reach), 1)
+        stage, passes = (
+            (self.stage, STEPS_PER_CALL) if reach is None else (self.stage._replace(reach=reach, far_share=0.5), 1)
+        )
         return (
             crowd,
             ended,
@@ -98,20 +105,24 @@ class SceneWalks:
         ends[rows] -= distance[:, None] * normal
         piece[walker[rows]] = space.pieces_at(own[rows], ends[rows, : space.dimension])
         place[walker], flux = ends, None
-        if len(space.charges.place):
-            rows, weight = np.flatnonzero(piece >= space.first_charge), np.zeros(len(start))
-            flux = Probes(place[:, : space.dimension], np.zeros(len(start)), weight, piece.copy())
-            weight[rows], place[rows] = self._past_charges(piece[rows] - space.first_charge, place[rows], generator)
-            piece[rows] = -1
+        if space.gain_piece >= 0:
+            rows, gain = np.flatnonzero(piece >= space.first_charge), np.empty(len(start))
+            gain[crowd.walker[:left]], gain[walker] = crowd.gain[:left], ended.gain[:done]
+            potential, place[rows] = self._past_charges(piece[rows] - space.first_charge, place[rows], generator)
+            gain[rows], piece[rows] = gain[rows] + potential, -1
+            where = place[:, : space.dimension], np.zeros(len(start))
+            flux = Probes(*where, gain / space.gain_unit, np.full(len(start), space.gain_piece))
         return Moves(np.ascontiguousarray(place[:, : space.dimension]), piece, flux=flux)
 
     def _past_charges(self, charge: Ints, place: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
-        """The Green function of each charge's ball, and where the walker leaves that ball."""
+        """The potential of each charge within its ball, and where the walker leaves that ball."""
         space, dimension = self.space, self.space.dimension
-        centre, radius, normal, permittivity = (column[charge] for column in space.charges)
+        centre, extent, strength, radius, normal, permittivity = (column[charge] for column in space.charges)
         start = (place - centre) / radius[:, None]
         distance = np.linalg.norm(start, axis=1)
-        green = -np.log(distance) / math.pi if dimension == 2 else (1 / distance - 1) / radius / (2 * math.pi)
+        outer = np.maximum(distance, extent / radius)
+        within = (1 - (distance / outer) ** 2) / 2  # what a uniform ball adds inside itself
+        green = (within - np.log(outer)) * 2 if dimension == 2 else ((1 + within) / outer - 1) / radius
         # Of the two ends of a random chord, the nearer is the likelier by the ratio of their distances (Malmheden).
         way = in_space(generator.standard_normal((len(charge), dimension)))
         way /= np.linalg.norm(way, axis=1, keepdims=True)
@@ -128,7 +139,9 @@ class SceneWalks:
             own, other = (space.media.at(centre + radius[:, None] * side) for side in (end, twin))
             end = np.where((touches & (generator.random(len(charge)) * (own + other) >= own))[:, None], twin, end)
         end, (low, high) = centre + radius[:, None] * end, space.mirrors
-        return green / permittivity, np.minimum(np.maximum(end, 2 * low - end), 2 * high - end)
+        return strength * green / (4 * math.pi * permittivity), np.minimum(
+            np.maximum(end, 2 * low - end), 2 * high - end
+        )
 
 
 def _triple(values: Floats) -> tuple[float, float, float]:

@@ -179,6 +179,8 @@ def _media(problem: Problem, box: Floats) -> Media:
 def _bounds(problem: Problem, box: Floats, bodies: Items, media: Media) -> Floats:
     dimension, shapes = box.shape[1], Items.joined([bodies, Items(media.rows, media.rows)])
     points = [entry.point for entry in problem.source if entry.point and len(entry.point) == dimension]
+    balls = [entry.ball for entry in problem.source if entry.ball and len(entry.ball.center) == dimension]
+    points += [[at + side * ball.radius for at in ball.center] for ball in balls for side in (-1, 1)]
     corners = np.concatenate(
         [shapes.bounds[:, :, :dimension].reshape(-1, dimension), np.reshape(points, (-1, dimension))]
     )

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.geometry.scenes.items import ENDLESS, INTERFACE, Items
+from mcpde.errors import InputError
+from mcpde.geometry.scenes.items import ENDLESS, INFLOW, INTERFACE, Items
 from mcpde.geometry.scenes.media import PERMITTIVITY, Media
 from mcpde.problem.scenes.scope import Unserved
 
@@ -26,13 +27,16 @@ def open_axes(box: Floats, dimension: int) -> list[int]:
     return [axis for axis in range(dimension) if np.abs(box[:, axis]).max() >= ENDLESS]
 
 
-def channel_ends(box: Floats, bounds: Floats, media: Media) -> Floats:
-    """For a box that is open along one axis: where mirrors can close it, and change nothing."""
-    values = np.r_[media.rows[:, PERMITTIVITY], 1.0]
+def channel_ends(box: Floats, bounds: Floats, items: Items, media: Media) -> Floats:
+    """The box, closed at the open ends of an insulated channel. Mirrors there change nothing."""
+    if len(axes := open_axes(box, bounds.shape[1])) != 1:
+        return box
+    values, [axis], ends = np.r_[media.rows[:, PERMITTIVITY], 1.0], axes, box.copy()
     width = np.ptp(box, axis=0).max(where=np.abs(box).max(axis=0) < ENDLESS, initial=0.0)
     reach = WIDTHS_TO_FORGET * width * np.sqrt(values.max() / values[values > 0].min())
-    ends = box.copy()
-    ends[:, : bounds.shape[1]] = (bounds + np.array([[-reach], [reach]])).clip(*box[:, : bounds.shape[1]])
+    is_insulated = (np.abs(items.bounds[items.role != INTERFACE, :, axis]) < ENDLESS).all(axis=0)
+    closes = is_insulated & (np.abs(box[:, axis]) >= ENDLESS)
+    ends[closes, axis] = (bounds[:, axis] + [-reach, reach])[closes]
     return ends
 
 
@@ -43,6 +47,8 @@ def far_field(box: Floats, dimension: int, items: Items, media: Media) -> FarFie
     bounds = items.bounds.clip(*box)
     spans = (np.abs(bounds[:, :, axes]) >= ENDLESS).any(axis=1).sum(axis=1)
     is_interface = items.role == INTERFACE
+    if items.more[spans > 0, INFLOW].any():
+        raise InputError("boundary: an endless wall with a flux leaves no bounded solution; put the flux on a body")
     if (spans[~is_interface] >= max(len(axes) - 1, 1)).any():
         return None
     if len(axes) < dimension:

@@ -24,7 +24,10 @@ def suits_scene(problem: Problem) -> bool:
         return False
     dimension = boxes_of(problem.domain).shape[2]
     is_chip = any(body.file and is_chip_layout(body.file) for body in problem.body)
-    return bool(is_chip or (problem.query.capacitance and dimension == 3)) and not is_driven(problem, dimension)
+    is_exact = not any(entry.robin for entry in problem.boundary)
+    return bool(is_chip or (problem.query.capacitance and dimension == 3 and is_exact)) and not is_driven(
+        problem, dimension
+    )
 
 
 def _is_sheet(body: Body) -> bool:

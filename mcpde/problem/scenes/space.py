@@ -7,76 +7,61 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError
-from mcpde.geometry.scenes.items import ENDLESS, INTERFACE, Items, boxes_in_space, in_space, moved
-from mcpde.geometry.scenes.media import PERMITTIVITY, Media
+from mcpde.geometry.scenes.items import ENDLESS, INFLOW, INTERFACE, LEAK, LEAKY, Items, boxes_in_space, in_space, moved
+from mcpde.geometry.scenes.media import PERMITTIVITY, Media, surfaces_of
 from mcpde.geometry.scenes.parts import Parts
 from mcpde.geometry.scenes.scene import Scene
 from mcpde.geometry.scenes.tree import BoxTree, around
 from mcpde.problem.frame import Frame
 from mcpde.problem.scenes.charges import Charges
-from mcpde.problem.scenes.far_field import channel_ends, far_field, open_axes
+from mcpde.problem.scenes.far_field import channel_ends, far_field
 from mcpde.problem.scenes.scope import Unserved
 from mcpde.problem.scenes.surfaces import Governed, govern, spread_on
 from mcpde.problem.selection import Selector
 from mcpde.problem.space import TOUCHING, Nearest, Space
 
+ANISOTROPIC = "equation.diffusivity: in open space, with balls, materials, fluxes or Robin walls, it must be one number"
+
 
 class SceneSpace(Space):
     """`items` are all that a step must keep clear of, and `piece` has that of each, or -1 for an interface.
 
-    An insulated body is a material that conducts nothing. An insulated side is one of the `mirrors`.
+    An insulated side is one of the `mirrors`. Behind any other wall that is not held at a value lies a material that
+    conducts nothing. If something passes through that wall, its faces are leaky items.
     """
 
     feature = "scene"
     mixes_axes = False
     lands = False  # whether it matters where on a conductor a walk ends
+    gain_piece, gain_unit = -1, 1.0  # all that walks gain on their way is told as multiples of this piece's flux
 
-    def __init__(self, scene: Scene, governed: Governed, absorbs: Bools, frame: Frame) -> None:
+    def __init__(self, scene: Scene, governed: Governed, frame: Frame) -> None:
         self.dimension, self.governed, self.names, self.frame = scene.dimension, governed, scene.names, frame
         centre, scale = in_space(frame.centre), np.r_[np.diag(frame.matrix), 1.0][:3]
-        media = Items(scene.media.rows, np.zeros_like(scene.media.rows))
-        if np.ptp(scale[: self.dimension]) and ((scene.parts.items.radius > 0).any() or len(media.rows)):
-            raise Unserved("equation.diffusivity: with balls or materials in open space, it must be one number")
+        self.is_isotropic = not np.ptp(scale[: self.dimension])
+        if not self.is_isotropic and ((scene.parts.items.radius > 0).any() or len(scene.media.rows)):
+            raise Unserved(ANISOTROPIC)
         self.bounds, self.box = frame.to_working(scene.bounds), moved(boxes_in_space(scene.box), centre, scale)
-        self.boxes, self.condition = self.bounds[None], governed.condition
-        self.walls = Parts.joined([scene.parts, Parts.each(Items.boxes(scene.sides))])
-        self.walls = self.walls._replace(items=self.walls.items.mapped(centre, scale))
+        self.boxes, self.condition = self.bounds[None], governed.condition.copy()
+        walls = Parts.joined([scene.parts, Parts.each(Items.boxes(scene.sides))])
+        self.walls = walls._replace(items=walls.items.mapped(centre, scale))
         self.surface = np.r_[scene.net, len(scene.names) + np.arange(len(scene.sides))]
-
-        is_held, is_body = absorbs[self.condition[self.surface]], self.surface < len(scene.names)
-        self.mirrors = np.tile([[-ENDLESS], [ENDLESS]], 3)
-        for low, high in self.walls.items.only(~is_held & ~is_body).bounds:
-            self.mirrors[0] = np.where(high < ENDLESS, high, self.mirrors[0])
-            self.mirrors[1] = np.where(low > -ENDLESS, low, self.mirrors[1])
-        insulators = self.walls.items.only(~is_held & is_body)
-        if (insulators.radius < 0).any() or not np.ptp(insulators.bounds, axis=1).all():
-            raise Unserved("boundary: in open space or among sheets, an insulated body must be a thick box or a ball")
-        shapes = self._beyond_mirrors(Items.joined([insulators, media.mapped(centre, scale)]))
-        self.media = Media.of(shapes, np.r_[np.zeros(len(insulators.rows)), scene.media.rows[:, PERMITTIVITY]])
-        conductors, interfaces = self._beyond_mirrors(self.walls.items.only(is_held)), self.media.interfaces()
-        self.items = Items.joined([conductors, interfaces])
-        self.piece = np.r_[self.surface[is_held], np.full(len(interfaces.rows), -1)]
-        self.far_piece, self.first_charge = -1, len(self.condition)
-        if len(axes := open_axes(self.box, self.dimension)) == 1:
-            ends = channel_ends(self.box, self.bounds, self.media)[:, axes]
-            self.mirrors[:, axes] = np.where(np.abs(self.box[:, axes]) < ENDLESS, self.mirrors[:, axes], ends)
-            self.box[:, axes] = ends
-
-    def _beyond_mirrors(self, items: Items) -> Items:
-        """A box that reaches a mirror goes on behind it for ever, and so has no face there."""
-        rows, (low, high) = items.rows.copy(), self.mirrors
-        is_box = (items.radius == 0)[:, None]
-        rows[:, :3][is_box & (rows[:, :3] <= low)], rows[:, 3:6][is_box & (rows[:, 3:6] >= high)] = -ENDLESS, ENDLESS
-        return Items(rows, items.more)
+        self.media = Media(Items(scene.media.rows, np.zeros_like(scene.media.rows)).mapped(centre, scale).rows)
 
     @classmethod
     def place(cls, region: Scene, select: Selector, covariance: Floats) -> tuple[Frame, Self]:
+        """It is of no use to walks until it is given its walls by `complete`."""
         frame = Frame.fit(region.bounds, np.diag(np.diag(covariance)))
         absorbs = np.array([entry.dirichlet is not None or entry.kind == "absorbing" for entry in select.entries], bool)
-        return frame, cls(region, govern(region, select, absorbs), absorbs, frame)
+        return frame, cls(region, govern(region, select, absorbs), frame)
 
-    def complete(self, sources: Floats, labels: dict[str, Bools], first_wall: int) -> None:
-        """Adds the pieces that are no walls of the user's, with a wall for each, and the masks over the surfaces."""
+    def complete(self, is_held: Bools, exchange: Floats, sources: Floats) -> None:
+        """For each wall: whether it is held at a value, and its leak and its inflow. Adds the pieces that are no walls
+        of the user's, with a wall for each."""
+        self._is_held = is_held[self.condition]
+        self._take_walls(self._is_held[self.surface], exchange[self.condition[self.surface]])
+        ends = channel_ends(self.box, self.bounds, self.items, self.media)
+        self.mirrors, self.box = np.where(ends == self.box, self.mirrors, ends), ends
         self.charges = Charges.among(sources, self.items, self.media, self.mirrors)
         self.items = Items.joined([self.items, self.charges.items])
         self.far = far_field(self.box, self.dimension, self.items, self.media)
@@ -84,9 +69,35 @@ class SceneSpace(Space):
         self.far_piece, self.first_charge = len(self.condition) if escapes else -1, len(self.condition) + escapes
         self.piece = np.r_[self.piece, self.first_charge + np.arange(len(sources))]
         added = np.arange(escapes + len(sources))
-        self.condition = np.r_[self.condition, first_wall + added]
-        self.labels = {name: np.r_[mask[self.governed.surface], added < 0] for name, mask in labels.items()}
+        self.condition = np.r_[self.condition, len(is_held) + added]
+        self.labels = {name: np.r_[mask, added < 0] for name, mask in self.labels.items()}
         self.normal = np.zeros((len(self.condition), self.dimension))
+
+    def _take_walls(self, is_held: Bools, exchange: Floats) -> None:
+        """Both are for each item of the walls."""
+        walls, is_leaky = self.walls.items, exchange.any(axis=1)
+        is_mirror = ~is_held & ~is_leaky & (self.surface >= len(self.names))
+        self.mirrors = np.tile([[-ENDLESS], [ENDLESS]], 3)
+        for low, high in walls.only(is_mirror).bounds:
+            self.mirrors = np.where([high < ENDLESS, low > -ENDLESS], [high, low], self.mirrors)
+        voids = walls.only(~is_held & ~is_mirror)
+        if (voids.radius < 0).any() or not np.ptp(voids.bounds, axis=1).all():
+            raise Unserved("boundary: in open space, a body that is not held at a value must be a thick box or a ball")
+        if not self.is_isotropic and is_leaky.any():
+            raise Unserved(ANISOTROPIC)
+        shapes = self._beyond_mirrors(Items.joined([voids, Items(self.media.rows, self.media.rows)]))
+        self.media = Media.of(shapes, np.r_[np.zeros(len(voids.rows)), self.media.rows[:, PERMITTIVITY]])
+        leaky, owner = surfaces_of(self._beyond_mirrors(walls.only(is_leaky)).rows, LEAKY)
+        leaky.more[:, [LEAK, INFLOW]], interfaces = exchange[is_leaky][owner], self.media.interfaces(leaky)
+        self.items = Items.joined([self._beyond_mirrors(walls.only(is_held)), leaky, interfaces])
+        self.piece = np.r_[self.surface[is_held], self.surface[is_leaky][owner], np.full(len(interfaces.rows), -1)]
+
+    def _beyond_mirrors(self, items: Items) -> Items:
+        """A box that reaches a mirror goes on behind it for ever, and so has no face there."""
+        rows, (low, high) = items.rows.copy(), self.mirrors
+        is_box = (items.radius == 0)[:, None]
+        rows[:, :3][is_box & (rows[:, :3] <= low)], rows[:, 3:6][is_box & (rows[:, 3:6] >= high)] = -ENDLESS, ENDLESS
+        return Items(rows, items.more)
 
     @cached_property
     def tree(self) -> BoxTree:
@@ -136,7 +147,9 @@ class SceneSpace(Space):
         return item[distance <= TOUCHING], normal[distance <= TOUCHING]
 
     def touching(self, place: Floats) -> Ints:
+        """Only those that are held at a value: a walk from a Robin wall does not end at once."""
         surface = np.unique(self.surface[self._through(place)[0]])
+        surface = surface[self._is_held[surface]]
         return self.pieces_at(surface, np.tile(place, (len(surface), 1)))
 
     def inward(self, place: Floats) -> Floats | None:
@@ -167,8 +180,10 @@ class SceneSpace(Space):
                     "query.gradient: a point is on an interface between materials, where the gradient has a value for "
                     "each side; move the point to one side"
                 )
-        for source in self.charges.place:
-            room = np.minimum(room, np.linalg.norm(in_space(places) - source, axis=1))
+        for source, extent in zip(self.charges.place, self.charges.extent, strict=True):
+            room = np.minimum(room, np.linalg.norm(in_space(places) - source, axis=1) - extent)
+        if room.min(initial=1.0) <= 0:
+            raise InputError("query.gradient: in open space it is not offered within a source; move the point")
         return room, float(np.sqrt(self.dimension))
 
     def cut_off(self, places: Floats, pieces: Bools) -> Bools:
