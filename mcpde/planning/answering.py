@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcpde.estimators.growth import check_growth
+from mcpde.geometry.regions import AnyRegion
 from mcpde.planning.kernels import rough_kernel
 from mcpde.planning.points import solve_points
 from mcpde.plugin.registry import Registry
@@ -46,6 +47,10 @@ def answer(
 def _solve_totals(pose: Callable[[Problem], Posed], posed: Posed, registry: Registry, runner: Runner) -> Report:
     from mcpde.planning.totals import solve_totals
 
+    if not isinstance(posed.region, AnyRegion):  # a large layout is read only once
+        from mcpde.problem.scenes.posing import pose_scene
+
+        pose = functools.partial(pose_scene, scene=posed.region)
     return solve_totals(pose, posed, registry, runner)
 
 

@@ -57,6 +57,8 @@ class Junctions:
 
 def check_finite_flux(posed: Posed, name: str, pieces: Ints) -> None:
     payoff, process = posed.payoff, posed.process
+    if "scene" in process.features:  # its totals are over whole bodies that touch no other
+        return
     meeting, within = Junctions(process, pieces), _steepest(posed, pieces)
     own: tuple[Any, ...] = (meeting.place, meeting.piece, meeting.beyond, meeting.back, meeting.onward)
     place, piece, beyond, back, onward = (np.r_[pair] for pair in zip(own, within, strict=True))

@@ -7,11 +7,9 @@ from mcpde.errors import InputError
 from mcpde.estimators.totals.hulls import TooClose, hull_of
 from mcpde.estimators.totals.ramps import BoxRamp, Ramp, ShellRamp
 from mcpde.estimators.totals.term import flux_per_slope
-from mcpde.estimators.totals.total import Total
 from mcpde.geometry.scenes.gaps import touching
 from mcpde.geometry.scenes.items import CONDUCTOR, ENDLESS, INTERFACE, LEAKY
 from mcpde.geometry.scenes.tree import around
-from mcpde.guides.adjoint import Functional
 from mcpde.problem.posed import Posed
 from mcpde.problem.scenes.space import SceneSpace
 from mcpde.problem.walls import pieces_named, rounded_place
@@ -19,21 +17,18 @@ from mcpde.problem.walls import pieces_named, rounded_place
 CONTACT = 1e-13
 
 
-def conductor_flux(posed: Posed, key: str, name: str) -> Total:
+def conductor_flux(posed: Posed, key: str, name: str) -> tuple[tuple[Ramp, ...], float]:
+    """Its terms, and its known part."""
     process, space, is_named = posed.process, posed.process.space, pieces_named(posed, key, name)
     assert isinstance(space, SceneSpace)
     for surface in space.governed.divided:
         if np.ptp(is_named[np.flatnonzero(space.governed.surface == surface)].astype(int)):
             raise InputError(f"query.{key}: {name!r} is a part of a conductor, and in open space only whole ones serve")
     # A wall with a flux, or a Robin wall, counts as a conductor here.
-    is_conductor, none = np.isin(space.items.role, (CONDUCTOR, LEAKY)), np.zeros(1)
+    is_conductor = np.isin(space.items.role, (CONDUCTOR, LEAKY))
     is_own = is_conductor & is_named[space.piece]
-
-    def total(terms: tuple[Ramp, ...], known: float) -> Total:
-        return Total(key, name, Functional(0.0, none, none), terms, np.empty((0, space.dimension)), known)
-
     if not is_own.any():
-        return total((), 0.0)
+        return (), 0.0
     check_apart(posed, key, name)
     bounds = space.items.bounds.clip(*space.box)[:, :, : space.dimension]
     is_endless = is_conductor & (np.abs(bounds) >= ENDLESS).any(axis=(1, 2))
@@ -45,14 +40,14 @@ def conductor_flux(posed: Posed, key: str, name: str) -> Total:
         # It takes all that the sources and the other conductors give.
         is_own, sign, known = is_rest, -1.0, -flux_per_slope(process) * float(space.charges.strength.sum())
     if (is_own & is_endless).any():
-        raise InputError(f"query.{key}: that of {name!r} is infinite, as it faces another endless wall; leave it out")
+        raise InputError(f"query.{key}: it is not offered for {name!r}, one of several endless walls; leave that out")
     if not is_own.any():
         if key != "flux":
             raise InputError(
                 f"query.{key}: {name!r} is the only conductor, and no flux goes to infinity here, so the answer is 0; "
                 "add a return conductor or a ground plane"
             )
-        return total((), known)
+        return (), known
     own, is_obstacle = space.items.only(is_own), (space.items.role != INTERFACE) & ~is_own
     ramps: list[Ramp | None] = [ShellRamp.round(process, own, is_obstacle, sign)]
     try:
@@ -62,7 +57,7 @@ def conductor_flux(posed: Posed, key: str, name: str) -> Total:
             f"query.{key}: {name!r} runs too close to another conductor near {rounded_place(process, close.args[0])}; "
             "widen the gap"
         ) from None
-    return total((min(filter(None, ramps), key=lambda ramp: ramp.size),), known)
+    return (min(filter(None, ramps), key=lambda ramp: ramp.size),), known
 
 
 def check_apart(posed: Posed, key: str, name: str) -> None:

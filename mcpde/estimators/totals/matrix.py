@@ -54,6 +54,10 @@ def columns_of_walls(posed: Posed) -> tuple[Ints, int]:
         for other in column[pieces & (column >= 0)][:1]:
             raise InputError(f"query.{key}: {names[other]!r} and {name!r} share a wall; leave one of them out")
         column[pieces] = number
+        if "scene" in process.features and name not in (posed.problem.query.rows or names):  # rows see to their own
+            from mcpde.estimators.totals.conductors import check_apart
+
+            check_apart(posed, key, name)
     is_rest = can_hold & (column < 0)
     return np.where(is_rest, len(names), np.maximum(column, 0)), len(names) + bool(is_rest.any())
 

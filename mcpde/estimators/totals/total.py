@@ -71,6 +71,15 @@ def average(posed: Posed, key: str, name: str) -> Total:
 
 
 def flux(posed: Posed, key: str, name: str) -> Total:
+    if "scene" in posed.process.features:
+        from mcpde.estimators.totals.conductors import conductor_flux
+
+        (ramps, given), none = conductor_flux(posed, key, name), np.zeros(1)
+        return Total(key, name, Functional(0.0, none, none), ramps, np.empty((0, posed.process.dimension)), given)
+    return _flux_through_panels(posed, key, name)
+
+
+def _flux_through_panels(posed: Posed, key: str, name: str) -> Total:
     process, space, is_named = posed.process, posed.process.space, pieces_named(posed, key, name)
     kinds = np.array([wall.kind for wall in process.walls])[space.condition]
     if (is_named & (kinds == "oblique")).any():

@@ -48,8 +48,8 @@ class Charges(NamedTuple):
             radius, normal = 0.999 * gaps.min(where=gaps > TOUCHING, initial=LARGEST), normals.sum(axis=0)
             if extents[number] > INNER * radius * (not normal.any()):
                 raise Unserved(
-                    f"source[{number + 1}]: in open space, a ball must be twice its radius from walls and interfaces, and "
-                    "four times from other sources; make it smaller, or a point"
+                    f"source[{number + 1}]: in open space, a ball must be twice its radius from walls and "
+                    "interfaces, and four times from other sources; make it smaller, or a point"
                 )
             mean = media.at(place + np.outer([-radius / 2, radius / 2], normal)).mean()
             found.append((radius, *normal, mean / 2 ** (to_mirrors <= TOUCHING).sum()))
