@@ -89,7 +89,7 @@ def test_an_electrode_on_insulated_ground_and_a_well_by_a_river():
 
 def test_endless_layers_report_their_bias():
     source = {"point": [0, 0, 0.5], "strength": 1}
-    result = solved(samples=8000, material=layer(-1, 0, 4), source=source, query={"points": [[1, 0, 0.25]]})
+    result = solved(samples=20_000, material=layer(-1, 0, 4), source=source, query={"points": [[1, 0, 0.25]]})
     images = [(1, 0.5), (-0.6, -0.5), *((0.64 * 0.6 ** (2 * n - 1), -0.5 - 2 * n) for n in range(1, 40))]
     assert_close(result, sum(share * coulomb([[1, 0, 0.25]], [0, 0, z]) for share, z in images))
     assert not result.exact and 0 < result.estimates[0].bias < 0.002
