@@ -1,4 +1,4 @@
-"""Geomview's OFF files, in text. trimesh is not used for them, as it folds concave faces."""
+"""Geomview's OFF files, in text. trimesh is not used for them, as it fails on faces of over four corners."""
 
 import re
 from pathlib import Path

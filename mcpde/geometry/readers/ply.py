@@ -2,7 +2,9 @@
 
 import io
 import re
+import struct
 import warnings
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,8 @@ from mcpde.geometry.text import decode, read_bytes
 
 HEADER_END = re.compile(rb"end_header[ \t]*\r?\n")
 ELEMENT = re.compile(rb"(?m)^element[ \t]+(\S+)[ \t]+(\d{1,12})\s*$")
+TYPES = "char uchar short ushort int uint float double int8 uint8 int16 uint16 int32 uint32 float32 float64"
+CODES = dict(zip(TYPES.split(), 2 * "bBhHiIfd", strict=True))
 Polygons = tuple[Floats, Ints, Ints]  # the vertices, the corners of one face after another, and how many each has
 
 
@@ -35,7 +39,7 @@ def read(path: Path, reading: Reading) -> Solid:
     if not announced.get(b"face"):
         raise InputError("the file holds points but no faces; make a closed surface of them, and export that")
     if sum(announced.values()) < len(data):
-        for parse in (_by_trimesh, _by_meshio):
+        for parse in (_by_trimesh, _row_by_row):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     vertices, corners, counts = parse(header + b"end_header\n" + data[end.end() :])
@@ -65,13 +69,22 @@ def _by_trimesh(data: bytes) -> Polygons:
     return vertices, (faces.ravel() if faces.ndim == 2 else np.concatenate(faces)).astype(np.int64), counts
 
 
-def _by_meshio(data: bytes) -> Polygons:
-    """It is slower, but reads binary faces of mixed sizes."""
-    from meshio.ply._ply import read_buffer
-
-    if b"format ascii" in data[:100]:
-        raise ValueError("it reads no text that trimesh cannot")
-    mesh = read_buffer(io.BytesIO(data))
-    counts = np.concatenate([np.full(*block.data.shape) for block in mesh.cells])
-    corners = np.concatenate([block.data.ravel() for block in mesh.cells]).astype(np.int64)
-    return np.asarray(mesh.points, float).reshape(len(mesh.points), 3), corners, counts
+def _row_by_row(data: bytes) -> Polygons:
+    """Binary faces of mixed sizes, which trimesh cannot read, and meshio only with some names and types."""
+    header, _, body = data.partition(b"end_header\n")
+    kind, *elements = header.decode().split("\nelement")
+    order, at = {"binary_little_endian": "<", "binary_big_endian": ">"}[kind.split()[2]], 0
+    columns: dict[tuple[str, str], list[Any]] = defaultdict(list)
+    for element in elements:
+        (name, count), *properties = (line.split() for line in element.strip().splitlines())
+        for _ in range(int(count)):
+            for _, *types, key in properties:
+                length = 1
+                if types[0] == "list":
+                    [length] = struct.unpack_from(code := order + CODES[types[1]], body, at)
+                    at += struct.calcsize(code)
+                columns[name, key].append(struct.unpack_from(code := f"{order}{length}{CODES[types[-1]]}", body, at))
+                at += struct.calcsize(code)
+    faces = columns["face", "vertex_indices"] or columns["face", "vertex_index"]
+    vertices = np.hstack([np.array(columns["vertex", axis], float) for axis in "xyz"])
+    return vertices, np.concatenate(faces).astype(np.int64), np.array([len(face) for face in faces])

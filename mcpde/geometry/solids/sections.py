@@ -9,7 +9,7 @@ from mcpde.geometry.solids.triangle_tree import build_tree
 from mcpde.geometry.solids.triangles import from_manifold, to_manifold
 
 INSET = 1e-9  # of the size: a section through a face is taken just inside
-COARSEST = 4e-3  # of the size: the most that the surface is simplified
+COARSEST = 3e-3  # of the size: the last of the steps by which the surface is simplified
 BISECTIONS = 8
 
 
@@ -26,9 +26,9 @@ def even_mesh(solid: Solid, count: int) -> tuple[Floats, Ints]:
     """Its vertices lie on the surface. There are more than `count` if the shape needs them."""
     centre, size = solid.bounds.mean(axis=0), solid.size
     places = (solid.vertices - centre) / size
-    whole = to_manifold(places, solid.triangles, np.zeros(len(solid.triangles), np.int64)).as_original()
+    coarse = to_manifold(places, solid.triangles, np.zeros(len(solid.triangles), np.int64)).as_original()
     for tolerance in np.geomspace(COARSEST / 256, COARSEST, 5).tolist():
-        coarse = own if not (own := whole.simplify(tolerance)).is_empty() else whole
+        coarse = coarse if (simpler := coarse.simplify(tolerance)).is_empty() else simpler
         if coarse.num_vert() <= count / 3:
             break
     fine, short, long = coarse, (coarse.surface_area() / count) ** 0.5 / 2, 2.0

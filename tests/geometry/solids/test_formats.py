@@ -19,7 +19,7 @@ SAMPLES = {
     "a.obj": files.obj(),
     "a.off": files.off(),
     "text.ply": files.ply(),
-    "little.ply": files.ply(order="<"),
+    "little.ply": files.ply(order="<").replace(b"uchar int vertex_indices", b"uint8 int32 vertex_index"),
     "big.ply": files.ply(files.CUBE, FAN, order=">"),
     "quads.ply": files.ply(files.CUBE, files.SIDES, order="<"),
     "a.3mf": package(model()),
