@@ -3,6 +3,7 @@
 import math
 
 from mcpde.estimators.cycles.length import length_of, rough_count
+from mcpde.estimators.cycles.materials.scope import obstacle as among_materials
 from mcpde.estimators.cycles.scope import obstacle, small_wall
 from mcpde.planning import rules
 from mcpde.problem.posed import Posed
@@ -20,7 +21,8 @@ def slowness(posed: Posed, settings: Settings) -> str | None:
     if (length := length_of(posed)).steps < SLOW:
         return None
     matrix = "they do not give conductances" if posed.problem.query.matrix else None
-    if not (reason := obstacle(posed) or small_wall(length) or rules.objection_to_cycles(settings) or matrix):
+    hindrance = among_materials(posed) if process.materials else obstacle(posed) or small_wall(length) or matrix
+    if not (reason := hindrance or rules.objection_to_cycles(settings)):
         return None
     slow = f"this will be slow: a walk takes about {rough_count(length.steps)} steps, since the walls take so little"
     if math.isinf(process.horizon):

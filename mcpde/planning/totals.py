@@ -14,9 +14,16 @@ from mcpde.estimators.totals import matrix
 from mcpde.estimators.totals.job import MOST_CORRELATED, RowGoal, TotalWalks, only_columns
 from mcpde.estimators.totals.residual import Residual
 from mcpde.estimators.totals.rough import RoughProblem
-from mcpde.estimators.totals.solution import HeldSolutions, OwnSolution, OwnSolutionInCycles, Solution
+from mcpde.estimators.totals.solution import (
+    HeldSolutions,
+    HeldSolutionsInCycles,
+    OwnSolution,
+    OwnSolutionInCycles,
+    Solution,
+)
 from mcpde.estimators.totals.total import Total, average, flux
 from mcpde.planning import total_rules as rules
+from mcpde.planning.cycle_rules import NODES_IN_CYCLES, takes_cycles_by_column
 from mcpde.planning.kernels import prepare
 from mcpde.planning.points import solve_points
 from mcpde.planning.rules import takes_cycles
@@ -69,7 +76,11 @@ def groups_of(posed: Posed, pose: Pose, registry: Registry, settings: Settings) 
         groups.append(Group(own, totals))
     if query.matrix:
         held, kernel = prepare(pose(matrix.held_problem(posed.problem)), registry, settings)
-        solution = HeldSolutions(held, kernel, *matrix.columns_of_walls(held))
+        column, columns = matrix.columns_of_walls(held)
+        if takes_cycles_by_column(Request(held, kernel, held.interior, settings), columns):
+            solution: Solution = HeldSolutionsInCycles(held, kernel, column, columns, settings.samples)
+        else:
+            solution = HeldSolutions(held, kernel, column, columns)
         groups.append(Group(solution, [flux(held, query.matrix_key, name) for name in query.rows or query.matrix]))
         for total in [total for total in groups[-1].totals if len(total.junctions)][:1]:
             raise InputError(
@@ -147,22 +158,26 @@ class _TotalRun:
     def _chosen(self, direct: TotalWalks, goal: Goal) -> tuple[TotalWalks, Outcome | None]:
         """The better method, and the outcome of a trial if that is all that is needed or can be had."""
         posed, total = self.solution.posed, self.total
-        if self.solution.walks.linked or rules.objection_to_elements(posed, total, self.runner.settings):
+        is_cut = self.solution.walks.linked
+        if (is_cut and not posed.process.materials) or rules.objection_to_elements(posed, total, self.runner.settings):
             return direct, None
         needed, deviation = 0.0, math.inf
-        if not total.obstacle:
+        if not (total.obstacle or is_cut):
             if not rules.is_worth_a_mesh(posed.process, goal.samples or math.inf):
                 return direct, None
             trial, needed, deviation = self._trial(direct, goal)
             if not rules.is_worth_a_mesh(posed.process, needed):
                 return direct, None if needed else trial
         try:
-            rough = self.group.rough(rules.nodes_for(posed.process, needed))
+            nodes = NODES_IN_CYCLES[posed.process.dimension] if is_cut else rules.nodes_for(posed.process, needed)
+            rough = self.group.rough(nodes)
             corrected = TotalWalks(total, self.solution, [Residual(rough, self.solution, total.functional)])
         except Declined as cause:
             rules.check_served(total, str(cause))
             self.notes.append(f"{total} went without finite elements, so it may be slow: {cause}")
             return direct, None
+        if is_cut:
+            return corrected, None
         trial, needed, its_deviation = self._trial(corrected, goal)
         return (direct, None) if its_deviation > deviation else (corrected, None if needed else trial)
 

@@ -23,9 +23,13 @@ class Schedule:
     first: int
     largest: int
     per_size: int = 2
+    waits: bool = False  # before each new size, until the earlier chunks have shown that it is needed
 
     def size(self, number: int) -> int:
         return min(self.first << min(number // self.per_size, 40), self.largest)
+
+    def must_wait(self, number: int, merged: int) -> bool:
+        return self.waits and number % self.per_size == 0 and merged < number
 
 
 def is_milestone(chunks: int) -> bool:

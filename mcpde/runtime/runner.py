@@ -169,17 +169,22 @@ class Runner:
 
     def _next_batch(self, outcome: Outcome, turns: deque[int], pace: "_Pace") -> list[Chunk]:
         batch: list[Chunk] = []
-        samples, limit = 0, outcome.goal.samples
+        samples, limit, waiting = 0, outcome.goal.samples, []
         while turns and (not batch or (samples < pace.samples and len(batch) < pace.chunks)):
             task = outcome.tasks[index := turns.popleft()]
             size = outcome.job.schedule.size(task.submitted_chunks)
             size = size if limit is None else min(size, limit - task.submitted_samples)
-            if size > 0 and not task.ended:
+            if size <= 0 or task.ended:
+                continue
+            if outcome.job.schedule.must_wait(task.submitted_chunks, task.merged_chunks):
+                waiting.append(index)
+            else:
                 batch.append(Chunk(self.seed, self._stream, index, task.submitted_chunks, size))
                 task.submitted_chunks += 1
                 task.submitted_samples += size
                 samples += size
                 turns.append(index)
+        turns.extend(waiting)
         return batch
 
     def _merge(self, outcome: Outcome, chunk: Chunk, tally: Tally | Exception) -> None:

@@ -90,4 +90,8 @@ def is_widened(tally: Tally, job: Job) -> Bools:
 
 def trusted(tally: Tally) -> Bools:
     """Whether enough samples share in the spread for the standard error to be known."""
-    return all_alike(tally) | (tally.variance_of_variance <= TRUSTED_VARIANCE_OF_VARIANCE)
+    doubt = tally.variance_of_variance
+    if tally.linked and tally.uses_replicates:  # their spread may be a small part of the error
+        own = tally.deviation / tally.count**0.5
+        doubt = doubt * np.divide(own, tally.stderr, out=np.ones(len(own)), where=own < tally.stderr) ** 4
+    return all_alike(tally) | (doubt <= TRUSTED_VARIANCE_OF_VARIANCE)

@@ -10,6 +10,16 @@ def on_sphere(count: int, dimension: int, generator: np.random.Generator) -> Flo
     return np.asarray(place / np.sqrt(_squares(place))[:, None])
 
 
+def random_axes(count: int, dimension: int, generator: np.random.Generator) -> Floats:
+    """Shape (count, axes, d): unit vectors at right angles, each of which is uniform."""
+    axes = generator.standard_normal((dimension, count, dimension))
+    for number, axis in enumerate(axes):
+        for earlier in axes[:number]:
+            axis -= np.einsum("nd,nd->n", axis, earlier)[:, None] * earlier
+        axis /= np.sqrt(_squares(axis))[:, None]
+    return axes.transpose(1, 0, 2)
+
+
 def split_exits(start: Floats, generator: np.random.Generator) -> tuple[Floats, Bools]:
     """Where each walker leaves, and whether it restarts. Those that restart are uniform on the sphere.
 

@@ -24,7 +24,17 @@ class Inscribed(NamedTuple):
 class Balls(NamedTuple):
     centre: Floats
     radius: Floats
-    part: Ints  # of the domain; no walk leads from one to another
+    part: Ints  # a connected one, of the domain or of a material
+
+    def only(self, rows: Ints) -> "Balls":
+        return Balls(self.centre[rows], self.radius[rows], self.part[rows])
+
+    def joined(self, other: "Balls") -> "Balls":
+        return Balls._make(np.concatenate(pair) for pair in zip(self, other, strict=True))
+
+    def cubes(self, share: float) -> Floats:
+        """About their centres, with half sides of this share of their radii."""
+        return np.asarray(self.centre[:, None] + share * self.radius[:, None, None] * [[-1], [1]])
 
 
 def inscribed_balls(space: Space, count: int = CANDIDATES) -> Inscribed:
@@ -56,10 +66,15 @@ def spread_balls(space: Space, most: int, largest: float) -> Balls:
     """The largest first, each keeping the others away by its diameter, or by more until there are at most `most`."""
     centre, radius, piece = inscribed_balls(space)
     rows = np.argsort(-radius, kind="stable")[: np.count_nonzero(radius > THINNEST)]
-    centre, radius, part = centre[rows], radius[rows], _parts(space, centre[rows], piece[rows])
+    return thinned(Balls(centre[rows], radius[rows], _parts(space, centre[rows], piece[rows])), most, largest)
+
+
+def thinned(candidates: Balls, most: int, largest: float = np.inf) -> Balls:
+    """From candidates that touch the boundary, and are sorted by falling size."""
+    centre, radius, part = candidates
     rows = np.flatnonzero(radius > IN_A_CORNER * half_thickness(centre, radius, part))
     centre, radius, part, spacing = centre[rows], np.minimum(radius[rows] * OFF_WALLS, largest), part[rows], 2.0
-    while len(chosen := _apart(centre, spacing * radius, part)) > max(most, part.max() + 1):
+    while len(chosen := _apart(centre, spacing * radius, part)) > max(most, len(np.unique(part))):
         spacing *= 1.25
     return Balls(centre[chosen], radius[chosen], part[chosen])
 

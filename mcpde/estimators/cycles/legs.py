@@ -33,6 +33,10 @@ class Legs(NamedTuple):
     weight: Floats  # 0 for a walk that a wall took
     ball: Ints
 
+    @classmethod
+    def unscored(cls, count: int) -> "Legs":
+        return cls(np.zeros(count), np.zeros(count), np.zeros(count, np.int64))
+
     def values(self, levels: Floats) -> Floats:
         return self.score + self.weight * levels[self.ball]
 

@@ -5,6 +5,7 @@ added: an even source that makes up the difference, and whose true value is 0.
 """
 
 import itertools
+from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
@@ -63,16 +64,8 @@ class Solved(NamedTuple):
     cycles: int  # from each ball
 
 
-class Levels:
-    """`is_closed` tells for each ball that no wall of its part absorbs."""
-
-    def __init__(self, walker: LegWalker, balance: Balance | None, has_controls: bool, is_closed: Bools) -> None:
-        self.walker, self.balance, self.has_controls, self.is_closed = walker, balance, has_controls, is_closed
-        self.count = len(walker.balls.radius)
-        controls = control_count(walker.dimension, walker.formula.discount_rate) * has_controls
-        self.fewest_cycles = max(FEWEST_CYCLES, CYCLES_FOR_A_CONTROL * controls)
-        # For one cycle from each ball. Controls leave the cycles less noise than these walks have.
-        self.balance_walks = max(self.count, 8) if has_controls else -(-self.count // 4)
+class Levels(ABC):
+    count: int  # of the balls
 
     def solve(self, cycles: int, groups: int, generator: np.random.Generator) -> Solved:
         """From so many cycles for each ball, or from more where those leave the system singular."""
@@ -90,6 +83,33 @@ class Levels:
                 return Solved(levels[:, : self.count], equations.cycles)
             equations = equations.joined(self._equations(equations.cycles // 2, groups, generator))
         return None
+
+    def doublings_due(self, doublings: int, first_cycles: int) -> int:
+        """Of the first effort, once that of the walks from the starts has doubled so often."""
+        return doublings
+
+    def is_tiny(self, starts: Floats) -> Bools:
+        """Where the solution is known to be too small for a relative accuracy."""
+        return np.zeros(len(starts), bool)
+
+    @abstractmethod
+    def _equations(self, cycles: int, groups: int, generator: np.random.Generator) -> Equations: ...
+
+    @abstractmethod
+    def _is_linked(self, equations: Equations) -> bool:
+        """Whether no rare way between the balls can be missing from them."""
+
+
+class CycleLevels(Levels):
+    """`is_closed` tells for each ball that no wall of its part absorbs."""
+
+    def __init__(self, walker: LegWalker, balance: Balance | None, has_controls: bool, is_closed: Bools) -> None:
+        self.walker, self.count = walker, len(walker.balls.radius)
+        self.balance, self.has_controls, self.is_closed = balance, has_controls, is_closed
+        controls = control_count(walker.dimension, walker.formula.discount_rate) * has_controls
+        self.fewest_cycles = max(FEWEST_CYCLES, CYCLES_FOR_A_CONTROL * controls)
+        # For one cycle from each ball. Controls leave the cycles less noise than these walks have.
+        self.balance_walks = max(self.count, 8) if has_controls else -(-self.count // 4)
 
     def _is_linked(self, equations: Equations) -> bool:
         """Whether cycles have found the necks and the small absorbing walls, which a matrix cannot show otherwise.

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,10 +13,14 @@ from mcpde.estimators.cycles.balance import Balance
 from mcpde.estimators.cycles.balls import spread_balls
 from mcpde.estimators.cycles.legs import LegWalker, perforated
 from mcpde.estimators.cycles.length import length_of
-from mcpde.estimators.cycles.levels import FEWEST_GROUPS, Levels, Solved
+from mcpde.estimators.cycles.levels import FEWEST_GROUPS, CycleLevels, Solved
 from mcpde.estimators.cycles.scope import may_balance
 from mcpde.plugin.kernel import Kernel
+from mcpde.problem.payoff import Payoff
 from mcpde.problem.posed import Posed
+
+if TYPE_CHECKING:
+    from mcpde.estimators.cycles.materials.levels import AdjointLevels
 
 MOST_BALLS = 256
 # In a body of more cells, such as a set of wide plates, a cycle is long. Heat balance then does with few of them.
@@ -28,16 +32,13 @@ class CycleSolution:
     """For a problem that scope.py accepts. The effort doubles after each so many `replicates`."""
 
     def __init__(self, posed: Posed, kernel: Kernel, replicates: int) -> None:
-        process, space, rate = posed.process, posed.process.space, posed.payoff.absorption.constant
-        is_wide = may_balance(posed) and process.dimension > 2 and length_of(posed).cells > MANY_CELLS
-        balls = spread_balls(space, FEW_BALLS if is_wide else MOST_BALLS, (2 * rate) ** -0.5 if rate else math.inf)
-        holed = perforated(process, balls, probes_all=not is_wide)
-        assert holed
-        self.walker = LegWalker(posed, type(kernel)(holed, kernel.options), balls)
-        balance = Balance(posed) if may_balance(posed) and posed.region.parts == 1 and not balls.part.any() else None
-        ends = process.absorbs
-        is_closed = space.cut_off(balls.centre, ends) if ends.any() else np.ones(len(balls.part), bool)
-        self.levels = Levels(self.walker, balance, not is_wide, is_closed)
+        if posed.process.materials:
+            from mcpde.estimators.cycles.materials.levels import adjoint_levels
+
+            self.levels: AdjointLevels | CycleLevels = adjoint_levels(posed, kernel)
+        else:
+            self.levels = _cycle_levels(posed, kernel)
+        self.walker = self.levels.walker
         self.replicates, self._known = replicates, _Memo()
 
     def replicate(self, stream: tuple[int, ...], number: int, doublings: int) -> Floats:
@@ -48,6 +49,7 @@ class CycleSolution:
         first = self._first(stream)
         if number < self.replicates and not doublings:
             return np.asarray(first.levels[number])
+        doublings = self.levels.doublings_due(doublings, first.cycles)
         pooled = max(self.replicates >> max(doublings + 1 - FIRST_POOLS, 0), 1)
         cycles, rank = (first.cycles << doublings) * pooled // self.replicates, number % pooled
         key = (*stream, doublings, number - rank)
@@ -64,6 +66,30 @@ class CycleSolution:
                 "cycles; widen it, solve the parts apart, or use --sampling independent"
             )
         return first
+
+
+_latest: dict[Payoff, CycleSolution] = {}
+
+
+def shared_solution(posed: Posed, kernel: Kernel, replicates: int) -> CycleSolution:
+    """The points, the gradients and the totals of a problem take one set-up."""
+    if not (solution := _latest.get(posed.payoff)):
+        _latest.clear()
+        solution = _latest[posed.payoff] = CycleSolution(posed, kernel, replicates)
+    return solution
+
+
+def _cycle_levels(posed: Posed, kernel: Kernel) -> CycleLevels:
+    process, space, rate = posed.process, posed.process.space, posed.payoff.absorption.constant
+    is_wide = may_balance(posed) and process.dimension > 2 and length_of(posed).cells > MANY_CELLS
+    balls = spread_balls(space, FEW_BALLS if is_wide else MOST_BALLS, (2 * rate) ** -0.5 if rate else math.inf)
+    holed = perforated(process, balls, probes_all=not is_wide)
+    assert holed
+    walker = LegWalker(posed, type(kernel)(holed, kernel.options), balls)
+    balance = Balance(posed) if may_balance(posed) and posed.region.parts == 1 and not balls.part.any() else None
+    ends = process.absorbs
+    is_closed = space.cut_off(balls.centre, ends) if ends.any() else np.ones(len(balls.part), bool)
+    return CycleLevels(walker, balance, not is_wide, is_closed)
 
 
 def _generator(key: tuple[int, ...]) -> np.random.Generator:

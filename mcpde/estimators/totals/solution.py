@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Bools, Floats, Ints
 from mcpde.estimators.cycles.walks import CycleWalks
 from mcpde.estimators.feynman_kac import FeynmanKac, Settled
 from mcpde.estimators.plain import PlainWalks
@@ -105,6 +105,34 @@ class HeldSolutions(Solution):
 
     def source(self, place: Floats, clock: Floats) -> Floats:
         return np.zeros((self.columns, len(place)))
+
+
+class HeldSolutionsInCycles(HeldSolutions):
+    """Each column is a problem of its own."""
+
+    def __init__(self, posed: Posed, kernel: Kernel, column: Ints, columns: int, samples: int | None) -> None:
+        self.each = [
+            CycleWalks(_holding(posed, column == own), kernel, posed.interior[:1], samples) for own in range(columns)
+        ]
+        for walks in self.each:
+            walks.shares_levels = False  # rows are taken to be independent
+        super().__init__(posed, kernel, column, columns)
+
+    def _walks(self, posed: Posed, kernel: Kernel) -> PlainWalks:
+        return self.each[0]
+
+    def at(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
+        return np.array([walks.scores(place, clock, generator) for walks in self.each])
+
+
+def _holding(posed: Posed, pieces: Bools) -> Posed:
+    """With the data of these pieces' walls alone."""
+    walls, payoff = set(posed.process.space.condition[pieces].tolist()), posed.payoff
+    values, ambients = (
+        tuple(datum if wall in walls else None for wall, datum in enumerate(data))
+        for data in (payoff.values, payoff.ambients)
+    )
+    return replace(posed, payoff=replace(payoff, values=values, ambients=ambients))
 
 
 class _ByWall(FeynmanKac):

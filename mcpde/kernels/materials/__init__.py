@@ -1,7 +1,9 @@
 """The `materials` kernel, for a conductivity and a capacity that are constant in each part of the domain."""
 
+import copy
 import math
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from mcpde.laws.centred import exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.problem.process import Process
+
+if TYPE_CHECKING:
+    from mcpde.kernels.materials.stops import Stops
 
 STEPS_PER_CALL, FEWEST_STEPS = 1_000_000, 32  # in all and for a walker, so that a run can be stopped promptly
 EXACT_TIP = 3e-5  # of the length over which the solution changes: a step that small may take its mean time
@@ -58,6 +63,18 @@ class MaterialWalks(Kernel):
     def refusal(cls, process: Process) -> str | None:
         return super().refusal(process) or (None if process.materials else "the problem has no [[material]]")
 
+    @cached_property
+    def stops(self) -> "Stops":
+        return self.stopping_in(np.empty((0, 2, self.process.dimension))).stops
+
+    def stopping_in(self, cubes: Floats) -> Self:
+        """A copy, whose walkers stop where a step ends in one of these. They report it as a further piece."""
+        from mcpde.kernels.materials.stops import stops_in
+
+        other = copy.copy(self)
+        other.stops = stops_in(cubes, self.process.space.bounds, len(self.process.absorbs))
+        return other
+
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
         steps = max(STEPS_PER_CALL // max(len(walkers.place), 1), FEWEST_STEPS) if walkers.reach is None else 1
         return self._move(walkers, generator, steps, np.empty((0, 0)))[0]
@@ -91,6 +108,7 @@ class MaterialWalks(Kernel):
             new_stream(generator),
             np.asarray(generator.bit_generator.random_raw(5), np.uint64),
             steps,
+            self.stops,
         )
         self.walks.walk(batch)
         moves = Moves(

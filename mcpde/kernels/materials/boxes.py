@@ -26,6 +26,7 @@ from mcpde.kernels.materials.sectors import (
     turn,
 )
 from mcpde.kernels.materials.state import Batch, Medium, goes_on
+from mcpde.kernels.materials.stops import stop_at
 
 ON = 1e-13  # a place this close to a face is on it
 # The radius of an edge's step, as a share of the thinnest cell. That step takes no time and does not move along the
@@ -43,6 +44,7 @@ class Boxes(NamedTuple):
     cells: Floats
     material: Ints
     tip: float
+    leaky_tip: float  # on a wall that leaks or has a flux
 
 
 class BoxWalks:
@@ -52,14 +54,14 @@ class BoxWalks:
         tip = min(tip, TIP * thinnest)
         leaks = bool(medium.leak.any() or medium.has_flux.any())
         self.omits_exchange = leaks and math.isinf(medium.longest) and faces.shape[2] > 1
-        if leaks:
-            tip = min(tip, LEAKY_TIP / (1 / thinnest + medium.leak.max() / medium.conductivity.min()))
+        leaky_tip = min(tip, LEAKY_TIP / (1 / thinnest + medium.leak.max() / medium.conductivity.min()))
         if math.isfinite(medium.longest):
             tip = COARSE_TIP * medium.shrink**2 * min(thinnest, medium.longest * medium.pace.min() / medium.pace.max())
+            leaky_tip = tip
         inward = np.r_[walls.inward, np.zeros(len(layout.axis), np.int64)]
         sides = np.concatenate([np.zeros((len(walls.axis), 2), np.int64), layout.sides])
         tables = faces, np.r_[walls.axis, layout.axis], inward, sides, layout.cells, layout.material
-        self.boxes = Boxes(*tables, float(max(tip, SMALLEST_TIP)))
+        self.boxes = Boxes(*tables, float(max(tip, SMALLEST_TIP)), float(max(leaky_tip, SMALLEST_TIP)))
 
     def walk(self, batch: Batch) -> None:
         plan, walls = new_plan(batch.place.shape[1])
@@ -71,13 +73,17 @@ def _walk(boxes: Boxes, medium: Medium, batch: Batch, plan: Floats, walls: Ints,
     for row in range(len(batch.place)):
         place, steps = batch.place[row], 0
         while True:
-            batch.piece[row] = _measure(boxes, medium, place, gaps)
+            batch.piece[row] = stop_at(batch.stops, batch.place, row)
+            if batch.piece[row] < 0:
+                batch.piece[row] = _measure(boxes, medium, place, gaps)
             if batch.piece[row] >= 0 or not goes_on(batch, row, steps):
                 break
             steps += 1
             half, interface = _fit_cube(boxes, medium, place, gaps, plan, walls)
-            if half < boxes.tip / 4 and _leaves_edge(boxes, medium, batch, row, gaps, rays):
-                continue
+            if half < boxes.tip / 4:
+                tip = _tip_near(boxes, medium, gaps)
+                if half < tip / 4 and _leaves_edge(boxes, medium, batch, row, tip, gaps, rays):
+                    continue
             half = max(min(half, batch.reach[row]) if len(batch.reach) else half, ON)
             if interface >= 0:
                 across, low, high = boxes.axis[interface], boxes.sides[interface, 0], boxes.sides[interface, 1]
@@ -163,10 +169,18 @@ def _fit_cube(
     return half, interface
 
 
+@inlined
+def _tip_near(boxes: Boxes, medium: Medium, gaps: Floats) -> float:
+    for face in range(len(medium.leak)):
+        if gaps[face] < 2 * boxes.tip and pushes(medium, face):
+            return boxes.leaky_tip
+    return boxes.tip
+
+
 @hot
-def _leaves_edge(boxes: Boxes, medium: Medium, batch: Batch, row: int, gaps: Floats, rays: Floats) -> bool:
+def _leaves_edge(boxes: Boxes, medium: Medium, batch: Batch, row: int, tip: float, gaps: Floats, rays: Floats) -> bool:
     """A step in the plane across an edge that is very near, if there is one."""
-    place, tip, one, other = batch.place[row], boxes.tip, -1, -1
+    place, one, other = batch.place[row], -1, -1
     centre_one = centre_other = 0.0
     gap_one = gap_other = tip / 2
     for axis in range(len(place)):

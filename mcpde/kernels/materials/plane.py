@@ -25,11 +25,12 @@ from mcpde.kernels.materials.rectangles import (
 )
 from mcpde.kernels.materials.sectors import ABSORBS, JOINS, REFLECTS, green_radius, log_of, mixing_time, turn
 from mcpde.kernels.materials.state import PLACE, Batch, Medium, advance_clock, goes_on, takes_source, variate_of
+from mcpde.kernels.materials.stops import stop_at
 from mcpde.kernels.materials.wedges import MOST_LEAK, leave_wedge
 from mcpde.laws.stream import uniform
 
 VERTEX_APPEAL = 2.5  # a vertex's step costs more, so it is taken only where it has this many times the room
-UNLED = 1 / 16  # of the reach: no lead steers a step among several sectors, so as a candidate it must be short
+UNLED = 1 / 16  # of the reach and the room: no lead steers a step among sectors, so as a candidate it is short
 LEAKY_TIP = 1e-6  # of the radius of a vertex with an interface: within it, the local time on a wall is not counted
 COARSE_TIP = 0.03  # the same where the bias is estimated, at a coarseness of 1
 SMALLEST_TIP = 1e-10
@@ -38,6 +39,7 @@ SMALLEST_TIP = 1e-10
 @by_reference
 class Fans(NamedTuple):
     rays: Floats
+    room: Floats
     radius: Floats
     mixing: Floats
     is_wedge: Bools  # whether it has one material between two walls that reflect
@@ -64,7 +66,8 @@ class PlaneWalks:
         self.omits_exchange = math.isinf(medium.longest) and bool((leaks & ~is_wedge).any())
         radius = np.where(leaks, np.minimum(radius, largest), radius)
         mixing = np.array([mixing_time(rays, *ends) for ends in np.column_stack([first[:-1], first[1:] - 1]).tolist()])
-        self.fans = Fans(rays, np.minimum(np.maximum(radius, SMALLEST_TIP), room), mixing, is_wedge, int(has_clock))
+        radius = np.minimum(np.maximum(radius, SMALLEST_TIP), room)
+        self.fans = Fans(rays, room, radius, mixing, is_wedge, int(has_clock))
 
     def walk(self, batch: Batch) -> None:
         _walk(self.layout, self.fans, self.medium, batch, *new_plan(2), np.empty(STACK, np.int64))
@@ -77,6 +80,9 @@ def _walk(
     for row in range(len(batch.place)):
         steps = 0
         while batch.piece[row] < 0:
+            batch.piece[row] = stop_at(batch.stops, batch.place, row)
+            if batch.piece[row] >= 0:
+                break
             edge, distance = nearest_edge(layout.tree, batch.place[row, 0], batch.place[row, 1], stack)
             if distance <= ON and layout.piece[edge] >= 0 and medium.absorbs[layout.piece[edge]]:
                 batch.piece[row] = layout.piece[edge]
@@ -109,7 +115,7 @@ def _step(
 
     fan = layout.ends[edge, int(2 * along > lines[edge, 4])]
     apart = math.sqrt((x - layout.vertex[fan, 0]) ** 2 + (y - layout.vertex[fan, 1]) ** 2)
-    largest = apart + reach if fans.is_wedge[fan] else UNLED * reach
+    largest = apart + reach if fans.is_wedge[fan] or reach == math.inf else UNLED * min(reach, fans.room[fan])
     if min(fans.radius[fan], largest) - apart > VERTEX_APPEAL * max(room - distance, distance):
         fan, _, angle = find_sector(layout, fan, x, y)
         if fans.radius[fan] > apart:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import by_reference, inlined
+from mcpde.kernels.materials.stops import Stops
 from mcpde.laws.stream import Stream, uniform
 
 LIGHT = 1 / 16  # a walker with less weight goes back to the estimator, which may thin it out
@@ -42,6 +43,7 @@ class Batch(NamedTuple):
     stream: Stream
     led_stream: Stream  # scratch, and then in its last word a random key
     most_steps: int  # for each walker
+    stops: Stops
 
 
 @inlined

@@ -10,7 +10,7 @@ from mcpde.geometry.plane.layout import PlaneLayout
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.outline import Outline
 from mcpde.problem.space import Space
-from mcpde.tiling.meshes.grid import grid_mesh
+from mcpde.tiling.meshes.grid import grid_mesh, layered_mesh
 from mcpde.tiling.meshes.mesh import Mesh, SizeHints, TooFine
 from mcpde.tiling.meshes.necks import FINEST, necks
 from mcpde.tiling.meshes.triangles import triangulate
@@ -60,10 +60,7 @@ def element_mesh(space: Space, nodes: int, *finer: SizeHints, layout: Layout | N
     """
     coarsest = (space.volume / nodes) ** (1 / space.dimension)
     extra = 200 * min(sum(len(hints.size) for hints in finer), 200)
-    plane, boxes = (
-        layout if isinstance(layout, PlaneLayout) else None,
-        layout if isinstance(layout, BoxLayout) else None,
-    )
+    plane = layout if isinstance(layout, PlaneLayout) else None
     extra += 4 * len(plane.interfaces) if plane else 0
     for stretch in 2 ** (np.arange(12) / 2):
         try:
@@ -73,8 +70,10 @@ def element_mesh(space: Space, nodes: int, *finer: SizeHints, layout: Layout | N
                     hints = SizeHints.joined(hints, _junctions(plane, coarsest * stretch**4))
                 return triangulate(space, coarsest * stretch, hints, 6 * nodes + 4 * len(space.edges) + extra, plane)
             if isinstance(space, BoxSpace) and space.dimension <= 3:
+                if isinstance(layout, BoxLayout):
+                    return layered_mesh(space, layout, nodes)
                 none = SizeHints(np.empty((0, space.dimension)), np.empty(0))
-                return grid_mesh(space, coarsest / (2 * stretch), none, 2 * stretch**2, 2 * nodes, boxes)
+                return grid_mesh(space, coarsest / (2 * stretch), none, 2 * stretch**2, 2 * nodes)
         except TooFine:
             continue
     return None

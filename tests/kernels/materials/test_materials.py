@@ -16,7 +16,9 @@ INSULATED = {"neumann": 0}
 
 
 def agrees(exact, within, settings=None, **tables):
-    result = mcpde.solve(mcpde.Problem(**tables), seed=1, **(settings or {"samples": 4000}))
+    settings = settings or {"samples": 4000}
+    sampling = "independent" if "samples" in settings else "auto"  # so that whole walks are tested, and not cycles
+    result = mcpde.solve(mcpde.Problem(**tables), seed=1, sampling=sampling, **settings)
     for estimate, value in zip(result.estimates, exact, strict=True):
         assert estimate.stderr < within
         assert abs(estimate.value - value) < 4 * estimate.stderr + (estimate.bias or 0)
