@@ -64,9 +64,8 @@ def cells_of(items: Items, tree: BoxTree, dimension: int) -> Cells:
         node[splits] = made + len(corners) * np.arange(splits.sum())
         roomy, crowded = np.flatnonzero(~is_crowded), np.flatnonzero(is_crowded & ~splits)
         node[np.r_[roomy, crowded]] = -1 - sum(map(len, leaves)) - np.arange(len(roomy) + len(crowded))
-        is_far = distances[roomy, 0] > 2 * reach
-        leaves.append(_leaves(middles[roomy], distances[roomy, np.where(is_far, 0, -1)], LISTED * ~is_far))
-        lists.append(near[roomy[~is_far], :-1].ravel())
+        leaves.append(_leaves(middles[roomy], distances[roomy, -1], np.full(len(roomy), LISTED)))
+        lists.append(near[roomy, :-1].astype(np.int32).ravel())
         counts, within = _within(items, tree, middles[crowded], reach)
         leaves.append(_leaves(middles[crowded], np.full(len(crowded), reach), counts))
         lists.append(within)
@@ -79,9 +78,10 @@ def cells_of(items: Items, tree: BoxTree, dimension: int) -> Cells:
 
 
 def _grid(core: Floats, dimension: int, count: int) -> tuple[Floats, tuple[int, ...], float]:
-    """Of about as many cubes as items, with a margin of half a cube or more."""
-    extent, side = np.ptp(core, axis=0), float(np.ptp(core, axis=0).max())
-    while np.prod(np.ceil(extent / side) + 1, where=np.arange(3) < dimension) < max(2 * count, 512):
+    """Of about as many cubes as items, with a margin of half a cube or more. Round a few items it is wider."""
+    side = float(np.ptp(core, axis=0).max())
+    extent = np.ptp(core, axis=0) + side * count ** (-1 / 2) * 2 * (np.arange(3) < dimension)
+    while np.prod(np.ceil(extent / side) + 1, where=np.arange(3) < dimension) < max(2 * count, 2048):
         side /= 1.1
     shape = np.ceil(extent / side) + 1
     return core.mean(axis=0) - shape * side / 2, tuple(shape.astype(int).tolist()), side

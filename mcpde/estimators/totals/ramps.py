@@ -23,6 +23,7 @@ from mcpde.problem.scenes.far_field import farthest
 from mcpde.problem.scenes.space import SceneSpace
 from mcpde.runtime.chunks import check_cancelled
 
+FEWEST_CONTROLLED = 1000  # lines
 WIDEST_SHELL = 4.0  # times its inner radius, if it must end before other conductors
 
 
@@ -62,15 +63,28 @@ def _weighted_sums(
         return np.array(
             [np.bincount(line, own * weight, count) for own in solution.at(place, np.zeros(len(place)), generator)]
         )
-    sums = np.zeros(solution.columns * count)
-    while len(place):
+    sums, luck = np.zeros((solution.columns, count)), np.zeros(count)
+    is_controlled = kernel.walks.space.far_piece >= 0 and count >= FEWEST_CONTROLLED
+    for walker, piece, own_luck in kernel.walks.ends(place, generator):
         check_cancelled()
-        crowd, ended, left = kernel.walks.advance(place, None, generator)
-        walker, item = ended.walker[: len(place) - left], ended.item[: len(place) - left]
-        column = solution.column.take(kernel.walks.piece.take(item))
-        sums += np.bincount(column * count + line.take(walker), weight.take(walker), len(sums))
-        place, weight, line = crowd.places(left), weight[crowd.walker[:left]], line[crowd.walker[:left]]
-    return sums.reshape(solution.columns, count)
+        own, own_weight = line.take(walker), weight.take(walker)
+        np.add.at(sums.reshape(-1), solution.column.take(piece) * count + own, own_weight)
+        if is_controlled:
+            np.add.at(luck, own, own_weight * own_luck)
+    if is_controlled:
+        _less_luck(sums, luck)
+    return sums
+
+
+def _less_luck(sums: Floats, luck: Floats) -> None:
+    """The luck in escaping is a control variate. Each half of the lines takes its slope from the other, so that no bias
+    comes of it. Lines may be in order, so the halves are the even and the odd ones."""
+    halves = [(sums[:, first::2], luck[first::2]) for first in (0, 1)]
+    slopes = [
+        np.einsum("cn,n->c", own, its := control - control.mean()) / (its @ its or 1.0) for own, control in halves
+    ]
+    for (own, control), slope in zip(halves, reversed(slopes), strict=True):
+        own -= slope[:, None] * control
 
 
 class BoxRamp(Ramp):

@@ -176,6 +176,8 @@ def _jump(
         ends = (kind == state.CAUGHT) | ((kind == state.ON_CONDUCTOR) & touches)
         escapes = is_far & (side * (0.0 if stage.is_plane else 1.0) >= returns)
 
+        gain = where(is_far & stage.counts_escapes, max(1 - returns, 0.0), 0.0)
+
         if len(stage.media):
             chooses = touches & (is_far | (kind == state.ON_INTERFACE))
             if count_of(chooses | (kind == state.TIGHT)):
@@ -190,10 +192,8 @@ def _jump(
             there = chosen(stays, here, there)
             if stage.has_leaks:
                 has_met = (touches & (kind == state.ON_INTERFACE)) | ((kind == state.ON_SPHERE) & ~stays)
-                is_lost, gain = _exchange(stage, load(crowd.item, at), there, has_met, curvature, streams)
-                ends, gain, is_real = ends | is_lost, load(crowd.gain, at) + gain, first_lanes(count - lane)
-                append(ended.gain, done, gain, is_real & (ends | escapes))
-                append(crowd.gain, alive, gain, is_real & ~(ends | escapes))
+                is_lost, inflow = _exchange(stage, load(crowd.item, at), there, has_met, curvature, streams)
+                ends, gain = ends | is_lost, gain + inflow
         if stage.has_mirrors:
             low, high = stage.low, stage.high
             there = (
@@ -203,6 +203,10 @@ def _jump(
             )
 
         walker, item, is_real = load(crowd.walker, at), load(crowd.item, at), first_lanes(count - lane)
+        if stage.has_leaks or stage.counts_escapes:
+            gain += load(crowd.gain, at)
+            append(ended.gain, done, gain, is_real & (ends | escapes))
+            append(crowd.gain, alive, gain, is_real & ~(ends | escapes))
         done = _append(ended, done, here, walker, where(escapes, state.ESCAPED, item), is_real & (ends | escapes))
         alive = _append(crowd, alive, there, walker, item, is_real & ~(ends | escapes))
     return alive, done

@@ -39,6 +39,7 @@ class Stage(NamedTuple):
     lands: np.bool  # whether it matters where on a conductor a walk ends
     has_mirrors: np.bool
     has_leaks: np.bool
+    counts_escapes: np.bool  # whether a walker gains each chance to escape that it runs
     has_overlaps: np.bool  # whether any items may touch
     low: tuple[float, float, float]  # the mirrors
     high: tuple[float, float, float]
@@ -62,7 +63,7 @@ class Crowd(NamedTuple):
     x: Floats
     y: Floats
     z: Floats
-    gain: Floats  # from walls with a flux
+    gain: Floats  # from walls with a flux, or its chances to escape
     walker: Ints
     item: Ints  # the nearest one, or that which ended the walk
 

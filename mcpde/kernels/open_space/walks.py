@@ -1,6 +1,7 @@
 """From a scene's space to the compiled walks, and from their ends to moves."""
 
 import math
+from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -10,7 +11,7 @@ from mcpde.geometry.scenes.items import ENDLESS, LEAK, LEAKY, RADIUS, Items, in_
 from mcpde.geometry.scenes.media import PERMITTIVITY, Media
 from mcpde.geometry.scenes.tree import around
 from mcpde.kernels.open_space.jumps import walk
-from mcpde.kernels.open_space.state import PLAN, Crowd, Near, Stage
+from mcpde.kernels.open_space.state import ESCAPED, PLAN, Crowd, Near, Stage
 from mcpde.lanes import WIDTH
 from mcpde.plugin.kernel import Moves, Probes
 from mcpde.problem.process import Process
@@ -24,7 +25,7 @@ ROBIN_STEP = 0.7  # of its room, at coarseness 1
 BUBBLE_STEP = 0.5  # radii, at coarseness 1
 LAYERED_RADIUS = 1.2  # at coarseness 1, times the size of the bodies and the depth of the layers
 MOST_COMPARED = 1000  # items; among more, some are taken to touch
-TRIGGER, LAYERED_TRIGGER = 1.0001, 1.3  # times the far radius
+TRIGGER, LAYERED_TRIGGER = 1.1, 1.3  # times the far radius
 
 _CELLS: WeakKeyDictionary[SceneSpace, Cells] = WeakKeyDictionary()
 
@@ -54,6 +55,7 @@ class SceneWalks:
             lands=np.bool(space.lands),
             has_mirrors=np.bool((np.abs(space.mirrors) < ENDLESS).any()),
             has_leaks=np.bool((space.items.role == LEAKY).any()),
+            counts_escapes=np.False_,
             has_overlaps=np.bool(_may_touch(space)),
             low=_triple(space.mirrors[0]),
             high=_triple(space.mirrors[1]),
@@ -75,27 +77,47 @@ class SceneWalks:
         self.longest = max(int(self.cells.leaves[:, COUNT].max()), 1)
         self.common = self.cells.lists[: max(int(self.cells.leaves[0, COUNT]), 1)]
 
-    def advance(self, place: Floats, reach: float | None, generator: np.random.Generator) -> tuple[Crowd, Crowd, int]:
-        """The walkers that are still under way, those that have ended, and the number of the first.
-
-        With a `reach`, each takes a single step.
-        """
+    def advance(
+        self, stage: Stage, place: Floats, passes: int, generator: np.random.Generator
+    ) -> tuple[Crowd, Crowd, int]:
+        """The walkers that are still under way, those that have ended, and the number of the first."""
         crowd, ended = Crowd.of(len(place)), Crowd.of(len(place))
         for axis, column in enumerate(crowd[: place.shape[1]]):
             place[:, axis].clip(*self.space.mirrors[:, axis], out=column[: len(place)])
         streams = generator.bit_generator.random_raw(4 * WIDTH).view(np.int64)
-        plan, near = np.full(PLAN, ENDLESS), Near.of(self.longest, self.common, self.stage.rows)
-        stage, passes = (
-            (self.stage, STEPS_PER_CALL) if reach is None else (self.stage._replace(reach=reach, far_share=0.5), 1)
-        )
+        scratch = np.full(PLAN, ENDLESS), Near.of(self.longest, self.common, stage.rows)
         return (
             crowd,
             ended,
-            walk(stage, self.cells, crowd, ended, len(place), passes, STEPS_PER_CALL, streams, plan, near),
+            walk(stage, self.cells, crowd, ended, len(place), passes, STEPS_PER_CALL, streams, *scratch),
         )
 
+    def ends(self, place: Floats, generator: np.random.Generator) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Where nothing is gained on the way and places do not matter: batches of walkers that have ended, their
+        pieces, and their luck. That is 1 for an escape, less the chances of one that were run, so its mean is 0."""
+        stage = self.stage._replace(counts_escapes=np.bool(self.space.far_piece >= 0))
+        owner, chances = np.empty(0, np.int32), np.empty(0)
+        while len(place):
+            crowd, ended, left = self.advance(stage, place, STEPS_PER_CALL, generator)
+            walker, item, run = (column[: len(place) - left] for column in (ended.walker, ended.item, ended.gain))
+            going, running = crowd.walker[:left], crowd.gain[:left]
+            if len(owner):
+                walker, run, going, running = (
+                    owner[walker],
+                    run + chances[walker],
+                    owner[going],
+                    running + chances[going],
+                )
+            yield walker, self.piece.take(item), (item == ESCAPED) - run
+            place, owner, chances = crowd.places(left), going, running
+
     def move(self, start: Floats, reach: float | None, generator: np.random.Generator) -> Moves:
-        space, (crowd, ended, left) = self.space, self.advance(start, reach, generator)
+        """With a `reach`, each walker takes a single step."""
+        stage = self.stage if reach is None else self.stage._replace(reach=reach, far_share=0.5)
+        space, (crowd, ended, left) = (
+            self.space,
+            self.advance(stage, start, STEPS_PER_CALL if reach is None else 1, generator),
+        )
         place, piece, done = np.empty((len(start), 3)), np.full(len(start), -1), len(start) - left
         place[crowd.walker[:left]] = crowd.places(left)
         walker, item, ends = ended.walker[:done], ended.item[:done], ended.places(done)
