@@ -19,6 +19,8 @@ from mcpde.compiler.keys import BY_REFERENCE, argument_kinds, source_stamp
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T", bound=type)
 
+OWN_PACKAGES = ("mcpde.", "mcpde_rbm.", "mcpde_queueing.")
+
 # An index that cannot be negative spares compiled code the test for counting from the end.
 unsigned = cast(Callable[[Any], int], np.uint32)
 # Numba compiles a function anew for each type of whole number, and for each literal. This makes them all one type.
@@ -52,7 +54,7 @@ def by_reference(named_tuple: T) -> T:
 def _compile(function: F, **options: bool) -> F:
     if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
         return function
-    if (function.__module__ or "").startswith("mcpde."):
+    if (function.__module__ or "").startswith(OWN_PACKAGES):
         return cast(F, _OwnFunction(function, options))
     return cast(F, _dispatchers().Function(function, options))
 
