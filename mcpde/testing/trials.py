@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -112,5 +112,13 @@ class Trial:
 
 def case_trials(supports: frozenset[str]) -> list[Trial]:
     """Those of the kit's problems that have only these features. Most others are not even posed."""
-    wanted = [(case, domain) for case in CASES for domain in case.domains if case.needs(domain) <= supports]
-    return [trial for trial in itertools.starmap(Trial.of, wanted) if trial.process.features <= supports]
+    wanted = [
+        (at, domain) for at, case in enumerate(CASES) for domain in case.domains if case.needs(domain) <= supports
+    ]
+    return [trial for trial in itertools.starmap(_trial, wanted) if trial.process.features <= supports]
+
+
+@cache
+def _trial(number: int, domain: str) -> Trial:
+    """Kept, with its tiles, for the next check."""
+    return Trial.of(CASES[number], domain)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from in_process import run_mcpde
+
 BRACKET = Path(__file__).parents[2] / "examples" / "bracket.toml"
 PROBLEM = """
 [domain]
@@ -21,8 +23,12 @@ seed = 1
 """
 
 
-def mcpde(*arguments):
-    return subprocess.run([sys.executable, "-m", "mcpde", *map(str, arguments)], capture_output=True, text=True)
+@pytest.fixture
+def mcpde(capsys):
+    def run(*arguments):
+        return subprocess.CompletedProcess(arguments, run_mcpde(arguments), *capsys.readouterr())
+
+    return run
 
 
 @pytest.fixture
@@ -31,7 +37,7 @@ def problem(tmp_path):
     return tmp_path / "problem.toml"
 
 
-def test_json_and_flags_over_the_file(problem):
+def test_json_and_flags_over_the_file(problem, mcpde):
     answer = json.loads(mcpde("solve", problem, "--samples", "2e3", "--format", "json").stdout)
     [result] = answer["results"]
     assert (result["point"], result["samples"], answer["seed"], answer["exact"]) == ([0.25, 0.5], 2000, 1, True)
@@ -39,7 +45,7 @@ def test_json_and_flags_over_the_file(problem):
     assert set(answer["seconds"]) == {"compile", "setup", "sampling"}
 
 
-def test_table_file_and_picture(problem, tmp_path):
+def test_table_file_and_picture(problem, tmp_path, mcpde):
     done = mcpde("solve", problem, "-o", tmp_path / "out.csv", "--plot", tmp_path / "out.png")
     assert done.returncode == 0 and "(0.25, 0.5)" in done.stdout and "rectangle" in done.stdout
     [row] = csv.DictReader(line for line in (tmp_path / "out.csv").read_text().splitlines() if not line.startswith("#"))
@@ -47,7 +53,7 @@ def test_table_file_and_picture(problem, tmp_path):
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_inspect(tmp_path, problem):
+def test_inspect(tmp_path, problem, mcpde):
     facts = json.loads(mcpde("inspect", BRACKET, "--format", "json", "--plot", tmp_path / "tiles.svg").stdout)
     assert (facts["parts"], facts["holes"], facts["bounds"]) == (1, 3, [0, 0, 120, 90])
     assert facts["tiles"] > 0 and facts["corner_tiles"] > 72 and "insulated" in (tmp_path / "tiles.svg").read_text()
@@ -55,7 +61,7 @@ def test_inspect(tmp_path, problem):
     assert "[31m" in shown and "\x1b" not in shown
 
 
-def test_plugins():
+def test_plugins(mcpde):
     assert ["kernel", "rectangle", "mcpde"] in [line.split()[:3] for line in mcpde("plugins").stdout.splitlines()]
 
 
@@ -71,8 +77,14 @@ def test_plugins():
     ],
     ids=["syntax", "nan", "pasted", "version", "missing", "deep"],
 )
-def test_a_fault_is_one_message(problem, old, new, words):
+def test_a_fault_is_one_message(problem, old, new, words, mcpde):
     problem.write_text(PROBLEM.replace(old, new), encoding="utf-8")
     done = mcpde("solve", problem)
     [message] = [line for line in done.stderr.splitlines() if not line.startswith(("note: compiling", "note: about"))]
     assert done.returncode == 2 and not done.stdout and words in message and str(problem) in message
+
+
+def test_a_process_ends_with_the_status_and_no_traceback(tmp_path):
+    command = [sys.executable, "-m", "mcpde", "solve", tmp_path / "gone.toml"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2 and not done.stdout and done.stderr.count("\n") == 1 and "gone.toml" in done.stderr

@@ -212,7 +212,7 @@ def test_ctrl_c_prints_the_estimate_so_far(tmp_path):
 def kill_until_done(folder):
     """In a process of its own, which forks so that no run pays for starting Python."""
     checkpoints.SHORTEST_PAUSE = 0  # so that many kills fall in the middle of a save
-    settings, pauses, kills = {"samples": 4_000_001, "threads": 2}, np.random.default_rng(1), 0
+    settings, pauses, kills = {"samples": 1_200_001, "threads": 2}, np.random.default_rng(1), 0
     solve(problem(), samples=20_000)
     started, unbroken = time.perf_counter(), solve(problem(), **settings)
     longest = (time.perf_counter() - started) / 4

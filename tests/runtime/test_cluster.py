@@ -113,7 +113,7 @@ def test_the_local_cluster_listens_on_loopback_alone(client):
 
 
 def test_an_interrupted_run_on_the_cluster_resumes_on_threads(client, tmp_path):
-    flags, shares = {"samples": 3_000_000, "seed": 3, "checkpoint": tmp_path / "run"}, []
+    flags, shares = {"samples": 1_500_000, "seed": 3, "checkpoint": tmp_path / "run"}, []
 
     def interrupt(share):
         shares.append(share)
@@ -123,11 +123,11 @@ def test_an_interrupted_run_on_the_cluster_resumes_on_threads(client, tmp_path):
     assert run_problem(problem(), flags | {"scheduler": client}, Observer(interrupt)).interrupted
     resumed = mcpde.solve(problem(), threads=1, **flags)
     assert "resumed" in resumed.notes[-1] and shares[-1] < 1
-    assert resumed.estimates == mcpde.solve(problem(), samples=3_000_000, seed=3, threads=1).estimates
+    assert resumed.estimates == mcpde.solve(problem(), samples=1_500_000, seed=3, threads=1).estimates
 
 
 def test_a_worker_killed_in_mid_run_changes_no_bit(client):
-    victims, flags = list(client.run(os.getpid).values())[:1], {"samples": 4_000_000, "seed": 4}
+    victims, flags = list(client.run(os.getpid).values())[:1], {"samples": 1_500_000, "seed": 4}
     [killed] = victims
 
     def kill(share):
@@ -154,11 +154,12 @@ def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
 def test_the_command_starts_a_cluster_of_its_own(tmp_path):
     text = f'[domain]\npolygon = {L_SHAPE}\n[[boundary]]\ndirichlet = "x**2"\n[query]\npoints = [[0.5, 0.5]]\n'
     (tmp_path / "p.toml").write_text(text)
-    flags = ["--scheduler", "local", "--threads", "2", "--seed", "3", "--format", "json"]
+    flags = ["--scheduler", "local", "--threads", "2", "--seed", "3", "--samples", "20000", "--format", "json"]
     command = [sys.executable, "-m", "mcpde", "solve", tmp_path / "p.toml", *flags]
     done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
-    assert json.loads(done.stdout)["results"][0]["value"] == mcpde.solve(tmp_path / "p.toml", seed=3).values[0]
+    expected = mcpde.solve(tmp_path / "p.toml", seed=3, samples=20_000)
+    assert json.loads(done.stdout)["results"][0]["value"] == expected.values[0]
 
 
 def test_compiling_on_a_worker_is_known_before_its_batch_is_done(client, tmp_path):

@@ -16,8 +16,7 @@ from mcpde.kernels.rectangle import Rectangle
 from mcpde.plugin import Draws, Reader, Sampler, read_text
 from mcpde.problem.process import FEATURES
 from mcpde.testing import check_kernel, check_reader, check_sampler
-from mcpde.testing.cases import CASES
-from mcpde.testing.trials import Trial
+from mcpde.testing.trials import case_trials
 
 DOMAINS = Path(__file__).parents[2] / "domains"
 
@@ -47,7 +46,7 @@ def test_built_in_readers_pass(name):
 
 
 def test_every_feature_has_a_case():
-    features = [Trial.of(case, domain).process.features for case in CASES for domain in case.domains]
+    features = [trial.process.features for trial in case_trials(frozenset(FEATURES))]
     assert frozenset().union(*features) == FEATURES.keys()
 
 
