@@ -77,11 +77,22 @@ def prepare(posed: Posed, registry: Registry, settings: Settings) -> tuple[Posed
     """The problem as walks are to see it, less the potentials of concentrated data, and the kernel that moves them."""
     kind = choose_kernel(settings.kernel, posed.process, registry)
     if kind.own_process:
-        note = f"the kernel {kind.name!r} follows a process of its own, so nothing that relies on the equation is used"
-        posed = WithOwnProcess.of(replace(posed, notes=(*posed.notes, note)))
+        posed = _with_own_process(posed, kind)
     posed = treat_spots(posed, functools.partial(objection_to_potentials, kind, settings))
     kernel = build_kernel(kind, posed.process, _for_kernel(kind, settings, registry))
     return replace(posed, notes=(*posed.notes, *kernel.notes)), kernel
+
+
+def _with_own_process(posed: Posed, kind: type[Kernel]) -> Posed:
+    follows = f"the kernel {kind.name!r} follows a process of its own"
+    for source in posed.payoff.point_sources:
+        raise InputError(f"{source.key}: a point source relies on the equation, and {follows}; give it a small box")
+    for key in sorted({*posed.problem.query.totals} - {"mean", "integral"}):
+        raise InputError(
+            f"query.{key}: it relies on the equation, and {follows}; ask for values, a mean or an integral"
+        )
+    note = f"{follows}, so nothing that relies on the equation is used"
+    return WithOwnProcess.of(replace(posed, notes=(*posed.notes, note)))
 
 
 def rough_kernel(process: Process, registry: Registry, settings: Settings, coarseness: float) -> Kernel:

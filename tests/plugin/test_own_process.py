@@ -20,8 +20,8 @@ def jumps(own_registry, plugin_files):
     return registry().find("kernel", "jumps")
 
 
-def problem(boundary=ENDS, domain=None, equation=None, **query):
-    tables = {"domain": domain or {"box": [[0, 1]]}, "equation": equation or {}, "solver": {"kernel": "jumps"}}
+def problem(boundary=ENDS, domain=None, source=(), **query):
+    tables = {"domain": domain or {"box": [[0, 1]]}, "source": source or [], "solver": {"kernel": "jumps"}}
     return mcpde.Problem(boundary=boundary, query=query, **tables)
 
 
@@ -120,6 +120,7 @@ def test_what_relies_on_the_equation_is_refused():
     for stated, settings in [
         (problem(walls, points=[[0.5]], gradient=True), {}),
         (problem(walls, flux="all"), {}),
+        (problem(walls, points=[[0.5]], source={"point": [0.3], "strength": 1}), {}),
         (problem(walls, points=[[0.5]]), {"sampling": "controlled"}),
     ]:
         with pytest.raises(mcpde.InputError, match="relies on the equation"):
