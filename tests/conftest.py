@@ -1,3 +1,4 @@
+import gc
 import runpy
 import signal
 from pathlib import Path
@@ -9,6 +10,12 @@ settings.register_profile(
     "mcpde", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("mcpde")
+
+
+def pytest_collection_finish():
+    """Searching the imported libraries for garbage, again and again, would take a twentieth of the run."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True, scope="session")
