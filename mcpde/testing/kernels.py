@@ -19,6 +19,7 @@ from mcpde.testing.trials import Trial, case_trials
 
 Build = Callable[..., Kernel]  # from a coarseness
 SCATTERED = 512
+STRAGGLERS = 8  # once only one in so many walks goes on, further rounds cost much and show little
 RATIO = 4.0
 LEVELS = tuple(RATIO**-power for power in range(5))  # of coarseness ** order
 SLOWEST_FALL = 0.6  # of the bias from one level to the next, where the kernel promises 0.25
@@ -94,6 +95,8 @@ def _stay_inside(builds: Mapping[Trial, Build], effort: Effort) -> str:
                 if kernel.own_process:  # beyond the boundary, any piece that absorbs will do
                     is_astray = space.contains(moves.place[ended]) & is_astray
                 astray, ends, moves_seen = astray + is_astray.sum(), ends + ended.sum(), moves_seen + len(ended)
+                if len(ended) * STRAGGLERS < len(place):
+                    break
         if astray > (0.02 if kernel.exact else 0.2) * ends:  # near a corner, another piece may be the nearest
             raise Failure(
                 f"in '{trial.name}', {astray} of {ends} walks did not end on the piece that the kernel named; "

@@ -12,6 +12,7 @@ from in_process import run_mcpde
 
 FOLDER = Path(__file__).parents[2] / "examples"
 REDRAW = runpy.run_path(str(FOLDER / "redraw.py"))
+LOOSER = {"bracket-field": 0.003}  # for jobs whose own accuracy costs far more than the check below needs
 each_job = pytest.mark.parametrize("job", REDRAW["JOBS"], ids=lambda job: job.stem)
 
 
@@ -20,8 +21,9 @@ def run(job):
     if job.suffix == ".py":
         names = runpy.run_path(str(job), run_name="__main__")
         return np.array(names["values"]), np.array(names["stderrs"]), 0
+    flags = ["--rtol", LOOSER[job.stem]] if job.stem in LOOSER else []
     # The time limit is far off, so that the seed alone fixes the result.
-    assert run_mcpde([*REDRAW["arguments_of"](job), "--max-seconds", 300, "-o", "result.nc"]) == 0
+    assert run_mcpde([*REDRAW["arguments_of"](job), "--max-seconds", 300, *flags, "-o", "result.nc"]) == 0
     result = mcpde.load_result("result.nc")
     assert not result.warnings
     return result.values, result.stderrs, 0 if result.exact else max(each.bias for each in result.estimates)
