@@ -1,7 +1,8 @@
 """Where a step that is folded at the walls is not exact, and how long it may be there all the same.
 
 Folding is exact at one plane, and between planes that meet at π / n, where the images fill space. Every other edge is
-a crease. The solution goes like r^λ near it, so a step of length ρ errs by the turn of the edge times ρ^(2λ).
+a crease. The solution goes like r^λ near it, so a step of length ρ errs by the turn of the edge times ρ^(2λ): the
+leading part is odd about the edge, and cancels. At an interface it may be even, and errs by the squared turn times ρ^λ.
 """
 
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from mcpde.problem.solid_space import SolidSpace
 
 SAME_ANGLE = 2e-6  # single precision turns a facet by less
 GENTLE = 0.1  # radians: an edge that turns by less takes a step of the usual length
+SHARP = 0.5  # the same for the even part of the solution
 SHORTEST = 1e-10
 
 
@@ -23,11 +25,14 @@ class Creases(NamedTuple):
     turn: Floats  # radians
     power: Floats  # λ, if it is below 1
     width: Floats  # of the wider facet beside it
+    are_inner: bool = False  # whether they are those of interfaces
 
     def least_steps(self, usual: float, coarseness: float) -> Floats:
         """So that each errs in proportion to the square of the coarseness, and none outruns the wall's curvature."""
         singular = (coarseness**2 * np.minimum(GENTLE / self.turn, 1)) ** (1 / (2 * self.power))
         share = np.where(self.power < 1, singular, coarseness)
+        if self.are_inner:
+            share = np.minimum(share, (coarseness * SHARP / self.turn) ** (2 / self.power))
         return np.maximum(np.minimum(usual * share, coarseness * self.width / self.turn), SHORTEST)
 
 
@@ -67,7 +72,7 @@ def interface_creases(
             is_exact[on_wall] &= absorbs[piece] | (slant < SAME_ANGLE)
     power = np.where(count > 3, 0.25, np.pi / (np.pi + turn))
     width = facet_widths(vertices, triangles, edges, facet)[edges.triangles[rows]].max(axis=1)
-    return Creases(*(column[~is_exact] for column in (ends, turn, power, width)))
+    return Creases(*(column[~is_exact] for column in (ends, turn, power, width)), are_inner=True)  # type: ignore[misc]
 
 
 def _turns(vertices: Floats, edges: Edges, rows: Ints, normals: Floats) -> Floats:
