@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.guides.chain import Chain, build_chain, node_means
-from mcpde.guides.log_solver import ladder, solve_steady, solve_timed
+from mcpde.guides.log_solver import NOTHING, ladder, solve_steady, solve_timed
 from mcpde.guides.mesh_guide import MeshGuide
 from mcpde.guides.size_hints import data_hints, horizon_hints
 from mcpde.problem.data import may_pay
@@ -16,6 +16,7 @@ from mcpde.tiling.meshes.meshing import build_mesh
 
 MOST_DIMENSIONS = 3
 MOST_PIECES = 200_000
+POCKET_CELLS, POCKET_DEPTH = 3, 5.0  # the latter in e-folds
 MOMENTS = 512  # at which data that change are tried
 
 MOST_NODES = {"steady": 40_000, "timed": 16_000}
@@ -23,7 +24,9 @@ MOST_NODES = {"steady": 40_000, "timed": 16_000}
 
 def automatic_guide(posed: Posed, starts: Floats, *finer: SizeHints) -> MeshGuide | None:
     """None if no mesh fits the domain."""
-    if posed.process.dimension > MOST_DIMENSIONS or len(posed.process.space.condition) > MOST_PIECES:
+    if posed.process.dimension > MOST_DIMENSIONS or (
+        len(posed.process.space.condition) > MOST_PIECES and "solid" not in posed.process.features
+    ):
         return None
     space, hints = posed.process.space, SizeHints.joined(data_hints(posed), *finer)
     most = MOST_NODES["timed" if math.isfinite(posed.process.horizon) else "steady"]
@@ -47,7 +50,8 @@ def guide_on(posed: Posed, mesh: Mesh) -> MeshGuide:
     pays_nothing[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = True
     if math.isinf(horizon):
         chain = build_chain(mesh, payoff, float(posed.clocks.mean()))
-        return MeshGuide(mesh, solve_steady(mesh, chain)[None], chain.fixed, pays_nothing, np.ones(1), horizon)
+        logs = _without_pockets(posed, mesh, chain, solve_steady(mesh, chain)[None])
+        return MeshGuide(mesh, logs, chain.fixed, pays_nothing, np.ones(1), horizon)
 
     changing = _changes_with_time(posed)
     last = _last_earning(posed, mesh)
@@ -65,7 +69,20 @@ def guide_on(posed: Posed, mesh: Mesh) -> MeshGuide:
         return chains[1]._replace(value=value, income=income)
 
     logs = solve_timed(mesh, chain_at, node_means(mesh, lambda place: payoff.final(place, horizon)), times)
-    return MeshGuide(mesh, logs, chain.fixed, pays_nothing, times, last)
+    return MeshGuide(mesh, _without_pockets(posed, mesh, chain, logs), chain.fixed, pays_nothing, times, last)
+
+
+def _without_pockets(posed: Posed, mesh: Mesh, chain: Chain, logs: Floats) -> Floats:
+    """A solid's stepped mesh may all but wall in a node by mistake. Walkers near it would be written off, so it is
+    raised to near its best neighbour."""
+    tail, head = mesh.links
+    for level in logs if "solid" in posed.process.features else ():
+        for _ in range(POCKET_CELLS):
+            best = np.full(len(level), NOTHING)
+            np.maximum.at(best, tail[~chain.fixed[head]], level[head[~chain.fixed[head]]])
+            rows = np.flatnonzero(~chain.fixed & (level < best - POCKET_DEPTH))
+            level[rows] = best[rows] - 1
+    return logs
 
 
 def _last_earning(posed: Posed, mesh: Mesh) -> float:

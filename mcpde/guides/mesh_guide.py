@@ -1,6 +1,7 @@
 """A guide from values at the nodes of a mesh."""
 
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,6 @@ class Field(NamedTuple):
     reach: Floats
     times: Floats  # the time left at each level
     horizon: float
-    lowest: float  # for a place that the mesh misses
 
 
 class MeshGuide(Guide):
@@ -38,20 +38,35 @@ class MeshGuide(Guide):
         wall, smooth = _separate_walls(mesh, logs, absorbs)
         wall[pays_nothing & (wall <= AT_WALL)] = 0.0
         self.locator, self.axes = build_locator(mesh), (0,) * mesh.points.shape[1]
-        lowest = float(smooth[-1].min(where=smooth[-1] > NOTHING / 2, initial=0.0))
+        self.centres = mesh.points[mesh.simplices].mean(axis=1)
         reach = _reaches(mesh, smooth, times)
-        self.field = Field(mesh.simplices.astype(np.int32), wall, smooth, reach, times, horizon, lowest)
+        self.field = Field(mesh.simplices.astype(np.int32), wall, smooth, reach, times, horizon)
 
     def log_at(self, place: Floats, clock: Floats, wanted: Bools | None = None) -> Floats:
         wall, logs = np.ones(len(place)), np.zeros(len(place))
         wanted = np.ones(len(place), bool) if wanted is None else wanted
         _evaluate(self.locator, self.axes, self.field, _plain(place), _plain(clock), wanted, wall, logs)
-        return logs + np.log(wall)
+        logs += np.log(wall)
+        if len(missed := np.flatnonzero(np.isnan(logs))):
+            logs[missed] = self.log_at(self._within(place[missed]), clock[missed])
+        return logs
 
     def reach(self, place: Floats, clock: Floats) -> Floats:
         reach = np.empty(len(place))
         _find_reach(self.locator, self.axes, self.field, _plain(place), _plain(clock), reach)
+        if len(missed := np.flatnonzero(np.isnan(reach))):
+            reach[missed] = self.reach(self._within(place[missed]), clock[missed])
         return reach
+
+    def _within(self, place: Floats) -> Floats:
+        """For places that the mesh misses, as a solid's may. A walker must not be written off for being there."""
+        return np.asarray(self.centres[self._tree.query(place)[1]])
+
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.centres)
 
 
 def _reaches(mesh: Mesh, logs: Floats, times: Floats) -> Floats:
@@ -134,7 +149,7 @@ def _evaluate(
             continue
         simplex = locate(locator, axes, place, row)
         if simplex < 0:
-            logs[row] = field.lowest
+            logs[row] = np.nan
             continue
         level, left = _bracket(field, clock[row]) if timed else (0, 0.0)
         other = level + 2 if level + 2 < len(field.times) else level - 1
@@ -165,4 +180,4 @@ def _find_reach(
             share = max(share_of(locator, axes, simplex, corner, place, row), 0.0)
             total += share
             weighted += share * field.reach[level, field.simplices[simplex, corner]]
-        reach[row] = weighted / total if total else np.inf
+        reach[row] = weighted / total if total else np.nan

@@ -42,4 +42,7 @@ def controlled_total(total: Total, own: OwnSolution, walks: ControlledWalks, tol
 
 
 def _by_adjoint(term: Term, walks: ControlledWalks) -> Term:
-    return EnergyFlux(walks.posed, term, walks.control.rough.nodes) if isinstance(term, WallSlopes) else term
+    """The splines of several materials do not quite join, which Green's identity would need."""
+    if isinstance(term, WallSlopes) and not walks.posed.process.materials:
+        return EnergyFlux(walks.posed, term, walks.control.rough.nodes)
+    return term

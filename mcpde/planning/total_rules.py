@@ -5,6 +5,7 @@
 3. If that is long and the problem allows, finite elements give a rough total that walks correct. A trial of this
    method shows whether it is the better one.
 
+In a solid, a rough solution on a grid is instead the control variate of the direct method.
 Where walks would be very long, the direct method cuts them into cycles, with no trial and no elements.
 Half cubes need constant coefficients, so where those vary a Dirichlet wall's flux needs the finite elements.
 """
@@ -15,6 +16,7 @@ import numpy as np
 
 from mcpde.errors import InputError
 from mcpde.estimators.totals.residual import Residual
+from mcpde.estimators.totals.solution import OwnSolution, Solution
 from mcpde.estimators.totals.total import Total
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.own_process import WithOwnProcess
@@ -45,11 +47,18 @@ def check_settings(posed: Posed, kernel: Kernel, settings: Settings) -> None:
 def objection_to_elements(posed: Posed, total: Total, settings: Settings) -> str | None:
     if isinstance(posed, WithOwnProcess):
         return "the kernel follows a process of its own"
+    if "solid" in posed.process.features:
+        return "a solid has no mesh"
     if reason := Residual.refusal(posed):
         return reason
     if len(total.junctions) and (posed.process.dimension > 2 or total.obstacle):
         return "the wall touches another Dirichlet wall"
     return "sampling is independent" if settings.sampling == "independent" and not total.obstacle else None
+
+
+def may_control(solution: Solution, total: Total) -> bool:
+    """Whether controlled walks take the place of finite elements, which need a mesh."""
+    return "solid" in solution.process.features and isinstance(solution, OwnSolution) and not total.obstacle
 
 
 def check_served(total: Total, objection: str | None) -> None:

@@ -23,6 +23,8 @@ from mcpde.estimators.totals.solution import (
 )
 from mcpde.estimators.totals.total import Total, average, flux
 from mcpde.planning import total_rules as rules
+from mcpde.planning.controlled_totals import controlled_total
+from mcpde.planning.controls import controlled_walker, total_prospect
 from mcpde.planning.cycle_rules import NODES_IN_CYCLES, takes_cycles_by_column
 from mcpde.planning.kernels import prepare
 from mcpde.planning.points import solve_points
@@ -142,7 +144,7 @@ class _TotalRun:
             return Found([Estimate.known(self.total.about, self.total.known)], [], [])
         job = TotalWalks(self.total, self.solution)
         goal = Goal.asked(self.runner.settings, job.default_rtol if self.kernel.exact else DEFAULT_RTOL)
-        job, settled = self._chosen(job, goal)
+        job, settled = (self._controlled if rules.may_control(self.solution, self.total) else self._chosen)(job, goal)
         if self.kernel.exact:
             found = self._found(self._or_a_trial(settled or self._run(job, goal)))
         else:
@@ -180,6 +182,21 @@ class _TotalRun:
             return corrected, None
         trial, needed, its_deviation = self._trial(corrected, goal)
         return (direct, None) if its_deviation > deviation else (corrected, None if needed else trial)
+
+    def _controlled(self, direct: TotalWalks, goal: Goal) -> tuple[TotalWalks, Outcome | None]:
+        """The same, where no mesh fits, so that the rough solution is a control variate for the direct method."""
+        if goal.samples:
+            return direct, None
+        trial, needed, deviation = self._trial(direct, goal)
+        if not needed:
+            return direct, trial
+        request = Request(self.solution.posed, self.kernel, self.solution.posed.interior, self.runner.settings)
+        walks, declined = controlled_walker(total_prospect(request, needed), is_field=True)
+        self.notes += declined
+        if not walks:
+            return direct, None
+        assert isinstance(self.solution, OwnSolution)
+        return controlled_total(self.total, self.solution, walks, deviation / math.sqrt(needed)), None
 
     def _trial(self, job: TotalWalks, goal: Goal) -> tuple[Outcome, float, float]:
         """Also how many samples the goal would take, which is 0 if the trial ends the run; and their deviation."""

@@ -20,7 +20,8 @@ from mcpde.guides.simplex import shape_values
 from mcpde.laws.excursions import draw_returns
 from mcpde.laws.scores import Scored, cube_exits, cube_probes
 from mcpde.problem.posed import Posed
-from mcpde.problem.process import FEATURES
+from mcpde.problem.process import FEATURES, Process
+from mcpde.problem.selection import TOLERANCE
 from mcpde.problem.space import NUDGE, Panels
 
 # Nearer to a rim than this, the flux is that at this distance, continued by the power law of the corner.
@@ -42,14 +43,25 @@ class _Cubes(NamedTuple):
         return np.einsum("nm,nmd->nd", offset * self.half[:, None], self.axes), clock
 
 
+def _ends_on_dirichlet_wall(process: Process) -> bool:
+    """In a solid. Cubes would shrink towards such an interface, and the flux would have no finite variance."""
+    from mcpde.kernels.solid.scene import survey_of
+
+    return survey_of(process).has_interface_near_absorbing(TOLERANCE)
+
+
 class WallSlopes(Term):
     name = "half cubes"
     purpose = "walks start across half cubes that stand on the wall, more densely near its corners"
 
     @classmethod
     def refusal(cls, posed: Posed) -> str | None:
-        if posed.process.materials:
+        if (materials := posed.process.materials) and "solid" not in posed.process.features:
             return "there are several materials"
+        if materials and (materials.speed != 1).any():
+            return "the materials differ in diffusivity"
+        if materials and _ends_on_dirichlet_wall(posed.process):
+            return "an interface between materials ends on a Dirichlet wall"
         found = [FEATURES[feature] for feature in NEEDS_CONSTANT if feature in posed.process.features]
         return f"there is {found[0]}" if found else None
 
@@ -75,6 +87,7 @@ class WallSlopes(Term):
             area = area * (self.profile[row] * shape_values(np.hstack([1 - share, share]))).sum(axis=1)
         along, tail = self._off_rims(row, share)
         cubes = self._cubes(solution, self.starts.places(row, along), row)
+        area = area * self.process.conductivity(cubes.foot + 100 * NUDGE * self.process.space.normal[cubes.piece])
         area = area * tail * self.counts_for(cubes.foot, cubes.piece)
         return -flux_per_slope(self.process) * area * self._slopes(solution, cubes, generator)
 
@@ -106,6 +119,8 @@ class WallSlopes(Term):
     def _cubes(self, solution: Solution, foot: Floats, row: Ints) -> _Cubes:
         space, piece, formula = self.process.space, self.starts.pieces[row], solution.walks.formula
         half = np.minimum(0.999 * space.headroom(foot, piece), self.largest)
+        if self.process.layout:
+            half = np.minimum(half, 0.999 * self.process.layout.headroom(foot))
         # A cube's single probe would miss a spot that is far smaller.
         for centre, radius in (potential.bulk for potential in self.potentials):
             gap = np.maximum(np.linalg.norm(foot - centre, axis=1) - radius, radius)

@@ -9,6 +9,7 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import by_reference
 from mcpde.geometry.solids.facets import edges_of, flat_facets
+from mcpde.geometry.solids.searches import nearest_triangles
 from mcpde.geometry.solids.triangle_tree import TriangleTree, build_tree
 from mcpde.geometry.solids.triangles import area_vectors, lengths
 from mcpde.kernels.solid.atlas import Atlas, atlas_for
@@ -93,6 +94,12 @@ class Survey:
     @property
     def is_exact(self) -> bool:
         return not (len(self.exchanging) or any(len(creases.turn) for creases in self.creases))
+
+    def has_interface_near_absorbing(self, distance: float) -> bool:
+        inner = self.corners[self.scene.pieces :]
+        shares = np.linspace(0, 1, max(min(33, 1_000_000 // max(len(inner), 1)), 2))[:, None, None, None]
+        rims = (inner + shares * (np.roll(inner, 1, axis=1) - inner)).reshape(-1, 3)
+        return bool((nearest_triangles(self.scene.absorbing, rims, within=distance)[1] >= 0).any())
 
     def scene_at(self, coarseness: float) -> Scene:
         corners = [self.space.triangles[self.exchanging], *(own.ends[:, [0, 1, 1]] for own in self.creases)]

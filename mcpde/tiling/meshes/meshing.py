@@ -1,6 +1,7 @@
 """A mesh for each kind of domain that has one."""
 
 import math
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from mcpde.tiling.meshes.mesh import Mesh, SizeHints, TooFine
 from mcpde.tiling.meshes.necks import FINEST, necks
 from mcpde.tiling.meshes.triangles import triangulate
 
+if TYPE_CHECKING:
+    from mcpde.problem.solid_space import SolidSpace
+
 PLANE_CELLS = 900  # in a roomy polygon
 MOST_STRETCH = 5  # beyond it, a corridor has fewer than two cells across
 MOST_EDGES = 20_000
@@ -25,6 +29,11 @@ UNRESOLVED = "the domain has finer detail than the guide's mesh can hold"
 
 def build_mesh(space: Space, hints: SizeHints, most: int) -> tuple[Mesh | None, str | None]:
     """Coarser than the hints ask, if it would have more than `most` nodes. The text says what it may have missed."""
+    if space.feature == "solid":
+        from mcpde.tiling.meshes.voxels import voxel_mesh
+
+        mesh, is_resolved = voxel_mesh(cast("SolidSpace", space), most // 4)
+        return mesh, None if is_resolved else UNRESOLVED
     if not isinstance(space, Outline | BoxSpace):
         return None, None
     if isinstance(space, Outline):

@@ -8,7 +8,7 @@ import itertools
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.problem.space import Space
+from mcpde.problem.solid_space import SolidSpace
 from mcpde.tiling.meshes.mesh import Mesh
 
 MOST_CELLS = 2_000_000  # in the bounding box
@@ -17,29 +17,41 @@ PULLS = (1.0, 0.7, 0.4, 0.0)
 OFF_CENTRE = np.array([0.5003, 0.5001, 0.4998])  # a symmetric part may have a wall just through the centres
 
 
-def voxel_mesh(space: Space, most_nodes: int) -> tuple[Mesh | None, bool]:
+def voxel_mesh(space: SolidSpace, most_nodes: int) -> tuple[Mesh | None, bool]:
     """Also whether it resolves the solid."""
-    extent, spacing = space.bounds[1] - space.bounds[0], 1.0
+    axes = _own_axes(space)
+    turned = space.solid.vertices @ axes.T
+    low, extent, spacing = turned.min(axis=0), np.ptp(turned, axis=0), 1.0
     while (
         space.volume / spacing**3 + space.area / spacing**2 / 2 < most_nodes and np.prod(extent / spacing) < MOST_CELLS
     ):
         spacing *= 0.97
     shape = np.ceil(extent / spacing).astype(int)
     size, cells = extent / shape, np.indices(shape.tolist()).reshape(3, -1).T
-    cells = cells[space.contains(space.bounds[0] + (cells + OFF_CENTRE) * size)]
+    cells = cells[space.contains((low + (cells + OFF_CENTRE) * size) @ axes)]
     if not len(cells):
         return None, False
     strides = np.array([(shape[1] + 1) * (shape[2] + 1), shape[2] + 1, 1])
     chains = np.array([np.cumsum([0, *order]) for order in itertools.permutations(strides)])
     nodes, simplices = np.unique((cells @ strides)[:, None, None] + chains, return_inverse=True)
-    points = space.bounds[0] + np.column_stack(np.unravel_index(nodes, shape + 1)) * size
+    points = (low + np.column_stack(np.unravel_index(nodes, shape + 1)) * size) @ axes
     stepped = Mesh.of(points, simplices.reshape(-1, 4), space)
     mesh = Mesh.of(_drawn_to_surface(stepped, space), stepped.simplices, space)
     has_all_walls = len(np.unique(space.condition[mesh.piece])) == len(np.unique(space.condition))
     return mesh, bool(has_all_walls and size.max() < space.volume / space.area * 1.5)
 
 
-def _drawn_to_surface(mesh: Mesh, space: Space) -> Floats:
+def _own_axes(space: SolidSpace) -> Floats:
+    """Rows: square to the largest facet, and then as nearly as can be to the largest one across that."""
+    areas = np.bincount(space.facet, space.panels(np.arange(len(space.facet))).areas)[space.facet]
+    first = space.normal[areas.argmax()]
+    across = space.normal - np.outer(space.normal @ first, first)
+    second = across[(areas * np.linalg.norm(across, axis=1) ** 4).argmax()]
+    second = second / np.linalg.norm(second)
+    return np.array([first, second, np.cross(first, second)])
+
+
+def _drawn_to_surface(mesh: Mesh, space: SolidSpace) -> Floats:
     def volumes(points: Floats) -> Floats:
         return np.asarray(np.linalg.det(points[mesh.simplices[:, 1:]] - points[mesh.simplices[:, :1]]))
 

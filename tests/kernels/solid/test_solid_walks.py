@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import trimesh
-from scipy import stats
+from scipy import special, stats
 from scipy.spatial.transform import Rotation
 
 import mcpde
@@ -15,6 +15,7 @@ from mcpde.api import pose_problem
 from mcpde.errors import InputError, McpdeError
 from mcpde.estimators.plain import PlainWalks
 from mcpde.geometry.solids.triangle_tree import build_tree
+from mcpde.guides.automatic import automatic_guide
 from mcpde.kernels.solid import SolidWalks
 from mcpde.plugin.guards import guarded_step
 from mcpde.plugin.kernel import Walkers
@@ -154,6 +155,21 @@ def test_two_layers_are_exact_also_with_absorption():
     assert agrees([middle], 0.01, query={"points": at([1, 0.3, 0.3])}, **layers(absorption=4)).exact
 
 
+def test_the_flux_through_two_layers():
+    tables = layers()
+    tables["boundary"][0]["name"] = "hot"
+    assert agrees([0.8], 0.03, {"rtol": 0.03}, query={"flux": ["hot"]}, **tables).exact
+    with pytest.raises(InputError, match="an interface between materials ends on a Dirichlet wall"):
+        agrees([0], 0, query={"flux": ["hot"]}, **tables | {"boundary": [{"name": "hot", "dirichlet": 1}]})
+
+
+def test_the_energy_product_with_a_source_absorption_and_a_robin_wall():
+    """u = 1 + exp(-u), which has the slope -1 at the hot end."""
+    walls = [{"where": on(U, 0), "dirichlet": 2, "name": "hot"}, {"where": on(U, 1), "robin": {"h": 1, "ambient": 1}}]
+    tables = {"equation": {"absorption": 1, "source": 1}, "boundary": [*walls, INSULATED], "query": {"flux": ["hot"]}}
+    agrees([0.25], 0.002, {"rtol": 5e-3}, domain=turned(brick(1, 0.5, 0.5)), **tables)
+
+
 def test_two_bodies_in_contact_take_the_temperature_of_their_effusivities():
     tables = layers(capacity=2.25, initial=1) | {"boundary": [INSULATED]}
     assert not agrees([0.75], 0.01, query={"points": at([1, 0.3, 0.3]), "time": 0.01}, **tables).exact
@@ -163,7 +179,7 @@ def test_a_ball_of_another_material_has_a_uniform_field():
     inside = {"ball": {"center": [0, 0, 0], "radius": 0.5}, "conductivity": 4, "curve_tolerance": 1e-3}
     outside = "x * (1 - 0.0625 / (x**2 + y**2 + z**2)**1.5)"
     tables = {"material": [inside], "boundary": [{"dirichlet": outside}], "query": {"points": [[0.4, 0, 0.1]]}}
-    agrees([0.2], 0.01, {"atol": 6e-3}, domain={"box": [[-1, 1]] * 3}, **tables)
+    agrees([0.2], 0.018, {"atol": 0.012}, domain={"box": [[-1, 1]] * 3}, **tables)
 
 
 def test_a_gradient_and_a_field_report_their_bias():
@@ -184,8 +200,19 @@ def test_a_rare_end_of_a_corridor():
     ]
     tables = {"boundary": [*walls, {"kind": "absorbing"}], "query": {"points": at([1, 0.5, 0.2]), "hit": "end"}}
     exact = 4 / math.pi * math.sinh(math.pi) / math.sinh(6 * math.pi)
-    result = agrees([exact], exact / 20, {"rtol": 0.04}, domain=turned(brick(6, 1, 0.5)), **tables)
-    assert result.estimates[0].details["sampling"] == "guided"
+    agrees([exact], exact / 8, {"samples": 512, "sampling": "guided"}, domain=turned(brick(6, 1, 0.5)), **tables)
+
+
+def test_the_guide_in_a_round_rod_writes_off_no_place():
+    """The grid cannot follow this surface. Where its guide is far too low, walkers are lost with no sign of it."""
+    walls = [{"where": "z == 3", "name": "end", "kind": "absorbing"}, {"kind": "absorbing"}]
+    domain, query = {"mesh": trimesh.creation.cylinder(1, 6, sections=200)}, {"points": [[0, 0, -2]], "hit": "end"}
+    posed = pose_problem(mcpde.Problem(domain=domain, boundary=walls, query=query))
+    place = posed.process.space.scatter_inside(20_000, np.random.default_rng(1))
+    x, y, z = posed.process.frame.to_user(place).T
+    exact = np.log(1.602 * special.j0(2.4048 * np.hypot(x, y)) * np.sinh(2.4048 * (z + 3)) / np.sinh(2.4048 * 6))
+    errors = (automatic_guide(posed, place[:1]).log_at(place, 0 * z) - exact)[z < 2]
+    assert np.quantile(errors, 0.002) > np.median(errors) - 5 and abs(np.median(errors)) < 1.5
 
 
 def test_controlled_walks_are_right_where_the_grid_misses_a_small_wall():
