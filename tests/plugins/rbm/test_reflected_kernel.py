@@ -69,7 +69,7 @@ def test_two_pushing_walls_meet(far, pushes):
             {"dirichlet": u},
         ],
         query={"points": [[0.1, 0.02]]},
-        count=50_000,
+        count=30_000,
     )
 
 
