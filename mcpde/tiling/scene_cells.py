@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import by_reference
 from mcpde.geometry.scenes.items import ENDLESS, Items
 from mcpde.geometry.scenes.tree import BoxTree, around
@@ -14,7 +14,7 @@ from mcpde.lanes import ROW
 LISTED = 5  # items in a cell, unless it cannot be split
 FEW = 10  # items, which are quicker to try all at every step
 REACH = 1.5  # half diagonals: a cell lists at least all that is this near to its middle
-CELLS_FOR_AN_ITEM, FEWEST_CELLS, MOST_CELLS = 16, 200_000, 6_000_000
+CELLS_FOR_AN_ITEM, FEWEST_CELLS, MOST_CELLS = 10, 400_000, 8_000_000
 MOST_LEVELS = 24
 FINEST = 0.4  # of the width of a cell's narrowest item: what still crowds so small a cell meets in a point
 HORIZON, FIRST, COUNT = 3, 4, 5  # columns of a leaf, after its middle
@@ -36,7 +36,8 @@ class Cells(NamedTuple):
     lists: Ints
 
 
-def cells_of(items: Items, tree: BoxTree, dimension: int) -> Cells:
+def cells_of(items: Items, tree: BoxTree, dimension: int, focus: Bools | None = None) -> Cells:
+    """If there cannot be cells enough, those near the items in `focus` are split first."""
     bounds = items.bounds[:, :, :dimension]
     is_endless = (np.abs(bounds) >= ENDLESS).any(axis=(1, 2)) | (len(bounds) <= FEW)
     lists = [np.flatnonzero(is_endless)]
@@ -53,13 +54,19 @@ def cells_of(items: Items, tree: BoxTree, dimension: int) -> Cells:
     middles = origin + (np.indices(shape).reshape(3, -1).T + 0.5) * side
     middles[:, dimension:] = 0.0
     nodes, made, half = list[Ints](), 0, side / 2
-    allowed = np.clip(CELLS_FOR_AN_ITEM * len(bounds), FEWEST_CELLS, MOST_CELLS)
+    allowed = min(CELLS_FOR_AN_ITEM * len(bounds) + FEWEST_CELLS, MOST_CELLS)
     while len(middles):
         reach, made = REACH * half * math.sqrt(dimension), made + len(middles)
         distances, near = tree.nearest(items, middles, LISTED + 1)
         is_crowded = distances[:, -1] < reach
         splits = is_crowded & (half > FINEST * widths[near].min(axis=1))
-        splits &= made + splits.sum() * len(corners) <= allowed and len(nodes) < MOST_LEVELS
+        affordable = (allowed - made) // len(corners) // 2 * (len(nodes) < MOST_LEVELS)
+        if splits.sum() > affordable:
+            rows, wanted = np.flatnonzero(splits), items.only(focus) if focus is not None and focus.any() else None
+            order = (
+                BoxTree.of(wanted.bounds).nearest(wanted, middles[rows], 1)[0][:, 0] if wanted else distances[rows, -1]
+            )
+            splits[rows[np.argsort(order, kind="stable")[max(affordable, 0) :]]] = False
         node = np.empty(len(middles), np.int32)
         node[splits] = made + len(corners) * np.arange(splits.sum())
         roomy, crowded = np.flatnonzero(~is_crowded), np.flatnonzero(is_crowded & ~splits)

@@ -24,13 +24,13 @@ def survey(stage: Stage, cells: Cells, crowd: Crowd, start: int, count: int, pla
     longest, stride = widened(cells.leaves[0, COUNT]), widened(0)
     if cells.per_unit:
         _locate(cells, stage.is_plane, crowd, start, count)
-        longest, stride = _read_leaves(cells, crowd, start, count, plan), widened(1)
-        for rank in range(max(longest, 1)):
+        longest, stride = _read_leaves(cells, crowd, start, count, plan, near), widened(1)
+        for rank in range(longest):
             _fetch(stage, cells, count, plan, near, rank)
     for lane in range(0, count, WIDTH):
         host, (x, y, z) = load(near.items, stride * lane), place_of(crowd, start + lane)
         nearest = 0.0 * x + 2 * ENDLESS
-        for rank in range(longest if longest > 1 else 0):
+        for rank in range(near.lengths[lane // WIDTH] if longest > 1 else 0):
             item, row = _listed(near, rank * STRIP + stride * lane)
             # A conductor's face may lie in an interface, and then hides it.
             gap = distance(row, stage.more, item, x, y, z) + row[ROLE] * stage.shell
@@ -38,7 +38,7 @@ def survey(stage: Stage, cells: Cells, crowd: Crowd, start: int, count: int, pla
         store(crowd.item, start + lane, host)
     _find_feet(stage, crowd, start, count, plan, near, longest == 1 and not stride)
     if longest > 1:
-        _keep_clear(stage, crowd, start, count, plan, near, longest, stride)
+        _keep_clear(stage, crowd, start, count, plan, near, stride)
 
 
 @hot
@@ -59,7 +59,7 @@ def _locate(cells: Cells, is_plane: np.bool, crowd: Crowd, start: int, count: in
 
 
 @inlined
-def _read_leaves(cells: Cells, crowd: Crowd, start: int, count: int, plan: Floats) -> int:
+def _read_leaves(cells: Cells, crowd: Crowd, start: int, count: int, plan: Floats, near: Near) -> int:
     """The horizon is how near an item can be that the leaf does not list. Returns the length of the longest list."""
     core, longest = cells.core, widened(0)
     for lane in range(0, count, WIDTH):
@@ -72,14 +72,18 @@ def _read_leaves(cells: Cells, crowd: Crowd, start: int, count: int, plan: Float
         store(plan, state.HORIZON + lane, abs(leaf[HORIZON] - length_of(dx, dy, dz)))
         store(plan, state.FIRST + lane, leaf[FIRST])
         store(plan, state.COUNT + lane, listed)
-        while count_of(listed > longest):
-            longest += 1
+        own = widened(1)
+        while count_of(listed > own):
+            own += 1
+        near.lengths[lane // WIDTH], longest = own, max(longest, own)
     return longest
 
 
 @inlined
 def _fetch(stage: Stage, cells: Cells, count: int, plan: Floats, near: Near, rank: int) -> None:
     for lane in range(0, count, WIDTH):
+        if rank >= near.lengths[lane // WIDTH]:
+            continue
         is_listed, at = load(plan, state.COUNT + lane) > rank, rank * STRIP + lane
         item = gather(
             cells.lists, to_int32(where(is_listed, load(plan, state.FIRST + lane) + rank, len(cells.lists) - 1.0))
@@ -155,15 +159,13 @@ def _find_feet(stage: Stage, crowd: Crowd, start: int, count: int, plan: Floats,
 
 
 @inlined
-def _keep_clear(
-    stage: Stage, crowd: Crowd, start: int, count: int, plan: Floats, near: Near, longest: int, stride: int
-) -> None:
+def _keep_clear(stage: Stage, crowd: Crowd, start: int, count: int, plan: Floats, near: Near, stride: int) -> None:
     """A flat conductor hides what is behind it, and a flat interface is one with those in its plane."""
     for lane in range(0, count, WIDTH):
         host, room = load(crowd.item, start + lane), load(plan, state.ROOM + lane)
         foot, axis = load_vector(plan, state.CENTRE + lane), load_vector(plan, state.AXIS + lane)
         _, radius, role = load_vector(plan, state.HOST + lane)
-        for rank in range(longest):
+        for rank in range(near.lengths[lane // WIDTH]):
             item, row = _listed(near, rank * STRIP + stride * lane)
             is_no_obstacle = item == host
             if stage.has_overlaps:

@@ -82,13 +82,14 @@ class Near(NamedTuple):
 
     items: Ints
     rows: Floats
+    lengths: Ints  # of the longest list in each group of lanes
 
     @classmethod
     def of(cls, longest: int, common: Ints, rows: Floats) -> "Near":
         """With the `common` items in the first lanes."""
         items, lanes = np.empty((longest, STRIP), np.int32), np.empty((longest, STRIP // WIDTH, ROW, WIDTH))
         items[: len(common)], lanes[: len(common), 0] = common[:, None], rows[common, :, None]
-        return cls(items.ravel(), lanes.ravel())
+        return cls(items.ravel(), lanes.ravel(), np.full(STRIP // WIDTH, len(common)))
 
 
 @inlined

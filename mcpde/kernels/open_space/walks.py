@@ -72,7 +72,10 @@ class SceneWalks:
             far_share=0.0,
         )
         if space not in _CELLS:
-            _CELLS[space] = cells_of(space.items, space.tree, space.dimension)
+            is_named = np.any(
+                [np.zeros(len(space.condition) + 1), *(np.r_[mask, 0] for mask in space.labels.values())], 0
+            )
+            _CELLS[space] = cells_of(space.items, space.tree, space.dimension, is_named[space.piece])
         self.cells, self.piece = _CELLS[space], np.r_[space.piece, space.far_piece]
         self.longest = max(int(self.cells.leaves[:, COUNT].max()), 1)
         self.common = self.cells.lists[: max(int(self.cells.leaves[0, COUNT]), 1)]
