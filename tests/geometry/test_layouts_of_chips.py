@@ -1,9 +1,12 @@
+import json
+
 import gdstk
 import numpy as np
 import pytest
 import shapely
 
 import mcpde
+from in_process import run_mcpde
 from mcpde.api import pose_problem
 from mcpde.geometry.plane.reading import ReadOptions
 from mcpde.geometry.readers import BUILT_IN_READERS, read_region
@@ -107,3 +110,15 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, suffix):
     path.write_bytes(path.read_bytes()[:-270])
     with pytest.raises(mcpde.InputError, match="damaged"):
         ChipLayout.open(path)
+
+
+def test_inspect_lists_the_nets_and_draws_them(tmp_path, capsys):
+    wired().write_gds(tmp_path / "chip.gds")
+    (path := tmp_path / "chip.toml").write_text(
+        'domain = { box = [[-inf, inf], [-inf, inf], [0, inf]], unit = "um" }\nquery.capacitance = "net1"\n'
+        'body = { file = "chip.gds", layers = "68/20", extrude = [1, 2] }\n'
+    )
+    assert run_mcpde(["inspect", path, "--format", "json", "--plot", tmp_path / "nets.png"]) == 0
+    facts = json.loads(capsys.readouterr().out)
+    assert facts["net_count"] == 3 and "net1: 1 piece(s) in [4, 5] × [4, 5] × [1, 2]" in facts["nets"]
+    assert "'net1' touches 'net3' at (4, 4, 1.5)" in facts["refusal"] and (tmp_path / "nets.png").stat().st_size
