@@ -106,3 +106,13 @@ def bond(volatility=0.45, wall="reflecting", pull=0.3, level=0.06, rate=0.05, ti
         boundary={"kind": wall},
         query={"points": [[rate]], "expect": "1", "time": time},
     ), factor * exp(-2 * (exp(root * time) - 1) / below * rate)
+
+
+def coupled_escape(height=8, stiffness=30, dimension=5):
+    """The other coordinates trail the first, and do not pull it back."""
+    problem, truth = escape(f"{height}*(x^2 - 1)^2")
+    drift = [0] + [f"{stiffness}*(x1 - x{axis + 1})" for axis in range(1, dimension)]
+    tables = {"boundary": [{"where": "x == 1", "kind": "absorbing"}, {"kind": "reflecting"}]}
+    tables |= {"domain": {"box": [[-1.7, 1]] + [[-2, 2]] * (dimension - 1)}}
+    query = {"points": [[-1] * dimension], "expect": "t"}
+    return Problem(**tables, equation={"potential": problem.equation.potential, "drift": drift}, query=query), truth

@@ -113,12 +113,12 @@ def takes_cycles(request: Request) -> bool:
 def objection_to_steering(request: Request) -> str | None:
     """Why steered walks are not tried, with a kernel that is not exact."""
     posed, settings, process = request.posed, request.settings, request.posed.process
-    if settings.sampling != "auto" or settings.kernel != "auto" or settings.options or settings.guide is not None:
-        return "the sampling, the kernel, its options or a guide were given"
+    if settings.sampling != "auto" or settings.kernel != "auto" or settings.options:
+        return "the sampling, the kernel or its options were given"
     if not is_built_in(type(request.kernel)) or request.kernel.name not in ("frozen", "euler"):
         return "they need the kernel 'frozen' or 'euler'"
-    if process.dimension > 3:
-        return "they take at most 3 dimensions"
+    if settings.guide is not None and (process.dimension <= 3 or not isinstance(settings.guide, str)):
+        return "they take a guide only as an expression, beyond 3 dimensions"
     sharp = sharpness_of(posed)
     if posed.given or posed.unseen or len(posed.pauses) or sharp.peak or sharp.warnings or len(sharp.pauses(1.0)) > 1:
         return "the data or the coefficients have a narrow peak, or a jump in time"

@@ -5,6 +5,7 @@ mean of u there. In the long run m_i = w + Σ q_j m_j holds on average over the 
 for one well is Hill's relation m = w / p, with p the chance that a cycle ends the walk.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,11 +13,13 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.estimators.estimator import Declined
 from mcpde.estimators.steered.paths import Solution
-from mcpde.estimators.steered.refinement import TIGHT, solution_for
+from mcpde.estimators.steered.refinement import TIGHT
 from mcpde.estimators.steered.restated import total, with_data
 from mcpde.estimators.steered.wells import Well
 from mcpde.kernels.frozen.stepper import Stepper
 from mcpde.problem.posed import Posed
+
+Solver = Callable[[Posed, Stepper, Floats, float], Solution]
 
 PILOT, GUIDING = 2048, 32  # cycles from each well, and those of them whose starts shape the splines
 THINNING, SMALL = 32, 0.02  # a spread below this is small beside that among the places where cycles end
@@ -26,7 +29,13 @@ class Cycles:
     """Samples are linear about a pilot's solution, which leaves an error of the second order in the pilot's."""
 
     def __init__(
-        self, posed: Posed, kernel: Stepper, starts: Floats, wells: list[tuple[Well, Floats]], rtol: float
+        self,
+        posed: Posed,
+        kernel: Stepper,
+        starts: Floats,
+        wells: list[tuple[Well, Floats]],
+        rtol: float,
+        solve: Solver,
     ) -> None:
         self.wells, generator, loss = wells, np.random.default_rng(0), posed.payoff.absorption
         self.kernel, self.tight = kernel, TIGHT * rtol / (len(wells) + 2)
@@ -34,7 +43,7 @@ class Cycles:
         middles = [places[np.argsort(-well.bell(places))[: min(len(places) // 2, GUIDING)]] for well, places in wells]
 
         def solved(own: Posed, *places: Floats) -> Solution:
-            return solution_for(own, kernel, np.concatenate(places), rtol / (len(wells) + 2))
+            return solve(own, kernel, np.concatenate(places), rtol / (len(wells) + 2))
 
         self.earned = solved(cut, starts, *middles)
         self.ended = solved(with_data(cut, 1.0, loss), *middles)

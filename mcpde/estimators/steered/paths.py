@@ -7,8 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import McpdeError, format_point
-from mcpde.guides.smooth.splines import Spline
-from mcpde.guides.smooth.tilted import Tilted
+from mcpde.guides.smooth.tilted import Field, Tilted
 from mcpde.kernels.frozen.population import CLOCK, MASS, PLACE, Population, keep_walking
 from mcpde.kernels.frozen.stepper import MOST_BOUNCES, Stepper
 from mcpde.kernels.frozen.variates import deal_variates
@@ -18,6 +17,7 @@ from mcpde.runtime.chunks import check_cancelled
 LONGEST_LEG = 32  # steps between two reckonings; fewer where weights drift apart
 HEAVY, LIGHT = 2.5, 0.125  # of the usual weight: a walker worth more is split, and one worth less plays roulette
 HURRY = 0.35  # a step's length at coarseness 1, over the root of the time that is left
+BRIEFEST = 2e-3  # of the horizon: levels and steps close up towards its end, down to about this
 MOST_STEPS = 5_000_000
 STEEPEST = 5.0  # e-folds that one step may gain
 
@@ -49,13 +49,15 @@ class Solution(NamedTuple):
     """u is about exp(tilted.envelope) times `spline`."""
 
     tilted: Tilted
-    spline: Spline
+    spline: Field
     misfit: float  # about the most by which the spline misses the equation or the data, anywhere
     spread: float = math.inf  # the root mean square of what a walk adds, relative to the value
 
     def at(self, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
         """The two factors."""
-        return np.exp(self.tilted.envelope.at(place, clock)[0][0]), self.spline.at(place, clock)[0][0]
+        return np.exp(self.tilted.jet(self.tilted.envelope, place, clock)[0][0]), self.tilted.jet(
+            self.spline, place, clock
+        )[0][0]
 
     def scores(
         self,
@@ -102,7 +104,7 @@ class Solution(NamedTuple):
                 deal_variates(population, rows, walkers, process.space.bounds)
             place, clock = population.place.take(rows, axis=0), population.clock.take(rows)
             if is_timed:
-                left = process.horizon - clock + 4 * (process.horizon - self.spline.clocks[-2])
+                left = process.horizon - clock + BRIEFEST * process.horizon
                 population.reach[rows] = HURRY * max(kernel.coarseness, 1.0) * np.sqrt(left)
             population.source[:, MASS] = 0.0
             if (faulty := kernel.propose(population, rows, *self.tilted.motion(place, clock))) >= 0:
@@ -140,7 +142,7 @@ class Solution(NamedTuple):
         growth, income, seen = np.zeros(steps * len(weight)), np.zeros(steps * len(weight)), []
         for parts in filter(None, (inside, on_walls)):
             events = Events(*map(np.concatenate, zip(*parts, strict=True)))
-            jet, rate = self.spline.at(events.place, events.clock)
+            jet, rate = self.tilted.jet(self.spline, events.place, events.clock)
             if parts is inside:
                 rows = self.tilted.inside(events.place, events.clock)
             else:
@@ -159,7 +161,7 @@ class Solution(NamedTuple):
         for ended in filter(len, (absorbed, late)):
             there = place[ended], clock[ended]
             rows = self.tilted.on_wall(*there, piece[ended]) if ended is absorbed else self.tilted.at_horizon(there[0])
-            earned[ended] += (paid := after[-1, ended] * rows.residual(self.spline.at(*there)[0]))
+            earned[ended] += (paid := after[-1, ended] * rows.residual(self.tilted.jet(self.spline, *there)[0]))
             if visits is not None:
                 visits.append(Visits(*there, 0 * paid, paid))
         if visits is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.estimators.estimator import Declined
-from mcpde.estimators.steered.paths import Lingering, Solution, Visits
+from mcpde.estimators.steered.paths import BRIEFEST, Lingering, Solution, Visits
 from mcpde.guides.smooth.collocation import fit, pace_of
 from mcpde.guides.smooth.envelope import envelope_of
 from mcpde.guides.smooth.rough import cells_for, rough_guide
@@ -19,7 +19,6 @@ from mcpde.runtime.chunks import check_cancelled
 # Cells along an axis of a cube, by dimension: steady, and with a horizon.
 CELLS = {1: ((160, 320, 640), (64, 128, 256)), 2: ((36, 64, 100, 140), (24, 36, 54)), 3: ((11, 15, 20), (8, 12))}
 LEVELS = {1: (40, 100, 200), 2: (20, 32, 60), 3: (14, 24)}
-BRIEFEST = 2e-3  # of the horizon: levels and steps close up towards its end, down to about this
 PILOT, PILOT_STEPS = 256, (1000, 20_000)
 FEW_WALKS = 200  # if these would reach the accuracy, the spline is good enough
 # A walk's relative deviation from which other methods do as well: for a common value, and for a rare one.
@@ -49,7 +48,7 @@ def solution_for(posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> 
         tilted = Tilted(posed.payoff, kernel.coefficients, envelope_of(posed, guide, logs.min(), grid, clocks))
         seen: list[Visits] = []
         try:
-            solution = Solution(tilted, *fit(tilted, _weights(tilted, visits)))
+            solution = Solution(tilted, *fit(tilted, _weights(tilted, grid, visits)))
             scores = solution.scores(kernel, starts[tried], generator, seen, PILOT_STEPS[attempt > 0])
         except np.linalg.LinAlgError:
             continue
@@ -116,9 +115,8 @@ def _grid(posed: Posed, kernel: Stepper, counts: Ints, last: Grid | None, visits
     return Grid(knots)
 
 
-def _weights(tilted: Tilted, visits: Visits | None) -> Floats:
+def _weights(tilted: Tilted, grid: Grid, visits: Visits | None) -> Floats:
     """For each cell, about how often walks cross it."""
-    grid = tilted.envelope.grid
     if visits is None or not visits.time.any():
         return np.ones(grid.cells)
     rows = np.flatnonzero(visits.time)

@@ -1,6 +1,7 @@
 """Steered walks as an estimator."""
 
 import copy
+import functools
 import math
 from typing import Self
 
@@ -9,11 +10,13 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.estimators.bias import DEFAULT_RTOL
 from mcpde.estimators.estimator import Declined, Estimator, Request, describe_walks
-from mcpde.estimators.steered.cycles import Cycles
+from mcpde.estimators.steered.cycles import Cycles, Solver
+from mcpde.estimators.steered.many_axes import along_axis, from_guide, passage_axis
 from mcpde.estimators.steered.paths import Solution
 from mcpde.estimators.steered.refinement import solution_for
 from mcpde.estimators.steered.restated import as_steady
 from mcpde.estimators.steered.wells import find_wells
+from mcpde.guides.smooth.splines import AXES
 from mcpde.kernels.frozen.stepper import Stepper
 from mcpde.problem.posed import Posed
 from mcpde.runtime.chunks import Schedule
@@ -32,15 +35,19 @@ class SteeredWalks(Estimator):
     default_rtol = DEFAULT_RTOL
     span = 0.0
 
-    def __init__(self, posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> None:
+    def __init__(self, posed: Posed, kernel: Stepper, starts: Floats, rtol: float, guide: str | None) -> None:
         self.kernel, self.starts, self.tasks, self.rows = kernel, starts, len(starts), np.arange(len(starts))
-        wells = find_wells(posed, kernel, starts) if math.isinf(posed.process.horizon) else []
+        solve: Solver = solution_for
+        if len(axes := list(range(starts.shape[1]))) > AXES and not guide:
+            axes = [passage_axis(posed)]
+            solve = functools.partial(along_axis, axis=axes[0])
+        wells = find_wells(posed, kernel, starts, axes) if math.isinf(posed.process.horizon) and not guide else []
         self.method: Solution | Cycles
         if wells:
-            self.method, self.misfits = Cycles(posed, kernel, starts, wells, rtol), np.zeros(len(starts))
+            self.method, self.misfits = Cycles(posed, kernel, starts, wells, rtol, solve), np.zeros(len(starts))
             self.schedule = Schedule(first=4096, largest=32768, per_size=1)
         else:
-            self.method = solution_for(posed, kernel, starts, rtol)
+            self.method = from_guide(posed, kernel, starts, guide) if guide else solve(posed, kernel, starts, rtol)
             unit, fitted = self.method.at(starts, np.zeros(len(starts)))
             self.misfits = unit * self.method.misfit
             wanted = 3 * self.method.misfit / (rtol * max(float(np.abs(fitted).min()), 0.01))
@@ -53,7 +60,7 @@ class SteeredWalks(Estimator):
             raise Declined("with no horizon, only a payoff like t or exp(-t) may depend on the time")
         assert isinstance(request.kernel, Stepper)
         rtol = settings.rtol or (settings.atol / (posed.span or 1.0) if settings.atol else DEFAULT_RTOL)
-        return cls(steady, request.kernel, request.starts, rtol)
+        return cls(steady, request.kernel, request.starts, rtol, settings.guide)
 
     def at_step(self, kernel: Stepper, rows: list[int]) -> Self:
         job = copy.copy(self)

@@ -22,13 +22,14 @@ class Well:
     """A bell that is as wide as walkers spread there. Called, it is the rate of the clock that ends a cycle."""
 
     centre: Floats
-    precision: Floats  # the inverse of their covariance
+    axes: list[int]  # along which it falls off
+    precision: Floats  # the inverse of their covariance along those
     relaxation: float  # the time in which they forget where they were
 
     def bell(self, place: Floats) -> Floats:
         """Its mean over the walkers in the well is about 1."""
-        offset = place - self.centre
-        return np.asarray(2 ** (len(self.centre) / 2) * np.exp(-((offset @ self.precision) * offset).sum(axis=1) / 2))
+        offset = (place - self.centre)[:, self.axes]
+        return np.asarray(2 ** (len(self.axes) / 2) * np.exp(-((offset @ self.precision) * offset).sum(axis=1) / 2))
 
     def __call__(self, place: Floats, clock: Floats | float) -> Floats:
         return self.bell(place) / (CYCLE * self.relaxation)
@@ -45,7 +46,7 @@ class Well:
         return place, weight * self.bell(place)
 
 
-def find_wells(posed: Posed, kernel: Kernel, starts: Floats) -> list[tuple[Well, Floats]]:
+def find_wells(posed: Posed, kernel: Kernel, starts: Floats, axes: list[int]) -> list[tuple[Well, Floats]]:
     """Each with the places of some scouts in it. Raises Declined."""
     generator = np.random.default_rng(0)
     place = posed.interior[generator.integers(len(posed.interior), size=SCOUTS)]
@@ -67,13 +68,13 @@ def find_wells(posed: Posed, kernel: Kernel, starts: Floats) -> list[tuple[Well,
         if not len(rows := rows[weights[move + 1, rows] > 1e-3]):
             return []
     places, clocks, before, after = places[MOVES // 2 :], clocks[MOVES // 2 :], weights[MOVES // 2], weights[-1]
-    scatter, wells = np.sqrt(places.var(axis=0).sum(axis=1)), list[tuple[Well, Floats]]()
+    scatter, wells = np.sqrt(places[..., axes].var(axis=0).sum(axis=1)), list[tuple[Well, Floats]]()
     while len(rows) > 2:
         seed = rows[np.argsort(scatter[rows])[len(rows) // 4]]
-        is_near = np.linalg.norm(places - places[:, seed].mean(axis=0), axis=2) < REACH * scatter[seed]
+        is_near = np.linalg.norm((places - places[:, seed].mean(axis=0))[..., axes], axis=2) < REACH * scatter[seed]
         members = rows[is_near[:, rows].mean(axis=0) > 0.7]
         if len(members) > 2 and after[is_near[0]].sum() > LASTING * before[is_near[0]].sum():
-            well = _well(posed, places[:, members], clocks[:, members])
+            well = _well(posed, places[:, members], clocks[:, members], axes)
             if all(
                 other.bell(well.centre[None])[0] < 0.01 and well.bell(other.centre[None])[0] < 0.01
                 for other, _ in wells
@@ -85,15 +86,16 @@ def find_wells(posed: Posed, kernel: Kernel, starts: Floats) -> list[tuple[Well,
     return wells
 
 
-def _well(posed: Posed, places: Floats, clocks: Floats) -> Well:
+def _well(posed: Posed, places: Floats, clocks: Floats, axes: list[int]) -> Well:
     """From some scouts' places after each move."""
     centre = places.mean(axis=(0, 1))
     offsets = places - centre
     spread = np.einsum("mni,mnj->ij", offsets, offsets) / clocks.size
+    spread += 1e-9 * np.diag(np.diag(spread))
     noise = posed.process.covariance(places[-1], 0.0).mean(axis=0)
     times, modes = np.linalg.eig(2 * np.linalg.solve(noise, spread))
     # That is the time of a harmonic well. Humps within one show as a memory from move to move.
     slowest = offsets @ modes[:, np.argmax(times.real)].real
     memory = float((slowest[1:] * slowest[:-1]).mean() / (slowest**2).mean())
     remembered = np.diff(clocks, axis=0).mean() / -math.log(min(memory, 0.9)) if memory > 0.2 else 0.0
-    return Well(centre, np.linalg.inv(spread), max(float(times.real.max()), float(remembered)))
+    return Well(centre, axes, np.linalg.inv(spread[axes][:, axes]), max(float(times.real.max()), float(remembered)))

@@ -13,6 +13,7 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.guides.smooth.splines import Grid, Spline, lattice, solve_band
 from mcpde.guides.smooth.tilted import Rows, Tilted
+from mcpde.problem.space import Space
 
 GAUSS = 0.5 + np.array([-1, 1]) / math.sqrt(12)
 ON_WALLS = 48  # points, times the cells in a cross-section
@@ -39,8 +40,9 @@ class Conditions(NamedTuple):
 
 def fit(tilted: Tilted, weights: Floats) -> tuple[Spline, float]:
     """Also returns about its largest misfit. `weights` has one for each cell. Raises LinAlgError."""
-    grid, clocks = tilted.envelope.grid, tilted.envelope.clocks
-    inner, outer = _points(tilted, weights)
+    assert isinstance(tilted.envelope, Spline)
+    grid, clocks, _ = tilted.envelope
+    inner, outer = _points(tilted.process.space, grid, weights)
     solver, levels = _Solver(grid, float(weights.min())), np.zeros((len(clocks), grid.size))
 
     def at(points: Points, clock: float) -> Conditions:
@@ -113,8 +115,8 @@ def pace_of(rows: Rows, widths: Floats) -> Floats:
     )
 
 
-def _points(tilted: Tilted, weights: Floats) -> tuple[Points, Points]:
-    grid, space, generator = tilted.envelope.grid, tilted.process.space, np.random.default_rng(0)
+def _points(space: Space, grid: Grid, weights: Floats) -> tuple[Points, Points]:
+    generator = np.random.default_rng(0)
     place = lattice([(ticks[:-1, None] + np.diff(ticks)[:, None] * GAUSS).ravel() for ticks in grid.knots])
     place = place[space.contains(place)]
     across = math.prod(grid.cells) // min(grid.cells)

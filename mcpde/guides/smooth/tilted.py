@@ -4,7 +4,7 @@ Inside, ds/dt + ½ a : ∇²s + (b + a ∇φ)·∇s + growth × s + f exp(-φ) =
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,57 +26,74 @@ class Rows(NamedTuple):
         return np.asarray(np.einsum("jn,jn->n", self.factors, jet) + self.data)
 
 
+class Field(Protocol):
+    def at(self, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
+        """Its jet, and its derivative by the clock."""
+
+
 class Tilted:
-    def __init__(self, payoff: Payoff, coefficients: Coefficients, envelope: Spline) -> None:
-        self.payoff, self.coefficients, self.envelope = payoff, coefficients, envelope
-        self.process, self.dimension = payoff.process, payoff.process.dimension
-        self.is_flat = not np.ptp(envelope.coefficients)
+    """The envelope and s depend on the coordinates in `axes`, by default all, and jets have rows for those alone."""
+
+    def __init__(
+        self, payoff: Payoff, coefficients: Coefficients, envelope: Field, axes: list[int] | None = None
+    ) -> None:
+        self.payoff, self.coefficients, self.envelope, self.process = payoff, coefficients, envelope, payoff.process
+        self.axes: list[int] | slice = slice(None) if axes is None else axes
+        self.size = len(np.arange(self.process.dimension)[self.axes])
+        self.is_flat = isinstance(envelope, Spline) and not np.ptp(envelope.coefficients)
+
+    def jet(self, field: Field, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
+        return field.at(place[:, self.axes], clock)
 
     def motion(self, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
         """The covariance and the steered drift, as kernels take them."""
         covariance, drift = self.coefficients.at(place, clock)
         if self.is_flat:
             return covariance, drift
-        slope = self.envelope.at(place, clock)[0][1 : 1 + self.dimension]
-        return covariance, drift + self._times(covariance, slope)
+        slope = np.zeros(place.T.shape)
+        slope[self.axes] = self.jet(self.envelope, place, clock)[0][1 : 1 + self.size]
+        return covariance, drift + _times(covariance, slope)
 
     def inside(self, place: Floats, clock: Floats) -> Rows:
         """Per unit of time, but for ds/dt."""
-        (covariance, drift), size = self.coefficients.at(place, clock), self.dimension
+        (covariance, drift), size, full = self.coefficients.at(place, clock), self.size, place.shape[1]
+        if len(covariance) > full:
+            covariance = covariance.reshape(full, full, -1)[self.axes][:, self.axes].reshape(size**2, -1)
+        else:
+            covariance = covariance[self.axes]
         factors = np.zeros((1 + size + size**2, len(place)))
-        factors[0], factors[1 : 1 + size] = -self.payoff.absorption(place, clock), drift
+        factors[0], factors[1 : 1 + size] = -self.payoff.absorption(place, clock), drift[self.axes]
         factors[1 + size :: 1 if len(covariance) > size else size + 1] = covariance / 2
-        log: Floats = self.envelope.coefficients[0, :1]
+        jet, rate = self.jet(self.envelope, place[: 1 if self.is_flat else None], clock)
         if not self.is_flat:
-            jet, rate = self.envelope.at(place, clock)
-            log, slope = jet[0], jet[1 : 1 + size]
-            pull = self._times(covariance, slope)
+            slope = jet[1 : 1 + size]
+            pull = _times(covariance, slope)
             factors[0] += rate + np.einsum("jn,jn->n", factors[1:], jet[1:]) + np.einsum("jn,jn->n", pull, slope) / 2
             factors[1 : 1 + size] += pull
-        return Rows(factors, _in_units(self.payoff.source(place, clock), log))
+        return Rows(factors, _in_units(self.payoff.source(place, clock), jet[0]))
 
     def on_wall(self, place: Floats, clock: Floats, piece: Ints) -> Rows:
         """Where a wall absorbs, what it pays less s. Elsewhere, the flux that is left over per unit of local time."""
-        jet, size, absorbs = self.envelope.at(place, clock)[0], self.dimension, self.process.absorbs[piece]
+        jet, size, absorbs = self.jet(self.envelope, place, clock)[0], self.size, self.process.absorbs[piece]
         factors, data = np.zeros(jet.shape), np.empty(len(place))
         factors[0], data[absorbs] = -1.0, self.payoff.at_wall(place[absorbs], clock[absorbs], piece[absorbs])
         if len(rows := np.flatnonzero(~absorbs)):
             there = place[rows], clock[rows], piece[rows]
-            factors[1 : 1 + size, rows] = push = self.conormal(*there)
+            factors[1 : 1 + size, rows] = push = self.conormal(*there)[self.axes]
             factors[0, rows] = (push * jet[1 : 1 + size, rows]).sum(axis=0) - self.process.leak(*there)
             data[rows] = self.payoff.inflow(*there)
         counts = ~self.is_natural[piece]
         return Rows(factors * counts, _in_units(data, jet[0]) * counts)
 
     def at_horizon(self, place: Floats) -> Rows:
-        jet = self.envelope.at(place, np.full(len(place), self.process.horizon))[0]
+        jet = self.jet(self.envelope, place, np.full(len(place), self.process.horizon))[0]
         factors = np.zeros(jet.shape)
         factors[0] = -1.0
         return Rows(factors, _in_units(self.payoff.final(place, self.process.horizon), jet[0]))
 
     def conormal(self, place: Floats, clock: Floats, piece: Ints) -> Floats:
         """Shape (d, n): the push of a reflecting wall."""
-        return self._times(self.coefficients.covariance(place, clock), self.process.space.normal[piece].T)
+        return _times(self.coefficients.covariance(place, clock), self.process.space.normal[piece].T)
 
     @cached_property
     def is_natural(self) -> Bools:
@@ -100,10 +117,11 @@ class Tilted:
         natural = (at_wall < 1e-3 * near) & (is_passive | (absorbs[piece] & is_unreached))
         return np.asarray(np.bincount(piece, ~natural, len(absorbs)) == 0)
 
-    def _times(self, covariance: Floats, vectors: Floats) -> Floats:
-        if len(covariance) == self.dimension:
-            return covariance * vectors
-        return np.asarray((covariance.reshape(self.dimension, self.dimension, -1) * vectors).sum(axis=1))
+
+def _times(covariance: Floats, vectors: Floats) -> Floats:
+    if len(covariance) == len(vectors):
+        return covariance * vectors
+    return np.asarray((covariance.reshape(len(vectors), len(vectors), -1) * vectors).sum(axis=1))
 
 
 def _in_units(data: Floats, log: Floats) -> Floats:
