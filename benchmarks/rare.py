@@ -12,8 +12,8 @@ import numpy as np
 
 import mcpde
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "rare"))
-import problems
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import rare_problems as problems
 
 SEEDS = 200
 

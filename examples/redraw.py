@@ -14,7 +14,7 @@ from PIL import Image
 
 FOLDER = Path(__file__).resolve().parent
 JOBS = sorted(path for path in FOLDER.iterdir() if path.suffix in (".toml", ".py") and path.name != "redraw.py")
-MOST_PIXELS = (900, 600)
+MOST_PIXELS, MOST_BYTES = (900, 600), 80_000
 
 
 def arguments_of(job: Path) -> list[str]:
@@ -31,7 +31,10 @@ def redraw(job: Path) -> None:
         subprocess.run([sys.executable, *words], cwd=scratch, check=True)
         picture = Image.open(Path(scratch, f"{job.stem}.png")).convert("RGB")
     picture.thumbnail(MOST_PIXELS, Image.Resampling.LANCZOS)
-    picture.quantize(256).save(FOLDER / "pictures" / f"{job.stem}.png", optimize=True)
+    for colours in (256, 128, 64, 32):
+        picture.quantize(colours).save(path := FOLDER / "pictures" / f"{job.stem}.png", optimize=True)
+        if path.stat().st_size < MOST_BYTES:
+            return
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ def table_rows(report: Report, most: int | None = None) -> list[list[str]]:
         value, low, high = (rounded(number / size, stderr) for number in (estimate.value, *estimate.ci))
         labels = [label_of(estimate.about.get(key)) for key in keys]
         numbers = [value, rounded_error(stderr), f"[{low}, {high}]", *[f"{(estimate.bias or 0) / size:.2g}"] * biased]
+        numbers = ["unknown" if "nan" in cell else cell for cell in numbers]
         rows.append([*labels, *(number + unit for number in numbers), f"{estimate.samples:,}"])
         rows[-1] += [with_error(slope, error) for _, slope, error in gradient_parts(estimate)]
         rows[-1] += [""] * (len(rows[0]) - len(rows[-1]))  # a total has no gradient

@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 import shapely
 import skfem
-from scipy import integrate, linalg, optimize
+from scipy import integrate, linalg, optimize, special
 from skfem.helpers import dot, grad
 from skfem.models import laplace, mass, unit_load
 
+import barrier_problems
 from docs.elements import at, graded, harmonic, on_wall, triangles
 
 ROOT = Path(__file__).parents[2]
@@ -145,6 +146,28 @@ def price_bands():
         return dot(np.tensordot(covariance / 2, u.grad, 1), v.grad) - np.tensordot(drift, u.grad, 1) * v
 
     return at(basis, _survival(basis, form, basis.get_dofs(), 1), np.log([[100, 100]]))
+
+
+def two_passes():
+    return barrier_problems.two_channels()[1]
+
+
+def reaction_rate():
+    return [barrier_problems.escape(f"{height}*(x^2 - 1)^2")[1] / kramers for height, kramers in _KRAMERS.items()]
+
+
+_KRAMERS = {height: 2 * np.pi * np.exp(height) / (32**0.5 * height) for height in (6, 12, 24)}
+
+
+def barrier_option():
+    """Merton's formula: the plain call, less its image in the floor."""
+
+    def call(share):
+        high = (np.log(share / 100) + 0.05 + 0.25**2 / 2) / 0.25
+        return share * special.ndtr(high) - 100 * np.exp(-0.05) * special.ndtr(high - 0.25)
+
+    share = np.array([85, 90, 100, 110])
+    return call(share) - (80 / share) ** (2 * 0.05 / 0.25**2 - 1) * call(80**2 / share)
 
 
 def first_alarm():

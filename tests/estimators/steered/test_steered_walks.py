@@ -24,22 +24,29 @@ def checked(case, rtol=0.01):
     "case",
     [
         known.committor,
-        known.two_channels,
         lambda: known.committor(dimension=2),
+        lambda: known.committor(dimension=6),
         known.falling_price,
         lambda: known.bond(time=1),
         lambda: known.bond(0.1, "absorbing"),
     ],
-    ids=["barrier", "two channels", "no gradient", "price", "rate that reaches 0", "rate that does not"],
+    ids=["barrier", "no gradient", "six axes", "price", "rate that reaches 0", "rate that does not"],
 )
 def test_known_answers(case):
     checked(case())
 
 
-@pytest.mark.parametrize("potential", ["25*(x^2 - 1)^2", "8*cos(pi*x)^2 + (x + 0.5)^8"], ids=["one well", "two wells"])
-def test_a_mean_time_comes_from_cycles(potential):
-    result = checked(known.escape(potential, end=1.3, start=-0.6), rtol=0.03)
+def test_a_mean_time_comes_from_cycles_between_two_wells():
+    result = checked(known.escape("8*cos(pi*x)^2 + (x - abs(x))^8/100", end=1.2, start=-0.6), rtol=0.03)
+    assert result.notes[0].count("(") == 3
     assert "cycles" in result.notes[0] and result.estimates[0].details["rate"] == 1 / result.estimates[0].value
+
+
+def test_beyond_three_dimensions_a_guide_steers():
+    """It is about right along the first axis, and should not depend on the second."""
+    problem, truth = known.committor("-9*x^2", dimension=4)
+    solver = problem.solver.overridden({"guide": "erfc(-3*x) * exp(y/50)"})
+    checked((problem.model_copy(update={"solver": solver}), truth), rtol=0.1)
 
 
 def test_a_discounted_payoff_with_a_robin_wall():
