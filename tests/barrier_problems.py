@@ -116,3 +116,26 @@ def coupled_escape(height=8, stiffness=30, dimension=5):
     tables |= {"domain": {"box": [[-1.7, 1]] + [[-2, 2]] * (dimension - 1)}}
     query = {"points": [[-1] * dimension], "expect": "t"}
     return Problem(**tables, equation={"potential": problem.equation.potential, "drift": drift}, query=query), truth
+
+
+def shell(height=12):
+    """From near a ball, against a pull towards it and a whirl, to a sphere round both."""
+    r = np.linspace(0.4, 1, 100_001)
+    scale = _integral(np.exp(height * r * r) / r**2, r)
+    return Problem(
+        domain={"ball": {"center": [0, 0, 0], "radius": 1}, "curve_tolerance": 1e-3},
+        body={"name": "core", "ball": {"center": [0, 0, 0], "radius": 0.4}, "curve_tolerance": 1e-3},
+        equation={"potential": f"{height}*(x^2 + y^2 + z^2)", "drift": ["3*y", "-3*x", 0]},
+        boundary=[{"label": "core", "kind": "absorbing"}, {"name": "out", "kind": "absorbing"}],
+        query={"points": [[0.6, 0, 0]], "hit": "out"},
+    ), np.interp(0.6, r, scale) / scale[-1]
+
+
+def heated_ball():
+    """u = 2 - r², with a diffusivity that grows outward and a Robin wall."""
+    return Problem(
+        domain={"ball": {"center": [0, 0, 0], "radius": 1}, "curve_tolerance": 1e-3},
+        equation={"diffusivity": "1 + x^2 + y^2 + z^2", "source": "6 + 10*(x^2 + y^2 + z^2)"},
+        boundary={"robin": {"h": 4}},
+        query={"points": [[0.5, 0, 0]]},
+    ), 1.75

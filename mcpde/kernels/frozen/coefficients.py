@@ -25,10 +25,10 @@ class Coefficients:
     def __init__(self, process: Process) -> None:
         self.process, self.diffusion, self.frame = process, process.diffusion, process.frame
         matrix, size = self.frame.matrix, process.dimension
-        self.diagonal = self.diffusion.diagonal and "polygon" not in process.features
+        self.diagonal = self.diffusion.diagonal and not process.space.mixes_axes
         self._uses_time = any(f.uses_time for f in [*self.diffusion.formulas.values(), *process.advection.formulas])
         self._velocity = matrix * self.frame.time_unit
-        if "polygon" in process.features:
+        if process.space.mixes_axes:
             self._transform = np.kron(matrix, self._velocity)
             if self.diffusion.diagonal:
                 self._transform = self._transform[:, :: size + 1]
