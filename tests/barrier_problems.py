@@ -123,8 +123,8 @@ def shell(height=12):
     r = np.linspace(0.4, 1, 100_001)
     scale = _integral(np.exp(height * r * r) / r**2, r)
     return Problem(
-        domain={"ball": {"center": [0, 0, 0], "radius": 1}, "curve_tolerance": 1e-3},
-        body={"name": "core", "ball": {"center": [0, 0, 0], "radius": 0.4}, "curve_tolerance": 1e-3},
+        domain={"ball": {"center": [0, 0, 0], "radius": 1}, "curve_tolerance": 3e-3},
+        body={"name": "core", "ball": {"center": [0, 0, 0], "radius": 0.4}, "curve_tolerance": 3e-3},
         equation={"potential": f"{height}*(x^2 + y^2 + z^2)", "drift": ["3*y", "-3*x", 0]},
         boundary=[{"label": "core", "kind": "absorbing"}, {"name": "out", "kind": "absorbing"}],
         query={"points": [[0.6, 0, 0]], "hit": "out"},
@@ -134,7 +134,7 @@ def shell(height=12):
 def heated_ball():
     """u = 2 - r², with a diffusivity that grows outward and a Robin wall."""
     return Problem(
-        domain={"ball": {"center": [0, 0, 0], "radius": 1}, "curve_tolerance": 1e-3},
+        domain={"ball": {"center": [0, 0, 0], "radius": 1}, "curve_tolerance": 3e-3},
         equation={"diffusivity": "1 + x^2 + y^2 + z^2", "source": "6 + 10*(x^2 + y^2 + z^2)"},
         boundary={"robin": {"h": 4}},
         query={"points": [[0.5, 0, 0]]},

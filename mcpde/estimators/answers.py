@@ -4,6 +4,8 @@ import math
 import sys
 from dataclasses import replace
 
+import numpy as np
+
 from mcpde.arrays import Ints
 from mcpde.errors import format_point
 from mcpde.estimators.diagnostics import diagnostics, summary
@@ -21,6 +23,11 @@ WIDENED = "the error allows for data that lie far from all that the walks have r
 MISSED = (
     "a plain walk earned far more than the weighted estimate can explain, so the guide has missed something and the "
     "error bar cannot be trusted; give a better guide, or use --sampling independent"
+)
+HEAVIEST = 300  # times the mean; where the guide knows all routes, walks earn a tenth of this at most
+OFF_ROUTE = (
+    "one guided walk earned hundreds of times the mean, so the guide has missed a route, and the error may be larger "
+    "than is reported; give a better guide, or compare with --sampling splitting"
 )
 
 
@@ -75,6 +82,10 @@ class Answers:
         if caveat:
             self._say(self.warnings, list(tasks), f"{caveat}, so a route may be missing from the value and its error")
         self._say(self.warnings, [row for row in tasks if self._is_belied(row, pilot.tasks[row])], MISSED)
+        if isinstance(job, GuidedWalks):
+            tallies = {row: task.tally for row, task in tasks.items() if task.tally}
+            heavy = [row for row, tally in tallies.items() if tally.largest[0] > HEAVIEST * np.abs(tally.mean[0])]
+            self._say(self.warnings, heavy if self.posed.payoff.is_probability else [], OFF_ROUTE)
         late = [row for row, task in sampled.items() if task.tally is None and task.ended == "time"]
         self._say(self.warnings, late, "the value is small, and time ran out before weighted walks could find it")
         empty = [row for row, task in sampled.items() if task.tally and row not in tasks]

@@ -24,7 +24,7 @@ from mcpde.runtime.runner import Runner
 def answer(
     problem: Problem, pose: Callable[[Problem], Posed], registry: Registry, runner: Runner
 ) -> tuple[Report, Posed]:
-    """Each time and each target is a run of its own, with an equal share of the time limit."""
+    """Each time, and each target that shares no walks, is a run of its own, with an equal share of the time limit."""
     query, solve = problem.query, solve_points if problem.query.grid is None else _solve_field
     if query.totals:
         solve = functools.partial(_solve_totals, pose)
@@ -34,8 +34,14 @@ def answer(
     lists = {key: values for key, values in (("time", query.times), ("hit", query.hits)) if values}
     parts = [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
     queries, reports = [query.model_copy(update=part) for part in parts], []
-    for name in (query.hits or ())[1:]:  # a fault in the last name must not wait for the first runs
-        pose(problem.model_copy(update={"query": query.model_copy(update={"hit": name})}))
+    if query.hits:
+        from mcpde.planning.targets import solve_together
+
+        others = [
+            problem.model_copy(update={"query": query.model_copy(update={"hit": name})}) for name in query.hits[1:]
+        ]
+        if report := solve_together([posed, *map(pose, others)], registry, runner):
+            return report, posed
     for number, own in enumerate(queries):
         runner.begin_part(number, len(parts))
         is_posed = (own.time, own.hit) == (query.time, query.hit)

@@ -113,7 +113,9 @@ def pose(problem: Problem, region: AnyRegion, readers: Sequence[type[Reader]] = 
     covariance = diffusion.at(
         interior if diffusion.varies else interior[:1], (query.time or 0) / 2, np.zeros(dimension)
     )
-    select = Selector(problem.boundary, region.labels, region.bounds, query.walls | {query.hit or ""})
+    select = Selector(
+        problem.boundary, region.labels, region.bounds, query.walls | {query.hit or "", *(query.hits or ())}
+    )
     frame, space = _space_for(region).place(region, select, covariance.mean(axis=0))
     problem = with_target(problem, space, set(region.labels))
     if drift.potential:

@@ -197,3 +197,14 @@ def test_the_picture_shows_paths_from_the_start_to_the_target():
     paths = [line.get_xydata() for line in axis.lines if np.allclose(line.get_xydata()[0], 0.5)]
     assert [path[-1, 1] for path in paths if len(path) > 1] == pytest.approx([3] * 5)
     assert axis.images[0].get_array().max() == pytest.approx(0, abs=0.1)
+
+
+def test_a_guide_that_misses_a_route_shows_in_the_weights():
+    problem = mcpde.Problem(
+        domain={"polygon": [[0, 0], [7, 0], [7, 3], [0, 3]], "holes": [[[1, 1], [6, 1], [6, 2], [1, 2]]]},
+        boundary=[{"name": "end", "where": "x == 7", "kind": "absorbing"}, {"kind": "absorbing"}],
+        query={"points": [[0.5, 1.5]], "hit": "end"},
+    )
+    for guide, is_missed in (("exp(pi*x) * (0.003 + (y < 1.5))", True), (None, False)):
+        result = mcpde.solve(problem, guide=guide, samples=5000 if is_missed else 1000, seed=1)
+        assert any("has missed a route" in warning for warning in result.warnings) == is_missed

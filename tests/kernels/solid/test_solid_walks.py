@@ -233,7 +233,7 @@ def test_a_walker_that_gets_out_stops_the_run():
         PlainWalks(posed, kernel, posed.interior[:1]).run(0, 100, np.random.default_rng(1))
 
 
-def test_drift_is_refused():
+def test_it_refuses_drift():
     tables = {"equation": {"drift": [1, 0, 0]}, "boundary": [{"dirichlet": 0}], "query": {"points": [[0.5] * 3]}}
-    with pytest.raises(InputError, match="solid: it does not support drift"):
-        mcpde.solve(mcpde.Problem(domain={"mesh": brick(1, 1, 1)}, **tables))
+    with pytest.raises(InputError, match="it does not support drift; use euler"):
+        mcpde.solve(mcpde.Problem(domain={"mesh": brick(1, 1, 1)}, **tables), kernel="solid")
