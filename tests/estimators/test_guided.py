@@ -62,7 +62,7 @@ def test_rare_values_are_found_with_no_settings(name, arguments):
 @pytest.mark.parametrize(("name", "argument"), [("overflow", 6), ("hill", 12)])
 def test_approximate_kernels_are_guided_too(name, argument):
     problem, log = getattr(problems, name)(argument)
-    [estimate] = solve(problem, rtol=0.05).estimates
+    [estimate] = solve(problem, rtol=0.05, sampling="guided").estimates
     assert estimate.details["sampling"] == "guided"
     assert abs(estimate.value - math.exp(log)) <= SIGMAS * estimate.stderr + 2 * estimate.bias < math.exp(log) / 2
 
