@@ -66,13 +66,20 @@ def explain(posed: Posed, registry: Registry, settings: Settings) -> Plan:
     ranking = rank(request, registry)
     rare = [rule.estimator for rule in rules.RARE_ESTIMATORS if settings.sampling in rule.samplings]
     rare = [Splitting] if kernel.own_process else rare
-    if rules.is_declared_rare(settings):
+    if rules.is_declared_rare(settings) and (kernel.exact or rules.objection_to_steering(request)):
         return Plan(kernel.name, why, rare[0].name, f"they were asked for; {rare[0].purpose}", further)
     specialists = rules.SPECIALISTS if ranking.has_specialists and rules.may_specialise(request) else ()
     for specialist, reason in rules.refusals(specialists, request):
         if reason is None:
             return Plan(kernel.name, why, specialist.name, specialist.purpose, further)
         further.append(f"not {specialist.name}: {reason}")
+    if not kernel.exact and not ranking.plugin:
+        if not (reason := rules.objection_to_steering(request)):
+            from mcpde.estimators.steered.walks import SteeredWalks
+
+            further.append("if no smooth solution fits, the walks are ordinary ones, which are far slower")
+            return Plan(kernel.name, why, SteeredWalks.name, SteeredWalks.purpose, further)
+        further.append(f"not steered walks: {reason}")
     estimator, passed_over = rules.choose(ranking.ordinary, request)
     further += [f"not {name}: {reason}" for name, reason in passed_over]
     if not ranking.plugin and rules.may_try_independent(kernel, settings) and rules.is_loose(posed, settings):

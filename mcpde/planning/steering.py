@@ -11,9 +11,8 @@ from mcpde.estimators.steered.walks import SteeredWalks
 from mcpde.kernels.frozen.stepper import Stepper
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.starts import Starts
-from mcpde.runtime.margin import WithMargin
 from mcpde.runtime.runner import Runner
-from mcpde.runtime.stopping import Goal
+from mcpde.runtime.stopping import Goal, WithMargin
 
 
 def estimate_steered(request: Request, starts: Starts, runner: Runner) -> Found:

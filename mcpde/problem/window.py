@@ -42,7 +42,9 @@ def within_window(problem: Problem, endless: Bools, core: Floats, shapes: Shapes
     ]
     boxes = replace(shapes, window=window).boxes(problem.domain).transpose(0, 2, 1).tolist()
     domain = problem.domain.model_copy(update={"box": None, "boxes": boxes})
-    return problem.model_copy(update={"domain": domain, "boundary": [*problem.boundary, *walls]})
+    has_walls = bool(problem.body) or np.isfinite(boxes_of(problem.domain)).any()
+    given = [entry for entry in problem.boundary if has_walls or entry.where is not None or entry.name]
+    return problem.model_copy(update={"domain": domain, "boundary": [*given, *walls]})
 
 
 class _Rays:

@@ -9,7 +9,7 @@ from mcpde.problem.unseen import unseen_warnings
 from mcpde.runtime.probabilities import within_unit
 from mcpde.runtime.report import Estimate
 from mcpde.runtime.stage import Outcome, Task
-from mcpde.runtime.stopping import all_alike, honest_stderr, trusted
+from mcpde.runtime.stopping import all_alike, honest_stderr
 from mcpde.runtime.tally import FEWEST_REPLICATES
 
 NORMAL_975 = 1.959963984540054
@@ -83,6 +83,6 @@ def _troubles(outcome: Outcome, task: Task) -> list[str]:
     if job.span and all_alike(tally).any():
         found.append("every sample had the same value, so the interval only bounds what rarer outcomes could add")
     found += unseen_warnings(job.unseen, tally.count, float(tally.stderr.min()))
-    if not (trusted(tally).all() or (hasattr(goal, "trusts") and goal.trusts(tally))):
+    if not goal.trusts(tally):
         found.append("few samples make up the spread, so the error bar cannot be trusted; take more samples")
     return found

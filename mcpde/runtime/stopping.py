@@ -55,7 +55,11 @@ class Goal:
         short = error > wanted
         if short.any():
             return max(counted, min(float((wanted[short] / error[short]).min()) ** 2, 0.99))
-        return 1.0 if tally.count >= job.fewest_samples and trusted(tally).all() else 0.99
+        return 1.0 if tally.count >= job.fewest_samples and self.trusts(tally) else 0.99
+
+    def trusts(self, tally: Tally) -> bool:
+        """Whether the standard error is known well enough."""
+        return bool(trusted(tally).all())
 
     def is_hopeless(self, tally: Tally, job: Job, seconds: float) -> bool:
         if self.seconds_given or self.samples or self.atol or seconds < SECONDS_FOR_ZERO:
@@ -65,6 +69,15 @@ class Goal:
         error, mean = honest_stderr(tally, job), tally.mean
         settled = (error <= self.tolerance(mean)) | (np.abs(mean) < 4 * error)
         return tally.count >= 100 * job.fewest_samples and bool(settled.all() and (np.abs(mean) < 4 * error).any())
+
+
+class WithMargin(Goal):
+    """For samples that are small corrections to a known value. If few of them make up the spread, it is enough that
+    the error would still be within the tolerance, were it larger by ten times its own uncertainty."""
+
+    def trusts(self, tally: Tally) -> bool:
+        most = tally.stderr * (1 + 5 * np.sqrt(tally.variance_of_variance.clip(0)))
+        return super().trusts(tally) or bool((most <= self.tolerance(tally.mean)).all())
 
 
 def within_reach(wanted: Floats, job: Job, walks: int) -> Floats:

@@ -36,6 +36,7 @@ def plan_of(problem):
         problem_of(SQUARE, samples=500, kernel="importance"),
         problem_of(SQUARE, samples=500, sampling="splitting"),
         problem_of(SQUARE, {"drift": ["x", 0]}, samples=500, kernel="frozen"),
+        problem_of([[0, 1]], {"drift": "x"}, samples=500),
     ],
 )
 def test_the_plan_is_what_runs(problem, monkeypatch):
@@ -46,7 +47,7 @@ def test_the_plan_is_what_runs(problem, monkeypatch):
 
 
 def test_the_plan_says_why_others_were_passed_over():
-    plan = plan_of(problem_of(CUBE, {"drift": ["x", 0, 0]}, samples=500))
+    plan = plan_of(problem_of(CUBE, {"drift": ["x", 0, 0]}, samples=500, options={"coarseness": 1}))
     assert "rectangle cannot, as it does not support a drift that varies" in plan.why_kernel
     assert "not balanced walks: they take at least 12,288 samples" in plan.further
     assert any("bias" in clause for clause in plan.further)

@@ -27,6 +27,7 @@ def half_line(query, dimension=1, **equation):
         (half_line({"hit": "zero", "time": 1}, 2), 2 * ndtr(-1)),
         (half_line({"hit": "zero", "time": 1}, 4), 2 * ndtr(-1)),
         (half_line({"expect": "x", "time": 9}), 1),
+        (mcpde.Problem(domain={"box": [[-inf, inf]]}, query={"points": [0], "expect": "x^2", "time": 2}), 4),
     ],
 )
 def test_known_answers(problem, truth):

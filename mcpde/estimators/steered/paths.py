@@ -19,11 +19,12 @@ HEAVY, LIGHT = 2.5, 0.125  # of the usual weight: a walker worth more is split, 
 HURRY = 0.35  # a step's length at coarseness 1, over the root of the time that is left
 BRIEFEST = 2e-3  # of the horizon: levels and steps close up towards its end, down to about this
 MOST_STEPS = 5_000_000
+HEAVIEST = 1e30
 STEEPEST = 5.0  # e-folds that one step may gain
 
 
 class Lingering(McpdeError):
-    """Walks have not ended within the steps that they were allowed."""
+    """Walks have not ended within the steps that they were allowed, or their weights grow without end."""
 
 
 class Events(NamedTuple):
@@ -80,6 +81,8 @@ class Solution(NamedTuple):
             before, (earned, weight) = weight, self._reckon(population, weight, leg, inside, on_walls, visits)
             scores += np.bincount(root, earned, count)
             alive = np.flatnonzero((population.piece < 0) & (population.clock < process.horizon))
+            if not weight.max() < HEAVIEST:
+                raise Lingering("a steered walk's weight has overflowed; use --sampling guided")
             change = np.abs(np.log(np.maximum(weight / before, 0.1))).mean()
             # The usual weight depends on the past alone, which leaves the roots unbiased and uncorrelated.
             copies, weight = _resampled(weight[alive], max(weight[alive].sum() / count, 1.0), generator)

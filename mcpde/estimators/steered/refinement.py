@@ -27,6 +27,7 @@ LEAST_WEIGHT, LEAST_SHARE = 1e-5, 0.05  # of a cell that no walk has seen: in th
 TIGHT = 0.25  # of the tolerance; a spread below it bounds the bias well enough
 GAIN = 1.2  # a finer grid that gains less is the last
 PLAUSIBLE = 5.0  # the factor by which a fit may differ from the rough guide
+TINY = 0.04  # of the domain's width
 LOWEST = -650.0  # a logarithm of the answer
 
 
@@ -34,7 +35,7 @@ def solution_for(posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> 
     """It depends on nothing but its arguments. Raises Declined."""
     process, generator = posed.process, np.random.default_rng(0)
     is_timed, size = math.isfinite(process.horizon), process.dimension
-    if not (rough := rough_guide(posed, starts)):
+    if _has_tiny_wall(posed) or not (rough := rough_guide(posed, starts)):
         raise Declined("the domain has too fine detail")
     guide, shares = rough
     if (logs := guide.log_at(starts, np.zeros(len(starts)))).min() < LOWEST:
@@ -53,9 +54,13 @@ def solution_for(posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> 
         except np.linalg.LinAlgError:
             continue
         except Lingering:
-            if best or attempt:
+            if best:
                 break
+            if attempt:
+                raise Declined("the walks are too long; for a long stay in a well, ask for the mean time") from None
             scores = np.full(PILOT, np.inf)
+        if not seen:
+            continue
         visits = Visits(*map(np.concatenate, zip(*seen, strict=True)))
         # The rough guide solves for the data's sizes, so it also measures a value in which signs cancel.
         fitted, scores = (
@@ -74,6 +79,14 @@ def solution_for(posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> 
     if best is None:
         raise Declined("no spline fits the solution well")
     return best
+
+
+def _has_tiny_wall(posed: Posed) -> bool:
+    """A condition that holds on less than a few cells is lost on the spline, and on the envelope."""
+    space = posed.process.space
+    areas = np.bincount(space.condition, space.panels(np.arange(len(space.condition))).areas)
+    widths = np.sort(np.ptp(space.bounds, axis=0))[:-1]
+    return bool((areas[areas > 0] < np.prod(TINY * widths) * (1 - 1e-9)).any())
 
 
 def _has_one_sign(posed: Posed) -> bool:

@@ -1,6 +1,5 @@
 """A mesh of a union of boxes: a grid through all their faces, with each cell cut into simplices."""
 
-import itertools
 import math
 
 import numpy as np
@@ -9,6 +8,7 @@ from mcpde.arrays import Floats
 from mcpde.geometry.box_layout import BoxLayout
 from mcpde.problem.box_space import BoxSpace
 from mcpde.tiling.meshes.mesh import Mesh, SizeHints, TooFine
+from mcpde.tiling.meshes.staircase import mesh_of_cells
 
 GRADING = 0.3  # how fast cells grow with the distance from where they are small
 CELLS_ACROSS = 8
@@ -73,11 +73,7 @@ def _through(ticks: list[Floats], space: BoxSpace, most_nodes: int) -> Mesh:
         inside[tuple(slice(*np.searchsorted(ticks[axis], box[:, axis])) for axis in range(dimension))] = True
     if inside.sum() > most_nodes:
         raise TooFine
-    strides = np.array([math.prod(shape[axis + 1 :]) for axis in range(dimension)])
-    chains = np.array([np.cumsum([0, *order]) for order in itertools.permutations(strides)])
-    nodes, simplices = np.unique(np.flatnonzero(inside)[:, None, None] + chains, return_inverse=True)
-    points = np.column_stack([axis[index] for axis, index in zip(ticks, np.unravel_index(nodes, shape), strict=True)])
-    return Mesh.of(points, simplices.reshape(-1, dimension + 1), space)
+    return mesh_of_cells(space, ticks, inside)
 
 
 def _ticks(breaks: Floats, ranges: Floats, sizes: Floats, coarsest: float, stretch: float) -> Floats:
