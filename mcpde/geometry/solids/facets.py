@@ -12,7 +12,7 @@ FLAT = 2e-7  # of the domain's size: single precision, as in an STL file, bends 
 
 class Edges(NamedTuple):
     ends: Ints  # (edges, 2): vertices
-    count: Ints  # of the triangles that meet there
+    meeting: Ints  # the number of triangles that meet there
     triangles: Ints  # (edges, 2): the first and the last of them
     opposite: Ints  # (edges, 2): their third vertices
 
@@ -32,10 +32,10 @@ def flat_facets(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, 
     vectors, count = area_vectors(vertices, triangles), len(triangles)
     areas = np.linalg.norm(vectors, axis=1)
     # A sliver's own plane is ill defined, so it is held against its larger neighbour's.
-    rows, larger = np.arange(len(edges.count)), areas[edges.triangles].argmax(axis=1)
+    rows, larger = np.arange(len(edges.meeting)), areas[edges.triangles].argmax(axis=1)
     large, small = edges.triangles[rows, larger], edges.triangles[rows, 1 - larger]
     offsets = vertices[edges.opposite[rows, 1 - larger]] - vertices[edges.ends[:, 0]]
-    joins = (edges.count == 2) & (np.abs(np.einsum("nd,nd->n", offsets, vectors[large])) < FLAT * areas[large])
+    joins = (edges.meeting == 2) & (np.abs(np.einsum("nd,nd->n", offsets, vectors[large])) < FLAT * areas[large])
     joins &= np.einsum("nd,nd->n", vectors[large], vectors[small]) > 0
     # One that is thinner than the tolerance lies in the planes of all its neighbours, and must not join them up.
     lengths = np.linalg.norm(np.subtract(*vertices[edges.ends.T]), axis=1)
@@ -61,9 +61,9 @@ def flat_facets(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, 
 def facet_widths(vertices: Floats, triangles: Ints, edges: Edges, facet: Ints) -> Floats:
     """For each triangle: twice its facet's area over its perimeter, which is the width of a strip."""
     areas, sides = np.linalg.norm(area_vectors(vertices, triangles), axis=1), facet[edges.triangles]
-    is_rim = (sides[:, 0] != sides[:, 1]) | (edges.count != 2)
+    is_rim = (sides[:, 0] != sides[:, 1]) | (edges.meeting != 2)
     lengths = np.linalg.norm(np.subtract(*vertices[edges.ends[is_rim].T]), axis=1) / np.where(
-        edges.count[is_rim] == 1, 2, 1
+        edges.meeting[is_rim] == 1, 2, 1
     )
     perimeters = np.bincount(sides[is_rim].ravel(), lengths.repeat(2), facet.max(initial=0) + 1)
     return np.asarray((2 * np.bincount(facet, areas) / np.maximum(perimeters, 1e-300))[facet])

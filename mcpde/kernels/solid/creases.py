@@ -58,8 +58,8 @@ def interface_creases(
 ) -> Creases:
     """Where interfaces turn, meet each other, or meet a wall that reflects other than squarely."""
     sides = facet[edges.triangles]
-    rows = np.flatnonzero((edges.count != 2) | (sides[:, 0] != sides[:, 1]))
-    ends, count, normal = vertices[edges.ends[rows]], edges.count[rows], normals[edges.triangles[rows]]
+    rows = np.flatnonzero((edges.meeting != 2) | (sides[:, 0] != sides[:, 1]))
+    ends, count, normal = vertices[edges.ends[rows]], edges.meeting[rows], normals[edges.triangles[rows]]
     turn = np.where(count == 2, np.abs(_turns(vertices, edges, rows, normals)), np.pi)
     is_exact = (count == 2) & (np.minimum(turn, np.pi - turn) < SAME_ANGLE)
     on_wall = np.flatnonzero(count == 1)
