@@ -19,7 +19,7 @@ class _PieceNumber(Payoff):
     def at_wall(
         self, place: Floats, clock: Floats | float, piece: Ints, generator: np.random.Generator | None = None
     ) -> Floats:
-        return piece + 1.0
+        return (piece + 1).astype(float)
 
 
 class TargetWalks(PlainWalks):

@@ -77,7 +77,7 @@ def test_a_run_that_ends_before_its_bias_is_known_gives_no_interval(where, expec
     problem = mcpde.Problem(
         domain={"box": [[0, 1]]}, equation={"drift": "x"}, boundary={"kind": "absorbing"}, query=query
     )
-    result = run_problem(problem, {"samples": 2000, "seed": 1, "threads": 1}, Observer())
+    result = run_problem(problem, {"kernel": "euler", "samples": 2000, "seed": 1, "threads": 1}, Observer())
     middle = result.estimates[len(result.estimates) // 2]
     assert 0 < middle.stderr < 0.05 and math.isnan(middle.bias)
     np.testing.assert_equal(list(middle.ci), interval)

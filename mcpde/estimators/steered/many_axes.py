@@ -27,7 +27,7 @@ def passage_axis(posed: Posed) -> int:
     """The one across which all walls lie that end walks or pay. Raises Declined."""
     process, space = posed.process, posed.process.space
     counts = np.array([wall.kind != "reflecting" or wall.has_flux for wall in process.walls])[space.condition]
-    axes = np.unique(space.faces.axis[counts]) if space.faces else []
+    axes = np.unique(space.faces.axis[counts]) if space.faces else np.empty(0, int)
     if len(space.boxes) > 1 or len(axes) != 1:
         raise Declined("beyond 3 dimensions, they need a guide, or a box whose walks all end across one axis")
     return int(axes[0])

@@ -19,8 +19,9 @@ class Triangles:
         cubes = np.empty((0, 2, process.dimension))
         self.no_faces = boxes.Faces(cubes, none.astype(np.int64), none, none.astype(bool), none, cubes, none)
         # How deep the wall is: the radius of a ball, or half the thickness of a plate. Steps must not pass through it.
-        place, piece = (own[:: len(own) // SAMPLES + 1] for own in self.space.boundary_samples())
-        behind = place - DEPTHS[:, None, None] * self.space.normal[piece]
+        place, piece = self.space.boundary_samples()
+        some = slice(None, None, len(piece) // SAMPLES + 1)
+        behind = place[some] - DEPTHS[:, None, None] * self.space.normal[piece[some]]
         fits = self.space.nearest(behind.reshape(-1, 3)).distance.reshape(len(DEPTHS), -1) > 0.8 * DEPTHS[:, None]
         depths = (np.logical_and.accumulate(fits[::-1])[::-1] * DEPTHS[:, None]).max(axis=0)
         self.detail = max(float(np.quantile(depths, FINEST)), DEPTHS[-1])
