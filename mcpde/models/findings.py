@@ -47,7 +47,8 @@ def findings_of(run: Run, asked: int) -> Findings:
 
 def with_bias(run: Run, estimates: list[Estimate]) -> list[Estimate]:
     sampler = run.posed.sampler
-    if _is_limited(run):  # nothing bounds what draws that met a limit have done to an expression
+    # Nothing bounds what draws that met a limit have done to an expression, and rougher rows tell only of means.
+    if _is_limited(run) or (sampler.bias_sources and "quantile" in estimates[0].about):
         return [replace(estimate, bias=math.nan) for estimate in estimates]
     if sampler.exact:
         return estimates

@@ -1,5 +1,6 @@
 """When a sampler has drawn enough."""
 
+import math
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -26,7 +27,9 @@ def judged(tally: Tally, columns: int, job: Job) -> Tally:
     shared = {field.name: getattr(tally, field.name) for field in fields(Tally)} | {
         "moments": tally.moments[:, :columns]
     }
-    return _Lenient(**shared, leniency=max(2 / job.fewest_samples / TRUSTED_VARIANCE_OF_VARIANCE, 1.0))
+    leniency = 2 / job.fewest_samples / TRUSTED_VARIANCE_OF_VARIANCE
+    # Among many columns some path is always far out, and that widens its error bar.
+    return _Lenient(**shared, leniency=leniency * (1 + math.log(columns) / 3) if leniency > 2 else 1.0)
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from mcpde.models.model_file import Question
 from mcpde.problem.expression import Expression
 
 OTHER_SHAPES = (
-    "no draw met it, so its interval is only an upper bound; in the steady state of a network, the method auto follows "
-    "far smaller chances of the shapes y2 > 25 and y1 + 2*y3 > 40"
+    "no draw met it, so its interval is only an upper bound; in the steady state of up to 30 stations, the method "
+    "auto follows far smaller chances of the shapes y2 > 25 and y1 + 2*y3 > 40"
 )
 
 
@@ -34,12 +34,17 @@ def tail_of(question: Question) -> Tail | None:
             ]
         case _:
             return None
-    points = dict(zip(question.variables, np.eye(len(question.variables) + 1)[1:], strict=True))
-    origin, *units = (sides[0](**points) - sides[1](**points)).tolist()
+    zeros = dict.fromkeys(question.variables, 0.0)
+    level = float(sides[1](**zeros) - sides[0](**zeros))
+    if not 0 < level < np.inf:
+        return None
+    # Steps of the level's own size are not lost in rounding.
+    points = dict(zip(question.variables, level * np.eye(len(question.variables)), strict=True))
+    slopes = ((sides[0](**points) - sides[1](**points)) / level + 1).tolist()
     weights = dict.fromkeys(question.variables.values(), 0.0)
-    for variable, unit in zip(question.variables.values(), units, strict=True):
-        weights[variable] += unit - origin
-    return Tail(weights, -origin) if origin < 0 and all(0 < weight < np.inf for weight in weights.values()) else None
+    for variable, slope in zip(question.variables.values(), slopes, strict=True):
+        weights[variable] += slope
+    return Tail(weights, level) if all(0 < weight < np.inf for weight in weights.values()) else None
 
 
 def _degree(node: ast.AST, variables: Container[str]) -> int:

@@ -38,7 +38,10 @@ def read_routes(given: Any, key: str, names: tuple[str, ...], size: int, folder:
         sheet = Sheet.inline(key, rows, lambda heading: _KEYS.get(plain_heading(heading)), "from, to and share")
     else:
         return numbered_routes(given, size, key)
-    notes += sheet.notes
+    notes += [
+        *sheet.notes,
+        *[f"{sheet.key}: there are no routes, so every job leaves after one station"] * (not sheet.rows),
+    ]
     return routes.entries(sheet)
 
 

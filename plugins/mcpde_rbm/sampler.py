@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,9 +18,11 @@ from mcpde_rbm.model import FINEST_TOLERANCE, MAX_STATIONS, RBM, check_start, ho
 if TYPE_CHECKING:
     from mcpde_rbm.exact import Brackets
     from mcpde_rbm.sparse import SparseRBM
+    from mcpde_rbm.stepping.sampler import Stepping
 
 MOST_STEPPED = 10_000  # stations
 TOO_SLOW = 60  # seconds that exact draws would take, beyond which `auto` steps
+SLOW_DRAW = 2e-3  # seconds for each pair of stations, taken for draws whose pilot was cut short
 WORTH_RANDOMISING = (5, 1e-3)  # seconds for all the draws, and for one
 # What a sampler passes on from another, if that makes its draws.
 TRAITS = (
@@ -108,10 +111,10 @@ class RBMSampler(Sampler):
         each = brackets.seconds_a_draw()
         seconds = each * max(needs.samples_for(brackets.rough_draws(needs.variables)), brackets.fewest_samples)
         if self._may_approximate and seconds > TOO_SLOW:
-            try:
-                return self._stepping(needs.variables, "exact draws would take minutes (--method bracket makes them)")
-            except InputError:
-                pass
+            with suppress(InputError):  # steps do not suit a very late time, or stations of very different speeds
+                steps = self._stepping(needs.variables, "exact draws would take minutes (--method bracket makes them)")
+                if steps.seconds_a_draw() < min(each, SLOW_DRAW * len(self.variables) ** 2):
+                    return steps
         return brackets.randomised() if min(np.divide((seconds, each), WORTH_RANDOMISING)) > 1 else brackets
 
     def for_tail(self, weights: Mapping[str, float], level: float, needs: Needs) -> Sampler | None:
@@ -140,7 +143,7 @@ class RBMSampler(Sampler):
 
         return SparseRBM.of(self.model) if isinstance(self.model, RBM) else self.model
 
-    def _stepping(self, variables: Any, reason: str = "") -> Sampler:
+    def _stepping(self, variables: Any, reason: str = "") -> "Stepping":
         from mcpde_rbm.stepping.sampler import Stepping
 
         stations = np.array(sorted(int(name[1:]) - 1 for name in variables) or [0])

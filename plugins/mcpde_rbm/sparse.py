@@ -13,7 +13,8 @@ from mcpde_rbm.entries import Entries
 from mcpde_rbm.model import MAX_MAGNITUDE, RBM, require_spare
 
 Matrix = Any  # SciPy's, by compressed rows
-SMALL = 500  # stations; up to here no factor fills in enough to matter
+SMALL = 500  # stations; up to here a factor is quickly found, however it fills in
+NORMAL_COST = 6  # of drawing one, in products
 MOST_SWEEPS = 4000
 
 
@@ -60,9 +61,13 @@ class SparseRBM:
         """F with F·Fᵀ the covariance. It has a column for each independent noise."""
         sigma = sparse.diags_array(np.sqrt(self.variance))
         correlation = _correlation(self.covariance)
-        may_fill_in = len(self.drift) > SMALL and correlation.nnz > 3 * len(self.drift)
-        factor = _factor_by_links(correlation) if may_fill_in else None
-        return sparse.csr_array(sigma @ (_cholesky(correlation) if factor is None else factor))
+        correlation.data[np.abs(correlation.data) < 1e-14] = 0  # what rounding leaves of terms that cancel
+        correlation.eliminate_zeros()
+        by_links = _factor_by_links(correlation) if correlation.nnz > 3 * len(self.drift) else None
+        factors = [] if by_links is None else [by_links]
+        if by_links is None or len(self.drift) <= SMALL:
+            factors.append(_cholesky(correlation))
+        return sparse.csr_array(sigma @ min(factors, key=lambda factor: factor.nnz + NORMAL_COST * factor.shape[1]))
 
 
 def reached(links: Matrix, marked: Bools) -> Bools:

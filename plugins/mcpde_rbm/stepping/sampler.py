@@ -15,10 +15,11 @@ from mcpde_rbm.stepping.steps import COARSE, FINE, YOUNG, Stepper, advance
 # The bias falls at least as fast as √step, so it is at most this multiple of the change from twice the step.
 STEP_FACTOR = 1 / (math.sqrt(2) - 1)
 # A station's own time is σ²/γ², in which it forgets its start.
-FIRST_STEP = 1 / 8  # of the shortest own time that is asked about
+FIRST_STEP = 1 / 8  # of the typical own time that is asked about
 FIRST_BURN_IN = 6  # of the longest
 ROWS = 64  # states of a path that are averaged
 WORK_IN_A_CHUNK = 2**22  # steps times stations
+SECONDS_A_STEP = 5e-8  # of one station
 MOST_WORK = 2**31  # for a path
 
 
@@ -42,7 +43,7 @@ class Stepping(Sampler):
         if self.weighted:
             # In a long line, a station fills only after all before it have. Until then, two starts look much alike.
             filling = pass_on(model.shares, own_times * model.spare_capacity / 2) / model.spare_capacity
-            self.step = FIRST_STEP * own_times[places].min()
+            self.step = FIRST_STEP * min(np.median(own_times[places]), 4 * own_times[places].min())
             self.length = FIRST_BURN_IN * max(own_times.max(), 0.4 * filling.max())
         else:
             self.fewest_samples = Sampler.fewest_samples
@@ -59,6 +60,10 @@ class Stepping(Sampler):
 
     def work(self) -> float:
         return float(self.length / self.step * len(self.model.drift) * (2 if self.weighted else 1))
+
+    def seconds_a_draw(self) -> float:
+        """Of as much of a path as is worth an independent draw."""
+        return self.work() * SECONDS_A_STEP / (FIRST_BURN_IN if self.weighted else 1)
 
     def prepare(self) -> None:
         """After a change of `step` or of `length`, which is the burn-in or the query's time."""

@@ -62,6 +62,7 @@ def test_auto_steps_only_for_slow_expectations():
     assert slow.method == "stepping" and "would take minutes" in slow.notes[0]
     assert sample_rbm(line(12), ["y12"], rtol=0.01, samples=2).exact
     assert sample_rbm(SYMMETRIC, ["y1"], rtol=0.03).method == "bracket"
+    assert sample_rbm(line(12), ["y12"], 1e6, rtol=0.01, max_seconds=0.1).method == "bracket"
 
 
 def test_a_random_tolerance_leaves_no_bias(monkeypatch):

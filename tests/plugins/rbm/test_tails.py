@@ -72,6 +72,7 @@ def test_an_event_that_is_not_followed_gets_its_upper_bound(expect, method):
     ("text", "tail"),
     [
         ("(a + 2*b)/4 - 1 >= sqrt(4)", ({"y1": 0.25, "y2": 0.5}, 3)),
+        ("a > 25e15", ({"y1": 1}, 25e15)),
         ("3 < a + y1", ({"y1": 2}, 3)),
         *(
             (text, None)
@@ -80,4 +81,5 @@ def test_an_event_that_is_not_followed_gets_its_upper_bound(expect, method):
     ],
 )
 def test_the_shapes_that_are_followed(text, tail):
-    assert tail_of(Question(text, {"a": "y1", "b": "y2", "y1": "y1"})) == tail
+    found = tail_of(Question(text, {"a": "y1", "b": "y2", "y1": "y1"}))
+    assert found == (tail and (pytest.approx(tail[0]), tail[1]))

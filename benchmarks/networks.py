@@ -1,0 +1,97 @@
+"""Cost and accuracy on networks of product form, whose law is known.
+
+Run it with no arguments, or with some of: draws steps tails.
+"""
+
+import math
+import resource
+import sys
+import time
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+import mcpde
+
+TAIL = 1e-9
+
+
+def timed(model: dict, expect: list[str] | None, **settings: object) -> tuple[mcpde.Result, float]:
+    tables = {"model": model, "query": {"time": "stationary", "expect": expect}}
+    started = time.process_time()
+    result = mcpde.sample(tables, **{"seed": 1, "threads": 1, "max_seconds": 3600} | settings)
+    return result, time.process_time() - started
+
+
+def five_stations(seed: int, in_line: bool) -> tuple[dict, np.ndarray]:
+    """At loads of 0.5 to 0.9; feedback has the spectral radius 0.7. Also the rates of the exponentials."""
+    generator = np.random.default_rng(seed)
+    while True:
+        routing = generator.random((5, 5)) * (generator.random((5, 5)) < 0.6) * (1 - np.eye(5))
+        routing = np.eye(5, k=1) if in_line else routing * 0.7 / max(np.abs(np.linalg.eigvals(routing)).max(), 0.1)
+        reflection, variance, spare = np.eye(5) - routing.T, generator.uniform(1, 3, 5), generator.uniform(0.1, 0.5, 5)
+        covariance = (reflection * variance + (reflection * variance).T) / 2
+        if routing.sum(axis=1).max() <= 1 and np.linalg.eigvalsh(covariance)[0] > 0.05:
+            model = {"kind": "rbm", "drift": -reflection @ spare, "covariance": covariance, "reflection": reflection}
+            return model, 2 * spare / variance
+
+
+def jackson(size: int, in_line: bool) -> dict:
+    """Every load is 0.8, so every mean is 4. If not in line, each station sends a quarter to each of three others."""
+    generator, arrivals = np.random.default_rng(0), np.eye(1, size)[0] if in_line else np.ones(size)
+    routes = [[k, k + 1, 1] for k in range(size - 1)]
+    if not in_line:
+        routes = [[k, other, 0.25] for k in range(size) for other in generator.choice(size, 3, replace=False)]
+    sources, targets, shares = np.transpose(routes)
+    routing, flows = sparse.csr_array((shares, (sources.astype(int), targets.astype(int))), (size, size)), np.ones(size)
+    for _ in range(200):
+        flows = arrivals + flows @ routing
+    rates = {"arrival_rates": arrivals, "service_rates": flows / 0.8}
+    return {"kind": "queueing-network", **rates, "routes": np.add(routes, [1, 1, 0])}
+
+
+def draws() -> None:
+    print("| network | a whole draw | at the work limit | a sample with a random tolerance |\n|---|---|---|---|")
+    timed(five_stations(0, True)[0], ["y1"], samples=2)
+    for seed in range(3):
+        model, _ = five_stations(seed, False)
+        whole, seconds = timed(model, ["y1"], samples=8)
+        rough, rough_seconds = timed(model, ["y1"], method="bracket", rtol=0.1)
+        limited = [warning.split()[0] for warning in whole.warnings if "limit of work" in warning] or [0]
+        each = rough_seconds / rough.estimates[0].samples
+        print(f"| {seed + 1} | {seconds / 8:.1f} s | {limited[0]} of 8 | {1000 * each:.0f} ms |", flush=True)
+
+
+def steps() -> None:
+    print("| network | stations | seconds | mean error | mean bias shown | peak MB |\n|---|---|---|---|---|---|")
+    timed(jackson(10, True), None, method="stepping", samples=2)
+    for size, in_line in ((10, False), (100, False), (100, True), (1000, False)):
+        result, seconds = timed(jackson(size, in_line), None, method="stepping", rtol=0.05)
+        error, bias = result.values.mean() / 4 - 1, np.mean([estimate.bias for estimate in result.estimates]) / 4
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+        shape = "line" if in_line else "tangle"
+        print(f"| {shape} | {size:,} | {seconds:.1f} | {error:+.1%} | {bias:.1%} | {memory:.0f} |", flush=True)
+
+
+def level_for(rates: np.ndarray) -> float:
+    """That a sum of exponentials passes with the chance TAIL."""
+    phases = np.diag(-rates) + np.diag(rates[:-1], 1)
+    return optimize.brentq(lambda at: math.log(linalg.expm(phases * at)[0].sum() / TAIL), 1, 60 / rates.min())
+
+
+def tails() -> None:
+    print("| network | event | seconds | estimate / truth |\n|---|---|---|---|")
+    for in_line in (False, True):
+        model, rates = five_stations(4, in_line)
+        events = {"the busiest station": [rates.argmin()], "the least busy": [rates.argmax()], "all five": range(5)}
+        for name, stations in events.items():
+            total = " + ".join(f"y{station + 1}" for station in stations)
+            result, seconds = timed(model, [f"{total} > {level_for(rates[stations])}"], rtol=0.05)
+            ratio = f"{result.values[0] / TAIL:.2f} ± {result.stderrs[0] / TAIL:.2f}"
+            print(f"| {'line' if in_line else 'feedback'} | {name} | {seconds:.1f} | {ratio} |", flush=True)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("steps", "tails", "draws"):
+        {"draws": draws, "steps": steps, "tails": tails}[part]()
+        print()
