@@ -134,8 +134,8 @@ def test_the_waiting_time_and_the_tail_of_an_mg1_queue():
     assert "heavy-traffic" in result.notes[0] and result.notes[-1].startswith("Oven: load 0.8, jobs 2.")
 
 
-def test_a_thousand_stations():
-    size = 1000
+def test_more_stations_than_exact_draws_serve():
+    size = 600
     model = {
         "arrival_rates": 0.4,
         "service_rates": [1] * size,

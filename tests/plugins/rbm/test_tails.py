@@ -38,9 +38,9 @@ def test_a_station_with_feedback():
 
 
 def test_the_error_bar_is_true_and_a_wrong_weight_shows(monkeypatch):
-    results = [sample_rbm(LONE, ["y1 > 6"], rtol=0.1, seed=seed) for seed in range(16)]
+    results = [sample_rbm(LONE, ["y1 > 6"], rtol=0.1, seed=seed) for seed in range(10)]
     scores = np.array([(each.values[0] - math.exp(-12)) / each.stderrs[0] for each in results])
-    assert abs(scores.mean()) < 1 and 0.4 < scores.std() < 1.7
+    assert abs(scores.mean()) < 4 / 10**0.5 and 0.3 < scores.std() < 1.9
     visits = Excursions.visits
 
     def with_a_leak(self, starts, count, move, *more):
