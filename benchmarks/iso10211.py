@@ -75,7 +75,7 @@ def elements(case, cells):
     shares = shares**3 / (shares**3 + (1 - shares) ** 3)
     breaks = [np.unique(along) for along in np.array([box for box, _ in case.solids], float).transpose(1, 0, 2)]
     ticks = [np.r_[(own[:-1, None] + np.diff(own)[:, None] * shares[:-1]).ravel(), own[-1]] for own in breaks]
-    kind, element = (skfem.MeshQuad, skfem.ElementQuad2) if len(ticks) == 2 else (skfem.MeshHex, skfem.ElementHex2)
+    kind, element = (skfem.MeshQuad, skfem.ElementQuad2) if len(ticks) == 2 else (skfem.MeshTet, skfem.ElementTetP2)
     mesh = kind.init_tensor(*ticks)
     mesh = mesh.restrict(lambda middle: np.any([within(box, middle) for box in case.domain], axis=0))
     basis = skfem.Basis(mesh, element(), intorder=4)

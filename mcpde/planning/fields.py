@@ -14,6 +14,7 @@ from mcpde.estimators.field.bias import refine
 from mcpde.estimators.field.controlled import ControlledReplicates
 from mcpde.estimators.field.cycles import CycleReplicates
 from mcpde.estimators.field.replicates import Layout, Replicates
+from mcpde.estimators.field.restarts import RestartReplicates, balls_for
 from mcpde.estimators.field.runs import FieldRun, FieldRuns
 from mcpde.planning import rules
 from mcpde.planning.controls import controlled_walker, field_prospect
@@ -79,6 +80,8 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
 
 
 def _controlled(walker: ControlledWalks, grid: Grid, cells: Ints, known_scale: float, kernel: Kernel) -> Replicates:
+    if balls := balls_for(walker.posed, walker):
+        return RestartReplicates(walker.posed, walker, balls, known_scale)
     own = walker if kernel.exact else walker.with_kernel(kernel)
     return ControlledReplicates(walker.posed, own, grid, cells, known_scale)
 

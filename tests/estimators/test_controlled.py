@@ -7,6 +7,7 @@ from scipy.stats import kstest
 import mcpde
 from mcpde.estimators.controlled import control, defects, effort
 from mcpde.estimators.controlled.walks import ControlledWalks
+from mcpde.estimators.field import restarts
 from mcpde.guides.elements import Elements
 from mcpde.problem.expression import Expression
 from mcpde.runtime.runner import Runner
@@ -105,6 +106,19 @@ def test_a_field(side, always):
     covered = np.mean([e.ci[0] <= value <= e.ci[1] for e, value in zip(walked, truth, strict=True)])
     assert abs(covered - 0.95) < 4.5 * np.sqrt(0.05 * 0.95 / len(walked)) and not result.warnings
     assert np.nanmax(result.stderrs) < 1e-3 * np.nanmax(np.abs(result.values))
+
+
+@pytest.mark.parametrize("name", ["robin", "source"])
+def test_a_field_whose_points_share_walks_corrects_a_bad_guide(name, always, jobs, monkeypatch):
+    solution = Elements.solution
+    monkeypatch.setattr(Elements, "solution", lambda self: (good := solution(self)) * 0.8 + 0.2 * np.sin(3 * good))
+    for constant in ("LONG", "POOLED_FROM"):
+        monkeypatch.setattr(restarts, constant, 0)
+    result = mcpde.solve(problem_of(name, grid=[12, 12]), rtol=2e-2, **RUN)
+    walked = [e for e in result.estimates if e.samples]
+    errors = np.array([e.value for e in walked]) - truth_of(name, [e.about["point"] for e in walked])
+    assert isinstance(jobs[-1], restarts.RestartReplicates)
+    assert np.abs(errors / [e.stderr for e in walked]).max() < 5.5
 
 
 def test_only_a_run_that_is_long_enough_builds_a_guide(jobs):

@@ -47,6 +47,7 @@ class Effort(NamedTuple):
     each: float  # the cost of a walk
     cost: float  # for one start
     deviation: float  # of a walk's score
+    steps: float = 0.0  # of a walk
 
 
 def run_pilot(posed: Posed, kernel: Traceable, starts: Floats) -> Pilot:
@@ -103,7 +104,7 @@ def choose_effort(defects: Defects, starts: Floats, pilot: Pilot, tolerance: flo
             share = float(f"{np.clip(variance / fewest_walks, min(FEWEST_DEFECTS / steps, 1), 1):.2g}")
             each = steps * (TRACED_STEP * _step_cost(process) + share * candidates * _candidate_cost(process))
             cost, deviation = max(variance / share, fewest_walks) * each, tolerance * math.sqrt(variance / share)
-            return Effort(candidates, share, reach, each, cost, deviation)
+            return Effort(candidates, share, reach, each, cost, deviation, steps)
 
         return _cheapest(map(effort, PILOT_CANDIDATES))
 

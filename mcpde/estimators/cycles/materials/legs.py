@@ -5,10 +5,10 @@ A ball's level is then the mean of u - w on its sphere.
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Floats
 from mcpde.estimators.controlled.defects import Defects
 from mcpde.estimators.controlled.walks import NOISE
-from mcpde.estimators.cycles.ball_step import green_points, mean_exit_times, random_axes
+from mcpde.estimators.cycles.ball_defects import ball_defects
 from mcpde.estimators.cycles.legs import Legs
 from mcpde.estimators.cycles.materials.paths import Follower, Stretch
 from mcpde.guides.quadratics import Quadratics
@@ -16,7 +16,7 @@ from mcpde.kernels.materials import MaterialWalks
 from mcpde.plugin.kernel import Walkers
 from mcpde.problem.posed import Posed
 
-CANDIDATES, STARS = 16, 4  # for a defect: of the kernel's step, and of a ball's
+CANDIDATES = 16  # for a defect
 SHARE, LEAST_CHANCE = 0.1, 1 / 24  # with which a step's defect is estimated: on average, and at the least
 WALKS_AT_ONCE = 2**13
 
@@ -27,7 +27,6 @@ class ControlledLegs:
     def __init__(self, posed: Posed, kernel: MaterialWalks, follower: Follower, rough: Quadratics) -> None:
         self.follower, self.defects = follower, Defects(posed, kernel, rough)
         self.balls, self.rough, self.source = follower.balls, rough, posed.payoff.source
-        self.dimension = posed.process.dimension
         self.large_change = np.inf  # of w over a step, from which its defect always counts
 
     def calibrate(self, place: Floats, generator: np.random.Generator) -> None:
@@ -59,7 +58,8 @@ class ControlledLegs:
             walkers = Walkers(start, np.zeros(len(start)), reach=reach)
             legs.score[:] += np.bincount(owner, weight * self.defects.at(walkers, CANDIDATES, generator), len(place))
             owner, weight, start, ball = map(np.concatenate, zip(*crossings, strict=True))
-            legs.score[:] += np.bincount(owner, weight * self._ball_defects(start, ball, generator), len(place))
+            found = ball_defects(self.rough, self.source, self.balls.only(ball), start, generator)
+            legs.score[:] += np.bincount(owner, weight * found, len(place))
         return legs
 
     def _changes(self, stretch: Stretch) -> Floats:
@@ -70,23 +70,6 @@ class ControlledLegs:
         after[last] = self.rough.at(stretch.ends[walker[last]])
         change = np.abs(after - before)
         return np.asarray(visits.weight * np.maximum(change, np.maximum(np.roll(change, 1), np.roll(change, -1))))
-
-    def _ball_defects(self, place: Floats, ball: Ints, generator: np.random.Generator) -> Floats:
-        """From both ends of chords at right angles, which is exact for a quadratic."""
-        centre, radius = self.balls.centre[ball].repeat(STARS, axis=0), self.balls.radius[ball].repeat(STARS)
-        start = (place.repeat(STARS, axis=0) - centre) / radius[:, None]
-        axes, time = random_axes(len(start), self.dimension, generator), mean_exit_times(start)
-        along = np.einsum("nd,nad->na", start, axes)
-        half_chord, found = np.sqrt(along**2 + self.dimension * time[:, None]), np.zeros(len(start))
-        for sign in (1, -1):
-            end = centre[:, None] + radius[:, None, None] * (
-                start[:, None] + (sign * half_chord - along)[..., None] * axes
-            )
-            values = self.rough.at(end.reshape(-1, self.dimension)).reshape(along.shape)
-            found += (values * (1 + sign * along / half_chord)).mean(axis=1) / 2
-        if self.source.constant != 0:
-            found += time * radius**2 * self.source(centre + radius[:, None] * green_points(start, generator), 0.0)
-        return np.asarray(found.reshape(-1, STARS).mean(axis=1) - self.rough.at(place))
 
 
 def _threshold(changes: Floats, share: float) -> float:
