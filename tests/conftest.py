@@ -13,7 +13,7 @@ settings.load_profile("mcpde")
 
 
 def pytest_collection_finish():
-    """Searching the imported libraries for garbage, again and again, would take a twentieth of the run."""
+    """Searching the imported libraries for garbage, again and again, would take a few percent of the run."""
     gc.freeze()
     gc.set_threshold(20_000)
 

@@ -35,11 +35,6 @@ def check_settings(posed: Posed, kernel: Kernel, settings: Settings) -> None:
     if settings.sampling not in ("auto", "independent") or settings.guide is not None:
         how = "guided" if settings.guide is not None else settings.sampling
         raise InputError(f"query.{key}: totals are not offered with {how} sampling; use auto, or ask only for points")
-    if kernel.own_process and (fluxes := {"flux", "conductance"}.intersection(posed.problem.query.totals)):
-        raise InputError(
-            f"query.{min(fluxes)}: it relies on the equation, and the kernel {kernel.name!r} follows a process of its "
-            "own; ask for a mean, an integral or the chance to hit a wall"
-        )
     if kernel.steered:
         raise InputError(f"query.{key}: the kernel {kernel.name!r} steers walks to one target; use another for totals")
 
