@@ -20,6 +20,7 @@ BASE, APEX, HEIGHT, PER_LEFT, PER_RIGHT, LEAST, FACET, TWO_SIDED, LEAF_ROWS = ra
 STACK = 96  # entries; twelve levels would need no more
 KEYS, NODES, SPARE, ORDINALS = 0, STACK, 2 * STACK, 2 * STACK + WIDTH  # the parts of the scratch array
 NO_FACET, MIXED = -1, -2
+SLICES, MOST_SLICES, SHORTEST_SLICE = 3, 400_000, 1 / 64  # for each triangle on average; in all; and their length
 FAR = 1e30
 SEAM = 1e-13  # triangles are taken to overlap by this much, so that no ray slips between them
 
@@ -66,23 +67,42 @@ def build_tree(
     count = len(corners)
     if not count:
         return TriangleTree(np.full(NODE_ROWS * WIDTH, FAR), np.empty(0), np.empty(0, np.int64), 1)
-    order = _ordered(corners.mean(axis=1))
-    order = np.r_[order, np.full(-count % WIDTH, order[-1])]
-    corners = corners[order]
-    facets, leasts, sided = (np.broadcast_to(given, count)[order].astype(float) for given in (facet, least, two_sided))
-    origin, axes, (base, apex, height) = (*(frames := frames_of(corners))[:2], frames[2].T)
+    origin, axes, shape = frames_of(corners)
+    triangle, boxes = _slices(corners, origin, axes, shape)
+    order = _ordered(boxes[:, :3] + boxes[:, 3:])
+    order = np.r_[order, np.full(-len(order) % WIDTH, order[-1])]
+    triangle, (base, apex, height) = triangle[order], shape.T
+    facets, leasts, sided = (np.broadcast_to(given, count).astype(float) for given in (facet, least**2, two_sided))
     slants = [1 / np.maximum(np.hypot(run, height), 1e-100) for run in (apex, base - apex)]
-    rows = [*origin.T, *axes.reshape(-1, 9).T, base, apex, height, *slants, leasts**2, facets, sided]
-    leaves = np.stack([row.reshape(-1, WIDTH) for row in rows], axis=1)
+    leaves = np.empty((len(order) // WIDTH, LEAF_ROWS, WIDTH))
+    for row, column in enumerate([*origin.T, *axes.reshape(-1, 9).T, *shape.T, *slants, leasts, facets, sided]):
+        leaves[:, row] = column[triangle].reshape(-1, WIDTH)
 
-    boxes = np.column_stack([corners.min(axis=1) - SEAM, corners.max(axis=1) + SEAM, leasts**2, facets])
+    boxes = np.column_stack([boxes[order] + np.repeat([-SEAM, SEAM], 3), leasts[triangle], facets[triangle]])
     boxes, levels = _joined(boxes), list[Floats]()
     while not levels or len(boxes) > 1:
         levels.insert(0, boxes)
         boxes = _joined(boxes)
     tables = [np.r_[own, np.full((WIDTH ** (at + 1) - len(own), NODE_ROWS), FAR)] for at, own in enumerate(levels)]
     nodes = np.concatenate(tables).reshape(-1, WIDTH, NODE_ROWS).transpose(0, 2, 1)
-    return TriangleTree(nodes.ravel(), leaves.ravel(), order, len(nodes))
+    return TriangleTree(nodes.ravel(), leaves.ravel(), triangle, len(nodes))
+
+
+def _slices(corners: Floats, origin: Floats, axes: Floats, shape: Floats) -> tuple[Ints, Floats]:
+    """Triangles, and boxes about slices across them. One box about a long sliver of a CAD export holds mostly air."""
+    base, apex, height = shape.T
+    length = max(float(base.sum()) / max(min(SLICES * len(base), MOST_SLICES - len(base)), 1), SHORTEST_SLICE)
+    counts = np.ceil(base / np.maximum(2 * height, length)).astype(int).clip(1) ** (len(base) > WIDTH**2)
+    triangle = np.repeat(np.arange(len(base)), counts)
+    boxes, rows = np.hstack([corners.min(axis=1), corners.max(axis=1)])[triangle], np.flatnonzero(counts[triangle] > 1)
+    own = triangle[rows]
+    start = (rows - (np.cumsum(counts) - counts)[own]) * (step := base[own] / counts[own])
+    x = np.stack([start, start + step, apex[own].clip(start, start + step), start, start + step])
+    rises = x / np.maximum(apex[own], 1e-100), (base[own] - x) / np.maximum(base[own] - apex[own], 1e-100)
+    y = height[own] * np.where(x == apex[own], 1, np.minimum(*rises).clip(0, 1)) * np.array([1, 1, 1, 0, 0])[:, None]
+    places = origin[own] + x[..., None] * axes[own, 0] + y[..., None] * axes[own, 1]
+    boxes[rows] = np.hstack([places.min(axis=0), places.max(axis=0)])
+    return triangle, boxes
 
 
 def _ordered(centres: Floats) -> Ints:

@@ -26,6 +26,17 @@ def test_the_nearest_triangle_is_that_of_a_full_search(count, seed, size):
     assert np.allclose(foot, feet.reshape(20, count, 3)[np.arange(20), triangle], 0, 1e-7)
 
 
+def test_slivers_are_found_through_their_slices():
+    rod = trimesh.creation.cylinder(
+        0.1, 1, sections=100, transform=trimesh.transformations.rotation_matrix(1, [1, 2, 3])
+    )
+    places, tree = np.random.default_rng(1).uniform(-0.5, 0.5, (200, 3)), build_tree(rod.triangles)
+    assert len(tree.triangle) > 2 * len(rod.faces)
+    assert np.allclose(
+        nearest_triangles(tree, places)[0], trimesh.proximity.closest_point_naive(rod, places)[1], 0, 1e-9
+    )
+
+
 def test_a_segment_is_a_triangle_with_a_repeated_corner():
     ends, places = (np.random.default_rng(1).random(shape) for shape in ((70, 2, 3), (200, 1, 3)))
     along = ends[:, 1] - ends[:, 0]
