@@ -25,7 +25,7 @@ DOMAINS: dict[str, dict[str, Any]] = {
     "open space": {"box": [[-math.inf, math.inf]] * 3},
     "open plane": {"box": [[-math.inf, math.inf]] * 2},
 }
-_BODIES = {  # the only walls of these domains
+_BODIES: dict[str, list[dict[str, Any]]] = {  # the only walls of these domains
     "open space": [{"box": [[-0.3, 0.2], [-0.2, 0.4], [-0.1, 0.5]]}, {"ball": {"center": [1, 0, 0], "radius": 0.3}}],
     "open plane": [{"box": [[-0.3, 0.2], [-0.2, 0.4]]}, {"ball": {"center": [1, 0], "radius": 0.3}}],
 }
@@ -59,7 +59,7 @@ class Case:
     start: tuple[float, float] = (0.35, 0.35)
     domains: tuple[str, ...] = ("polygon", "boxes")
     material: Mapping[str, Any] | None = None  # the keys of a [[material]], less its shape
-    sources: tuple[Mapping[str, Any], ...] = ()
+    sources: tuple[dict[str, Any], ...] = ()
 
     @property
     def is_basic(self) -> bool:
