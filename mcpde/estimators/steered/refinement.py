@@ -17,10 +17,10 @@ from mcpde.problem.posed import Posed
 from mcpde.runtime.chunks import check_cancelled
 
 # Cells along an axis of a cube, by dimension: steady, and with a horizon.
-CELLS = {1: ((160, 320, 640), (64, 128, 256)), 2: ((36, 64, 100, 140), (24, 36, 54)), 3: ((11, 15, 20), (8, 12))}
+CELLS = {1: ((160, 320, 640), (80, 180, 360)), 2: ((36, 64, 100, 140), (24, 36, 54)), 3: ((11, 15, 20), (8, 12))}
 LEVELS = {1: (40, 100, 200), 2: (20, 32, 60), 3: (14, 24)}
 PILOT, PILOT_STEPS = 256, (1000, 20_000)
-FEW_WALKS = 200  # if these would reach the accuracy, the spline is good enough
+FEW_WALKS = {1: 10, 2: 200, 3: 200}  # if these would reach the accuracy, the spline is good enough
 # A walk's relative deviation from which other methods do as well: for a common value, and for a rare one.
 WORTHLESS, WORTHLESS_IF_RARE = 0.7, 6.0
 LEAST_WEIGHT, LEAST_SHARE = 1e-5, 0.05  # of a cell that no walk has seen: in the fit, and in placing knots
@@ -73,7 +73,8 @@ def solution_for(posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> 
             best = solution._replace(spread=found)
         # Unless it is very good, a first fit is worth doing again where the walks have shown the need.
         if best and (
-            best.spread < rtol * (math.sqrt(FEW_WALKS) if attempt else TIGHT) or (size > 1 and best.spread > was / GAIN)
+            best.spread < rtol * (math.sqrt(FEW_WALKS[size]) if attempt else TIGHT)
+            or (size > 1 and best.spread > was / GAIN)
         ):
             break
     if best is None:
