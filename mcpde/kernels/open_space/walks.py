@@ -99,10 +99,12 @@ class SceneWalks:
         """Where nothing is gained on the way and places do not matter: batches of walkers that have ended, their
         pieces, and their luck. That is 1 for an escape, less the chances of one that were run, so its mean is 0."""
         stage = self.stage._replace(counts_escapes=np.bool(self.space.far_piece >= 0))
-        owner, chances = np.empty(0, np.int32), np.empty(0)
+        owner: Ints = np.empty(0, np.int32)
+        chances: Floats = np.empty(0)
         while len(place):
             crowd, ended, left = self.advance(stage, place, STEPS_PER_CALL, generator)
-            walker, item, run = (column[: len(place) - left] for column in (ended.walker, ended.item, ended.gain))
+            done = len(place) - left
+            walker, item, run = ended.walker[:done], ended.item[:done], ended.gain[:done]
             going, running = crowd.walker[:left], crowd.gain[:left]
             if len(owner):
                 walker, run, going, running = (

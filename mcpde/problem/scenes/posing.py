@@ -67,7 +67,7 @@ def pose_scene(problem: Problem, scene: Scene) -> Posed:
     payoff = ScenePayoff(
         process, values, fluxes, ambients, final, source, absorption, is_probability, point_sources=sources
     )
-    posed = Posed(problem, scene, payoff, space.bounds.mean(axis=0)[None], (*data.notes(), *notes))
+    posed = Posed(problem, scene, payoff, space.interior_places(), (*data.notes(), *notes))
     if not math.isfinite(posed.span):
         raise InputError("the data are too large for floating point; rescale them")
     return posed

@@ -20,6 +20,7 @@ from mcpde.problem.scenes.surfaces import Governed, govern, spread_on
 from mcpde.problem.selection import Selector
 from mcpde.problem.space import TOUCHING, Nearest, Space
 
+MANY_ITEMS = 10_000
 ANISOTROPIC = "equation.diffusivity: in open space, with balls, materials, fluxes or Robin walls, it must be one number"
 
 
@@ -32,6 +33,9 @@ class SceneSpace(Space):
 
     feature = "scene"
     mixes_axes = False
+    items: Items
+    piece: Ints
+    mirrors: Floats  # (2, 3)
     lands = False  # whether it matters where on a conductor a walk ends
     gain_piece, gain_unit = -1, 1.0  # all that walks gain on their way is told as multiples of this piece's flux
 
@@ -75,7 +79,7 @@ class SceneSpace(Space):
 
     def _take_walls(self, is_held: Bools, exchange: Floats) -> None:
         """Both are for each item of the walls."""
-        walls, is_leaky = self.walls.items, exchange.any(axis=1)
+        walls, is_leaky = self.walls.items, np.asarray(exchange.any(axis=1))
         is_mirror = ~is_held & ~is_leaky & (self.surface >= len(self.names))
         self.mirrors = np.tile([[-ENDLESS], [ENDLESS]], 3)
         for low, high in walls.only(is_mirror).bounds:
@@ -140,6 +144,12 @@ class SceneSpace(Space):
             inside[place[np.abs(distance) <= rounding]] = True
             inside[place[distance < -rounding]] = False
         return inside
+
+    def interior_places(self) -> Floats:
+        """A fixed spread. Only a user's guide is tried on it, so among very many bodies it need not avoid them."""
+        places = np.random.default_rng(0).uniform(self.bounds[0], self.bounds[1], (256, self.dimension))
+        is_inside = self.contains(places) if len(self.surface) <= MANY_ITEMS else np.ones(len(places), bool)
+        return places[is_inside] if is_inside.any() else places
 
     def _through(self, place: Floats) -> tuple[Ints, Floats]:
         item = self._wall_tree.meeting(around(place[None], TOUCHING))[1]
