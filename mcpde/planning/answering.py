@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from mcpde.estimators.growth import check_growth
-from mcpde.geometry.regions import AnyRegion
 from mcpde.planning.kernels import rough_kernel
 from mcpde.planning.points import solve_points
 from mcpde.plugin.registry import Registry
@@ -51,12 +50,11 @@ def answer(
 
 
 def _solve_totals(pose: Callable[[Problem], Posed], posed: Posed, registry: Registry, runner: Runner) -> Report:
+    from mcpde.planning.reposing import in_same_region
     from mcpde.planning.totals import solve_totals
 
-    if not isinstance(posed.region, AnyRegion):  # a large layout is read only once
-        from mcpde.problem.scenes.posing import pose_scene
-
-        pose = functools.partial(pose_scene, scene=posed.region)
+    if "scene" in posed.process.features:  # a large layout is read only once
+        pose = in_same_region(posed)
     return solve_totals(pose, posed, registry, runner)
 
 

@@ -1,6 +1,5 @@
 """What a run would do with a problem, and why, without running it."""
 
-import functools
 from typing import NamedTuple
 
 from mcpde.estimators.cycles.walks import CycleWalks
@@ -11,7 +10,7 @@ from mcpde.planning import rules
 from mcpde.planning.kernels import prepare, why_kernel
 from mcpde.planning.ranking import rank
 from mcpde.plugin.registry import Registry
-from mcpde.problem.posed import Posed, pose
+from mcpde.problem.posed import Posed
 from mcpde.problem.settings import Settings
 from mcpde.problem.starts import place_starts, query_points
 
@@ -29,10 +28,11 @@ class Plan(NamedTuple):
 
 
 def _of_totals(posed: Posed, registry: Registry, settings: Settings) -> list[str]:
+    from mcpde.planning.reposing import in_same_region
     from mcpde.planning.total_rules import method_for
     from mcpde.planning.totals import groups_of
 
-    groups = groups_of(posed, functools.partial(pose, region=posed.region), registry, settings)
+    groups = groups_of(posed, in_same_region(posed), registry, settings)
     found = []
     for solution, total in ((group.solution, total) for group in groups for total in group.totals):
         is_cut = solution.walks.linked and total.terms

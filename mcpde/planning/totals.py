@@ -1,6 +1,5 @@
 """From a problem with totals to its report, by the rules in planning/total_rules.py."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
@@ -23,7 +22,6 @@ from mcpde.estimators.totals.solution import (
     Solution,
 )
 from mcpde.estimators.totals.total import Total, average, flux
-from mcpde.geometry.regions import AnyRegion
 from mcpde.planning import total_rules as rules
 from mcpde.planning.controlled_totals import controlled_total
 from mcpde.planning.controls import controlled_walker, total_prospect
@@ -78,10 +76,6 @@ def groups_of(posed: Posed, pose: Pose, registry: Registry, settings: Settings) 
         is_long = takes_cycles(Request(walked, kernel, walked.interior, settings))
         own = OwnSolutionInCycles(walked, kernel, settings.samples) if is_long else OwnSolution(walked, kernel)
         groups.append(Group(own, totals))
-    if not isinstance(posed.region, AnyRegion):  # a large layout is read only once
-        from mcpde.problem.scenes.posing import pose_scene
-
-        pose = functools.partial(pose_scene, scene=posed.region)
     if query.matrix:
         held, kernel = prepare(pose(matrix.held_problem(posed.problem)), registry, settings)
         column, columns = matrix.columns_of_walls(held)
