@@ -14,6 +14,7 @@ from skfem.helpers import dot, grad
 from skfem.models import laplace, mass, unit_load
 
 import barrier_problems
+from docs.charges import bricks_over_ground, strips_on_a_board
 from docs.elements import at, graded, harmonic, on_wall, triangles
 
 ROOT = Path(__file__).parents[2]
@@ -273,3 +274,13 @@ def plant():
     """The saw is an M/M/1 queue, so its output is Poisson (Burke), and the next two stations are as if alone."""
     stations = [(6, 6, 1, 7.5), (3.6, 3.6, 0.6, 4.4), (3.9, 2.4 + 1.5 * 2, 1.4, 5)]
     return {k: (variance + flow * scv) / (2 * (rate - flow)) for k, (flow, variance, scv, rate) in enumerate(stations)}
+
+
+def chip_netlist():
+    clock = [[[0, 2.5], [3, 3.5], [1, 1.5]], [[2, 2.5], [3, 3.5], [1.5, 2]], [[2, 2.5], [0, 3.5], [2, 2.5]]]
+    data = [[[0, 6], [1, 1.5], [1, 1.5]]], [[[0, 5], [2, 2.5], [1, 1.5]], [[4.5, 5], [2, 4], [1, 1.5]]]
+    return 3.9e-6 * bricks_over_ground([clock, *data], 0.5)
+
+
+def coupled_lines():
+    return strips_on_a_board([(-0.4, -0.075), (0.075, 0.4)], 0.2, 4.4)
