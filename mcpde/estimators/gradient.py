@@ -141,7 +141,7 @@ def check_gradient(posed: Posed, kernel: Kernel, starts: Starts) -> None:
             f"query.gradient: it relies on the equation, and the kernel {kernel.name!r} follows a process of its own; "
             "remove it, and take the difference of two values"
         )
-    if not (kernel.exact or "solid" in process.features):
+    if not (kernel.exact or kernel.name == "solid"):
         raise InputError(
             f"query.gradient: it needs an exact kernel, and {kernel.name!r} is not; remove it, or use the kernel "
             "'rectangle' (`mcpde inspect` lists the kernels that serve a problem)"

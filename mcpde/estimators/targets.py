@@ -25,7 +25,7 @@ class _PieceNumber(Payoff):
 class TargetWalks(PlainWalks):
     """A column for each of `posings`, which differ in their target alone. Walks must have no weights."""
 
-    quantity = "chance of each target"
+    quantity, method = "chance of each target", "walks to several targets"
 
     def __init__(self, posings: Sequence[Posed], kernel: Kernel, starts: Floats, balanced: bool) -> None:
         super().__init__(posings[0], kernel, starts, balanced)
