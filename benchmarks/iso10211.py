@@ -2,7 +2,8 @@
 
 python benchmarks/iso10211.py [2] [4]
 
-The elements take the coarsest of a row of graded grids whose values all lie within mcpde's goal of the next one's.
+The elements take the coarsest of a row of graded grids that agrees with the walks to their goal, but for their
+own two standard errors.
 """
 
 import sys
@@ -104,13 +105,14 @@ def timed(function, *arguments):
 
 
 def compare(name):
-    case, cells = CASES[name], 2
-    (values, fem_seconds), finer = timed(elements, case, cells), timed(elements, case, cells + 2)
-    while np.abs(values - finer[0]).max() > case.goal:
-        cells += 2
-        (values, fem_seconds), finer = finer, timed(elements, case, cells + 2)
+    case = CASES[name]
     walks(case, 0, samples=2, sampling="independent")  # compiles
     estimates, seconds = timed(walks, case, 1)
+    found, errors = np.array([(abs(one.value), one.stderr) for one in estimates]).T
+    for cells in (2, 4, 6, 8):
+        values, fem_seconds = timed(elements, case, cells)
+        if (np.abs(values - found) < case.goal + 2 * errors).all():
+            break
     for label, standard, one, value in zip([*case.points, "heat flow"], case.standard, estimates, values, strict=True):
         print(f"| {name} | {label} | {standard} | {abs(one.value):.4f} ± {one.stderr:.4f} | {value:.4f} |")
     print(f"| {name} | CPU seconds | | {seconds:.0f} | {fem_seconds:.2f} |", flush=True)

@@ -80,8 +80,9 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
 
 
 def _controlled(walker: ControlledWalks, grid: Grid, cells: Ints, known_scale: float, kernel: Kernel) -> Replicates:
-    if balls := balls_for(walker.posed, walker):
-        return RestartReplicates(walker.posed, walker, balls, known_scale)
+    balls = balls_for(walker.posed, walker)
+    if balls and (shared := RestartReplicates(walker.posed, walker, balls, known_scale)).pays:
+        return shared
     own = walker if kernel.exact else walker.with_kernel(kernel)
     return ControlledReplicates(walker.posed, own, grid, cells, known_scale)
 

@@ -112,8 +112,8 @@ def test_a_field(side, always):
 def test_a_field_whose_points_share_walks_corrects_a_bad_guide(name, always, jobs, monkeypatch):
     solution = Elements.solution
     monkeypatch.setattr(Elements, "solution", lambda self: (good := solution(self)) * 0.8 + 0.2 * np.sin(3 * good))
-    for constant in ("LONG", "POOLED_FROM"):
-        monkeypatch.setattr(restarts, constant, 0)
+    for constant, value in {"LONG": 0, "POOLED_FROM": 0, "SHORT_LEG": np.inf}.items():
+        monkeypatch.setattr(restarts, constant, value)
     result = mcpde.solve(problem_of(name, grid=[12, 12]), rtol=2e-2, **RUN)
     walked = [e for e in result.estimates if e.samples]
     errors = np.array([e.value for e in walked]) - truth_of(name, [e.about["point"] for e in walked])

@@ -29,6 +29,7 @@ LONG = 150  # steps of a whole walk
 MOST_BALLS, WHOLE_WALKS = 128, 128  # the latter at the least, in a replicate
 HOLE = 0.6  # half the side of the cube in which a walker stops, over its ball's radius
 THINNER = 0.5  # a leg has a small part of a walk's noise, so fewer of its defects are needed
+SHORT_LEG = 0.25  # of a whole walk; sharing takes three times the replicates
 CELLS, PILOT_STARTS = 128, 4096
 STEPS_IN_A_MOVE, WALKS_AT_ONCE = 8, 2**14
 
@@ -52,7 +53,11 @@ class RestartReplicates(Replicates):
         self.span = self.jump = 0.0  # the rough solution has met all the data
         self.bounds, share = posed.process.space.bounds, walker.control.effort.share
         self.chances = np.full(CELLS**2, share)
-        self.chances = self._chances(THINNER * share, np.random.default_rng(0))
+        starts, generator = self.places[:: math.ceil(self.points / PILOT_STARTS)], np.random.default_rng(0)
+        visited = self._follow(starts, generator)[1][2]
+        self.pays = len(visited) / len(starts) / share < SHORT_LEG * walker.control.effort.steps
+        if self.pays:
+            self.chances = self._chances(np.concatenate([starts, visited]), THINNER * share, generator)
 
     def describe(self) -> Description:
         own = self.walker.describe()
@@ -72,13 +77,11 @@ class RestartReplicates(Replicates):
         column, row = (shares * CELLS).astype(int).clip(0, CELLS - 1).T
         return np.asarray(column * CELLS + row)
 
-    def _chances(self, share: float, generator: np.random.Generator) -> Floats:
+    def _chances(self, place: Floats, share: float, generator: np.random.Generator) -> Floats:
         """That a step's defect is estimated, for each cell of a grid: by the largest defect nearby in a pilot."""
         from scipy.ndimage import maximum_filter
 
-        starts = self.places[:: math.ceil(self.points / PILOT_STARTS)]
-        visited = self._follow(starts, generator)[1][2]
-        place, largest = np.concatenate([starts, visited]), np.zeros(CELLS**2)
+        largest = np.zeros(CELLS**2)
         np.maximum.at(largest, self._cells(place), np.abs(self._defects(place, generator)))
         largest = maximum_filter(largest.reshape(CELLS, CELLS), 3).ravel()
         usual = float(largest[self._cells(place)].mean()) or 1.0
