@@ -40,7 +40,7 @@ def cells_of(items: Items, tree: BoxTree, dimension: int, focus: Bools | None = 
     """If there cannot be cells enough, those near the items in `focus` are split first."""
     bounds = items.bounds[:, :, :dimension]
     is_endless = (np.abs(bounds) >= ENDLESS).any(axis=(1, 2)) | (len(bounds) <= FEW)
-    lists = [np.flatnonzero(is_endless)]
+    lists: list[Ints] = [np.flatnonzero(is_endless)]
     leaves = [_leaves(np.zeros((1, 3)), np.zeros(1), np.array([is_endless.sum()]))]
     if is_endless.all():
         none = (0.0, 0.0, 0.0)
