@@ -24,9 +24,8 @@ class _Lenient(Tally):
 
 def judged(tally: Tally, columns: int, job: Job) -> Tally:
     """Its first columns. If a few long samples are enough, so is the error bar that as many normal ones give."""
-    shared = {field.name: getattr(tally, field.name) for field in fields(Tally)} | {
-        "moments": tally.moments[:, :columns]
-    }
+    shared = {field.name: getattr(tally, field.name) for field in fields(Tally)}
+    shared["moments"] = tally.moments[:, :columns]
     leniency = 2 / job.fewest_samples / TRUSTED_VARIANCE_OF_VARIANCE
     # Among many columns some path is always far out, and that widens its error bar.
     return _Lenient(**shared, leniency=leniency * (1 + math.log(columns) / 3) if leniency > 2 else 1.0)

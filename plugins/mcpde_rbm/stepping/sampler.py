@@ -81,7 +81,7 @@ class Stepping(Sampler):
         if "burn-in" in excess:
             finer.length *= 2
         if "step" in excess:
-            finer.step /= 2 ** min(math.ceil(math.log2(excess["step"])), 3)
+            finer.step /= 2 ** min(max(int(math.log2(excess["step"])), 1), 3)
         if finer.work() > MOST_WORK:
             return None
         finer.prepare()
