@@ -4,17 +4,8 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, widened
-from mcpde.geometry.solids.triangle_tree import (
-    NO_FACET,
-    NORMAL,
-    TriangleTree,
-    dot,
-    first_hit,
-    foot_on,
-    nearest,
-    new_scratch,
-    vector_of,
-)
+from mcpde.geometry.solids.descent import dot, first_hit, foot_on, nearest, new_scratch, vector_of
+from mcpde.geometry.solids.triangle_tree import NO_FACET, NORMAL, TriangleTree
 
 ENDLESS = 1e12
 SKEW = (0.5477225575051661, 0.6082762530298219, 0.5744562646538028)  # no drawing has edges along it

@@ -35,7 +35,7 @@ class _Walks:
         return _Walks, (self.process, self.scene, self.medium)
 
     def walk(self, batch: "Batch") -> None:
-        from mcpde.geometry.solids.triangle_tree import new_scratch
+        from mcpde.geometry.solids.descent import new_scratch
         from mcpde.kernels.solid.walk import walk
 
         layout, count = self.process.layout, len(batch.place)

@@ -7,19 +7,8 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.compiled import hot, inlined, widened
-from mcpde.geometry.solids.triangle_tree import (
-    ACROSS,
-    ALONG,
-    FACET,
-    NO_FACET,
-    NORMAL,
-    Point,
-    TriangleTree,
-    dot,
-    entry_of,
-    moved,
-    vector_of,
-)
+from mcpde.geometry.solids.descent import Point, dot, entry_of, moved, vector_of
+from mcpde.geometry.solids.triangle_tree import ACROSS, ALONG, FACET, NO_FACET, NORMAL, TriangleTree
 from mcpde.kernels.materials.state import CLOCK, PLACE, Batch, Medium, advance_clock, takes_source, variate_of
 from mcpde.kernels.solid.folding import fold
 from mcpde.kernels.solid.scene import Scene

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mcpde.compiled import inlined
-from mcpde.geometry.solids.triangle_tree import Point, moved
+from mcpde.geometry.solids.descent import Point, moved
 from mcpde.kernels.materials.state import Batch
 from mcpde.laws.ball import direction
 from mcpde.laws.elementary import sin_cos
