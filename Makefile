@@ -9,7 +9,8 @@ FLOORS ?= build/floors
 demo: $(VENV)/installed
 	mkdir -p build
 	$(BIN)/mcpde solve examples/cooled-vane.toml --plot build/demo.png
-	@echo "The picture is build/demo.png"
+	$(BIN)/mcpde solve examples/bracket-field.toml --plot build/field.png
+	@echo "The pictures are build/demo.png and build/field.png"
 
 pictures: $(VENV)/installed
 	$(BIN)/python examples/redraw.py
