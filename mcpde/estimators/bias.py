@@ -32,6 +32,7 @@ MOST_RUNS = 12
 AIM = 0.85  # of the tolerance
 SAFETY = 1.2  # the bias of a long step falls somewhat short of proportion
 DEFAULT_RTOL = 5e-3
+FINEST_UNASKED = 1e-5  # with a number of samples alone: walks of next to no variance would refine for ever
 SHARE_OF_TIME = (1 / 12, 1 / 4)  # of what is left, for the first run and for any other that will not be the last
 
 TOO_BIASED = "the bias may exceed the standard error asked for"
@@ -175,7 +176,8 @@ class _Ladder:
 
     def _tolerance(self, runs: list[Run]) -> float:
         estimate = runs[-1].estimate
-        return max(self.goal.atol, self.goal.rtol * abs(estimate.value), estimate.stderr, 1e-300)
+        rtol = self.goal.rtol or (0.0 if self.goal.atol else FINEST_UNASKED)
+        return max(self.goal.atol, rtol * abs(estimate.value), estimate.stderr, 1e-300)
 
     def _bias(self, runs: list[Run]) -> float:
         """Of the last run: the bound that came with it, if that is less than the runs show."""

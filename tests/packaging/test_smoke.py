@@ -8,7 +8,7 @@ import pytest
 import mcpde
 from in_process import run_mcpde
 
-DOMAINS = sorted((Path(__file__).parents[2] / "domains").iterdir())
+DOMAINS = sorted(path for path in (Path(__file__).parents[2] / "domains").glob("*.*") if path.suffix != ".py")
 SQUARE = '[domain]\nbox = [[0, 1], [0, 1]]\n[[boundary]]\ndirichlet = "x"\n[query]\n'
 QUICK = ["--seed", 1, "--threads", 1]
 

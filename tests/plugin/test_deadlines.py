@@ -80,6 +80,6 @@ def test_every_estimator_keeps_deadlines(kept, run, query, settings):
 
 
 def test_the_kit_keeps_deadlines(kept):
-    trial = Trial(next(case for case in CASES if case.name == "deadlines"), "polygon")
+    trial = Trial.of(next(case for case in CASES if case.name == "deadlines"), "polygon")
     trial.tally(kept[1](trial.process, None), "plain", 100, np.random.default_rng(1))
     assert len(kept[0]) > 100 and all(kept[0])

@@ -15,6 +15,7 @@ from mcpde.estimators.controlled.defects import Defects
 from mcpde.estimators.controlled.effort import Effort, Pilot
 from mcpde.estimators.controlled.paths import Traceable
 from mcpde.estimators.estimator import Declined, Request
+from mcpde.estimators.plain import STEPPED
 from mcpde.problem.process import FEATURES
 from mcpde.problem.spots.carriers import carriers_of
 from mcpde.problem.spots.search import has_fine_features
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from mcpde.guides.rough import RoughSolution
 
 WORTHWHILE = 1.5  # the least gain in cost, since costs are only estimated
+WITH_FINER_STEPS = 6.0  # how many times more a run costs if it must find its bias
 OUTLYING = 30  # the most that the rough solution may range over, in standard deviations of a plain walk
 LARGEST_MISFIT = 0.25  # of a field's size: with more, the rough solution may have missed a wall
 TOO_SHORT = "the run is too short to repay the set-up"
@@ -91,7 +93,7 @@ class Prospect:
         if self._pilot.is_cut_short:  # it then knows nothing of the values
             wanted = min(wanted, self.tolerance(self._pilot._replace(means=rough.value.at(starts)))) or wanted
         chosen = effort.choose_effort(defects, starts, self._pilot, wanted, self.fewest_walks)
-        if not len(starts) * chosen.cost * WORTHWHILE < self._plain_cost:
+        if not len(starts) * chosen.cost * self._repeats * WORTHWHILE < self._plain_cost:
             raise Declined("they would not lessen the variance enough to pay")
         return Control(rough, defects, chosen, self._pilot.deviation)
 
@@ -109,9 +111,14 @@ class Prospect:
         return (self._pilot.deviation / self._wanted) ** 2
 
     @property
+    def _repeats(self) -> float:
+        return 1.0 if self.request.kernel.exact else WITH_FINER_STEPS
+
+    @property
     def _plain_cost(self) -> float:
         process, balanced = self.request.posed.process, may_balance(self.request) and self.sharing is None
-        each = effort.plain_cost(process, self._plain_walks, self._pilot.steps, balanced)
+        walks = self._plain_walks if self.request.kernel.exact else max(self._plain_walks, STEPPED.first)
+        each = effort.plain_cost(process, walks, self._pilot.steps, balanced) * self._repeats
         return len(self.request.starts) * each * (self.sharing or 1.0)
 
     @property
@@ -120,10 +127,10 @@ class Prospect:
 
     @property
     def _nodes(self) -> int:
-        steps = len(self.request.starts) * self._plain_walks * self._pilot.steps
+        steps = len(self.request.starts) * self._plain_walks * self._pilot.steps * self._repeats
         return effort.nodes_for(self.request.posed.process, steps, self._allowed_cost)
 
     @property
     def _least_cost(self) -> float:
-        walks = len(self.request.starts) * self.fewest_walks
+        walks = len(self.request.starts) * self.fewest_walks * self._repeats
         return effort.least_cost(self.request.posed.process, self._nodes, walks, self._pilot.steps)
