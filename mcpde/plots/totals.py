@@ -1,4 +1,4 @@
-"""Totals in a picture of a plane domain: each wall's beside it, and the domain's above."""
+"""Totals in a picture of a plane domain: each wall's beside it, and those of the domain and its materials above."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ def label_totals(axis: Any, sketch: Sketch, estimates: Sequence[Estimate]) -> No
         if name in sketch.marks and (name, key) not in (("domain", "mean"), ("domain", "integral")):
             lines[name].append(f"{key} {value}")
         else:
-            above.append(f"{key} over the domain {value}")
+            above.append(f"{key} over {'the domain' if name == 'domain' else literal(name)} {value}")
         if key == "flux" and abs(estimate.value) > 2 * estimate.stderr:
             fluxes[name] = estimate.value
     if above:
