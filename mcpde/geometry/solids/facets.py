@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.geometry.solids.triangles import area_vectors, components
+from mcpde.geometry.solids.triangles import area_vectors, components, edge_keys, sides
 
 FLAT = 2e-7  # of the domain's size: single precision, as in an STL file, bends a plane by about so much
 
@@ -18,13 +18,12 @@ class Edges(NamedTuple):
 
 
 def edges_of(triangles: Ints) -> Edges:
-    one, other, third = (np.roll(triangles, -shift, axis=1).ravel().astype(np.int64) for shift in range(3))
-    keys = np.minimum(one, other) << 32 | np.maximum(one, other)
+    (start, end), third, keys = sides(triangles), np.roll(triangles, -2, axis=1).ravel(), edge_keys(triangles)
     order = np.argsort(keys)
     firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
     count = np.diff(firsts, append=len(keys))
-    sides = order[np.column_stack([firsts, firsts + count - 1])]
-    return Edges(np.column_stack([one[sides[:, 0]], other[sides[:, 0]]]), count, sides // 3, third[sides])
+    pairs = order[np.column_stack([firsts, firsts + count - 1])]
+    return Edges(np.column_stack([start[pairs[:, 0]], end[pairs[:, 0]]]), count, pairs // 3, third[pairs])
 
 
 def flat_facets(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, Floats]:
@@ -60,10 +59,10 @@ def flat_facets(vertices: Floats, triangles: Ints, edges: Edges) -> tuple[Ints, 
 
 def facet_widths(vertices: Floats, triangles: Ints, edges: Edges, facet: Ints) -> Floats:
     """For each triangle: twice its facet's area over its perimeter, which is the width of a strip."""
-    areas, sides = np.linalg.norm(area_vectors(vertices, triangles), axis=1), facet[edges.triangles]
-    is_rim = (sides[:, 0] != sides[:, 1]) | (edges.meeting != 2)
+    areas, beside = np.linalg.norm(area_vectors(vertices, triangles), axis=1), facet[edges.triangles]
+    is_rim = (beside[:, 0] != beside[:, 1]) | (edges.meeting != 2)
     lengths = np.linalg.norm(np.subtract(*vertices[edges.ends[is_rim].T]), axis=1) / np.where(
         edges.meeting[is_rim] == 1, 2, 1
     )
-    perimeters = np.bincount(sides[is_rim].ravel(), lengths.repeat(2), facet.max(initial=0) + 1)
+    perimeters = np.bincount(beside[is_rim].ravel(), lengths.repeat(2), facet.max(initial=0) + 1)
     return np.asarray((2 * np.bincount(facet, areas) / np.maximum(perimeters, 1e-300))[facet])

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
+from mcpde.geometry.solids.triangles import components
 from mcpde.problem.space import Space
 
 
@@ -49,7 +50,7 @@ class Mesh:
         if cuts is not None:
             shared = shared[~np.isin(keys[order[shared]], _keys(np.sort(cuts, axis=1), len(points)))]
         one, other = order[shared], order[shared + 1]
-        node = components(faces[one].ravel(), faces[other].ravel(), simplices.size)
+        node = components(simplices.size, faces[one].ravel(), faces[other].ravel())
         places = np.empty((node.max() + 1, dimension))
         places[node] = points[simplices.ravel()]
 
@@ -137,15 +138,6 @@ class Mesh:
         rows = np.r_[links.indptr, links.nnz + count]
         graph = csr_matrix((np.r_[slope * links.data, values], np.r_[links.indices, :count], rows), (count + 1,) * 2)
         return np.asarray(dijkstra(graph, indices=count)[:-1])
-
-
-def components(first: Ints, second: Ints, count: int) -> Ints:
-    """A label for each of `count` things, equal for those that a chain of pairs joins."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
-    graph = coo_matrix((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
 
 
 def _keys(facets: Ints, nodes: int) -> Ints:

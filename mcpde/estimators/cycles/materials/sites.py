@@ -8,9 +8,10 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.estimators.cycles.balls import CANDIDATES, THINNEST, Balls
 from mcpde.geometry.layout import Layout
+from mcpde.geometry.solids.triangles import components
 from mcpde.problem.process import Process
 from mcpde.tiling.meshes.faces import Faces
-from mcpde.tiling.meshes.mesh import Mesh, components
+from mcpde.tiling.meshes.mesh import Mesh
 from mcpde.tiling.meshes.meshing import element_mesh, fills
 
 NODES = {1: 200, 2: 3000, 3: 2200}
@@ -35,7 +36,7 @@ def sites_of(process: Process) -> Sites | None:
         return None
     faces, material = Faces.of(mesh), layout.material_at(mesh.points[mesh.simplices].mean(axis=1))
     is_within = (faces.piece < 0) & (material[faces.sides[:, 0]] == material[faces.sides[:, 1]])
-    part = components(faces.sides[is_within, 0], faces.sides[is_within, 1], len(material))
+    part = components(len(material), faces.sides[is_within, 0], faces.sides[is_within, 1])
     if part.max() >= min(MOST_PARTS, MOST_ENTRIES / len(material)):
         return None
     candidates = _candidates(mesh, faces.only(~is_within), part, layout)
