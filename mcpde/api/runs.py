@@ -12,7 +12,6 @@ from mcpde.compiled import watch_compiling
 from mcpde.estimators.exits import Exits
 from mcpde.file_guard import guarding
 from mcpde.planning.answering import answer
-from mcpde.planning.exits import as_exit_problem, draw_exits
 from mcpde.planning.kernels import rough_kernel
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.domain import build_region
@@ -54,6 +53,8 @@ def pose_problem(problem: Problem) -> Posed:
 
 
 def run_exits(problem: Problem | str | Path, flags: dict[str, Any]) -> Exits:
+    from mcpde.planning.exits import as_exit_problem, draw_exits
+
     given = problem if isinstance(problem, Problem) else load(problem)
     posed = pose_problem(as_exit_problem(given))
     settings = given.solver.overridden(flags)

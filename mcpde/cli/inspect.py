@@ -21,7 +21,6 @@ from mcpde.problem.spec import load
 from mcpde.problem.statement import named_files, plain
 from mcpde.storage.sketch import describe_entry
 from mcpde.storage.text import aligned, csv_line, to_json
-from mcpde.tiling import shapes
 
 
 def inspect(
@@ -89,6 +88,8 @@ def _problem_facts(posed: Posed, plot: Path | None) -> dict[str, Any]:
         sizes = zip(names, layout.volumes * process.frame.volume_unit, strict=True)
         facts["materials"] = [f"{name}: {measure} {size:.10g}" for name, size in sizes if size]
     facts |= _plan_facts(posed)
+    from mcpde.tiling import shapes
+
     cover = shapes.cover_to_show(process)
     if cover:
         facts |= {"tiles": len(cover.tiles), "corner_tiles": int(np.count_nonzero(cover.corners.radius))}

@@ -6,12 +6,10 @@ from typing import Annotated
 import typer
 
 from mcpde.api import run_model
-from mcpde.atomic import check_writable
 from mcpde.cli import options
 from mcpde.cli.delivery import Delivery, check_picture, writing
 from mcpde.cli.terminal import tell, watching
 from mcpde.errors import InputError
-from mcpde.storage.draws import DRAW_SUFFIXES, write_draws
 
 _OUTPUT_HELP = "Also write the raw draws (.csv, .npy, .npz) or the result (.json, .nc) to this file."
 
@@ -34,6 +32,9 @@ def sample(
     plugin: options.Plugin = None,
 ) -> None:
     """Draw from a model, and estimate the query's expectations and quantiles."""
+    from mcpde.atomic import check_writable
+    from mcpde.storage.draws import DRAW_SUFFIXES, write_draws
+
     draws = output if output and output.suffix.lower() not in (".json", ".nc") else None
     if draws:
         if draws.suffix.lower() not in DRAW_SUFFIXES:

@@ -1,4 +1,4 @@
-"""The kinds of region that a shape can be."""
+"""The kinds of region that a shape can be. Import this only for annotations: a plane problem must not load solids."""
 
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region

@@ -1,10 +1,12 @@
 """Sources that are spread evenly over a shape, as a part of the equation's source."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,8 +14,10 @@ import shapely
 from mcpde.arrays import Bools, Floats
 from mcpde.geometry.boxes import BoxUnion, meets
 from mcpde.geometry.plane.region import Region
-from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.formula import TIME, Formula
+
+if TYPE_CHECKING:
+    from mcpde.geometry.solids.solid import Solid
 
 PROBES = 2**17  # of a Python function, whose range must stand in for bounds
 

@@ -1,25 +1,28 @@
 """From the [domain] and [[body]] tables to a region."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
-from mcpde.geometry.box_bodies import cut_out_boxes
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.bodies import cut_out, nets_of
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader
-from mcpde.geometry.regions import AnyRegion
-from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.files import naming
 from mcpde.problem.shapes import Shapes
 from mcpde.problem.spec import Problem
+
+if TYPE_CHECKING:
+    from mcpde.geometry.regions import AnyRegion
+    from mcpde.geometry.solids.solid import Solid
 
 OUTSIDE = "it lies outside the domain; move it inside, or remove it (`mcpde inspect` shows the bounds)"
 
@@ -29,7 +32,8 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> AnyRegion
     region = shapes.region("domain", problem.domain)
     # Boxes have walks of their own, which are faster, but cannot hold a body or a material of any other shape.
     only_boxes = all(entry.shape_key in ("box", "boxes") for entry in (*problem.body, *problem.material))
-    if isinstance(region, Solid) or (isinstance(region, BoxUnion) and region.dimension == 3 and not only_boxes):
+    if not isinstance(region, Region | BoxUnion) or (region.dimension == 3 and not only_boxes):
+        assert not isinstance(region, Region)
         return _solid_less_bodies(region, shapes.around(region.bounds))
     if not problem.body:
         return region
@@ -40,7 +44,7 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> AnyRegion
         found = shapes.lines(key, body) or shapes.region(key, body, size)
         if (dimension := 2 if isinstance(found, list) else found.dimension) != region.dimension:
             raise InputError(f"{key}: it has {dimension} dimension(s), but the domain has {region.dimension}")
-        assert not isinstance(found, Solid)
+        assert isinstance(found, list | Region | BoxUnion)
         if isinstance(found, Region) and isinstance(region, Region):
             error = max(region.flattening_error, found.flattening_error)
             notes, warnings = (*region.notes, *found.notes), (*region.warnings, *found.warnings)
@@ -55,6 +59,8 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> AnyRegion
     with naming("body"):
         if isinstance(region, Region):
             return cut_out(region, _by_name(parts, names, nets_of(loose) if loose else np.empty(0, int)))
+        from mcpde.geometry.box_bodies import cut_out_boxes
+
         named = _by_name(parts, names, BoxUnion(np.array(loose)).part_of)
         return cut_out_boxes(region, {name: np.array(boxes) for name, boxes in named.items()})
 
@@ -63,7 +69,7 @@ def _solid_less_bodies(region: Solid | BoxUnion, shapes: Shapes) -> Solid:
     from mcpde.geometry.solids.booleans import cut_out_solids, nets_of_solids, overlap
     from mcpde.geometry.solids.primitives import as_solid
 
-    domain, parts, names = as_solid(region), list[Solid](), list[str | None]()
+    domain, parts, names = as_solid(region), list["Solid"](), list[str | None]()
     for number, body in enumerate(shapes.problem.body, 1):
         key = f"body[{number}]"
         found = shapes.lines(key, body) or shapes.region(key, body, domain.size)

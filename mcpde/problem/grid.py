@@ -1,5 +1,7 @@
 """The grid of a field, and where its walkers start."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,7 +11,6 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, suggestion
 from mcpde.geometry.plane.region import Region
-from mcpde.geometry.regions import AnyRegion
 from mcpde.problem.formula import axis_names
 from mcpde.problem.process import Process
 from mcpde.problem.query import Query
@@ -17,6 +18,7 @@ from mcpde.problem.space import TOUCHING
 from mcpde.problem.starts import Starts, place_starts
 
 if TYPE_CHECKING:
+    from mcpde.geometry.regions import AnyRegion
     from mcpde.geometry.scenes.scene import Scene
 
 MAX_VALUES = 2**22  # grid points, times the number of times
@@ -33,7 +35,7 @@ class Grid:
     axes: tuple[Floats, ...]  # for each of the problem's coordinates; a fixed one has a single value
 
     @classmethod
-    def of(cls, query: Query, bounds: Floats) -> "Grid":
+    def of(cls, query: Query, bounds: Floats) -> Grid:
         counts, dimension = query.grid or [], bounds.shape[1]
         fixed, window = (_by_axis(key, getattr(query, key), dimension) for key in ("slice", "window"))
         free = [axis for axis in range(dimension) if axis not in fixed]
@@ -93,9 +95,11 @@ class SurfaceGrid(Grid):
         return np.column_stack(self.axes)[indices]
 
 
-def grid_of(query: Query, region: "AnyRegion | Scene") -> Grid:
+def grid_of(query: Query, region: AnyRegion | Scene) -> Grid:
     if not query.surface:
         return Grid.of(query, region.bounds)
+    from mcpde.geometry.regions import AnyRegion
+
     if not isinstance(region, AnyRegion):
         raise InputError("query.surface: it is not offered in open space or among sheets; give a slice")
     if isinstance(region, Region) or region.dimension != 3:

@@ -1,20 +1,24 @@
 """From the shapes of the [[material]] entries to a layout in working coordinates."""
 
+from __future__ import annotations
+
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
 from mcpde.errors import InputError, format_point
+from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.layout import Layout
 from mcpde.geometry.plane.region import Region
-from mcpde.geometry.regions import AnyRegion
-from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.frame import Frame
 from mcpde.problem.shapes import Shapes
 from mcpde.problem.space import Space
 from mcpde.problem.spec import Problem
+
+if TYPE_CHECKING:
+    from mcpde.geometry.regions import AnyRegion
 
 LIKELY_UNITS = {1000.0: "millimetres and metres", 100.0: "centimetres and metres", 25.4: "millimetres and inches"}
 
@@ -27,7 +31,7 @@ def material_key(problem: Problem, number: int) -> str:
 
 def lay_out(shapes: Shapes, region: AnyRegion, space: Space, frame: Frame) -> tuple[Layout, AnyRegion]:
     """Also returns the region, with what is to be told of the materials' shapes."""
-    problem, size, found = shapes.problem, float(frame.extent.max()), list[AnyRegion]()
+    problem, size, found = shapes.problem, float(frame.extent.max()), list["AnyRegion"]()
     for number, entry in enumerate(problem.material):
         key = f"material[{number + 1}]"
         own = shapes.region(key, entry, size) if entry.label is None else shapes.labelled(key, str(entry.label))
@@ -50,9 +54,9 @@ def lay_out(shapes: Shapes, region: AnyRegion, space: Space, frame: Frame) -> tu
 def _in_frame(region: AnyRegion, frame: Frame) -> Any:
     if isinstance(region, Region):
         return shapely.transform(region.shape, frame.to_working)
-    if isinstance(region, Solid):
-        return region.mapped(frame.matrix, -frame.matrix @ frame.centre)
-    return (region.boxes - frame.centre) * np.diag(frame.matrix)
+    if isinstance(region, BoxUnion):
+        return (region.boxes - frame.centre) * np.diag(frame.matrix)
+    return region.mapped(frame.matrix, -frame.matrix @ frame.centre)
 
 
 def _why_empty(own: AnyRegion, region: AnyRegion) -> str:

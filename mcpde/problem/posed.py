@@ -1,5 +1,7 @@
 """From a problem as stated to the process and the payoff whose expectation answers it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +15,6 @@ from mcpde.errors import InputError, format_point
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader
-from mcpde.geometry.regions import AnyRegion
 from mcpde.problem.box_space import BoxSpace
 from mcpde.problem.formula import Coefficient, Formula, Units
 from mcpde.problem.layouts import lay_out, material_key
@@ -31,6 +32,7 @@ from mcpde.problem.targets import as_given, with_target
 from mcpde.problem.unseen import Unseen
 
 if TYPE_CHECKING:
+    from mcpde.geometry.regions import AnyRegion
     from mcpde.geometry.scenes.scene import Scene
 
 
@@ -45,12 +47,12 @@ def _space_for(region: AnyRegion) -> type[Space]:
 @dataclass(frozen=True, eq=False)
 class Posed:
     problem: Problem
-    region: "AnyRegion | Scene"
+    region: AnyRegion | Scene
     payoff: Payoff
     interior: Floats  # a fixed spread of places inside, in working coordinates
     notes: tuple[str, ...]
     # What the search for concentrated data adds:
-    given: "Posed | None" = None  # the problem as it was, if potentials were taken out of its data
+    given: Posed | None = None  # the problem as it was, if potentials were taken out of its data
     warnings: tuple[str, ...] = ()
     unseen: tuple[Unseen, ...] = ()
     pauses: Floats = field(default_factory=lambda: np.empty(0))  # clocks at which every walker must stop

@@ -1,8 +1,10 @@
 """From the keys that give a shape to a region, or to a line where a body has no thickness."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -13,9 +15,11 @@ from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.bodies import disc
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader, read_region
-from mcpde.geometry.regions import AnyRegion
 from mcpde.problem.files import naming
 from mcpde.problem.spec import METRES, Problem, Shape
+
+if TYPE_CHECKING:
+    from mcpde.geometry.regions import AnyRegion
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Shapes:
     readers: Iterable[type[Reader]]
     window: Floats | None = None  # (2, d): where infinite sides are cut off
 
-    def around(self, bounds: Floats) -> "Shapes":
+    def around(self, bounds: Floats) -> Shapes:
         """For shapes that matter only within these bounds."""
         return replace(self, window=bounds + np.ptp(bounds, axis=0) * [[-1.0], [1.0]])
 

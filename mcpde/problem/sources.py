@@ -1,6 +1,8 @@
 """From the [[source]] tables to point sources, and to deposits on shapes."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
@@ -9,7 +11,6 @@ from mcpde.arrays import Bools, Floats
 from mcpde.errors import InputError, format_point
 from mcpde.geometry.boxes import BoxUnion
 from mcpde.geometry.plane.region import Region
-from mcpde.geometry.regions import AnyRegion
 from mcpde.problem.deposits import BallSupport, BoxSupport, Deposit, PlaneSupport, SolidSupport, Support, WithDeposits
 from mcpde.problem.domain import OUTSIDE
 from mcpde.problem.files import naming
@@ -19,6 +20,9 @@ from mcpde.problem.selection import TOLERANCE
 from mcpde.problem.shapes import Shapes, boxes_of
 from mcpde.problem.space import NUDGE, TOUCHING, Space
 from mcpde.problem.spec import Source
+
+if TYPE_CHECKING:
+    from mcpde.geometry.regions import AnyRegion
 
 AT_THE_SOURCE = 1e-9  # in working coordinates
 

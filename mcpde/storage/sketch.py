@@ -1,17 +1,21 @@
 """What a picture needs of a plane domain or a slice, in the user's coordinates. A stored report carries it along."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.geometry.solids.solid import Solid
 from mcpde.problem.grid import Grid
 from mcpde.problem.posed import Posed
 from mcpde.problem.spec import Boundary
 from mcpde.problem.walls import pieces_named
+
+if TYPE_CHECKING:
+    from mcpde.geometry.solids.solid import Solid
 
 
 class SketchedWall(NamedTuple):
@@ -36,10 +40,10 @@ class Sketch:
     is_solid: bool = False  # its rings and interfaces are then those of the field's slice, and its walls have no edges
 
     @classmethod
-    def of(cls, posed: Posed) -> "Sketch | None":
+    def of(cls, posed: Posed) -> Sketch | None:
         space, entries, query = posed.process.space, posed.problem.boundary, dict(posed.problem.query)
-        if isinstance(posed.region, Solid):
-            rings, interfaces = _slice(posed, posed.region)
+        if "solid" in posed.process.features:
+            rings, interfaces = _slice(posed, cast("Solid", posed.region))
             return cls(rings, sketched_walls(posed), *_quantity_and_time(query), interfaces=interfaces, is_solid=True)
         if not (boundary := space.plane_boundary()):
             return None
@@ -60,7 +64,7 @@ class Sketch:
         return {"rings": [ring.tolist() for ring in self.rings], "walls": walls, **marks, **interfaces, **solid}
 
     @classmethod
-    def from_dict(cls, record: dict[str, Any], problem: Mapping[str, Any]) -> "Sketch":
+    def from_dict(cls, record: dict[str, Any], problem: Mapping[str, Any]) -> Sketch:
         walls = (
             SketchedWall(
                 str(wall["label"]),

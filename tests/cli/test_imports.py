@@ -19,6 +19,7 @@ LIBRARIES = {"mcpde", "mcpde_queueing", "mcpde_rbm", "llvmlite", "numpy", "plugg
 THEIR_HELPERS = ("annotated_", "colorama", "cython", "pydantic_", "shellingham", "typing_", "_")
 UNUSED = (
     "mcpde.estimators.field.",
+    "mcpde.geometry.solids",
     "mcpde.kernels.euler.",
     "mcpde.kernels.rectangle.box",
     "mcpde.kernels.rectangle.timed",

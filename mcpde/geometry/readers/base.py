@@ -1,18 +1,22 @@
 """What a reader is, and how a file finds its reader."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import shapely
 
 from mcpde.errors import InputError, McpdeError, described
 from mcpde.geometry.plane.reading import ReadOptions
 from mcpde.geometry.plane.region import Region
-from mcpde.geometry.solids.solid import Solid
 from mcpde.geometry.text import read_bytes
+
+if TYPE_CHECKING:
+    from mcpde.geometry.solids.solid import Solid
 
 EXPORTS = {
     ".dwg": "save the drawing as DXF",
@@ -63,7 +67,11 @@ def as_region(found: Any, options: ReadOptions | None = None) -> Region | Solid 
         from mcpde.geometry.solids.mending import solid_of_triangles
 
         return solid_of_triangles(found.vertices, found.faces, options or ReadOptions.model_validate({}))
-    return found if isinstance(found, Region | Solid) else None
+    if isinstance(found, Region):
+        return found
+    from mcpde.geometry.solids.solid import Solid
+
+    return found if isinstance(found, Solid) else None
 
 
 def _read(reader: type[Reader], path: Path, options: ReadOptions) -> Any:

@@ -1,10 +1,12 @@
 """The built-in readers. A format's module, and its library, are imported when a file of it is read."""
 
+from __future__ import annotations
+
 import importlib
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import shapely
@@ -13,7 +15,9 @@ from mcpde.errors import InputError
 from mcpde.geometry.plane.reading import Reading, ReadOptions
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers.base import Reader
-from mcpde.geometry.solids.solid import Solid
+
+if TYPE_CHECKING:
+    from mcpde.geometry.solids.solid import Solid
 
 COMMON_KEYS = ("scale", "flip_y", "curve_tolerance", "gap", "open_lines", "crossings")
 

@@ -8,11 +8,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import McpdeError, format_point
-from mcpde.kernels.frozen.coefficients import Coefficients
-from mcpde.kernels.frozen.jumps import Watch
 from mcpde.kernels.frozen.population import CLOCK, MASS, PIECE, PLACE, Population, Sizes, keep_walking, mirror
-from mcpde.kernels.frozen.survey import survey_of
-from mcpde.kernels.frozen.variates import deal_variates
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
@@ -35,6 +31,9 @@ class Stepper(Kernel):
     order = 2.0
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
+        from mcpde.kernels.frozen.coefficients import Coefficients
+        from mcpde.kernels.frozen.survey import survey_of
+
         super().__init__(process, options, coarseness)
         self.coefficients = Coefficients(process)
         self.survey = survey = survey_of(self.coefficients)
@@ -56,6 +55,9 @@ class Stepper(Kernel):
         """Moves each row by `rest` as far as a wall. Lists in `stopped` those at one that reflects, and counts them."""
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        from mcpde.kernels.frozen.jumps import Watch
+        from mcpde.kernels.frozen.variates import deal_variates
+
         population, features = self.population_of(walkers, generator), self.process.features
         watch = Watch(self.coefficients, self.survey.slope, self.survey.rate)
         rows = np.arange(len(population.place))

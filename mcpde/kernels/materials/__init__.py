@@ -9,7 +9,6 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.kernels.rectangle import Visits
-from mcpde.laws.centred import exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
 from mcpde.problem.process import Process
@@ -40,6 +39,7 @@ class MaterialWalks(Kernel):
         from mcpde.kernels.materials.boxes import BoxWalks
         from mcpde.kernels.materials.plane import PlaneWalks
         from mcpde.kernels.materials.state import Medium
+        from mcpde.laws.centred import exit_time_table
 
         super().__init__(process, options, coarseness)
         assert process.materials

@@ -1,8 +1,11 @@
 """Decides what is done about each spot, and what the user must be told."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +16,12 @@ from mcpde.problem.posed import Posed
 from mcpde.problem.process import FEATURES, Process
 from mcpde.problem.spots.carriers import Carrier, carriers_of
 from mcpde.problem.spots.cells import Cells
-from mcpde.problem.spots.mirrors import Walls
-from mcpde.problem.spots.patches import Patch, patches_of
-from mcpde.problem.spots.remainder import Remainder
 from mcpde.problem.spots.search import find_excess
-from mcpde.problem.spots.spot import Spot, with_finite_bounds
 from mcpde.problem.unseen import Unseen
+
+if TYPE_CHECKING:
+    from mcpde.problem.spots.patches import Patch
+    from mcpde.problem.spots.spot import Spot
 
 COMMON = 0.01  # what so many of the walks meet needs no help
 SELDOM = 0.2  # a pulse that fewer meet, though they pause for it, still adds much to the variance
@@ -38,6 +41,10 @@ def treat_spots(posed: Posed, objection: Callable[[Process], str | None]) -> Pos
     spots, notes, warnings = _survey(payoff)
     if not (spots or notes or warnings):
         return posed
+    from mcpde.problem.spots.mirrors import Walls
+    from mcpde.problem.spots.patches import patches_of
+    from mcpde.problem.spots.remainder import Remainder
+
     posed, reason = replace(posed, notes=(*posed.notes, *notes), warnings=tuple(warnings)), _without_potential(payoff)
     patches: dict[Spot, list[Patch]] = {}
     if not reason and (rare := [spot for spot in spots if spot.chance < SELDOM]):
@@ -86,11 +93,13 @@ def _survey(payoff: Payoff) -> tuple[list[Spot], list[str], list[str]]:
         data = [payoff.source, payoff.final, *payoff.values, *payoff.fluxes, *payoff.ambients]
         varies = any(datum and datum.constant is None for datum in data)
         return [], [f"in over {MOST_DIMENSIONS} dimensions the data are not searched for narrow spots"] * varies, []
-    spots, notes, warnings, functions = list[Spot](), list[str](), list[str](), list[str]()
+    spots, notes, warnings, functions = list["Spot"](), list[str](), list[str](), list[str]()
     for carrier in carriers_of(payoff):
         functions += carrier.datum.formula.functions
         if (excess := find_excess(carrier)) is None:
             continue
+        from mcpde.problem.spots.spot import Spot, with_finite_bounds
+
         excess, unbounded = with_finite_bounds(excess)
         spot = Spot.of(excess)
         spots += [spot] if spot and spot.share < COMMON and not _is_rounding(spot) else []
