@@ -11,8 +11,9 @@ from mcpde.problem.files import naming
 from mcpde.problem.formula import Formula
 from mcpde.problem.motion import Diffusion, Drift
 from mcpde.problem.shapes import Shapes, boxes_of
-from mcpde.problem.spec import Problem, Shape
+from mcpde.problem.spec import Problem
 from mcpde.problem.starts import query_points
+from mcpde.problem.tables import Shape
 
 
 def infinite_sides(problem: Problem) -> Bools | None:

@@ -13,7 +13,8 @@ from mcpde.problem.formula import TIME, Coefficient, Formula
 from mcpde.problem.frame import Frame
 from mcpde.problem.layouts import material_key
 from mcpde.problem.motion import Drift
-from mcpde.problem.spec import Equation, Problem
+from mcpde.problem.spec import Problem
+from mcpde.problem.tables import Equation
 
 MOST_CONTRAST = 1e12
 

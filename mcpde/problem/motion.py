@@ -8,7 +8,7 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.errors import InputError, format_point
 from mcpde.problem.formula import Formula
-from mcpde.problem.spec import Equation
+from mcpde.problem.tables import Equation
 
 MAX_ANISOTROPY = 1e12
 

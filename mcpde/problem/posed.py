@@ -27,7 +27,8 @@ from mcpde.problem.selection import Selector, describe
 from mcpde.problem.shapes import Shapes
 from mcpde.problem.sources import check_point_sources, read_sources
 from mcpde.problem.space import Space
-from mcpde.problem.spec import Boundary, FarWall, Problem
+from mcpde.problem.spec import Problem
+from mcpde.problem.tables import Boundary, FarWall
 from mcpde.problem.targets import as_given, with_target
 from mcpde.problem.unseen import Unseen
 

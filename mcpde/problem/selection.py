@@ -8,7 +8,7 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import InputError, format_point, suggestion
 from mcpde.problem.formula import Formula
-from mcpde.problem.spec import Boundary, FarWall
+from mcpde.problem.tables import Boundary, FarWall
 
 TOLERANCE = 1e-6  # of the domain's extent along each axis
 RESOLUTION = 8192  # edges are searched for a change of condition at this many points per width of the domain

@@ -16,7 +16,8 @@ from mcpde.geometry.plane.bodies import disc
 from mcpde.geometry.plane.region import Region
 from mcpde.geometry.readers import Reader, read_region
 from mcpde.problem.files import naming
-from mcpde.problem.spec import METRES, Problem, Shape
+from mcpde.problem.spec import Problem
+from mcpde.problem.tables import METRES, Shape
 
 if TYPE_CHECKING:
     from mcpde.geometry.regions import AnyRegion

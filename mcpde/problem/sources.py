@@ -19,7 +19,7 @@ from mcpde.problem.payoff import Payoff, PointSource
 from mcpde.problem.selection import TOLERANCE
 from mcpde.problem.shapes import Shapes, boxes_of
 from mcpde.problem.space import NUDGE, TOUCHING, Space
-from mcpde.problem.spec import Source
+from mcpde.problem.tables import Source
 
 if TYPE_CHECKING:
     from mcpde.geometry.regions import AnyRegion

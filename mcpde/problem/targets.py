@@ -4,7 +4,8 @@ import numpy as np
 
 from mcpde.errors import InputError, suggestion
 from mcpde.problem.space import Space
-from mcpde.problem.spec import Boundary, Problem
+from mcpde.problem.spec import Problem
+from mcpde.problem.tables import Boundary
 
 
 class LabelledPart(Boundary):

@@ -13,7 +13,8 @@ from mcpde.errors import InputError, format_point
 from mcpde.problem.formula import Formula, axis_names
 from mcpde.problem.motion import Diffusion, Drift
 from mcpde.problem.shapes import Shapes, boxes_of
-from mcpde.problem.spec import FarWall, Problem
+from mcpde.problem.spec import Problem
+from mcpde.problem.tables import FarWall
 
 COST = 20.0  # of reaching a far wall and having an effect: about 2e-9 of the answer
 DISTANCES = np.r_[0.0, np.geomspace(1e-7, 1e9, 1200)]  # in units of the finite part's size

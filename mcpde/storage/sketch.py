@@ -11,7 +11,7 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.problem.grid import Grid
 from mcpde.problem.posed import Posed
-from mcpde.problem.spec import Boundary
+from mcpde.problem.tables import Boundary
 from mcpde.problem.walls import pieces_named
 
 if TYPE_CHECKING:

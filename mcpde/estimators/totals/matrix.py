@@ -9,7 +9,8 @@ from mcpde.arrays import Floats, Ints
 from mcpde.errors import InputError
 from mcpde.problem.posed import Posed
 from mcpde.problem.query import Query
-from mcpde.problem.spec import METRES, Boundary, Problem
+from mcpde.problem.spec import Problem
+from mcpde.problem.tables import METRES, Boundary
 from mcpde.problem.walls import pieces_named
 
 VACUUM_PERMITTIVITY = 8.8541878188e-12  # farads per metre (CODATA 2022)

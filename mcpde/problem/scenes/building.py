@@ -26,7 +26,8 @@ from mcpde.problem.layouts import material_key
 from mcpde.problem.materials import MOST_CONTRAST, positive
 from mcpde.problem.scenes.scope import Unserved
 from mcpde.problem.shapes import Shapes, boxes_of
-from mcpde.problem.spec import METRES, Body, Problem, Shape
+from mcpde.problem.spec import Problem
+from mcpde.problem.tables import METRES, Body, Shape
 
 if TYPE_CHECKING:
     from mcpde.geometry.readers.gdsii import ChipLayout

@@ -6,7 +6,8 @@ from mcpde.errors import InputError
 from mcpde.geometry.readers.built_in import is_chip_layout
 from mcpde.problem.infinite_sides import infinite_sides, is_driven
 from mcpde.problem.shapes import boxes_of
-from mcpde.problem.spec import Body, Problem
+from mcpde.problem.spec import Problem
+from mcpde.problem.tables import Body
 
 
 class Unserved(InputError):
