@@ -26,8 +26,8 @@ class ScoredWalks(Walks):
         self.process, self.kernel, self.payoff = request.posed.process, request.kernel, request.posed.payoff
         self._plain = PlainWalks(request.posed, request.kernel, request.starts[:0])
 
-    def start(self, place: Floats, generator: np.random.Generator) -> Walkers:
-        clock = np.zeros(len(place))
+    def start(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Walkers:
+        clock = np.array(clock, float)
         return Walkers(np.array(place, float), clock, self._plain.formula.deadlines(clock, generator))
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Step:
@@ -54,8 +54,9 @@ class PluggedWalks(PlainWalks):
         super().__init__(request.posed, request.kernel, request.starts)
         given = {key: value for key, value in request.settings.options.items() if key in kind.Options.model_fields}
         self.options = check(kind.Options, given, "solver.options")
+        self.walks = ScoredWalks(request)
         try:
-            self.estimator = kind(ScoredWalks(request), self.options)
+            self.estimator = kind(self.walks, self.options)
         except McpdeError:
             raise
         except Exception as error:
@@ -95,14 +96,19 @@ class PluggedWalks(PlainWalks):
         return replace(super().run(task, count, generator), linked=self.linked)
 
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
+        size = self.estimator.chunk_size
+        batches = [(place[at : at + size], clock[at : at + size]) for at in range(0, len(place), size)]
+        return np.concatenate([self._drawn(self.walks.start(*batch, generator), generator) for batch in batches])
+
+    def _drawn(self, walkers: Walkers, generator: np.random.Generator) -> Floats:
         kind = type(self.estimator)
         try:
-            drawn = self.estimator.draw(place[0].copy(), len(place), generator)
+            drawn = self.estimator.draw(walkers, generator)
         except (McpdeError, Cancelled):
             raise
         except Exception as error:
             raise _fault(kind, f"its draw raised {described(error)}") from error
-        return checked_samples(kind.name, drawn, len(place))
+        return checked_samples(kind.name, drawn, len(walkers.place))
 
 
 def _fault(kind: type[Estimator], what: str) -> McpdeError:

@@ -6,6 +6,7 @@
    method shows whether it is the better one.
 
 In a solid, a rough solution on a grid is instead the control variate of the direct method.
+A plugin's estimator, if it is named, makes the samples of the direct method.
 Where walks would be very long, the direct method cuts them into cycles, with no trial and no elements.
 Half cubes need constant coefficients, so where those vary a Dirichlet wall's flux needs the finite elements.
 """
@@ -32,7 +33,7 @@ NODES = {1: (50, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the m
 
 def check_settings(posed: Posed, kernel: Kernel, settings: Settings) -> None:
     key = posed.problem.query.totals[0]
-    if settings.sampling not in ("auto", "independent") or settings.guide is not None:
+    if settings.sampling in ("balanced", "guided", "splitting") or settings.guide is not None:
         how = "guided" if settings.guide is not None else settings.sampling
         raise InputError(f"query.{key}: totals are not offered with {how} sampling; use auto, or ask only for points")
     if kernel.steered:
@@ -48,7 +49,7 @@ def objection_to_elements(posed: Posed, total: Total, settings: Settings) -> str
         return reason
     if len(total.junctions) and (posed.process.dimension > 2 or total.obstacle):
         return "the wall touches another Dirichlet wall"
-    return "sampling is independent" if settings.sampling == "independent" and not total.obstacle else None
+    return f"sampling is {settings.sampling}" if settings.sampling != "auto" and not total.obstacle else None
 
 
 def may_control(solution: Solution, total: Total) -> bool:

@@ -92,6 +92,10 @@ def groups_of(posed: Posed, pose: Pose, registry: Registry, settings: Settings) 
             )
     for group in groups:
         rules.check_settings(posed, group.solution.walks.kernel, settings)
+        if settings.names_estimator:
+            from mcpde.planning.plugged_totals import by_named_estimator
+
+            group.solution = by_named_estimator(group.solution, registry, settings)
         for total in group.totals:
             rules.check_served(total, rules.objection_to_elements(group.solution.posed, total, settings))
     return groups
@@ -116,6 +120,8 @@ def solve_totals(pose: Pose, posed: Posed, registry: Registry, runner: Runner) -
         if group.totals[0].key in MATRICES:
             found[-len(runs) :] = _as_matrix(found[-len(runs) :], runs)
         found.append(Found([], [*group.solution.posed.warnings], [*group.solution.posed.notes]))
+    if runner.settings.names_estimator:
+        found.append(Found([], [], [f"by the estimator {runner.settings.sampling!r}, as it was asked for"]))
     return Report(
         tuple(estimate for part in found for estimate in part.estimates),
         kernel.exact,

@@ -31,8 +31,8 @@ class Walks(ABC):
     payoff: Payoff
 
     @abstractmethod
-    def start(self, place: Floats, generator: np.random.Generator) -> Walkers:
-        """A walker at each of these places, of shape (n, d)."""
+    def start(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Walkers:
+        """New walkers, at places of shape (n, d) and clocks of shape (n,)."""
 
     @abstractmethod
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Step:
@@ -70,5 +70,5 @@ class Estimator(Ranked, ABC):
         return None
 
     @abstractmethod
-    def draw(self, start: Floats, count: int, generator: np.random.Generator) -> Floats:
-        """`count` samples, each with the mean of the score of a walk from `start`, which has the shape (d,)."""
+    def draw(self, walkers: Walkers, generator: np.random.Generator) -> Floats:
+        """A sample for each walker, with the same mean as its score. Their places and clocks may differ."""

@@ -1,5 +1,6 @@
 """The checks of an estimator."""
 
+import math
 import pickle
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,6 +17,7 @@ from mcpde.estimators.plugged import PluggedWalks
 from mcpde.planning.kernels import build_kernel, choose_kernel
 from mcpde.plugin.estimator import Estimator
 from mcpde.problem.files import naming
+from mcpde.runtime.tally import Tally
 from mcpde.schema import check
 from mcpde.testing.examples import Example, example_trials
 from mcpde.testing.findings import FAIL, Effort, Finding, check_reproducible
@@ -52,6 +54,8 @@ def estimator_findings(
     for trial in dict.fromkeys([first, richest]):
         yield from effort.run(f"reproducible: {trial.name}", check_reproducible, builds[trial], _bits)
     yield from effort.run(f"error bars: {first.name}", _has_true_errors, first, builds[first], effort)
+    for trial in dict.fromkeys([first, *[trial for trial in builds if math.isfinite(trial.process.horizon)][:1]]):
+        yield from effort.run(f"mixed starts: {trial.name}", _serves_mixed_starts, trial, builds[trial], effort)
     for trial, build in builds.items():
         yield from effort.run(f"solution: {trial.name}", _solves, trial, build, effort)
 
@@ -80,6 +84,24 @@ def _has_true_errors(trial: Trial, build: Build, effort: Effort) -> str:
         return "they come from the spread between calls"
     _measured(job, replace(effort, samples=min(effort.samples, 2**16)), trial.name, largest=SMALL_BATCH)
     return "the means of small batches spread as their samples predict"
+
+
+def _serves_mixed_starts(trial: Trial, build: Build, effort: Effort) -> str:
+    """For a total, the walkers of one call stand at different places and clocks."""
+    if (job := build()).linked:
+        return "its samples depend on each other, so it is never given any"
+    posed, plain = trial.posed, PlainWalks(trial.posed, job.kernel, trial.start)
+    places, clocks = posed.interior, posed.clocks * math.isfinite(trial.process.horizon)
+    features = np.vstack([np.ones(len(places)), (places - places.mean(axis=0)).T])
+
+    def draw(count: int, generator: np.random.Generator) -> Tally:
+        rows = generator.integers(len(places), size=count)
+        own, others = (walks.scores(places[rows], clocks[rows], generator) for walks in (job, plain))
+        return Tally.of(features[:, rows] * (own - others))
+
+    names = ["its excess over plain walks", *(f"that excess times x{axis + 1}" for axis in range(places.shape[1]))]
+    means = measure(draw, replace(effort, samples=min(effort.samples, 2**16)), f"{trial.name} mixed", balanced=True)
+    return means.verdict(np.zeros(len(names)), names)
 
 
 def _solves(trial: Trial, build: Build, effort: Effort) -> str:

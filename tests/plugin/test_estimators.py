@@ -17,8 +17,8 @@ L_SHAPE = [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]
 class Whole(Estimator):
     name, purpose = "whole", "it is simple"
 
-    def draw(self, start, count, generator):
-        return self.walks.scores(self.walks.start(np.tile(start, (count, 1)), generator), generator)
+    def draw(self, walkers, generator):
+        return self.walks.scores(walkers, generator)
 
 
 def registered(**attributes):
@@ -51,14 +51,53 @@ def test_it_stops_at_its_accuracy_and_is_named():
     assert 0.01 < result.stderrs[0] / 0.24 < 0.021 and "'whole', as it was asked for" in result.notes[-1]
 
 
-def test_it_serves_a_grid_and_the_values_beside_gradients_but_no_total():
-    registered(draw=lambda self, start, count, generator: 7 + generator.normal(0, 1e-6, count))
+def test_it_serves_a_grid_and_the_values_beside_gradients():
+    registered(draw=lambda self, walkers, generator: 7 + generator.normal(0, 1e-6, len(walkers.place)))
     assert solve(problem(grid=[5, 5]), sampling="whole", samples=100).values[1, 1] == pytest.approx(7)
     sloped = solve(problem(points=[[0.7, 0.5]], gradient=True), sampling="whole", samples=4000)
     assert sloped.values[0] == pytest.approx(7)
     assert (abs(sloped.gradients - [1.4, -1]) < 4 * sloped.gradient_stderrs).all()
-    with pytest.raises(mcpde.InputError, match="whole"):
-        solve(problem(mean="domain"), sampling="whole")
+
+
+def slab(**query):
+    """Steady, u = 1 - x/2. With a time it starts at -1, and is deep enough to count as a half-space."""
+    walls = [{"name": "hot", "where": "x == 0", "dirichlet": 1}, {"name": "cold", "where": "x == 2", "dirichlet": 0}]
+    equation = {"initial": -1} if "time" in query else {}
+    return mcpde.Problem(domain={"box": [[0, 2]]}, equation=equation, boundary=walls, query=query)
+
+
+@pytest.mark.parametrize(
+    ("query", "truth"),
+    [
+        ({"flux": "hot", "mean": "domain"}, [0.5, 0.5]),
+        ({"flux": "hot", "time": 0.1}, [2 / math.sqrt(0.1 * math.pi)]),
+        ({"conductance": ["hot", "cold"]}, [0.5, -0.5, -0.5, 0.5]),
+    ],
+)
+def test_it_serves_totals(query, truth):
+    registered()
+    result = solve(slab(**query), sampling="whole", samples=20_000)
+    assert (abs(result.values - truth) < 4 * result.stderrs).all() and (result.stderrs < 0.05).all()
+    assert "'whole', as it was asked for" in result.notes[-1]
+    registered(draw=lambda self, walkers, generator: 2 * self.walks.scores(walkers, generator))
+    doubled = solve(slab(**query), sampling="whole", samples=20_000)
+    assert (abs(doubled.values - truth) > 4 * doubled.stderrs).any()
+
+
+def test_it_serves_a_capacitance_in_open_space(plugin_files):
+    """The balls share one wall, and are so far apart that each has the capacitance of a lone one."""
+    registry().add_file(plugin_files / "antithetic.py")
+    balls = [{"name": name, "ball": {"center": [x, 0, 0], "radius": 1}} for name, x in (("a", 0), ("b", 1000))]
+    stated = mcpde.Problem(domain={"box": [[-math.inf, math.inf]] * 3}, body=balls, query={"capacitance": ["a", "b"]})
+    found, lone = solve(stated, sampling="antithetic", samples=5000), 4 * math.pi * 8.8541878e-12
+    assert (abs(found.values - lone * np.array([1, -1e-3, -1e-3, 1])) < 4 * found.stderrs + 2e-3 * lone).all()
+    assert found.stderrs.max() < 0.1 * lone
+
+
+def test_totals_are_refused_if_its_samples_depend_on_each_other():
+    registered(independent=False)
+    with pytest.raises(mcpde.InputError, match="'whole' gives no totals"):
+        solve(slab(mean="domain"), sampling="whole")
 
 
 def test_concentrated_data_are_added_back():
@@ -126,7 +165,8 @@ def test_options_reach_it_and_are_checked():
         level: float = 0
 
     registered(
-        Options=Options, draw=lambda self, start, count, generator: generator.normal(self.options.level, 1e-6, count)
+        Options=Options,
+        draw=lambda self, walkers, generator: generator.normal(self.options.level, 1e-6, len(walkers.place)),
     )
     assert solve(problem(), sampling="whole", options={"level": 3}, samples=100).values[0] == pytest.approx(3)
     for settings in ({"sampling": "whole", "options": {"level": "high"}}, {"options": {"level": 3}}):
@@ -135,8 +175,8 @@ def test_options_reach_it_and_are_checked():
 
 
 def test_samples_that_depend_on_each_other_get_their_error_from_the_calls():
-    def draw(self, start, count, generator):
-        return generator.normal() + generator.normal(0, 0.01, count)
+    def draw(self, walkers, generator):
+        return generator.normal() + generator.normal(0, 0.01, len(walkers.place))
 
     registered(draw=draw, independent=False, chunk_size=16)
     [found] = solve(problem(), sampling="whole", samples=16 * 400).estimates
@@ -146,10 +186,10 @@ def test_samples_that_depend_on_each_other_get_their_error_from_the_calls():
 @pytest.mark.parametrize(
     ("attributes", "words"),
     [
-        ({"draw": lambda self, start, count, generator: np.zeros(count + 1)}, "shape"),
-        ({"draw": lambda self, start, count, generator: np.full(count, np.nan)}, "NaN"),
-        ({"draw": lambda self, start, count, generator: None}, "NoneType"),
-        ({"draw": lambda self, start, count, generator: 1 / 0}, "ZeroDivisionError.*test_estimators.py"),
+        ({"draw": lambda self, walkers, generator: np.zeros(len(walkers.place) + 1)}, "shape"),
+        ({"draw": lambda self, walkers, generator: np.full(len(walkers.place), np.nan)}, "NaN"),
+        ({"draw": lambda self, walkers, generator: None}, "NoneType"),
+        ({"draw": lambda self, walkers, generator: 1 / 0}, "ZeroDivisionError.*test_estimators.py"),
         ({"__init__": lambda self, walks, options: walks.nothing}, "setting it up.*AttributeError"),
     ],
 )
@@ -160,9 +200,9 @@ def test_a_fault_stops_the_run_by_name(attributes, words):
 
 
 def test_a_checkpoint_notices_that_its_code_has_changed(tmp_path):
-    registered(draw=lambda self, start, count, generator: generator.random(count))
+    registered(draw=lambda self, walkers, generator: generator.random(len(walkers.place)))
     solve(problem(), sampling="whole", samples=1000, checkpoint=tmp_path / "run")
-    registered(draw=lambda self, start, count, generator: generator.random(count) + 1)
+    registered(draw=lambda self, walkers, generator: generator.random(len(walkers.place)) + 1)
     with pytest.raises(mcpde.InputError, match="the estimator 'whole'"):
         solve(problem(), sampling="whole", samples=2000, checkpoint=tmp_path / "run")
 

@@ -37,8 +37,8 @@ def test_built_in_writers_pass(name):
 
 
 def estimator(draw, **attributes):
-    def drawn(self, start, count, generator):
-        return draw(self.walks, self.walks.start(np.tile(start, (count, 1)), generator), generator)
+    def drawn(self, walkers, generator):
+        return draw(self.walks, walkers, generator)
 
     return type("Mine", (Estimator,), {"name": "mine", "purpose": "", "draw": drawn, **attributes})
 
@@ -59,6 +59,8 @@ def twins(walks, walkers, generator):
         (lambda walks, *given: 1.01 * walks.scores(*given), "solution: exits, polygon", "standard errors away"),
         (without_factors, "solution: robin, polygon", "standard errors away"),
         (twins, "error bars", "depend on each other"),
+        (lambda walks, w, g: walks.scores(w.take(np.zeros(len(w.place), int)), g), "mixed starts", "excess"),
+        (lambda walks, w, g: walks.scores(walks.start(w.place, 0 * w.clock, g), g), "mixed starts", "excess"),
         (lambda walks, walkers, _: walks.scores(walkers, np.random.default_rng()), "reproducible", "one seed"),
     ],
 )

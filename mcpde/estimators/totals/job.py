@@ -68,6 +68,7 @@ class TotalWalks(Job):
 
     def describe(self) -> Description:
         method = " and ".join(term.name for term in self.terms) + self.solution.posed.treatment + self.variant
+        method += self.solution.variant
         if (walks := self.solution.walks).linked:
             method += f" in {walks.name} of {self.schedule.first}"
         nodes = sum(getattr(term, "nodes", 0) for term in self.terms)

@@ -19,6 +19,7 @@ class Solution(ABC):
     """Its values and its data have the shape (columns, places). All is in working units."""
 
     columns: int
+    variant = ""  # for checkpoints: words that follow the method's name
 
     def __init__(self, posed: Posed, kernel: Kernel) -> None:
         self.posed, self.process, self.walks = posed, posed.process, self._walks(posed, kernel)
@@ -112,7 +113,7 @@ class HeldSolutionsInCycles(HeldSolutions):
 
     def __init__(self, posed: Posed, kernel: Kernel, column: Ints, columns: int, samples: int | None) -> None:
         self.each = [
-            CycleWalks(_holding(posed, column == own), kernel, posed.interior[:1], samples) for own in range(columns)
+            CycleWalks(holding(posed, column == own), kernel, posed.interior[:1], samples) for own in range(columns)
         ]
         for walks in self.each:
             walks.shares_levels = False  # rows are taken to be independent
@@ -125,14 +126,15 @@ class HeldSolutionsInCycles(HeldSolutions):
         return np.array([walks.scores(place, clock, generator) for walks in self.each])
 
 
-def _holding(posed: Posed, pieces: Bools) -> Posed:
-    """With the data of these pieces' walls alone."""
-    walls, payoff = set(posed.process.space.condition[pieces].tolist()), posed.payoff
-    values, ambients = (
-        tuple(datum if wall in walls else None for wall, datum in enumerate(data))
-        for data in (payoff.values, payoff.ambients)
+def holding(posed: Posed, pieces: Bools) -> Posed:
+    """With the data of these pieces alone. Others may share their walls, so each wall gets a twin that pays nothing."""
+    payoff, process, space = posed.payoff, posed.process, copy.copy(posed.process.space)
+    space.condition = space.condition + len(process.walls) * ~pieces
+    none = (None,) * len(process.walls)
+    data = {key: getattr(payoff, key) + none for key in ("values", "fluxes", "ambients")}
+    return replace(
+        posed, payoff=replace(payoff, process=replace(process, space=space, walls=process.walls * 2), **data)
     )
-    return replace(posed, payoff=replace(payoff, values=values, ambients=ambients))
 
 
 class _ByWall(FeynmanKac):

@@ -12,6 +12,8 @@ from mcpde.estimators.cycles.materials import levels, scope, sites
 from mcpde.estimators.cycles.materials.levels import adjoint_levels
 from mcpde.estimators.cycles.walks import CycleWalks
 from mcpde.estimators.estimator import Request
+from mcpde.estimators.totals.matrix import columns_of_walls, held_problem
+from mcpde.estimators.totals.solution import holding
 from mcpde.guides.strong_form import CarefulElements
 from mcpde.kernels.materials import MaterialWalks
 from mcpde.planning import cycle_rules
@@ -89,6 +91,18 @@ def test_totals(dimension):
     tables = layers(dimension, 1e6, flux=["left"], mean=["metal"], conductance=["left", "right"])
     passed = 1 / (2 + 1e-6)
     agree(solved(tables, samples=256), [passed, 0.5, passed, -passed, -passed, passed], 1e-4)
+
+
+def test_the_columns_of_a_matrix_may_share_one_boundary_entry():
+    plates = [{"name": name, "box": [[x, x + 0.1], [0, 1]]} for name, x in (("a", 0), ("b", 2.9))]
+    walls = [{"label": ["a", "b"], "dirichlet": 0}, {"neumann": 0}]
+    tables = {"domain": {"box": [[0, 3], [0, 1]]}, "body": plates, "boundary": walls}
+    posed = pose_problem(mcpde.Problem(**tables, query={"conductance": ["a", "b"]}))
+    held = pose_problem(held_problem(posed.problem))
+    place, piece = held.process.space.boundary_samples()
+    is_a = columns_of_walls(held)[0] == 0
+    paid = holding(held, is_a).payoff.at_wall(place, 0.0, piece)
+    assert (paid == (held.process.frame.to_user(place)[:, 0] < 1))[held.process.absorbs[piece]].all()
 
 
 def test_a_gradient_and_a_field():
