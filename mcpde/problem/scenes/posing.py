@@ -89,7 +89,10 @@ def _complete(space: SceneSpace, data: Data) -> tuple[list[Entry], tuple[PointSo
     notes = [UNSEARCHED] * any(value and value.constant is None for _, value, *_ in entries)
     space.lands = bool(notes or space.governed.divided)
     if space.far_piece >= 0:
-        entries.append((Wall(None, "absorbing"), data.datum("domain.far", problem.domain.far, 0), None, None))
+        # For a matrix, infinity is one more wall to be held at 1 in its turn.
+        is_matrix = problem.query.totals == [problem.query.matrix_key] and problem.query.points is None
+        far = data.datum("domain.far", 1.0 if is_matrix else problem.domain.far, 0)
+        entries.append((Wall(None, "absorbing"), far, None, None))
     elif problem.domain.far:
         notes.append("domain.far plays no part, since every walk ends on a wall and none goes to infinity")
     entries += [(Wall(None, "reflecting", has_flux=True), None, own.strength, None) for own, _ in sources]
