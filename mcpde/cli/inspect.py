@@ -22,6 +22,8 @@ from mcpde.problem.statement import named_files, plain
 from mcpde.storage.sketch import describe_entry
 from mcpde.storage.text import aligned, csv_line, to_json
 
+LONGEST_LINE = 100
+
 
 def inspect(
     file: Annotated[Path, typer.Argument(help="A geometry file, or a problem file (.toml).")],
@@ -48,14 +50,22 @@ def inspect(
                 with writing(), picture(plot) as axis:
                     draw_region(axis, region)
     facts = region.facts() | facts
-    rows = [[key, _text(value)] for key, value in facts.items()]
     if format == options.Format.json:
         print(to_json(facts | {"notes": region.notes, "warnings": region.warnings}))
+    elif format == options.Format.table:
+        print(aligned([row for key, value in facts.items() for row in _table_rows(key, value)]))
     else:
-        print(aligned(rows) if format == options.Format.table else "\n".join(map(csv_line, rows)))
+        print("\n".join(csv_line([key, _text(value)]) for key, value in facts.items()))
     for kind, messages in (("note", region.notes), ("warning", (*registry().warnings, *region.warnings))):
         for message in messages:
             tell(kind, message)
+
+
+def _table_rows(key: str, value: Any) -> list[list[str]]:
+    """A list of phrases that is too long for one line has a line for each."""
+    if len(text := _text(value)) <= LONGEST_LINE or not isinstance(value, list) or " " not in _text(value[0]):
+        return [[key, text]]
+    return [["" if number else key, _text(item)] for number, item in enumerate(value)]
 
 
 def _text(value: Any) -> str:

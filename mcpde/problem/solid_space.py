@@ -66,7 +66,7 @@ class SolidSpace(Space):
     """
 
     feature = "solid"
-    mixes_axes = True
+    mixes_axes = is_gridded = True
 
     def __init__(self, solid: Solid, triangles: Floats, parent: Ints, tags: Ints) -> None:
         self.solid, self.dimension, self.bounds, self.slack = solid, 3, solid.bounds, solid.flattening_error

@@ -91,6 +91,7 @@ class Space(ABC):
     boxes: Floats  # (count, 2, d): some that cover the domain
     faces: Faces | None = None  # the pieces, if the boxes make up the domain
     mixes_axes: ClassVar[bool]  # whether its frame may, so that any constant covariance becomes the identity
+    is_gridded: ClassVar[bool] = False  # whether rough solutions live on a regular grid, since no mesh fits its walls
     slack = 0.0  # how far the user's curves may lie from the flat pieces
 
     @classmethod
@@ -172,7 +173,7 @@ class Space(ABC):
 
     def lay_out(self, shapes: list[Any]) -> Layout:
         """Materials with these shapes, which are of the region's kind and in working coordinates."""
-        raise InputError("material: it is offered on polygons and boxes, and not on this kind of domain; remove it")
+        raise InputError("material: it is not offered on this kind of domain; remove it")
 
     def plane_boundary(self) -> tuple[tuple[Floats, ...], Floats] | None:
         """For pictures, in the user's coordinates: the rings, and each piece as an edge. None if it is not plane."""

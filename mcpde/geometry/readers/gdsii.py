@@ -34,6 +34,7 @@ class Drawn(NamedTuple):
     polygons: Any
     layer: Ints
     labels: list[Label]
+    layer_names: list[str]  # of those that were read, as `layers` takes them
 
     def under_labels(self) -> tuple[Ints, Ints]:
         """Pairs of a text and a polygon that it lies on."""
@@ -85,7 +86,8 @@ class ChipLayout:
             Label(label.text, label.layer, (x, y), number < own_texts)
             for number, (label, (x, y)) in enumerate(zip(flat.labels, places.tolist(), strict=True))
         ]
-        return Drawn(polygons, flat.layer[index], [label for label in labels if label.text])
+        names = [f"{layer}/{kind}" for layer, kind in layers]
+        return Drawn(polygons, flat.layer[index], [label for label in labels if label.text], names)
 
     def _top(self, name: str | None) -> Any:
         cells = {cell.name: cell for cell in self.library.cells}
@@ -232,4 +234,7 @@ def read(path: Path, reading: Reading) -> Region:
     layout = ChipLayout.open(path)
     if reading.options._metres is None:
         reading.notes.append(f"its coordinates are in the file's own unit, {layout.library.unit:g} m")
-    return region_of(layout.drawn(reading.options, reading.options._metres))
+    drawn = layout.drawn(reading.options, reading.options._metres)
+    if reading.options.layers is None and len(drawn.layer_names) > 1:
+        reading.notes.append(f"its layers are united: {', '.join(drawn.layer_names)}; choose among them with layers")
+    return region_of(drawn)

@@ -13,12 +13,13 @@ from mcpde.problem.formula import Coefficient, Formula, Units
 from mcpde.problem.infinite_sides import is_driven
 from mcpde.problem.motion import Diffusion, Drift
 from mcpde.problem.payoff import Payoff, PointSource
-from mcpde.problem.posed import Data, Posed
+from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process, Wall, by_wall
 from mcpde.problem.scenes.scope import Unserved
 from mcpde.problem.scenes.space import SceneSpace
 from mcpde.problem.selection import Selector, describe
 from mcpde.problem.spec import Problem
+from mcpde.problem.stated_data import Data
 from mcpde.problem.targets import as_given, with_target
 
 WHERE = "in open space or among sheets"
