@@ -1,7 +1,8 @@
 """Bias control for a kernel that is not exact: ever finer runs, until their differences show that the bias is small.
 
 A kernel's bias is about proportional to its `level`, coarseness ** order. Two runs give the constant, and a third
-at a finer level, which is the answer, checks it. Each query point stops at a level of its own.
+at a finer level, which is the answer, checks it. Each query point stops at a level of its own. A kernel that refines
+cheaply leaps from a loose first run to a far finer one, which is the answer if that leaves little room for a bias.
 """
 
 import math
@@ -28,6 +29,7 @@ from mcpde.schema import Table
 
 RATIO = 4.0  # between levels
 LEAST_RATIO, LARGEST_RATIO = 2.5, 10.0  # for the run that should be the last, which goes no finer than it must
+LEAP, LOOSER = 16.0, 2.0  # the second level, and the first run's tolerance, for a kernel that refines cheaply
 MOST_RUNS = 12
 AIM = 0.85  # of the tolerance
 SAFETY = 1.2  # the bias of a long step falls somewhat short of proportion
@@ -120,12 +122,17 @@ class _Ladder:
         for _ in range(MOST_RUNS):
             done = min(len(self.runs[row]) for row in rows)
             goal = self.goal if is_last else self._hurried(SHARE_OF_TIME[done > 0])
+            if leaps := self.kernel.refines_cheaply and not done:
+                goal = replace(goal, rtol=LOOSER * goal.rtol, atol=LOOSER * goal.atol)
             found = self._run(rows, level, goal)
             rows = [row for row in rows if not self._is_settled(self.runs[row])]
             if not rows or self._is_over():
                 break
             if not all(math.isfinite(estimate.value) for estimate in found.estimates):
                 is_last = True  # its share of the time was too short for a single chunk, so try again
+                continue
+            if leaps:
+                level, is_last = level / LEAP, True
                 continue
             needed = max(self._bias(self.runs[row]) / (AIM * self._tolerance(self.runs[row])) for row in rows)
             was_hurried = goal.seconds is not None and self.runner.seconds > goal.seconds
@@ -198,9 +205,12 @@ class _Ladder:
 
     def _is_settled(self, runs: list[Run]) -> bool:
         """Runs that come with a bound sample only a small correction, so that fewer of them will do."""
-        if not runs or (bound := runs[-1].estimate.bias) is None or len(runs) > 2:
-            return len(runs) > 2 and self._bias(runs) <= self._tolerance(runs)
-        return bound <= self._tolerance(runs) or self._bias(runs) <= AIM * self._tolerance(runs) / SAFETY
+        if len(runs) > 2:
+            return self._bias(runs) <= self._tolerance(runs)
+        if not runs or ((bound := runs[-1].estimate.bias) is None and not self.kernel.refines_cheaply):
+            return False
+        tolerance = self._tolerance(runs)
+        return (bound is not None and bound <= tolerance) or self._bias(runs) <= AIM * tolerance / SAFETY
 
     def _best(self, row: int) -> tuple[Run, float]:
         """The last run, unless it was cut so short that the one before is better."""

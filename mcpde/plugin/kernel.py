@@ -80,6 +80,7 @@ class Kernel(ABC):
     # A kernel that is not exact has a bias about proportional to coarseness ** order.
     exact: bool = True
     order: float = 1.0
+    refines_cheaply: bool = False  # whether a walk's cost grows far more slowly than its bias falls
     time_step: float | None = None  # if it has one: in the user's units, and proportional to coarseness ** 2
     notes: tuple[str, ...] = ()  # for the result: what it leaves out that no coarseness controls
 

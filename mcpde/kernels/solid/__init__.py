@@ -55,6 +55,7 @@ class SolidWalks(MaterialWalks):
     supports = frozenset({"solid", "materials", "time", "source", "reflecting", "flux", "robin"})
     priority = 80
     order = 2.0
+    refines_cheaply = True
     walks: Any
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
