@@ -11,6 +11,7 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.geometry.solids.searches import nearest_triangles, seen_triangles
 from mcpde.geometry.solids.triangles import lengths
+from mcpde.guides.banded import BandedMatrix
 from mcpde.guides.splines import OFFSETS, Lattice, Splines, shapes_at
 from mcpde.kernels.solid.scene import survey_of
 from mcpde.problem.payoff import Payoff
@@ -23,7 +24,6 @@ PENALTY = 200.0  # times the conductivity over the spacing
 PER_FACE = 12  # points of the surface, for an area of a cell's face
 GHOST = 1e-5  # what lies outside counts for so much, which keeps the equations regular
 MOST_NODES = 4_000_000  # in the bounding box, for all materials
-MOST_BAND = 60_000_000  # numbers in the factorised matrix
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -31,8 +31,6 @@ class CutCells:
     """With about so many unknowns. Raises LinAlgError if the equations cannot be solved."""
 
     def __init__(self, payoff: Payoff, unknowns: int) -> None:
-        from scipy.sparse import csr_array
-
         self.payoff, self.process, self.survey = payoff, payoff.process, survey_of(payoff.process)
         materials = self.process.materials
         self.conductivity, self.capacity = (
@@ -44,19 +42,15 @@ class CutCells:
         self.nodes, index = np.unique(
             lattice.first_nodes(self.material, cell)[:, None] + lattice.neighbours, return_inverse=True
         )
-        self.index, size = index.reshape(len(cell), -1), len(self.nodes)
+        self.index = index.reshape(len(cell), -1)
         stiff = np.einsum("dqa,dqb->qab", SLOPES, SLOPES).reshape(len(GAUSS), -1)
         heavy = np.einsum("qa,qb->qab", SHAPES, SHAPES).reshape(len(GAUSS), -1)
         blocks = (self.cover + GHOST) * GAUSS_WEIGHTS * self.conductivity[self.material, None] * lattice.spacing @ stiff
         if rate := payoff.absorption.constant:
             blocks += self._masses * rate @ heavy
-        rows, columns = self.index.repeat(len(OFFSETS), axis=1), np.tile(self.index, len(OFFSETS))
-        matrix = csr_array(
-            (blocks.ravel(), (rows.ravel().astype(np.int32), columns.ravel().astype(np.int32))), (size,) * 2
-        )
         self._penalties = list[tuple[Any, Floats, Ints]]()
         on_surface, self.wall_load = self._surface_terms()
-        self._factorise(matrix + on_surface)
+        self.matrix = BandedMatrix(lattice, self.nodes, self.index, blocks, on_surface)
 
     def _lattice(self, unknowns: int) -> Lattice:
         space, count = self.process.space, len(self.conductivity)
@@ -159,30 +153,10 @@ class CutCells:
             matrix = matrix + (one - other).T @ ((one - other) * weights[:, None]).tocsr()
         return matrix, load
 
-    def _factorise(self, matrix: Any) -> None:
-        from scipy.linalg import cholesky_banded
-        from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-        entries, position = matrix.tocoo(), np.unravel_index(self.nodes, self.lattice.nodes)
-        sweep = np.lexsort([position[0], *(position[1 + axis] for axis in np.argsort(self.lattice.nodes[1:]))])
-        ranks = [np.argsort(order) for order in (sweep, reverse_cuthill_mckee(matrix.tocsr(), True))]
-        self.rank = min(ranks, key=lambda rank: np.abs(rank[entries.row] - rank[entries.col]).max())
-        below = self.rank[entries.row] - self.rank[entries.col]
-        if (below.max() + 1) * len(self.rank) > MOST_BAND:
-            raise np.linalg.LinAlgError
-        band, lower = np.zeros((below.max() + 1, len(self.rank)), order="F"), below >= 0
-        band[below[lower], self.rank[entries.col[lower]]] = entries.data[lower]
-        band[0] *= 1 + 1e-13
-        self.factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)
-
     def response(self, rates: Floats, load: Floats | float = 0.0) -> Floats:
         """The unknowns, for a source that is given at the Gauss points."""
-        from scipy.linalg import cho_solve_banded
-
         total = load + np.bincount(self.index.ravel(), (self._masses * rates @ SHAPES).ravel(), len(self.nodes))
-        return np.asarray(
-            cho_solve_banded((self.factor, True), total[np.argsort(self.rank)], check_finite=False)[self.rank]
-        )
+        return self.matrix.solve(total)
 
     def solution(self) -> Floats:
         rates, counts = np.zeros(self.cover.shape), self.cover > 0.5
