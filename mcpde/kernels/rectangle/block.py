@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Floats, Ints, aligned
 from mcpde.compiled import hot, inlined, unsigned
 from mcpde.kernels.rectangle.batch import Batch
 from mcpde.kernels.rectangle.order import Line, join_lanes
@@ -61,15 +61,6 @@ def own_block() -> Any:
     if not hasattr(_THREAD, "block"):
         _THREAD.block = aligned(np.zeros(_LAYOUT.itemsize, np.uint8)).view(_LAYOUT)
     return _THREAD.block
-
-
-def aligned(values: Any) -> Any:
-    """A copy that starts on a line of the cache."""
-    line = 8 * ROW
-    room = np.empty(values.nbytes + line, np.uint8)
-    copy = room[-room.ctypes.data % line :][: values.nbytes].view(values.dtype).reshape(values.shape)
-    copy[...] = values
-    return copy
 
 
 def plain_tiles(cover: Cover) -> Floats:
