@@ -1,6 +1,6 @@
 """The first tables and the picture of docs/benchmarks.md. Takes about five minutes on an idle machine.
 
-Run it with no arguments, or with some of: process peer accuracy edges dimension threads.
+Run it with no arguments, or with some of: process peer accuracy edges threads.
 """
 
 import json
@@ -13,7 +13,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-from dimension import walk_cost
 from plane_cases import CASES, Case, finite_elements, harmonic, snowflake
 
 import mcpde
@@ -133,12 +132,6 @@ def edges() -> None:
     table(["edges of a snowflake", "set-up, s", "µs a walk"], rows)
 
 
-def dimension() -> None:
-    sizes = (3, 10, 30, 100, 300)
-    costs = [walk_cost([[[0, 2]] * d], [{"dirichlet": "x"}], [0.8] * d, 60_000 // (d + 2))[0] for d in sizes]
-    table(["dimensions of a cube", *sizes], [["µs a walk", *costs]])
-
-
 def threads() -> None:
     rows = []
     for name, samples in (("L-shape", 2 * 10**7), ("serpentine", 5 * 10**5)):
@@ -151,31 +144,35 @@ def threads() -> None:
 
 
 def process() -> None:
-    """Whole commands, timed from outside."""
+    """Whole commands on one thread, timed from outside."""
     with tempfile.TemporaryDirectory() as folder:
         problem = Path(folder, "problem.toml")
         domain = json.dumps(str(ROOT / "domains" / "l-shape.wkt"))
         problem.write_text(f'domain.file = {domain}\nboundary = [{{dirichlet = "x**2"}}]\nquery.points = [[0.5, 0.5]]')
 
-        def command(file: Path, samples: float, cache: str = "steady") -> tuple[float, float]:
-            words = [sys.executable, "-m", "mcpde", "solve", file, "--samples", str(samples)]
-            quiet, started = subprocess.DEVNULL, time.perf_counter()
-            environment = os.environ | {"MCPDE_CACHE": f"{folder}/{cache}"}
-            _, status, usage = os.wait4(subprocess.Popen(words, env=environment, stdout=quiet, stderr=quiet).pid, 0)
+        def timed(*words: object, cache: str = "steady") -> tuple[float, float]:
+            quiet, environment = subprocess.DEVNULL, os.environ | {"MCPDE_CACHE": f"{folder}/{cache}"}
+            child = subprocess.Popen([sys.executable, *map(str, words)], env=environment, stdout=quiet, stderr=quiet)
+            _, status, usage = os.wait4(child.pid, 0)
             assert status == 0
-            return time.perf_counter() - started, usage.ru_maxrss / 1024
+            return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+        def solve(file: Path, *flags: object, cache: str = "steady") -> tuple[float, float]:
+            return timed("-m", "mcpde", "solve", file, "--threads", 1, *flags, cache=cache)
 
         runs = {
-            "first run, steady": command(problem, 1e5),
-            "first run, with time": command(ROOT / "benchmarks" / "heat.toml", 1e5, "timed"),
-            "later run, 100 walks": min(command(problem, 100) for _ in range(3)),
-            "1e6 walks": command(problem, 1e6),
-            "1e9 walks": command(problem, 1e9),
+            "first run, steady": solve(problem, "--samples", 1e5),
+            "first run, a plate with time": solve(ROOT / "benchmarks" / "heat.toml", "--samples", 1e5, cache="timed"),
+            "first run, `cooled-vane.toml`": solve(ROOT / "examples" / "cooled-vane.toml", cache="solid"),
+            "later run, 100 walks": min(solve(problem, "--samples", 100) for _ in range(3)),
+            "1e6 walks": solve(problem, "--samples", 1e6),
+            "1e8 walks": solve(problem, "--samples", 1e8),
+            '`python -c "import numpy, numba"`, to compare': min(timed("-c", "import numpy, numba") for _ in range(3)),
         }
-    table(["`mcpde solve`", "seconds", "peak MB"], [[name, s, f"{mb:.0f}"] for name, (s, mb) in runs.items()])
+    table(["`mcpde solve`", "CPU seconds", "peak MB"], [[name, s, f"{mb:.0f}"] for name, (s, mb) in runs.items()])
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (process, peer, accuracy, edges, dimension, threads)}
+    sections = {section.__name__: section for section in (process, peer, accuracy, edges, threads)}
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()
