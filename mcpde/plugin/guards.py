@@ -28,11 +28,18 @@ class _Breach(Exception):
 def refusal_of(kind: type[Kernel], process: Process) -> str | None:
     """Every kernel is asked about every problem, so one that fails to answer must not stop the others."""
     try:
-        return kind.refusal(process)
+        reason = kind.refusal(process)
     except Exception as error:
         if is_built_in(kind):
             raise
         return f"its refusal failed with {described(error)}"
+    if reason is None and (hidden := process.space.hidden_from_plugins) and not _has_built_in_steps(kind):
+        return f"a plugin's kernel cannot see {hidden}"
+    return reason
+
+
+def _has_built_in_steps(kind: type[Kernel]) -> bool:
+    return any(is_built_in(base) for base in kind.__mro__ if issubclass(base, Kernel) and base is not Kernel)
 
 
 def take_step(kernel: Kernel, walkers: Walkers, generator: np.random.Generator) -> Moves:

@@ -62,6 +62,8 @@ class SceneSpace(Space):
     def complete(self, is_held: Bools, exchange: Floats, sources: Floats) -> None:
         """For each wall: whether it is held at a value, and its leak and its inflow. Adds the pieces that are no walls
         of the user's, with a wall for each."""
+        if len(self.media.rows) or exchange.any() or len(sources):
+            self.hidden_from_plugins = "materials, sources, fluxes or Robin walls in open space or among sheets"
         self._is_held = is_held[self.condition]
         self._take_walls(self._is_held[self.surface], exchange[self.condition[self.surface]])
         ends = channel_ends(self.box, self.bounds, self.items, self.media)
