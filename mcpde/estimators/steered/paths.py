@@ -98,7 +98,7 @@ class Solution(NamedTuple):
         is_timed, stopped = math.isfinite(process.horizon), np.empty(count, np.int64)
         walkers = Walkers(place, clock, np.full(count, process.horizon), np.full(count, np.inf))
         population = kernel.population_of(walkers, generator)
-        population = population._replace(source=np.zeros((count, PLACE + size)), place_probes=True)
+        population = population._replace(source=np.zeros((count, PLACE + size)), place_probes=np.True_)
         rows, inside, on_walls = np.arange(count), list[Events](), list[Events]()
         for step in range(steps):
             if not len(rows := rows[: keep_walking(population, rows)]):

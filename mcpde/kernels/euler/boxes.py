@@ -1,264 +1,177 @@
-"""Euler steps in a union of boxes. With a diagonal covariance, a step costs in proportion to the dimension."""
+"""Euler steps in a union of boxes, in lanes."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
-from mcpde.kernels.euler.bridge import DEVIATION, RANGE, touches, touching_time
+from mcpde.arrays import Floats, Ints
+from mcpde.compiled import by_reference, hot, inlined, unsigned, widened
+from mcpde.kernels.euler.bridge import CLEAR, DEVIATION, RANGE, normals_of, touches, touching_time
+from mcpde.kernels.euler.faces import Faces, Sight, first_face, look_around, may_meet
+from mcpde.kernels.euler.noise import Noise, correlate, draw, factorise, follow_partner, new_noise
 from mcpde.kernels.frozen.population import (
     CLOCK,
-    OVERLAP,
     PLACE,
-    SINGULAR,
-    SKIN,
     Population,
     Sizes,
     advance_clock,
-    column,
-    overshoots,
+    entries,
+    first_of,
+    lanes_from,
     step_size,
     takes_source,
-    tips,
 )
-from mcpde.laws.stream import Stream, normal_pair, uniform
-from mcpde.problem.box_space import BoxSpace
-from mcpde.problem.process import Process
+from mcpde.kernels.rectangle.order import fill_uniform
+from mcpde.lanes import WIDTH, Lanes, count_of, gather, load, store, to_float, to_int32, where
+from mcpde.laws.stream import Stream
+
+__all__ = ["Faces", "Scratch", "new_scratch", "propose"]
+
+# The rows of `each`. The last two say whether the step and its probe may meet a wall.
+ROOT, ELAPSED, MOMENT, TRACED, PROBE_TRACED = range(5)
 
 
-class Faces(NamedTuple):
-    corners: Floats  # (faces, 2, d)
-    axis: Ints
-    inward: Floats
-    absorbs: Bools
-    give: Floats  # how far a step may overshoot each face, over the variance across it
-    ridges: Floats  # (ridges, 2, d): where faces meet so that the solution is singular
-    tip: Floats  # steps shrink towards each ridge down to this length
-
-
+@by_reference
 class Scratch(NamedTuple):
-    root: Floats  # (d, d) Cholesky factor, or (0, 0) if the covariance is diagonal
-    deviation: Floats  # of each coordinate after unit time
-    noise: Floats
-    gaps: Floats  # (d, 2): to the first face in each direction
-    ahead: Ints  # those faces, or -1
+    """For one set of lanes at a time."""
 
-
-def build_faces(process: Process, sizes: Sizes, leak: Floats, diagonal: bool) -> Faces:
-    assert isinstance(process.space, BoxSpace)
-    faces, absorbs = process.space.faces, process.absorbs
-    corners, axis, inward = np.array(faces.corners, order="C"), faces.axis.astype(np.int64), faces.inward.astype(float)
-    ridges, tip = [], []
-    for face in range(len(axis)):
-        low, high = np.maximum(corners[face, 0], corners[:face, 0]), np.minimum(corners[face, 1], corners[:face, 1])
-        others = np.flatnonzero((low <= high).all(axis=1) & ((low == high).sum(axis=1) == 2))
-        own, outer = axis[face], int(inward[face] < 0)
-        reflex = corners[others, outer, own] != corners[face, 0, own]
-        mixed = absorbs[others] != absorbs[face]
-        # A right angle between walls of two kinds is smooth, unless correlation skews it.
-        sharp = reflex | (mixed & ((axis[others] == own) | (not diagonal)))
-        ridges.append(np.stack([low[others[sharp]], high[others[sharp]]], axis=1))
-        tip.append(tips(sizes, (reflex & mixed)[sharp]))
-    give = overshoots(sizes, absorbs, leak)
-    return Faces(corners, axis, inward, absorbs, give, np.concatenate(ridges), np.concatenate(tip))
+    sight: Sight
+    noise: Noise
+    drift: Floats  # (d, WIDTH)
+    offset: Floats  # the same, for the step
+    each: Floats  # numbers that leave the lanes
+    chances: Floats
+    ray: Floats
 
 
 def new_scratch(size: int, diagonal: bool) -> Scratch:
-    root = np.zeros((0, 0) if diagonal else (size, size))
-    return Scratch(root, np.empty(size), np.empty(size + 1), np.empty((size, 2)), np.empty((size, 2), np.int64))
+    (place, drift, offset), (gaps, deadly) = np.empty((3, size, WIDTH)), np.empty((2, size, 2, WIDTH))
+    rest = np.empty((PROBE_TRACED + 1, WIDTH)), np.empty(4 * WIDTH), np.empty(size)
+    return Scratch(Sight(place, gaps, deadly), new_noise(size, diagonal), drift, offset, *rest)
 
 
 @hot
 def propose(
     faces: Faces, sizes: Sizes, population: Population, rows: Ints, covariance: Floats, drift: Floats, s: Scratch
 ) -> int:
-    size, stream = population.place.shape[1], population.stream
-    for i in range(len(rows)):
-        row, at, drift_at = rows[i], column(covariance, i), column(drift, i)
-        if at == i and not _factorise(covariance, at, s):
-            return i
-        spread, speed = 0.0, 0.0
+    size, stream, noise = population.place.shape[1], population.stream, s.noise
+    for i in range(0, len(rows), WIDTH):
+        (turn, row), busy = lanes_from(rows, i), min(WIDTH, len(rows) - i)
+        if i == 0 or covariance.shape[1] > 1:
+            unsound = ~factorise(covariance, turn, noise)
+            if count_of(unsound):
+                return i + first_of(unsound)
         for axis in range(size):
-            spread, speed = max(spread, s.deviation[axis]), speed + (drift[axis, drift_at] / s.deviation[axis]) ** 2
-        speed = math.sqrt(speed)
-        root = DEVIATION * step_size(sizes, population, row, spread, speed)
-        root = min(root, math.sqrt(population.deadline[row] - population.clock[row]))
-        root = _look_around(faces, population.place, row, root, (RANGE + speed * root) * root * spread, spread, s)
+            store(s.sight.place, axis * WIDTH, gather(population.place, row * size + axis))
+            store(s.drift, axis * WIDTH, entries(drift, axis, turn))
+        root = _root_of_duration(faces, sizes, population, row, s)
 
-        elapsed = root * root
-        _draw(s, stream)
-        for axis in range(size):
-            population.rest[row, axis] = root * s.noise[axis] + elapsed * drift[axis, drift_at]
-        share, hit = 1.0, -1
-        for axis in range(size):
-            for side in range(2):
-                face = s.ahead[axis, side]
-                if face >= 0 and faces.absorbs[face]:
-                    scale = 1 / (root * s.deviation[axis])
-                    start = s.gaps[axis, side] * scale
-                    end = start + faces.inward[face] * population.rest[row, axis] * scale
-                    if touches(start, end, stream):
-                        moment = touching_time(start, end, stream)
-                        if moment <= share:
-                            share, hit = moment, face
-        if hit >= 0:
-            _aim_at(faces, population, row, hit, share, root, covariance, at, s)
-        if takes_source(population, row, share * elapsed):
-            _probe_source(faces, population, row, share * elapsed, hit < 0, s)
-        advance_clock(population, row, share * elapsed)
+        draw(noise, stream)
+        store(s.each, ROOT * WIDTH, root)
+        for lane in range(busy if len(population.pairs.partner) else 0):
+            follow_partner(population.pairs, unsigned(rows[i + lane]), s.each[ROOT, lane], noise.drawn, lane)
+        correlate(noise)
+        for at in range(0, size * WIDTH, WIDTH):
+            store(s.offset, at, root * (load(noise.drawn, at) + root * load(s.drift, at)))
+        share, own, target = _first_touch(root, s, stream)
+        if count_of(own >= 0):
+            _aim(own, target, share, root, covariance, turn, s, stream)
+        store(s.each, ELAPSED * WIDTH, share * root * root)
+        store(s.each, TRACED * WIDTH, where(may_meet(faces, s.sight.place, s.offset), 1.0, 0.0))
+        if len(population.source) and population.place_probes:
+            _draw_probes(faces, where(own < 0, root, 0.0), s, stream)
+        for lane in range(busy):
+            _leave_lane(faces, population, rows[i + lane], lane, s)
     return -1
 
 
-@hot
-def _factorise(covariance: Floats, at: int, s: Scratch) -> bool:
-    """Whether the covariance is symmetric and positive definite."""
-    size = len(s.deviation)
-    for i in range(size):
-        variance = covariance[i * (size + 1) if len(s.root) else i, at]
-        if not 0 < variance < math.inf:
-            return False
-        s.deviation[i] = math.sqrt(variance)
-    for i in range(len(s.root)):
-        for j in range(i + 1):
-            total, scale = covariance[i * size + j, at], s.deviation[i] * s.deviation[j]
-            if abs(total - covariance[j * size + i, at]) > 1e-9 * scale:
-                return False
-            for k in range(j):
-                total -= s.root[i, k] * s.root[j, k]
-            if i == j and not total > SINGULAR * scale:
-                return False
-            s.root[i, j] = math.sqrt(total) if i == j else total / s.root[j, j]
-    return True
-
-
-@hot
-def _draw(s: Scratch, stream: Stream) -> None:
-    """The motion after unit time, without drift."""
-    size = len(s.deviation)
-    for axis in range(0, size, 2):
-        s.noise[axis], s.noise[axis + 1] = normal_pair(stream)
-    for axis in range(size - 1, -1, -1):
-        total = 0.0 if len(s.root) else s.deviation[axis] * s.noise[axis]
-        for other in range(min(axis + 1, len(s.root))):
-            total += s.root[axis, other] * s.noise[other]
-        s.noise[axis] = total
+@inlined
+def _root_of_duration(faces: Faces, sizes: Sizes, population: Population, row: Lanes, s: Scratch) -> Lanes:
+    spread = speed = 0 * load(s.noise.deviation, 0)
+    for at in range(0, s.drift.size, WIDTH):
+        deviation = load(s.noise.deviation, at)
+        pace = load(s.drift, at) / deviation
+        spread, speed = max(spread, deviation), speed + pace * pace
+    speed = math.sqrt(speed)
+    stride = gather(population.pairs.stride, row) if len(population.pairs.stride) else 0 * spread + 1
+    left = gather(population.deadline, row) - gather(population.clock, row)
+    root = min(DEVIATION * stride * step_size(sizes, population, row, spread, speed), math.sqrt(left))
+    radius = (RANGE + speed * root) * root * spread
+    return min(root, look_around(faces, s.sight, radius, s.noise.deviation, spread, stride))
 
 
 @inlined
-def _squared_gap(boxes: Floats, box: int, place: Floats, row: int, enough: float) -> float:
-    total, axis = 0.0, 0
-    while axis < place.shape[1] and total <= enough:
-        total += max(boxes[box, 0, axis] - place[row, axis], place[row, axis] - boxes[box, 1, axis], 0.0) ** 2
-        axis += 1
-    return total
-
-
-@hot
-def _look_around(faces: Faces, place: Floats, row: int, root: float, radius: float, spread: float, s: Scratch) -> float:
-    """Finds the first face along each axis within `radius`. Returns `root`, or less beside a ridge or a Robin wall."""
-    for axis in range(place.shape[1]):
-        for side in range(2):
-            s.gaps[axis, side], s.ahead[axis, side] = radius, -1
-    for face in range(len(faces.axis)):
-        axis, side = faces.axis[face], int(faces.inward[face] < 0)
-        height = (place[row, axis] - faces.corners[face, 0, axis]) * faces.inward[face]
-        if not 0 < height < s.gaps[axis, side]:
+def _first_touch(root: Lanes, s: Scratch, stream: Stream) -> tuple[Lanes, Lanes, Lanes]:
+    """The bridge test. Returns the share of the step, the axis across which it ends or -1, and its offset there."""
+    share, own, target = 0 * root + 1, 0 * root - 1, 0 * root
+    for direction in range(2 * len(s.offset)):
+        is_near = load(s.sight.deadly, direction * WIDTH) >= 0
+        if not count_of(is_near):
             continue
-        # The faces of a single box need no look at their extent.
-        if not _is_whole(faces) and _squared_gap(faces.corners, face, place, row, height * height) > height * height:
+        axis, inward, gap = direction >> 1, 1.0 - 2 * (direction & 1), load(s.sight.gaps, direction * WIDTH)
+        scale = 1 / (root * load(s.noise.deviation, axis * WIDTH))
+        start, end = gap * scale, (gap + inward * load(s.offset, axis * WIDTH)) * scale
+        if not count_of(is_near & (start * end < CLEAR)):
             continue
-        s.gaps[axis, side], s.ahead[axis, side] = height, face
-        if faces.give[face] > 0:
-            deviation = s.deviation[axis]
-            root = min(root, max(height / (RANGE * deviation), DEVIATION * faces.give[face] * deviation))
-    for ridge in range(len(faces.tip)):
-        distance = math.sqrt(_squared_gap(faces.ridges, ridge, place, row, radius * radius))
-        root = min(root, max(distance / RANGE, faces.tip[ridge]) / spread)
-    return root
+        fill_uniform(s.chances, len(s.chances), stream)
+        met = is_near & touches(start, end, load(s.chances, 0))
+        if count_of(met):
+            normal = normals_of(load(s.chances, WIDTH), load(s.chances, 2 * WIDTH))[0]
+            moment = touching_time(start, end, normal, load(s.chances, 3 * WIDTH))
+            met &= moment <= share
+            share, own, target = where(met, moment, share), where(met, axis, own), where(met, -inward * gap, target)
+    return share, own, target
 
 
 @inlined
-def _is_whole(faces: Faces) -> bool:
-    return len(faces.axis) == 2 * faces.corners.shape[2]
-
-
-@hot
-def _aim_at(
-    faces: Faces,
-    population: Population,
-    row: int,
-    face: int,
-    share: float,
-    root: float,
-    covariance: Floats,
-    at: int,
-    s: Scratch,
+def _aim(
+    own: Lanes, target: Lanes, share: Lanes, root: Lanes, covariance: Floats, turn: Lanes, s: Scratch, stream: Stream
 ) -> None:
-    """Ends the step where the bridge first meets the face's plane. The walls on the way there still count."""
-    size, own, noise = len(s.deviation), faces.axis[face], root * math.sqrt(share * (1 - share))
-    _draw(s, population.stream)
+    """Ends steps where the bridge first meets the face's plane. The walls on the way there still count."""
+    size, width, miss = len(s.offset), root * math.sqrt(share * (1 - share)), 0 * root
+    draw(s.noise, stream)
+    correlate(s.noise)
     for axis in range(size):
-        population.rest[row, axis] = share * population.rest[row, axis] + noise * s.noise[axis]
-    target = faces.corners[face, 0, own] - population.place[row, own]
-    miss = (target - population.rest[row, own]) / s.deviation[own] ** 2
-    for axis in range(len(s.root)):
-        population.rest[row, axis] += miss * covariance[axis * size + own, at]
-    population.rest[row, own] = target
+        offset = share * load(s.offset, axis * WIDTH) + width * load(s.noise.drawn, axis * WIDTH)
+        deviation = load(s.noise.deviation, axis * WIDTH)
+        miss = where(own == axis, (target - offset) / (deviation * deviation), miss)
+        store(s.offset, axis * WIDTH, offset)
+    first = max(own, 0.0) * covariance.shape[1] + to_float(min(turn, covariance.shape[1] - 1))
+    for axis in range(size):
+        offset = load(s.offset, axis * WIDTH)
+        if len(s.noise.root):
+            offset += miss * gather(covariance[axis * size :], to_int32(first))
+        store(s.offset, axis * WIDTH, where(own == axis, target, offset))
 
 
-@hot
-def _probe_source(faces: Faces, population: Population, row: int, elapsed: float, is_free: bool, s: Scratch) -> None:
-    """A point of the bridge, or half way to a wall if there is one in between."""
-    moment, offset = uniform(population.stream), s.noise
-    noise = math.sqrt(elapsed * moment * (1 - moment)) * is_free
-    _draw(s, population.stream)
-    for axis in range(len(s.deviation)):
-        offset[axis] = moment * population.rest[row, axis] + noise * offset[axis]
-    face, share = _first_face(faces, population.place, row, offset)
-    for axis in range(len(s.deviation)):
-        population.source[row, PLACE + axis] = population.place[row, axis] + offset[axis] * (
-            share / 2 if face >= 0 else 1.0
-        )
-    population.source[row, CLOCK] = population.clock[row] + moment * elapsed
+@inlined
+def _draw_probes(faces: Faces, root: Lanes, s: Scratch, stream: Stream) -> None:
+    """Leaves in the noise a point of each bridge, whose width goes with `root`."""
+    fill_uniform(s.chances, widened(WIDTH), stream)
+    moment, drawn = load(s.chances, 0), s.noise.drawn
+    draw(s.noise, stream)
+    correlate(s.noise)
+    width = root * math.sqrt(moment * (1 - moment))
+    for at in range(0, s.offset.size, WIDTH):
+        store(drawn, at, moment * load(s.offset, at) + width * load(drawn, at))
+    store(s.each, MOMENT * WIDTH, moment)
+    store(s.each, PROBE_TRACED * WIDTH, where(may_meet(faces, s.sight.place, drawn), 1.0, 0.0))
 
 
-@hot
-def _first_face(faces: Faces, place: Floats, row: int, offset: Floats) -> tuple[int, float]:
-    """The first face that stops a ray, or -1; and the share of the ray that is free."""
-    found, share = -1, 1.0
-    for face in range(len(faces.axis)):
-        own = faces.axis[face]
-        height = (place[row, own] - faces.corners[face, 0, own]) * faces.inward[face]
-        descent = -offset[own] * faces.inward[face]
-        if not ((height > 0) & (descent > 0) & (height - SKIN < descent * share)):
-            continue
-        crossing, within = min(height / descent, 1.0), True
-        for axis in range(0 if _is_whole(faces) else place.shape[1]):
-            value = place[row, axis] + crossing * offset[axis]
-            low, high = faces.corners[face, 0, axis] - OVERLAP, faces.corners[face, 1, axis] + OVERLAP
-            within &= axis == own or low <= value <= high
-        if within:
-            found, share = face, max(height - SKIN, 0.0) / descent
-    return found, share
-
-
-@hot
-def travel(faces: Faces, population: Population, rows: Ints, stopped: Ints) -> int:
-    count = 0
-    for i in range(len(rows)):
-        row = rows[i]
-        face, share = _first_face(faces, population.place, row, population.rest[row])
-        for axis in range(population.place.shape[1]):
-            population.place[row, axis] += share * population.rest[row, axis]
-            population.rest[row, axis] *= 1 - share
-        if face >= 0 and faces.absorbs[face]:
-            population.piece[row] = face
-            for axis in range(population.place.shape[1]):
-                value = max(population.place[row, axis], faces.corners[face, 0, axis])
-                population.place[row, axis] = min(value, faces.corners[face, 1, axis])
-        elif face >= 0:
-            population.wall[row], stopped[count] = face, row
-            count += 1
-    return count
+@inlined
+def _leave_lane(faces: Faces, population: Population, walker: int, lane: int, s: Scratch) -> None:
+    """A probe goes half way to a wall if there is one in between."""
+    row, size, elapsed = unsigned(walker), len(s.ray), s.each[ELAPSED, lane]
+    for axis in range(size):
+        population.rest[row, axis] = s.offset[axis, lane]
+    population.wall[row] = int(s.each[TRACED, lane]) - 1
+    if takes_source(population, row, elapsed):
+        for axis in range(size):
+            s.ray[axis] = s.noise.drawn[unsigned(axis * WIDTH + lane)]
+        face, share = first_face(faces, population.place, walker, s.ray) if s.each[PROBE_TRACED, lane] else (-1, 1.0)
+        share = share / 2 if face >= 0 else 1.0
+        for axis in range(size):
+            population.source[row, PLACE + axis] = population.place[row, axis] + share * s.ray[axis]
+        population.source[row, CLOCK] = population.clock[row] + s.each[MOMENT, lane] * elapsed
+    advance_clock(population, row, elapsed)

@@ -3,23 +3,31 @@
 import math
 
 from mcpde.compiled import inlined
+from mcpde.lanes import Numbers, where
+from mcpde.laws import elementary
 from mcpde.laws.square import MEAN_EXIT_TIME
-from mcpde.laws.stream import Stream, normal, uniform
 
 DEVIATION = math.sqrt(MEAN_EXIT_TIME)  # per unit of step size, so that a step lasts as long as a tile's
 RANGE = 4.5  # deviations; a step reaches a wall beyond it with a chance below 1e-5
+CLEAR = 18.0  # a bridge whose heights have a larger product never touches
 
 
 @inlined
-def touches(start: float, end: float, stream: Stream) -> bool:
-    return end <= 0 or (start * end < 18 and uniform(stream) < math.exp(-2 * start * end))
+def normals_of(variate: Numbers, size_variate: Numbers) -> tuple[Numbers, Numbers]:
+    """Two standard normals, whose direction the first uniform number gives (Box and Muller, 1958)."""
+    radius = math.sqrt(-2 * elementary.log(1 - size_variate))
+    sine, cosine = elementary.sin_cos(math.tau * variate)
+    return radius * cosine, radius * sine
 
 
 @inlined
-def touching_time(start: float, end: float, stream: Stream) -> float:
+def touches(start: Numbers, end: Numbers, chance: Numbers) -> Numbers:
+    return (end <= 0) | (chance < elementary.exp(-2 * max(start * end, 0.0)))
+
+
+@inlined
+def touching_time(start: Numbers, end: Numbers, normal: Numbers, chance: Numbers) -> Numbers:
     """The share of the step before the first touch. Its odds are inverse Gaussian (Michael et al., 1976)."""
-    product, chi = start * abs(end), normal(stream) ** 2
+    product, chi = start * abs(end), normal * normal
     root = product + chi / 2 + math.sqrt(chi * (product + chi / 4))
-    if uniform(stream) * (root + product) <= root:
-        return start * start / (start * start + root)
-    return root / (root + end * end)
+    return where(chance * (root + product) <= root, start * start / (start * start + root), root / (root + end * end))

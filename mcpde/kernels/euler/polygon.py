@@ -1,29 +1,49 @@
-"""Euler steps in a polygon."""
+"""Euler steps in a polygon. They are drawn in lanes, which only those that may touch a wall leave."""
 
 import math
 
+import numpy as np
+
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.plane.edge_tree import edge_coordinates, nearest_edge, squared_distance
-from mcpde.kernels.euler.bridge import DEVIATION, RANGE, touches, touching_time
-from mcpde.kernels.frozen.population import Population, Sizes, advance_clock, step_size, takes_source
+from mcpde.kernels.euler.bridge import CLEAR, DEVIATION, RANGE, normals_of, touches, touching_time
+from mcpde.kernels.frozen.population import (
+    Population,
+    Sizes,
+    advance_clock,
+    first_of,
+    lanes_from,
+    step_size,
+    takes_source,
+)
 from mcpde.kernels.frozen.walls import (
+    Edge,
     Local,
+    Search,
     Walls,
     absorb,
     axes_along,
-    edge_within,
-    edges_within,
     first_wall,
     freeze,
+    list_near,
+    listed,
+    nearest_edges,
     probe_source,
+    seen_from,
     variance_across,
 )
-from mcpde.laws import elementary
+from mcpde.lanes import WIDTH, Lanes, count_of, gather, store, where
 from mcpde.laws.stream import Stream, normal, normal_pair, uniform
 
 # Two edges count as one wall if their directions have a larger cosine: for any two, and for two of one curve.
 PARALLEL, NOT_OPPOSITE = 0.9, -0.5
+# The rows of the numbers that leave the lanes.
+DX, DY, ROOT, CLEARANCE, IS_TESTED, XX, XY, YY = range(8)
+
+
+def new_steps() -> Floats:
+    return np.empty((YY + 1, WIDTH))
 
 
 @hot
@@ -34,68 +54,75 @@ def propose(
     rows: Ints,
     covariance: Floats,
     drift: Floats,
-    stack: Ints,
-    near: Ints,
+    search: Search,
+    steps: Floats,
 ) -> int:
-    stream = population.stream
-    for i in range(len(rows)):
-        row, local = rows[i], freeze(covariance, drift, i)
-        if not local.spread > 0:
-            return i
-        x, y, left = (
-            population.place[row, 0],
-            population.place[row, 1],
-            population.deadline[row] - population.clock[row],
-        )
+    for i in range(0, len(rows), WIDTH):
+        turn, row = lanes_from(rows, i)
+        local = freeze(covariance, drift, turn)
+        if count_of(~(local.spread > 0)):
+            return i + first_of(~(local.spread > 0))
+        x, y = gather(population.place, 2 * row), gather(population.place, 2 * row + 1)
+        left = gather(population.deadline, row) - gather(population.clock, row)
         root = min(DEVIATION * step_size(sizes, population, row, local.spread, local.speed), math.sqrt(left))
-        radius, count = (RANGE + local.speed * root) * root * local.spread, 0
-        if edge_within(walls, population, row, radius, stack) >= 0:
-            count = edges_within(walls, x, y, radius, stack, near)
-            for k in range(count):
-                root = min(root, _room(walls, near[k], x, y, local))
+        radius = (RANGE + local.speed * root) * root * local.spread
+        clearance = nearest_edges(walls, x, y, gather(population.clearance, row), radius, search)[1]
+        for position in range(list_near(walls, x, y, clearance, radius, search)):
+            root = min(root, _room(listed(walls, search, position), x, y, local))
 
-        elapsed = root * root
-        u, v = _led_pair(population.variates[0, i], population.variates[1, i])
-        ux, uy, vx, vy = axes_along(local, 1.0, 0.0)
-        dx = root * (u * ux + v * vx) + elapsed * local.drift_x
-        dy = root * v * vy + elapsed * local.drift_y
-        hit, share = -1, 1.0
-        if count:
-            hit, share, dx, dy = _first_touch(walls, x, y, dx, dy, root, local, near[:count], stack, stream)
-        if takes_source(population, row, share * elapsed):
-            moment = uniform(stream)
-            u, v = normal_pair(stream)
-            noise = root * math.sqrt(moment * (1 - moment)) if hit < 0 else 0.0
-            offset = moment * dx + noise * (u * ux + v * vx), moment * dy + noise * (u * uy + v * vy)
-            probe_source(walls, population, row, *offset, moment * share * elapsed, stack)
-        advance_clock(population, row, share * elapsed)
-        population.rest[row, 0], population.rest[row, 1] = dx, dy
-        if hit >= 0:
-            absorb(walls.tree.lines, population, row, hit, x + dx, y + dy)
+        u, v = normals_of(gather(population.variates[0], turn), gather(population.variates[1], turn))
+        ux, _, vx, vy = axes_along(local, 1.0, 0.0)
+        store(steps[DX], 0, root * (u * ux + v * vx + root * local.drift_x))
+        store(steps[DY], 0, root * (v * vy + root * local.drift_y))
+        store(steps[ROOT], 0, root)
+        store(steps[CLEARANCE], 0, clearance)
+        store(steps[IS_TESTED], 0, where(clearance <= (RANGE + local.speed * root) * root * local.spread, 1.0, 0.0))
+        store(steps[XX], 0, local.xx)
+        store(steps[XY], 0, local.xy)
+        store(steps[YY], 0, local.yy)
+        for lane in range(min(WIDTH, len(rows) - i)):
+            _leave_lane(walls, population, rows[i + lane], steps, lane, search)
     return -1
 
 
 @inlined
-def _led_pair(variate: float, size_variate: float) -> tuple[float, float]:
-    radius = math.sqrt(-2 * elementary.log(1 - size_variate))
-    sine, cosine = elementary.sin_cos(math.tau * variate)
-    return radius * cosine, radius * sine
+def _leave_lane(walls: Walls, population: Population, walker: int, steps: Floats, lane: int, search: Search) -> None:
+    row, stream, root = unsigned(walker), population.stream, steps[ROOT, lane]
+    x, y, xx, xy, yy = (
+        population.place[row, 0],
+        population.place[row, 1],
+        steps[XX, lane],
+        steps[XY, lane],
+        steps[YY, lane],
+    )
+    local = Local(xx, xy, yy, xx * yy - xy * xy, 0.0, 0.0, 0.0, 0.0)  # only its covariance is read
+    hit, share, dx, dy = -1, 1.0, steps[DX, lane], steps[DY, lane]
+    population.clearance[row] = steps[CLEARANCE, lane]
+    if steps[IS_TESTED, lane]:
+        near = search.near[lane, : search.counts[lane]]
+        hit, share, dx, dy = _first_touch(walls, x, y, dx, dy, root, local, near, search.stack, stream)
+    elapsed = share * root * root
+    if takes_source(population, row, elapsed):
+        moment = uniform(stream)
+        u, v = normal_pair(stream)
+        ux, uy, vx, vy = axes_along(local, 1.0, 0.0)
+        noise = root * math.sqrt(moment * (1 - moment)) if hit < 0 else 0.0
+        offset = moment * dx + noise * (u * ux + v * vx), moment * dy + noise * (u * uy + v * vy)
+        probe_source(walls, population, walker, *offset, moment * elapsed, search.stack)
+    advance_clock(population, row, elapsed)
+    population.rest[row, 0], population.rest[row, 1] = dx, dy
+    if hit >= 0:
+        absorb(walls.tree.lines, population, walker, hit, x + dx, y + dy)
 
 
 @inlined
-def _room(walls: Walls, edge: int, x: float, y: float, local: Local) -> float:
+def _room(edge: Edge, x: Lanes, y: Lanes, local: Local) -> Lanes:
     """The largest deviation that keeps a step clear of the edge's singular ends, and of a deep Robin overshoot."""
-    lines = walls.tree.lines
-    room, (along, height) = math.inf, edge_coordinates(lines, edge, x, y)
-    for end in range(2):
-        if walls.tip[edge, end] < math.inf:
-            distance = math.sqrt((along - end * lines[edge, 4]) ** 2 + height * height)
-            room = min(room, max(distance / RANGE, walls.tip[edge, end]) / local.spread)
-    if 0 < walls.give[edge] < math.inf and height > 0:
-        across = math.sqrt(variance_across(local, lines, edge))
-        gap = math.sqrt(squared_distance(lines, edge, x, y)) / local.spread
-        room = min(room, max(gap / RANGE, DEVIATION * walls.give[edge] * across))
-    return room
+    (along, height, square), scale = seen_from(edge, x, y), 1 / local.spread
+    first, last = along * along + height * height, (along - edge.length) * (along - edge.length) + height * height
+    room = min(max(math.sqrt(first) / RANGE, edge.first_tip), max(math.sqrt(last) / RANGE, edge.last_tip)) * scale
+    overshoot = DEVIATION * edge.give * math.sqrt(variance_across(local, edge.cos, edge.sin))
+    return where((edge.give > 0) & (height > 0), min(room, max(math.sqrt(square) * scale / RANGE, overshoot)), room)
 
 
 @inlined
@@ -122,11 +149,11 @@ def _first_touch(
         if edge < 0:
             break
         cos, sin = lines[edge, 2], lines[edge, 3]
-        across, height = math.sqrt(variance_across(local, lines, edge)), edge_coordinates(lines, edge, x, y)[1]
+        across, height = math.sqrt(variance_across(local, cos, sin)), edge_coordinates(lines, edge, x, y)[1]
         start, end = height / (across * root), (height + dy * cos - dx * sin) / (across * root)
-        if not touches(start, end, stream):
+        if start * end >= CLEAR or not touches(start, end, uniform(stream)):
             continue
-        share = touching_time(start, end, stream)
+        share = touching_time(start, end, normal(stream), uniform(stream))
         ux, uy, vx, vy = axes_along(local, cos, sin)
         u = root * math.sqrt(share * (1 - share)) * normal(stream)
         v = -root * (start + share * (end - start))

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from mcpde.arrays import Floats, Ints
 from mcpde.kernels.frozen.population import Population
 from mcpde.kernels.frozen.stepper import SUPPORTED, Stepper
@@ -26,10 +24,10 @@ class Frozen(Stepper):
         self.exit_times = exit_time_table()
 
     def propose(self, population: Population, rows: Ints, covariance: Floats, drift: Floats) -> int:
-        from mcpde.kernels.frozen import tiles, walls
+        from mcpde.kernels.frozen import exits, tiles, walls
 
-        scratch = walls.new_stack(), np.empty(len(self.walls.absorbs), np.int64)
-        return tiles.propose(self.walls, self.sizes, self.exit_times, population, rows, covariance, drift, *scratch)
+        scratch = walls.new_search(self.walls), tiles.new_tiles(), exits.new_squares(self.exit_times)
+        return tiles.propose(self.walls, self.sizes, population, rows, covariance, drift, *scratch)
 
     def travel(self, population: Population, rows: Ints, stopped: Ints) -> int:
         from mcpde.kernels.frozen import walls

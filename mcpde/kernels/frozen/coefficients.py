@@ -1,20 +1,20 @@
 """The covariance and the drift at a batch of places, in working coordinates and with a place to a column."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError, format_point
+from mcpde.kernels.frozen.program import Program
+from mcpde.problem.derivatives import derivative, plus, times
 from mcpde.problem.formula import Formula, axis_names
 from mcpde.problem.process import Process
 
-if TYPE_CHECKING:
-    from mcpde.kernels.frozen.program import Program
-
 SHIFT = 1e-6  # of the domain's extent, for a difference quotient
 ABRUPT = 1e-2  # a relative change over that shift which suggests that it has left the domain
+MOST_PRODUCTS = 4096  # in a sigma times its transpose, beyond which NumPy is as quick
 
 Values = Mapping[tuple[int, int], Floats]
 
@@ -45,13 +45,13 @@ class Coefficients:
             for axis in formula.axes
             if self.diffusion.scalar or axis == entry[1]
         ]
-        self._program = self._compiled()
         origin = np.zeros((1, size))
         self._fixed_covariance = self._fixed_drift = None
         if not self.diffusion.varies:
             self._fixed_covariance = self.covariance(origin, origin[:, 0])
         if not (self._slopes or process.advection.varies):
             self._fixed_drift = process.constant_drift.reshape(-1, 1).copy()
+        self.program = self._compiled()
 
     def covariance(self, place: Floats, clock: Floats) -> Floats:
         if self._fixed_covariance is not None:
@@ -63,12 +63,8 @@ class Coefficients:
         covariance, drift = self._fixed_covariance, self._fixed_drift
         if covariance is not None and drift is not None:
             return covariance, drift
-        if self._program and (table := self._program(self._inputs(place, clock))) is not None:
-            values: Values = dict(zip(self.diffusion.formulas, table[place.shape[1] :], strict=True))
-            return (
-                self._covariance(values, len(place)) if covariance is None else covariance,
-                self._velocity @ table[: place.shape[1]] if drift is None else drift,
-            )
+        if self.program and (table := self.program(place, clock)) is not None:
+            return self.parts_of(table)
         columns, time = self._user(place, clock)
         values = self._values(columns, time) if covariance is None else {}
         if covariance is None:
@@ -80,33 +76,53 @@ class Coefficients:
             drift = self._velocity @ drift
         return covariance, drift
 
+    def parts_of(self, table: Floats) -> tuple[Floats, Floats]:
+        """The covariance and the drift, from the program's results."""
+        covariance, drift = self._fixed_covariance, self._fixed_drift
+        first = self.process.dimension * (drift is None)
+        return table[first:] if covariance is None else covariance, table[:first] if drift is None else drift
+
     def refuse(self, place: Floats, clock: float) -> NoReturn:
         """For a place where a step found no square root of the covariance."""
         self.process.covariance(place[None], clock)
         where = format_point(self.frame.to_user(place))
         raise InputError(f"{self.diffusion.key}: the diffusivity is singular at {where}; it must be positive definite")
 
-    def _compiled(self) -> "Program | None":
-        """For the drift of the Itô form, and then the diffusion's formulas."""
-        from mcpde.kernels.frozen.program import Program
-        from mcpde.problem.derivatives import derivative, plus
-
+    def _compiled(self) -> Program | None:
+        """For the drift of the Itô form and then the covariance, where they vary."""
         drift, entries, size = self.process.advection.formulas, self.diffusion.formulas, self.process.dimension
         if any(formula.is_function for formula in (*drift, *entries.values())):
             return None
-        trees, names = [formula.tree for formula in drift], axis_names(size)
-        for row, axis, entry in self._slopes:
-            trees[row] = plus(trees[row], derivative(entries[entry].tree, {n for n in names if names[n] == axis}))
+        trees, names, units = [formula.tree for formula in drift], axis_names(size), self.process.units
+        working = [*{axis: name for name, axis in names.items()}.items()]
+        place = _product(self.frame.inverse, [name for _, name in sorted(working)])
+        time = plus(float(units.start_time), times(float(units.direction * self.frame.duration_unit), "t"))
+        variables = [*map(plus, place, self.frame.centre.tolist())]
+        variables.append(times(0.5, plus(time, ("abs", time))) if self._uses_time else 0.0)
         try:
-            return Program([*trees, *(formula.tree for formula in entries.values())], size)
+            for row, axis, entry in self._slopes:
+                trees[row] = plus(trees[row], derivative(entries[entry].tree, {n for n in names if names[n] == axis}))
+            trees = _product(self._velocity, trees) if self._fixed_drift is None else []
+            return Program(trees + (self._covariance_trees() if self.diffusion.varies else []), size, variables)
         except (NotImplementedError, RecursionError):
             return None
 
-    def _inputs(self, place: Floats, clock: Floats) -> Floats:
-        inputs = np.empty((place.shape[1] + 1, len(place)))
-        inputs[:-1] = self.frame.inverse @ place.T + self.frame.centre[:, None]
-        inputs[-1] = self.process.units.time(clock) if self._uses_time else 0.0
-        return inputs
+    def _covariance_trees(self) -> list[Any]:
+        diffusion, axes = self.diffusion, range(self.process.dimension)
+        entry = {at: formula.tree for at, formula in diffusion.formulas.items()}
+        if diffusion.diagonal:
+            given = [entry[axis, axis] for axis in ([0] if diffusion.scalar else axes)]
+            given = [times(2.0 if diffusion.divergence_form else tree, tree) for tree in given]
+        elif diffusion.divergence_form:
+            given = [times(2.0, entry[i, j]) for i in axes for j in axes]
+        elif len(entry) * len(axes) <= MOST_PRODUCTS:
+            columns = range(diffusion.columns)
+            given = [plus(*(times(entry[i, k], entry[j, k]) for k in columns)) for i in axes for j in axes]
+        else:
+            raise NotImplementedError
+        if self._transform.shape[1] > 1:
+            return _product(self._transform, given)
+        return [times(scale, given[row % len(given)]) for row, scale in enumerate(self._transform[:, 0].tolist())]
 
     def _user(self, place: Floats, clock: Floats) -> tuple[list[Floats], Floats | float]:
         columns = [self.frame.coordinate(place, axis) for axis in range(place.shape[1])]
@@ -138,3 +154,9 @@ class Coefficients:
             outside = ~self.process.space.contains(self.frame.to_working(np.column_stack(moved)))
             moved[axis][outside] = here[outside] + back
         return (self._evaluate(formula, moved, time) - values[entry]) / np.where(moved[axis] < here, -shift, shift)
+
+
+def _product(matrix: Any, trees: list[Any]) -> list[Any]:
+    return [
+        plus(*(times(entry, tree) for entry, tree in zip(row, trees, strict=True) if entry)) for row in matrix.tolist()
+    ]

@@ -82,14 +82,14 @@ def steepest_points(coefficients: Coefficients, start: Floats, end: Floats, cloc
 class Watch:
     """Looks for jumps that the survey missed, such as a small inclusion, between the places that walkers visit."""
 
-    def __init__(self, coefficients: Coefficients, slope: float, rate: float) -> None:
-        self.coefficients, self.slope, self.rate = coefficients, slope, rate
+    def __init__(self, coefficients: Coefficients, slope: float, rate: float, count: int) -> None:
+        self.coefficients, self.slope, self.rate, self.count = coefficients, slope, rate, count
         self.last = np.empty((0, 0))
 
     def see(self, rows: Ints, place: Floats, clock: Floats, covariance: Floats) -> None:
         size = place.shape[1]
         if not self.last.size:
-            self.last = np.full((rows.max() + 1, size + 1 + len(covariance)), np.nan)  # which nothing exceeds
+            self.last = np.full((self.count, size + 1 + len(covariance)), np.nan)  # which nothing exceeds
         found, before = np.empty(MOST_SUSPECTS, np.int64), np.empty((MOST_SUSPECTS, size))
         if count := _suspects(self.last, rows, place, clock, covariance, self.slope, self.rate, found, before):
             steepest_points(self.coefficients, before[:count], place[found[:count]], clock[found[:count]])

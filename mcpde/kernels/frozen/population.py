@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import by_reference, hot, inlined
+from mcpde.lanes import WIDTH, Lanes, count_of, first_lanes, gather, load, to_int32
 from mcpde.laws.stream import Stream, uniform
 
 SKIN = 1e-12  # walkers stop this far short of a wall, so that rounding never puts one beyond it
@@ -16,11 +17,26 @@ BIOT = 0.5  # the same as PECLET for a Robin wall's rate, times the depth by whi
 OVERLAP = 1e-13  # walls count as this much wider, so that no ray slips through a corner
 TIP = 0.15  # the share of a step that is left at a singular corner, at coarseness 1
 SINGULAR = 1e-13  # a pivot below this share of its diagonal entry
+LANES = np.arange(WIDTH)
 
 # The columns of a walker's probe. Its place follows them.
 MASS, CLOCK, PIECE, PLACE = range(4)
 
 
+@by_reference
+class Pairs(NamedTuple):
+    """Walkers with steps of two lengths, driven by one Brownian path. The one behind in time takes the next step."""
+
+    partner: Ints  # or -1
+    stride: Floats  # a factor on the length of its steps
+    ahead: Floats  # for how long beyond its clock the partner has drawn the path,
+    known: Floats  # (n, d): and how far the path has gone by then
+
+
+UNPAIRED = Pairs(np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty((0, 0)))
+
+
+@by_reference
 class Population(NamedTuple):
     """Changed in place. An array that the problem does not need is empty."""
 
@@ -32,14 +48,16 @@ class Population(NamedTuple):
     piece: Ints  # that absorbed the walker
     weight: Floats
     rest: Floats  # what is left of its step
-    wall: Ints  # the reflecting piece that it has come up against
+    wall: Ints  # the reflecting piece that it has come up against; in boxes, -1 for a step that meets none
     clearance: Floats  # no wall is nearer
     source: Floats
     flux: Floats
-    place_probes: bool  # False if the source is the same everywhere
+    place_probes: np.bool  # False if the source is the same everywhere
     stream: Stream
+    pairs: Pairs = UNPAIRED
 
 
+@by_reference
 class Sizes(NamedTuple):
     """The limits of a step. Each is in proportion to the coarseness, so that no part of the bias can hide from it."""
 
@@ -68,18 +86,38 @@ def overshoots(sizes: Sizes, absorbs: Bools, leak: Floats) -> Floats:
 
 
 @inlined
-def step_size(sizes: Sizes, population: Population, row: int, spread: float, speed: float) -> float:
+def lanes_from(rows: Ints, first: int) -> tuple[Lanes, Lanes]:
+    """Some positions among the rows, and those rows. Idle lanes repeat the last."""
+    turn = min(load(LANES, 0) + first, len(rows) - 1)
+    return turn, gather(rows, turn)
+
+
+@inlined
+def first_of(mask: Lanes) -> int:
+    lane = 0
+    while not count_of(mask & first_lanes(lane + 1)):
+        lane += 1
+    return lane
+
+
+@inlined
+def entries(table: Floats, line: int, turn: Lanes) -> Lanes:
+    """Of a table of coefficients, which has a single column if they do not vary."""
+    return gather(table, min(turn, table.shape[1] - 1) + line * table.shape[1])
+
+
+@inlined
+def step_size(sizes: Sizes, population: Population, row: Lanes, spread: Lanes, speed: Lanes) -> Lanes:
     """In units of the diffusion, whose largest standard deviation after unit time is `spread`; so is `speed`."""
-    cell = 0
-    if sizes.across > 1:
-        for axis in range(len(sizes.low)):
-            index = int((population.place[row, axis] - sizes.low[axis]) * sizes.cells_per_unit[axis])
-            cell = cell * sizes.across + min(max(index, 0), sizes.across - 1)
-    length = sizes.lengths[cell]
+    cell, size = 0 * spread, len(sizes.low)
+    for axis in range(size if sizes.across > 1 else 0):
+        index = (gather(population.place, row * size + axis) - sizes.low[axis]) * sizes.cells_per_unit[axis]
+        cell = cell * sizes.across + min(max(0.0, np.floor(index)), sizes.across - 1.0)
+    length = gather(sizes.lengths, to_int32(cell))
     if len(population.reach):
-        length = min(length, population.reach[row] * min(sizes.coarseness, 1.0))
+        length = min(length, gather(population.reach, row) * min(sizes.coarseness, 1.0))
     drifting = max(PECLET / speed, math.sqrt(CREEP / (speed * spread)))
-    return min(length / spread, sizes.root_duration, drifting * sizes.coarseness)
+    return min(min(length / spread, sizes.root_duration), drifting * sizes.coarseness)
 
 
 @inlined
@@ -102,7 +140,7 @@ def takes_source(population: Population, row: int, elapsed: float) -> bool:
         return False
     mass = population.weight[row] * elapsed
     population.source[row, MASS] += mass
-    return population.place_probes and uniform(population.stream) * population.source[row, MASS] < mass
+    return bool(population.place_probes) and uniform(population.stream) * population.source[row, MASS] < mass
 
 
 @hot
@@ -156,4 +194,18 @@ def keep_walking(population: Population, rows: Ints) -> int:
         row = rows[i]
         rows[count] = row
         count += (population.piece[row] < 0) & (population.clock[row] < population.deadline[row])
+    return count
+
+
+@hot
+def take_turns(population: Population, rows: Ints, due: Ints) -> int:
+    """Lists and counts the rows that step next. One whose partner was absorbed stops once it has caught up."""
+    pairs, count = population.pairs, 0
+    for i in range(len(rows)):
+        row = due[count] = rows[i]
+        other = pairs.partner[row] if len(pairs.partner) else -1
+        if other < 0 or pairs.ahead[row] > 0:
+            count += 1
+        elif pairs.ahead[other] == 0 and population.piece[other] < 0:
+            count += (row < other) | (population.clock[other] >= population.deadline[other])
     return count

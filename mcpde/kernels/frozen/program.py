@@ -5,38 +5,56 @@ The last walkers of a batch are few, and NumPy's cost for each operation would t
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot
-from mcpde.lanes import WIDTH, load, store, where
+from mcpde.compiled import by_reference, hot, inlined, unsigned
+from mcpde.lanes import WIDTH, count_of, load, store, where
 from mcpde.laws import elementary
 from mcpde.problem.formula import axis_names
 
 BLOCK = 8 * WIDTH  # places at a time, so that the registers stay in the cache
 HIGHEST_POWER = 16
+FEW_TURNS = 1e3  # up to here, a sine in lanes is good to 1e-13
 NAMES = ("Add", "Sub", "Mult", "Div", "sqrt", "abs", "exp", "sin", "cos", "log", "tanh", "Pow")
 ADD, SUB, MULT, DIV, SQRT, ABS, EXP, SIN, COS, LOG, TANH, POW = range(len(NAMES))
 
 
-class Program:
-    """The first registers hold the coordinates and the time. Raises NotImplementedError for what it cannot run."""
+@by_reference
+class Code(NamedTuple):
+    steps: Ints  # each row: an operation, the registers of its two operands, and that of its result
+    outputs: Ints
+    registers: Floats  # the first hold the coordinates and the clock
 
-    def __init__(self, trees: Sequence[Any], dimension: int) -> None:
+
+class Program:
+    """Raises NotImplementedError for what it cannot run.
+
+    `variables` has a tree for each coordinate and the time that the other trees speak of, in terms of those given.
+    """
+
+    def __init__(self, trees: Sequence[Any], dimension: int, variables: Sequence[Any] = ()) -> None:
         self._inputs, self._axes = dimension + 1, axis_names(dimension) | {"t": dimension}
         self._registers: dict[Any, int] = {}
-        self._outputs = np.array([self._register(tree) for tree in trees])
+        if moved := [self._register(tree) for tree in variables]:
+            self._axes = {name: moved[axis] for name, axis in self._axes.items()}
+        self._outputs = np.array([self._register(tree) for tree in trees], np.int64)
         steps = [(*key, at) for key, at in self._registers.items() if isinstance(key, tuple)]
         self._steps = np.array(steps, np.int64).reshape(-1, 4)
         numbers = [key if isinstance(key, float) else 0.0 for key in self._registers]
         self._initial = np.r_[np.zeros(self._inputs), numbers].repeat(BLOCK)
 
-    def __call__(self, inputs: Floats) -> Floats | None:
-        """A row for each tree, from one for each coordinate and the time. None if a value is not finite."""
-        found = np.empty((len(self._outputs), inputs.shape[1]))
-        return found if _run(self._steps, self._outputs, self._initial.copy(), inputs, found) else None
+    def __call__(self, place: Floats, clock: Floats) -> Floats | None:
+        """A row for each tree, and a column for each place. None if a value is not finite."""
+        code, found = self.ready(len(place))
+        place, clock = (np.require(given, float, ["C", "W"]) for given in (place, clock))
+        return found if run(code, place, clock, np.arange(len(place)), found) else None
+
+    def ready(self, count: int) -> tuple[Code, Floats]:
+        """What `run` needs for so many places, and no other thread may use."""
+        return Code(self._steps, self._outputs, self._initial.copy()), np.empty((len(self._outputs), count))
 
     def _register(self, tree: Any) -> int:
         match tree:
@@ -65,36 +83,49 @@ class Program:
 
 
 @hot
-def _run(steps: Ints, outputs: Ints, registers: Floats, inputs: Floats, found: Floats) -> bool:
-    is_finite = True
-    for first in range(0, inputs.shape[1], BLOCK):
-        count = min(BLOCK, inputs.shape[1] - first)
-        for row in range(len(inputs)):
+def run(code: Code, place: Floats, clock: Floats, rows: Ints, found: Floats) -> bool:
+    """Fills a column of `found` for each of the rows. Returns whether all values are finite."""
+    is_finite, size, registers = True, place.shape[1], code.registers
+    for first in range(0, len(rows), BLOCK):
+        count = min(BLOCK, len(rows) - first)
+        for i in range(count):
+            row = unsigned(rows[unsigned(first + i)])
+            for axis in range(size):
+                registers[unsigned(axis * BLOCK + i)] = place[row, axis]
+            registers[unsigned(size * BLOCK + i)] = clock[row]
+        for step in range(len(code.steps)):
+            one, other, to = code.steps[step, 1] * BLOCK, code.steps[step, 2] * BLOCK, code.steps[step, 3] * BLOCK
+            _apply(code.steps[step, 0], registers, one, other, to, count)
+        for output in range(len(code.outputs)):
+            values, into = registers[code.outputs[output] * BLOCK :], found[output, first:]
             for i in range(count):
-                registers[row * BLOCK + i] = inputs[row, first + i]
-        for step in range(len(steps)):
-            code, one, other, to = (
-                steps[step, 0],
-                steps[step, 1] * BLOCK,
-                steps[step, 2] * BLOCK,
-                steps[step, 3] * BLOCK,
-            )
-            for i in range(0, count if code <= EXP else 0, WIDTH):
-                x, y = load(registers, one + i), load(registers, other + i)
-                if code <= MULT:
-                    z = x * y if code == MULT else x + y if code == ADD else x - y
-                elif code <= ABS:
-                    z = x / y if code == DIV else math.sqrt(x) if code == SQRT else abs(x)
-                else:
-                    z = where(x < 700.0, elementary.exp(x), x * math.inf)
-                store(registers, to + i, z)
-            for i in range(count if code > EXP else 0):
-                registers[to + i] = _scalar(code, registers[one + i], registers[other + i])
-        for row in range(len(outputs)):
-            for i in range(count):
-                found[row, first + i] = value = registers[outputs[row] * BLOCK + i]
-                is_finite &= abs(value) < math.inf
+                into[i] = values[i]
+                is_finite &= abs(values[i]) < math.inf
     return is_finite
+
+
+@inlined
+def _apply(operation: int, registers: Floats, one: int, other: int, to: int, count: int) -> None:
+    if operation <= MULT:  # nearly all are, so these choose outside their loops
+        for i in range(0, count if operation == MULT else 0, WIDTH):
+            store(registers, to + i, load(registers, one + i) * load(registers, other + i))
+        for i in range(0, count if operation != MULT else 0, WIDTH):
+            store(registers, to + i, load(registers, one + i) + load(registers, other + i) * (1.0 - 2 * operation))
+        return
+    for i in range(0, count, WIDTH):
+        x = load(registers, one + i)
+        if operation <= ABS:
+            z = x / load(registers, other + i) if operation == DIV else math.sqrt(x) if operation == SQRT else abs(x)
+        elif operation == EXP:
+            z = where(x < 700.0, elementary.exp(x), x * math.inf)
+        elif operation <= COS and not count_of(abs(x) > FEW_TURNS):
+            sine, cosine = elementary.sin_cos(x)
+            z = sine if operation == SIN else cosine
+        else:
+            for lane in range(i, min(i + WIDTH, count)):
+                registers[to + lane] = _scalar(operation, registers[one + lane], registers[other + lane])
+            continue
+        store(registers, to + i, z)
 
 
 @hot

@@ -8,7 +8,19 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.errors import McpdeError, format_point
-from mcpde.kernels.frozen.population import CLOCK, MASS, PIECE, PLACE, Population, Sizes, keep_walking, mirror
+from mcpde.kernels.frozen.population import (
+    CLOCK,
+    MASS,
+    PIECE,
+    PLACE,
+    UNPAIRED,
+    Pairs,
+    Population,
+    Sizes,
+    keep_walking,
+    mirror,
+    take_turns,
+)
 from mcpde.laws.square import MEAN_EXIT_TIME
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Kernel, Moves, Probes, Walkers
@@ -54,26 +66,41 @@ class Stepper(Kernel):
     def travel(self, population: Population, rows: Ints, stopped: Ints) -> int:
         """Moves each row by `rest` as far as a wall. Lists in `stopped` those at one that reflects, and counts them."""
 
+    def march(self, population: Population, steps: int) -> int:
+        """Takes up to so many steps without a return to Python, if it can. Returns their number."""
+        return 0
+
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
+        return self.move(walkers, generator, STEPS_PER_MOVE if walkers.reach is None else 1)
+
+    def move(self, walkers: Walkers, generator: np.random.Generator, steps: int, pairs: Pairs = UNPAIRED) -> Moves:
+        """Only Euler steps in boxes take `pairs`, which they change in place."""
         from mcpde.kernels.frozen.jumps import Watch
         from mcpde.kernels.frozen.variates import deal_variates
 
-        population, features = self.population_of(walkers, generator), self.process.features
-        watch = Watch(self.coefficients, self.survey.slope, self.survey.rate)
-        rows = np.arange(len(population.place))
-        for number in range(STEPS_PER_MOVE if walkers.reach is None else 1):
-            rows = rows[: keep_walking(population, rows)]
+        population, features = self.population_of(walkers, generator)._replace(pairs=pairs), self.process.features
+        walking, watched, number = np.arange(len(population.place)), self.watched * (walkers.reach is None), 0
+        watch = Watch(self.coefficients, self.survey.slope, self.survey.rate, len(walking))
+        while number < steps:
+            if number >= watched and (marched := self.march(population, steps - number)):
+                number += marched
+                continue
+            rows = walking = walking[: keep_walking(population, walking)]
+            if pairs is not UNPAIRED:
+                rows = np.empty_like(walking)
+                rows = rows[: take_turns(population, walking, rows)]
             if not len(rows):
                 break
             if "polygon" in features:
-                rows = deal_variates(population, rows, walkers, self.process.space.bounds)
+                rows = walking = deal_variates(population, rows, walkers, self.process.space.bounds)
             place, clock = population.place.take(rows, axis=0), population.clock.take(rows)
             covariance, drift = self.coefficients.at(place, clock)
             if (faulty := self.propose(population, rows, covariance, drift)) >= 0:
                 self.coefficients.refuse(place[faulty], clock[faulty])
-            if number < self.watched and walkers.reach is None:
+            if number < watched:
                 watch.see(rows, place, clock, covariance)
             self._follow(population, rows)
+            number += 1
         return Moves(
             population.place,
             population.piece,
@@ -125,7 +152,7 @@ class Stepper(Kernel):
             np.zeros(count),
             np.zeros((count * ("source" in features), PLACE + size)),
             np.zeros((count * ("flux" in features), PLACE + size)),
-            not self.process.uniform_source,
+            np.bool(not self.process.uniform_source),
             new_stream(generator),
         )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import by_reference, hot, inlined
 from mcpde.geometry.plane.edge_tree import (
     STACK,
     EdgeTree,
@@ -14,20 +14,21 @@ from mcpde.geometry.plane.edge_tree import (
     gather_edges,
     leaf_range,
     nearest_edge,
-    squared_distance,
 )
 from mcpde.kernels.frozen.population import (
     CLOCK,
+    LANES,
     OVERLAP,
     PLACE,
     SINGULAR,
     SKIN,
     Population,
     Sizes,
-    column,
+    entries,
     overshoots,
     tips,
 )
+from mcpde.lanes import WIDTH, Lanes, Numbers, count_of, gather, gather_rows, load, store, to_int32, where
 from mcpde.problem.outline import Outline
 from mcpde.problem.process import Process
 from mcpde.tiling.corners import find_corners
@@ -37,12 +38,33 @@ GENTLE = 0.45  # radians
 BLUNT = 1.1 * math.pi  # at a corner that opens no wider, the solution is all but smooth
 
 
+@by_reference
 class Walls(NamedTuple):
     tree: EdgeTree
     absorbs: Bools
-    give: Floats  # how far a step may overshoot each edge, over the variance across it
-    tip: Floats  # (edges, 2): steps shrink towards each end of an edge down to this length, which may be infinite
+    table: Floats  # a row for each edge, with the fields of an Edge
     curve: Ints  # the same for edges that follow each other with only gentle turns
+
+
+class Edge(NamedTuple):
+    x: Numbers
+    y: Numbers
+    cos: Numbers
+    sin: Numbers
+    length: Numbers
+    first_tip: Numbers  # steps shrink towards each end down to this length, which may be infinite
+    last_tip: Numbers
+    give: Numbers  # how far a step may overshoot it, over the variance across it
+
+
+@by_reference
+class Search(NamedTuple):
+    """Scratch for one set of lanes."""
+
+    stack: Ints
+    each: Floats  # (4, WIDTH): numbers that leave the lanes
+    near: Ints  # (WIDTH, edges): those near each walker, if there are more than FEW
+    counts: Ints
 
 
 def build_walls(process: Process, sizes: Sizes, leak: Floats) -> Walls:
@@ -52,47 +74,51 @@ def build_walls(process: Process, sizes: Sizes, leak: Floats) -> Walls:
     mixed = absorbs != absorbs[corners.before]
     tip = np.where(mixed | (corners.opening > BLUNT), tips(sizes, mixed & (corners.opening > BLUNT)), np.inf)
     turns = (np.abs(corners.opening - math.pi) > GENTLE) | (corners.before != np.arange(len(tip)) - 1)
-    tip = np.column_stack([tip, tip[corners.after]])
-    return Walls(tree, absorbs, overshoots(sizes, absorbs, leak), tip, np.cumsum(turns))
+    table = np.column_stack([tree.lines, tip, tip[corners.after], overshoots(sizes, absorbs, leak)])
+    return Walls(tree, absorbs, np.ascontiguousarray(table), np.cumsum(turns))
 
 
 def new_stack() -> Ints:
     return np.empty(STACK, np.int64)
 
 
+def new_search(walls: Walls) -> Search:
+    near = np.empty((WIDTH, len(walls.absorbs)), np.int64)
+    near[:, :FEW] = np.arange(len(walls.absorbs))[:FEW]
+    return Search(new_stack(), np.empty((4, WIDTH)), near, np.full(WIDTH, len(walls.absorbs)))
+
+
 class Local(NamedTuple):
     """Frozen coefficients in the plane. The spread is 0 if they make no sense."""
 
-    xx: float
-    xy: float
-    yy: float
-    determinant: float
-    spread: float
-    drift_x: float
-    drift_y: float
-    speed: float  # in units of the diffusion
+    xx: Numbers
+    xy: Numbers
+    yy: Numbers
+    determinant: Numbers
+    spread: Numbers
+    drift_x: Numbers
+    drift_y: Numbers
+    speed: Numbers  # in units of the diffusion
 
 
 @inlined
-def freeze(covariance: Floats, drift: Floats, i: int) -> Local:
-    at, drift_at = column(covariance, i), column(drift, i)
-    xx, xy, yy = covariance[0, at], covariance[1, at], covariance[3, at]
-    x, y = drift[0, drift_at], drift[1, drift_at]
+def freeze(covariance: Floats, drift: Floats, turn: Lanes) -> Local:
+    xx, xy, yy = entries(covariance, 0, turn), entries(covariance, 1, turn), entries(covariance, 3, turn)
+    x, y, skew = entries(drift, 0, turn), entries(drift, 1, turn), abs(xy - entries(covariance, 2, turn))
     determinant = xx * yy - xy * xy
-    sound = (xx > 0) & (determinant > SINGULAR * xx * yy) & (abs(xy - covariance[2, at]) <= 1e-9 * (xx + yy))
-    spread = math.sqrt((xx + yy) / 2 + math.sqrt((xx - yy) ** 2 / 4 + xy * xy)) if sound else 0.0
+    sound = (xx > 0) & (determinant > SINGULAR * xx * yy) & (skew <= 1e-9 * (xx + yy))
+    spread = where(sound, math.sqrt((xx + yy) / 2 + math.sqrt((xx - yy) * (xx - yy) / 4 + xy * xy)), 0.0)
     speed = math.sqrt(abs(yy * x * x - 2 * xy * x * y + xx * y * y) / determinant)
     return Local(xx, xy, yy, determinant, spread, x, y, speed)
 
 
 @inlined
-def variance_across(local: Local, lines: Floats, edge: int) -> float:
-    x, y = -lines[edge, 3], lines[edge, 2]
-    return local.xx * x * x + 2 * local.xy * x * y + local.yy * y * y
+def variance_across(local: Local, cos: Numbers, sin: Numbers) -> Numbers:
+    return local.xx * sin * sin - 2 * local.xy * sin * cos + local.yy * cos * cos
 
 
 @inlined
-def axes_along(local: Local, cos: float, sin: float) -> tuple[float, float, float, float]:
+def axes_along(local: Local, cos: Numbers, sin: Numbers) -> tuple[Numbers, Numbers, Numbers, Numbers]:
     """Two vectors along which the motion is a standard Brownian one: the first in a direction, then its conormal."""
     x, y = local.xy * cos - local.xx * sin, local.yy * cos - local.xy * sin
     scale = 1 / math.sqrt(y * cos - x * sin)
@@ -101,32 +127,76 @@ def axes_along(local: Local, cos: float, sin: float) -> tuple[float, float, floa
 
 
 @inlined
-def edge_within(walls: Walls, population: Population, row: int, radius: float, stack: Ints) -> int:
-    """The walker's nearest edge, or -1 if that is beyond `radius`."""
-    if population.clearance[row] > radius:
-        return -1
-    lines, x, y = walls.tree.lines, population.place[row, 0], population.place[row, 1]
-    if len(lines) > FEW:
-        edge, population.clearance[row] = nearest_edge(walls.tree, x, y, stack)
-    else:
-        edge, best = 0, math.inf
-        for other in range(len(lines)):
-            square = squared_distance(lines, other, x, y)
-            edge, best = other if square < best else edge, min(square, best)
-        population.clearance[row] = math.sqrt(best)
-    return -1 if population.clearance[row] > radius else edge
+def edge_of(walls: Walls, number: Numbers) -> Edge:
+    row = gather_rows(walls.table, number)
+    return Edge(row[0], row[1], row[2], row[3], row[4], row[5], row[6], row[7])
 
 
 @inlined
-def edges_within(walls: Walls, x: float, y: float, radius: float, stack: Ints, near: Ints) -> int:
-    """Puts them into `near`, which has room for all, and counts them."""
-    lines, count = walls.tree.lines, 0
-    if len(lines) > FEW:
-        return gather_edges(walls.tree, x, y, radius, stack, near)
-    for edge in range(len(lines)):
-        near[count] = edge
-        count += squared_distance(lines, edge, x, y) <= radius * radius
-    return count
+def seen_from(edge: Edge, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """How far the places are along the edge and to its left, and their squared distance from it."""
+    dx, dy = x - edge.x, y - edge.y
+    along, height = dx * edge.cos + dy * edge.sin, dy * edge.cos - dx * edge.sin
+    beyond = max(max(-along, along - edge.length), 0.0)
+    return along, height, beyond * beyond + height * height
+
+
+@inlined
+def nearest_edges(walls: Walls, x: Lanes, y: Lanes, known: Lanes, radius: Lanes, search: Search) -> tuple[Lanes, Lanes]:
+    """Each walker's nearest edge, or -1 if that is beyond `radius`; and its clearance, which is at least `known`."""
+    found, clearance = 0 * x - 1, known
+    if not count_of(known <= radius):
+        return to_int32(found), clearance
+    if len(walls.table) > FEW:
+        _set_out(search, x, y, known, radius)
+        for lane in range(WIDTH):
+            if search.each[2, lane] <= search.each[3, lane]:
+                search.each[3, lane], search.each[2, lane] = nearest_edge(
+                    walls.tree, search.each[0, lane], search.each[1, lane], search.stack
+                )
+        found, clearance = load(search.each, 3 * WIDTH), load(search.each, 2 * WIDTH)
+    else:
+        best = 0 * x + math.inf
+        for number in range(len(walls.table)):
+            square = seen_from(edge_of(walls, number), x, y)[2]
+            found, best = where(square < best, number, found), min(square, best)
+        clearance = math.sqrt(best)
+    return to_int32(where(clearance > radius, -1.0, found)), clearance
+
+
+@inlined
+def list_near(walls: Walls, x: Lanes, y: Lanes, clearance: Lanes, radius: Lanes, search: Search) -> int:
+    """Lists at least the edges within `radius` of each walker. Returns the length of the longest list."""
+    if not count_of(clearance <= radius):
+        return 0
+    if len(walls.table) <= FEW:
+        return len(walls.table)
+    _set_out(search, x, y, clearance, radius)
+    longest, each = 0, search.each
+    for lane in range(WIDTH):
+        search.counts[lane] = search.near[lane, 0] = 0
+        if each[2, lane] <= each[3, lane]:
+            near = search.near[lane]
+            search.counts[lane] = gather_edges(
+                walls.tree, each[0, lane], each[1, lane], each[3, lane], search.stack, near
+            )
+        longest = max(longest, search.counts[lane])
+    return longest
+
+
+@inlined
+def listed(walls: Walls, search: Search, position: int) -> Edge:
+    """A list that is too short gives its last edge again, and an empty one an edge that is far away."""
+    at = max(min(load(search.counts, 0) - 1, position), 0)
+    return edge_of(walls, gather(search.near, load(LANES, 0) * search.near.shape[1] + at))
+
+
+@inlined
+def _set_out(search: Search, x: Lanes, y: Lanes, clearance: Lanes, radius: Lanes) -> None:
+    store(search.each, 0, x)
+    store(search.each, WIDTH, y)
+    store(search.each, 2 * WIDTH, clearance)
+    store(search.each, 3 * WIDTH, radius)
 
 
 @hot
@@ -201,7 +271,8 @@ def probe_source(
 ) -> None:
     """At an offset from the walker, or half way to a wall if there is one in between."""
     x, y = population.place[row, 0], population.place[row, 1]
-    edge, share = first_wall(walls.tree, x, y, dx, dy, stack)
+    is_free = math.sqrt(dx * dx + dy * dy) + 2 * SKIN < population.clearance[row]
+    edge, share = (-1, 1.0) if is_free else first_wall(walls.tree, x, y, dx, dy, stack)
     share = share / 2 if edge >= 0 else 1.0
     population.source[row, PLACE], population.source[row, PLACE + 1] = x + share * dx, y + share * dy
     population.source[row, CLOCK] = population.clock[row] + moment
