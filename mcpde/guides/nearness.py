@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from mcpde.arrays import Bools, Floats
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.compiled import hot, inlined
 from mcpde.geometry.boxes import meets
 from mcpde.guides.guide import Guide, reach_for
 from mcpde.problem.data import may_pay, wall_data
@@ -24,7 +25,10 @@ class Nearness(Guide):
         process, space, targets = posed.process, posed.process.space, _targets(posed)
         self.horizon, self.by_clock = process.horizon, not len(targets)
         boxes = space.boxes if len(space.boxes) <= MOST_BOXES else space.bounds[None]
-        self.boxes, self.aims = boxes + np.array([[-1e-12], [1e-12]]), _aims(boxes, targets)
+        self.boxes, aims = np.ascontiguousarray(boxes + np.array([[-1e-12], [1e-12]])), _aims(boxes, targets)
+        self.first_aims = np.cumsum([0, *map(len, aims)])
+        self.aims = np.array([aim for own in aims for aim, _ in own]).reshape(-1, 2, space.dimension)
+        self.rests = np.array([rest for own in aims for _, rest in own])
 
         pays_nothing = np.zeros((2, space.dimension), bool)
         if space.faces and len(space.boxes) == 1:
@@ -55,18 +59,34 @@ class Nearness(Guide):
             distance = self._distance(place)
             duration = np.clip(distance / self.decay, 1e-300, left)
             level = -(distance**2) / (2 * duration) - self.decay**2 * duration / 2
-        return level + np.log(np.maximum(shapes, 1e-300)).sum(axis=1)
+        return level + np.log(np.maximum(shapes, 1e-300)).sum(axis=1) if len(self.axes) else level
 
     def reach(self, place: Floats, clock: Floats) -> Floats:
         return np.full(len(place), self.step)
 
     def _distance(self, place: Floats) -> Floats:
         distance = np.full(len(place), 1e6)
-        for box, aims in zip(self.boxes, self.aims, strict=True):
-            inside = ((box[0] <= place) & (place <= box[1])).all(axis=1) if len(self.boxes) > 1 else slice(None)
-            for aim, rest in aims:
-                distance[inside] = np.minimum(distance[inside], _gap(place[inside], aim) + rest)
+        _lower_distances(
+            np.require(place, float, ["C", "W"]), self.boxes, self.first_aims, self.aims, self.rests, distance
+        )
         return distance
+
+
+@hot
+def _lower_distances(place: Floats, boxes: Floats, firsts: Ints, aims: Floats, rests: Floats, distance: Floats) -> None:
+    for row in range(len(place)):
+        for box in range(len(boxes)):
+            if len(boxes) == 1 or _squared_gap(place, row, boxes, box) == 0:
+                for aim in range(firsts[box], firsts[box + 1]):
+                    distance[row] = min(distance[row], math.sqrt(_squared_gap(place, row, aims, aim)) + rests[aim])
+
+
+@inlined
+def _squared_gap(place: Floats, row: int, boxes: Floats, box: int) -> float:
+    total = 0.0
+    for axis in range(place.shape[1]):
+        total += max(boxes[box, 0, axis] - place[row, axis], place[row, axis] - boxes[box, 1, axis], 0.0) ** 2
+    return total
 
 
 def _gap(place: Floats, box: Floats) -> Floats:
