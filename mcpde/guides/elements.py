@@ -110,7 +110,8 @@ class Elements:
         from scipy.sparse.linalg import splu
 
         free = self._matrix[self.is_free][:, self.is_free].tocsc()
-        return splu(free, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        narrow = {"panel_size": 1, "relax": 1} if self.process.dimension < 3 else {}  # its factors are sparse
+        return splu(free, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}, **narrow)
 
     def _solved(self, load: Floats) -> Floats:
         values = np.zeros(self.size)

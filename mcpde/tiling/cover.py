@@ -32,6 +32,9 @@ NOTHING = -1
 DEPTH = 30
 MOST_CELLS = 120_000  # beyond one for each edge; more would not fit the cache
 FINEST = 1 / 256  # of the nearest edge's length
+# Among many sectors a walk takes hundreds of steps, so a few slow ones beside an absorbing edge cost little.
+MANY_SECTORS, FINEST_AT_THE_END = 100, 1 / 4
+ASLANT = 1e-6
 SECTOR_APPEAL = 0.75  # a sector is taken where its room is this many times a square's
 
 
@@ -70,7 +73,8 @@ def build_cover(outline: Outline, absorbs: Bools, prefer_sectors: bool) -> Cover
     squares[: columns * rows, :2] = low + (np.column_stack([column.ravel(), row.ravel()]) + 0.5) / per_unit
     squares[: columns * rows, 2] = 1 / per_unit
     scratch = np.full(65536, NOTHING), np.empty(8), np.empty(STACK, np.int64), np.empty(4, np.int64)
-    cells, count = _fill(cover, squares, prefer_sectors, *scratch)
+    at_the_end = FINEST_AT_THE_END if np.count_nonzero(corners.radius) > MANY_SECTORS else FINEST
+    cells, count = _fill(cover, squares, prefer_sectors, at_the_end, *scratch)
     count = max(count, 1)
     return cover._replace(
         cell_tile=cell_tile[:cells], cell_corner=cell_corner[:cells], tiles=tiles[:count], walls=walls[:count]
@@ -105,7 +109,14 @@ def locate(cover: Cover, x: float, y: float) -> int:
 
 @hot
 def _fill(
-    cover: Cover, squares: Floats, prefer_sectors: bool, recent: Ints, work: Floats, stack: Ints, near: Ints
+    cover: Cover,
+    squares: Floats,
+    prefer_sectors: bool,
+    at_the_end: float,
+    recent: Ints,
+    work: Floats,
+    stack: Ints,
+    near: Ints,
 ) -> tuple[int, int]:
     """Breadth first, so that the budget of cells goes to the coarse levels. Returns the cells and the tiles used."""
     lines, cells, count, cell = cover.tree.lines, cover.columns * cover.rows, widened(0), -1
@@ -120,19 +131,22 @@ def _fill(
         seed_x, seed_y, length = x, y, lines[edge, 4]
         if not inside or distance < size / 16:
             seed_x, seed_y = _just_inside(cover.tree, edge, along, min(size, length) / 16, stack)
-        tile, walls = cover.tiles[count], cover.walls[count]
-        found = grow_tile(cover.tree, cover.absorbs, edge, seed_x, seed_y, tile, walls, work, stack)
-        tile[CLEARANCE] = min(tile[CLEARANCE], size / 8)
-        good = found and _serves(cover, count, x, y, size, stack, near)
-
         corner = cover.cell_corner[cell] = best_corner(lines, cover.corners, edge, seed_x, seed_y)
-        if prefer_sectors and corner >= 0:
-            room = sector_clearance(lines, cover.corners, corner, seed_x, seed_y)
+        room = sector_clearance(lines, cover.corners, corner, seed_x, seed_y) if prefer_sectors and corner >= 0 else 0.0
+        finest = length * (at_the_end if cover.absorbs[edge] else FINEST)
+        may_split = size > max(finest, smallest) and cells + 4 <= len(squares)
+        found = good = False
+        if not may_split or room > 1.5 * size or _may_be_served(cover, edge, x, y, size, stack, near):
+            tile, walls = cover.tiles[count], cover.walls[count]
+            found = grow_tile(cover.tree, cover.absorbs, edge, seed_x, seed_y, tile, walls, work, stack, near)
+            tile[CLEARANCE] = min(tile[CLEARANCE], size / 8)
             square = largest_square(gaps_in(cover.tiles, count, seed_x, seed_y), int(tile[KINDS])) if found else 0.0
-            if room > SECTOR_APPEAL * square:
+            if room > max(SECTOR_APPEAL * square, 0.0):
                 found, good = False, room > 1.5 * size
+            else:
+                good = found and _serves(cover, count, x, y, size, stack, near)
 
-        if not good and size > max(FINEST * length, smallest) and cells + 4 <= len(squares):
+        if not good and may_split:
             cover.cell_tile[cell] = -cells
             for part in range(4):
                 squares[cells, 0], squares[cells, 1] = x + (part % 2 - 0.5) * size / 2, y + (part // 2 - 0.5) * size / 2
@@ -162,6 +176,17 @@ def _is_inside(cover: Cover, edge: int, x: float, y: float) -> bool:
     if 0 < along < lines[edge, 4]:
         return height > 0
     return in_opening(lines, cover.corners, edge if along <= 0 else cover.corners.after[edge], x, y)
+
+
+@inlined
+def _may_be_served(cover: Cover, edge: int, x: float, y: float, size: float, stack: Ints, near: Ints) -> bool:
+    """Not if the cell holds an edge that is aslant to this one. Growing a tile to find that out costs far more."""
+    lines, count = cover.tree.lines, gather_edges(cover.tree, x, y, 0.71 * size, stack, near)
+    for other in near[:count]:
+        along, across, _, _ = outward(lines[edge, 2], lines[edge, 3], lines[other, 2], lines[other, 3])
+        if abs(along * across) > ASLANT:
+            return False
+    return count <= len(near)
 
 
 @hot

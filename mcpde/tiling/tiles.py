@@ -4,7 +4,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
-from mcpde.geometry.plane.edge_tree import EdgeTree, near_edge
+from mcpde.geometry.plane.edge_tree import EdgeTree, gather_edges
 from mcpde.lanes import Numbers, where
 from mcpde.tiling.growth import SLACK, Four, outward, room_to_grow
 
@@ -39,7 +39,16 @@ def _edge_span(lines: Floats, edge: int, cos: float, sin: float, side: int) -> t
 
 @hot
 def grow_tile(
-    tree: EdgeTree, absorbs: Bools, edge: int, x: float, y: float, tile: Floats, walls: Ints, work: Floats, stack: Ints
+    tree: EdgeTree,
+    absorbs: Bools,
+    edge: int,
+    x: float,
+    y: float,
+    tile: Floats,
+    walls: Ints,
+    work: Floats,
+    stack: Ints,
+    near: Ints,
 ) -> bool:
     """Fills `tile` and `walls` with a rectangle around (x, y), parallel to `edge`. False if there is no room."""
     cos, sin = tree.lines[edge, 2], tree.lines[edge, 3]
@@ -62,7 +71,7 @@ def grow_tile(
             speeds[limited], sides[limited] = 0.0, limits[limited]
             continue
         speeds[stopped] = 0.0
-        wall = _wall_on_side(tree, cos, sin, x, y, stopped, sides[stopped] - seed[stopped], stack)
+        wall = _wall_on_side(tree, cos, sin, x, y, stopped, sides[stopped] - seed[stopped], stack, near)
         if wall < 0:
             continue
         sides[stopped] = _edge_span(tree.lines, wall, cos, sin, stopped)[0]
@@ -82,16 +91,17 @@ def grow_tile(
 
 @hot
 def _wall_on_side(
-    tree: EdgeTree, cos: float, sin: float, x: float, y: float, side: int, distance: float, stack: Ints
+    tree: EdgeTree, cos: float, sin: float, x: float, y: float, side: int, distance: float, stack: Ints, near: Ints
 ) -> int:
     """The edge that lies along a side, straight out from (x, y) and facing it, or -1."""
     normal_x, normal_y = ((cos, sin), (-sin, cos), (-cos, -sin), (sin, -cos))[side]
     short = distance - 1e-13
-    edge, gap = near_edge(tree, x + short * normal_x, y + short * normal_y, 0.5, stack)
-    low, high = _edge_span(tree.lines, edge, cos, sin, side)
-    faces = tree.lines[edge, 3] * normal_x - tree.lines[edge, 2] * normal_y > 0.5
-    on_side = abs(low - outward(cos, sin, x, y)[side] - distance) <= SLACK / 2 and high - low <= SLACK / 2
-    return edge if faces and on_side and gap < 2e-13 else -1
+    for edge in near[: gather_edges(tree, x + short * normal_x, y + short * normal_y, 2e-13, stack, near)]:
+        low, high = _edge_span(tree.lines, edge, cos, sin, side)
+        faces = tree.lines[edge, 3] * normal_x - tree.lines[edge, 2] * normal_y > 0.5
+        if faces and abs(low - outward(cos, sin, x, y)[side] - distance) <= SLACK / 2 and high - low <= SLACK / 2:
+            return edge
+    return -1
 
 
 @inlined

@@ -26,8 +26,8 @@ def build_tree(edges: Floats) -> EdgeTree:
     along = edges[:, 1] - edges[:, 0]
     length = np.hypot(*along.T)
     lines = np.column_stack([edges[:, 0], along / length[:, None], length])
-    order = np.argsort(_morton(edges.mean(axis=1)), kind="stable")
     leaves = 2 ** max(1, math.ceil(math.log2(len(edges) / LEAF)))
+    order = _by_halving(edges.mean(axis=1), leaves * LEAF)
     low, high = np.full((leaves * LEAF, 2), np.inf), np.full((leaves * LEAF, 2), -np.inf)
     low[: len(edges)], high[: len(edges)] = edges.min(axis=1)[order], edges.max(axis=1)[order]
     boxes, group = np.zeros((2 * leaves, 4)), LEAF
@@ -38,14 +38,16 @@ def build_tree(edges: Floats) -> EdgeTree:
     return EdgeTree(boxes, order, np.ascontiguousarray(lines))
 
 
-def _morton(points: Floats) -> Ints:
-    low = points.min(axis=0)
-    cells = ((points - low) / (np.ptp(points, axis=0).max() or 1) * (2**30 - 1)).astype(np.int64)
-    for shift, mask in ((16, 0x0000FFFF0000FFFF), (8, 0x00FF00FF00FF00FF), (4, 0x0F0F0F0F0F0F0F0F)):
-        cells = (cells | cells << shift) & mask
-    cells = (cells | cells << 2) & 0x3333333333333333
-    cells = (cells | cells << 1) & 0x5555555555555555
-    return cells[:, 0] | cells[:, 1] << 1
+def _by_halving(points: Floats, room: int) -> Ints:
+    """An order in which each node's run is cut across its longer side. Empty places are NaN, which sorts last."""
+    order, places, size = np.arange(room), np.full((2, room), np.nan), room
+    places[:, : len(points)] = points.T
+    while size > LEAF:
+        x, y = runs = places.take(order, axis=1).reshape(2, -1, size)
+        width, height = np.fmax.reduce(runs, axis=2) - np.fmin.reduce(runs, axis=2)
+        within = np.argsort(np.where((width > height)[:, None], x, y), axis=1, kind="stable")
+        order, size = np.take_along_axis(order.reshape(-1, size), within, axis=1).ravel(), size // 2
+    return order[: len(points)]
 
 
 @inlined

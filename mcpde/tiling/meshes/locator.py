@@ -35,33 +35,35 @@ def build_locator(mesh: Mesh) -> Locator:
     counts = (high - low + 1).prod(axis=1)
     simplex = np.repeat(np.arange(len(corners)), counts)
     rest, cell = np.arange(len(simplex)) - (np.cumsum(counts) - counts)[simplex], np.zeros(len(simplex), np.int64)
-    centre = np.empty((len(simplex), dimension))
+    centre = np.empty((dimension, len(simplex)))
     for axis in range(dimension):
         rest, step = np.divmod(rest, (high - low + 1)[simplex, axis])
         cell = cell << top | (low[simplex, axis] + step)
-        centre[:, axis] = origin[axis] + (low[simplex, axis] + step + 0.5) * size[axis]
+        centre[axis] = origin[axis] + (low[simplex, axis] + step + 0.5) * size[axis]
 
+    # The long axis comes last, since NumPy is slow along short ones.
+    gradients = np.ascontiguousarray(mesh.gradients.T)
+    shares = (gradients.take(simplex, axis=2) * centre[:, None]).sum(axis=0) + offsets.T.take(simplex, axis=1)
     halves = np.array(list(itertools.product((-0.25, 0.25), repeat=dimension)))
+    sweep, span = np.tensordot(extent / 2, np.abs(gradients), 1), (widths / extent).max(axis=1)
     cells, before, children, leaves = 2 ** (top * dimension), 0, [], []
     for level in range(top, DEPTH + 1):
-        gradients = mesh.gradients[simplex]
-        shares = np.einsum("nij,nj->ni", gradients, centre) + offsets[simplex]
-        meets = (shares + np.abs(gradients) @ (size / 2) > 1e-9).all(axis=1)
-        simplex, cell, centre, depth = simplex[meets], cell[meets], centre[meets], shares[meets].min(axis=1)
-        crowd, small = np.bincount(cell, minlength=cells), (widths[simplex] < size).all(axis=1)
+        meets = np.flatnonzero((shares + sweep.take(simplex, axis=1) / 2**level).min(axis=0) > 1e-9)
+        simplex, cell, shares = simplex.take(meets), cell.take(meets), shares.take(meets, axis=1)
+        crowd, small = np.bincount(cell, minlength=cells), span.take(simplex) < 2.0**-level
         split = (crowd > FEW) & (np.bincount(cell, small, cells) > 1) & (level < DEPTH)
-        rank, stays = (np.cumsum(split) - 1) * len(halves), ~split[cell]
+        rank, stays, goes = (np.cumsum(split) - 1) * len(halves), ~split[cell], np.flatnonzero(split[cell])
         children.append(np.where(split, before + cells + rank, -1))
-        leaves.append((simplex[stays], -depth[stays], before + cell[stays]))
-        simplex = np.repeat(simplex[~stays], len(halves))
-        cell = (rank[cell[~stays], None] + np.arange(len(halves))).ravel()
-        centre = (centre[~stays, None] + halves * size).reshape(-1, dimension)
+        leaves.append((simplex[stays], shares.min(axis=0)[stays], before + cell[stays]))
+        shifts = np.tensordot(halves * size, gradients.take(simplex[goes], axis=2), 1)
+        shares = np.hstack(shares.take(goes, axis=1) + shifts)
+        simplex, cell = np.tile(simplex[goes], len(halves)), (np.arange(len(halves))[:, None] + rank[cell[goes]]).ravel()
         before, cells, size = before + cells, int(split.sum()) * len(halves), size / 2
         if not cells:
             break
-    simplex, remoteness, cell = map(np.concatenate, zip(*leaves, strict=True))
+    simplex, depth, cell = map(np.concatenate, zip(*leaves, strict=True))
     first = np.r_[0, np.cumsum(np.bincount(cell, minlength=before))]
-    lists = (np.concatenate(children), first, simplex[np.lexsort((remoteness, cell))])
+    lists = (np.concatenate(children), first, simplex[np.argsort(cell - np.arctan(depth) / 4)])
     child, first, members = (values.astype(np.int32) for values in lists)
     planes = np.ascontiguousarray(np.concatenate([mesh.gradients, offsets[:, :, None]], axis=2))
     return Locator(origin, 2**DEPTH / extent, top, child, first, members, planes)
