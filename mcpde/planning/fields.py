@@ -14,8 +14,8 @@ from mcpde.estimators.field.bias import refine
 from mcpde.estimators.field.controlled import ControlledReplicates
 from mcpde.estimators.field.cycles import CycleReplicates
 from mcpde.estimators.field.replicates import Layout, Replicates
-from mcpde.estimators.field.restarts import RestartReplicates, balls_for
 from mcpde.estimators.field.runs import FieldRun, FieldRuns
+from mcpde.estimators.field.shared import shared_replicates
 from mcpde.planning import rules
 from mcpde.planning.controls import controlled_walker, field_prospect
 from mcpde.planning.kernels import prepare
@@ -80,8 +80,7 @@ def solve_field(posed: Posed, registry: Registry, runner: Runner) -> Report:
 
 
 def _controlled(walker: ControlledWalks, grid: Grid, cells: Ints, known_scale: float, kernel: Kernel) -> Replicates:
-    balls = balls_for(walker.posed, walker)
-    if balls and (shared := RestartReplicates(walker.posed, walker, balls, known_scale)).pays:
+    if kernel.exact and (shared := shared_replicates(walker, known_scale)):
         return shared
     own = walker if kernel.exact else walker.with_kernel(kernel)
     return ControlledReplicates(walker.posed, own, grid, cells, known_scale)

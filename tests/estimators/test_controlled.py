@@ -6,8 +6,9 @@ from scipy.stats import kstest
 
 import mcpde
 from mcpde.estimators.controlled import control, defects, effort
+from mcpde.estimators.controlled.emphasis import Emphasis
 from mcpde.estimators.controlled.walks import ControlledWalks
-from mcpde.estimators.field import restarts
+from mcpde.estimators.field import shared
 from mcpde.guides.elements import Elements
 from mcpde.problem.expression import Expression
 from mcpde.runtime.runner import Runner
@@ -24,6 +25,7 @@ CASES = {
     "flux": (PLANE, {}, [FLOOR, {"where": "x == 2", "neumann": WAVE}], WAVE),
     "robin": (PLANE, {}, [{"where": "x == 0", "robin": {"h": 2, "ambient": f"{WAVE}/2"}}], WAVE),
     "source": (PLANE, {"source": "3*sin(2*x)*cosh(y)"}, [FLOOR], "sin(2*x)*cosh(y)"),
+    "heated": (PLANE, {"source": -2}, [FLOOR], "x*x"),
     "absorption": (PLANE, {"absorption": 3}, [FLOOR], "exp(2*x)*cos(y)"),
     "drift": (PLANE, {"drift": [-1.5, 0]}, [FLOOR], "exp(2*x)*cos(y)"),
     "anisotropy": (PLANE, {"diffusivity": [[1, 0], [0, 4]]}, [FLOOR], "exp(2*x)*cos(y)"),
@@ -108,17 +110,31 @@ def test_a_field(side, always):
     assert np.nanmax(result.stderrs) < 1e-3 * np.nanmax(np.abs(result.values))
 
 
-@pytest.mark.parametrize("name", ["robin", "source"])
+@pytest.mark.parametrize("name", ["robin", "source", "heated"])
 def test_a_field_whose_points_share_walks_corrects_a_bad_guide(name, always, jobs, monkeypatch):
     solution = Elements.solution
     monkeypatch.setattr(Elements, "solution", lambda self: (good := solution(self)) * 0.8 + 0.2 * np.sin(3 * good))
-    for constant, value in {"LONG": 0, "POOLED_FROM": 0, "SHORT_LEG": np.inf}.items():
-        monkeypatch.setattr(restarts, constant, value)
+    for constant, value in {"LONG": 0, "POOLED_FROM": 0, "FEWEST_DISCS": 6}.items():
+        monkeypatch.setattr(shared, constant, value)
+    monkeypatch.setattr(shared.SharedReplicates, "pays", lambda self: True)
     result = mcpde.solve(problem_of(name, grid=[12, 12]), rtol=2e-2, **RUN)
     walked = [e for e in result.estimates if e.samples]
     errors = np.array([e.value for e in walked]) - truth_of(name, [e.about["point"] for e in walked])
-    assert isinstance(jobs[-1], restarts.RestartReplicates)
+    assert isinstance(jobs[-1], shared.SharedReplicates)
     assert np.abs(errors / [e.stderr for e in walked]).max() < 5.5
+
+
+@pytest.mark.parametrize("is_sound", [True, False])
+def test_steps_chosen_by_their_length_correct_a_bad_guide(is_sound, always, jobs, monkeypatch):
+    """The wrong estimator takes all steps to have had the same chance."""
+    solution, pick = Elements.solution, Emphasis.pick
+    monkeypatch.setattr(Elements, "solution", lambda self: (good := solution(self)) * 0.8 + 0.2 * np.sin(3 * good))
+    monkeypatch.setattr(effort, "LONG_WALK", 0)
+    monkeypatch.setattr(effort, "choose_effort", lambda *_: effort.Effort(8, 0.1, 1 / 32, 100.0, 1.0, 1.0))
+    if not is_sound:
+        monkeypatch.setattr(Emphasis, "pick", lambda *given: (rows := pick(*given)[0], np.full(len(rows), 0.1)))
+    result = mcpde.solve(problem_of("insulated"), atol=7e-4, **RUN)
+    assert jobs[-1].control.emphasis and (abs(scores_of(result, "insulated")[0]) < 4.5) == is_sound
 
 
 def test_only_a_run_that_is_long_enough_builds_a_guide(jobs):

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, cast, get_args
 
 import numpy as np
 
-from mcpde.arrays import Bools, Floats
+from mcpde.arrays import Bools, Floats, Ints
 from mcpde.estimators.balanced import may_balance
 from mcpde.estimators.controlled import effort
 from mcpde.estimators.controlled.defects import Defects
@@ -16,15 +16,20 @@ from mcpde.estimators.controlled.effort import Effort, Pilot
 from mcpde.estimators.controlled.paths import Traceable
 from mcpde.estimators.estimator import Declined, Request
 from mcpde.estimators.plain import STEPPED
+from mcpde.kernels.rectangle import Rectangle, Visits
 from mcpde.problem.process import FEATURES
 from mcpde.problem.spots.carriers import carriers_of
 from mcpde.problem.spots.search import has_fine_features
 
 if TYPE_CHECKING:
+    from mcpde.estimators.controlled.emphasis import Emphasis
+    from mcpde.guides.quadratics import Quadratics
     from mcpde.guides.rough import RoughSolution
 
 WORTHWHILE = 1.5  # the least gain in cost, since costs are only estimated
 WITH_FINER_STEPS = 6.0  # how many times more a run costs if it must find its bias
+FEW_STEPS = 0.3  # as a share of all; if more have their defects estimated, there is little to choose
+SHARED_STARTS = 32  # a field whose points share their walks needs the mesh that so many points would
 OUTLYING = 30  # the most that the rough solution may range over, in standard deviations of a plain walk
 LARGEST_MISFIT = 0.25  # of a field's size: with more, the rough solution may have missed a wall
 TOO_SHORT = "the run is too short to repay the set-up"
@@ -38,8 +43,19 @@ class Control:
     defects: Defects
     effort: Effort
     plain_deviation: float
+    emphasis: "Emphasis | None" = None
 
     UNSAFE = "the answer may depend on places that few walks reach"
+
+    def pick(
+        self, visits: Visits, ends: Floats, generator: np.random.Generator, times: float = 1.0
+    ) -> tuple[Ints, Floats]:
+        """The steps whose defects are estimated, and the chance that each had. `times` multiplies their share."""
+        share = min(times * self.effort.share, 1.0)
+        if self.emphasis and share < 1:
+            return self.emphasis.pick(visits, ends, share, generator)
+        rows = np.flatnonzero(generator.random(len(visits.walker)) < share)
+        return rows, np.full(len(rows), share)
 
     def is_safe(self, starts: Floats) -> Bools:
         """A few walks cannot check the rough solution where they seldom go, so nothing there may be much larger
@@ -95,7 +111,17 @@ class Prospect:
         chosen = effort.choose_effort(defects, starts, self._pilot, wanted, self.fewest_walks)
         if not len(starts) * chosen.cost * self._repeats * WORTHWHILE < self._plain_cost:
             raise Declined("they would not lessen the variance enough to pay")
-        return Control(rough, defects, chosen, self._pilot.deviation)
+        emphasis = None
+        if self._is_long_in_plane and chosen.share < FEW_STEPS:
+            from mcpde.estimators.controlled.emphasis import Emphasis
+
+            emphasis = Emphasis(defects, cast("Quadratics", rough.value), starts, chosen.reach)
+        return Control(rough, defects, chosen, self._pilot.deviation, emphasis)
+
+    @property
+    def _is_long_in_plane(self) -> bool:
+        is_plane = isinstance(self.request.kernel, Rectangle) and "polygon" in self.request.posed.process.features
+        return is_plane and self._pilot.steps > effort.LONG_WALK
 
     @cached_property
     def _pilot(self) -> Pilot:
@@ -127,7 +153,8 @@ class Prospect:
 
     @property
     def _nodes(self) -> int:
-        steps = len(self.request.starts) * self._plain_walks * self._pilot.steps * self._repeats
+        starts = min(len(self.request.starts), SHARED_STARTS if self._is_long_in_plane else math.inf)
+        steps = starts * self._plain_walks * self._pilot.steps * self._repeats
         return effort.nodes_for(self.request.posed.process, steps, self._allowed_cost)
 
     @property

@@ -26,6 +26,7 @@ class Stretch(NamedTuple):
     earned: Floats  # in it, as plain walks would have
     walkers: Walkers
     visits: Visits
+    ends: Floats
 
     def steps(self, rows: Ints, discount_rate: float) -> tuple[Ints, Floats, Walkers]:
         """Of some of the visits: their walks, their weights, and the walkers as they stood there."""
@@ -53,7 +54,7 @@ def traced(
         walkers = Walkers(place, clock, formula.deadlines(clock, generator, held), np.full(len(place), reach))
         moves, visits = kernel.trace(walkers, generator, max(STEPS_AT_ONCE, 4 * len(place)))
         gain, factor, alive = formula.settle(walkers, moves, generator)
-        yield Stretch(owner, weight, weight * gain, walkers, visits)
+        yield Stretch(owner, weight, weight * gain, walkers, visits, moves.place)
         if factor is not None:
             weight = roulette(weight * factor, alive, generator)
         rows = np.flatnonzero(alive)

@@ -66,20 +66,18 @@ class ControlledWalks(PlainWalks):
             "candidates": effort.candidates,
             "share": effort.share,
             "reach": effort.reach,
-        }
+        } | ({"emphasis": True} if self.control.emphasis else {})
         return describe_walks(self.quantity, self.method, self.kernel, self.starts, **settings)
 
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
-        defects, rough, (candidates, share, reach, *_) = (
-            self.control.defects,
-            self.control.rough.value,
-            self.control.effort,
-        )
+        defects, rough, effort = self.control.defects, self.control.rough.value, self.control.effort
         scores = rough.at(place) + NOISE * max(-rough.low, rough.high) * generator.standard_normal(len(place))
-        for stretch in traced(defects.kernel, defects.formula, place, clock, generator, reach):
-            rows = np.flatnonzero(generator.random(len(stretch.visits.walker)) < share)
+        for stretch in traced(defects.kernel, defects.formula, place, clock, generator, effort.reach):
+            rows, chance = self.control.pick(stretch.visits, stretch.ends, generator)
             owner, weight, walkers = stretch.steps(rows, defects.formula.discount_rate)
-            scores += np.bincount(owner, weight * defects.at(walkers, candidates, generator), len(scores)) / share
+            scores += np.bincount(
+                owner, weight / chance * defects.at(walkers, effort.candidates, generator), len(scores)
+            )
         return scores
 
 

@@ -57,7 +57,10 @@ def build_locator(mesh: Mesh) -> Locator:
         leaves.append((simplex[stays], shares.min(axis=0)[stays], before + cell[stays]))
         shifts = np.tensordot(halves * size, gradients.take(simplex[goes], axis=2), 1)
         shares = np.hstack(shares.take(goes, axis=1) + shifts)
-        simplex, cell = np.tile(simplex[goes], len(halves)), (np.arange(len(halves))[:, None] + rank[cell[goes]]).ravel()
+        simplex, cell = (
+            np.tile(simplex[goes], len(halves)),
+            (np.arange(len(halves))[:, None] + rank[cell[goes]]).ravel(),
+        )
         before, cells, size = before + cells, int(split.sum()) * len(halves), size / 2
         if not cells:
             break
