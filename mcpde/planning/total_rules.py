@@ -6,6 +6,7 @@
    method shows whether it is the better one.
 
 In a solid, a rough solution on a grid is instead the control variate of the direct method.
+In a scene, the starts and the walks of the direct method balance each other.
 A plugin's estimator, if it is named, makes the samples of the direct method.
 Where walks would be very long, the direct method cuts them into cycles, with no trial and no elements.
 Half cubes need constant coefficients, so where those vary a Dirichlet wall's flux needs the finite elements.
@@ -16,6 +17,7 @@ import math
 import numpy as np
 
 from mcpde.errors import InputError
+from mcpde.estimators.totals.job import FEWEST_BALANCED
 from mcpde.estimators.totals.residual import Residual
 from mcpde.estimators.totals.solution import OwnSolution, Solution
 from mcpde.estimators.totals.total import Total
@@ -50,6 +52,11 @@ def objection_to_elements(posed: Posed, total: Total, settings: Settings) -> str
     if len(total.junctions) and (posed.process.dimension > 2 or total.obstacle):
         return "the wall touches another Dirichlet wall"
     return f"sampling is {settings.sampling}" if settings.sampling != "auto" and not total.obstacle else None
+
+
+def may_balance(solution: Solution, settings: Settings) -> bool:
+    is_free = settings.sampling == "auto" and (settings.samples or FEWEST_BALANCED) >= FEWEST_BALANCED
+    return is_free and "scene" in solution.process.features and solution.walks.kernel.balances
 
 
 def may_control(solution: Solution, total: Total) -> bool:

@@ -36,7 +36,7 @@ from mcpde.problem.query import MATRICES
 from mcpde.problem.settings import Settings
 from mcpde.problem.spec import Problem
 from mcpde.problem.walls import check_finite_flux, pieces_named, rounded_place
-from mcpde.runtime.estimates import estimates_of, student_975, warnings_of
+from mcpde.runtime.estimates import estimates_of, warnings_of
 from mcpde.runtime.report import Estimate, Report
 from mcpde.runtime.runner import Runner
 from mcpde.runtime.stage import Outcome
@@ -92,6 +92,7 @@ def groups_of(posed: Posed, pose: Pose, registry: Registry, settings: Settings) 
             )
     for group in groups:
         rules.check_settings(posed, group.solution.walks.kernel, settings)
+        group.solution.balanced = rules.may_balance(group.solution, settings)
         if settings.names_estimator:
             from mcpde.planning.plugged_totals import by_named_estimator
 
@@ -138,7 +139,7 @@ class _TotalRun:
         self.group, self.total, self.runner, self.solution = group, total, runner, group.solution
         self.kernel, self.notes = group.solution.walks.kernel, list[str]()
         self.trials: list[Outcome] = []
-        self.abouts, self.diagonal, self.covariance = [total.about], 0, np.full((1, 1), math.nan)
+        self.abouts, self.diagonal, self.covariances = [total.about], 0, np.full((2, 1, 1), math.nan)
         if total.key in MATRICES:
             names = self.solution.posed.problem.query.matrix
             self.diagonal = names.index(total.name)
@@ -238,7 +239,7 @@ class _TotalRun:
         [task], job = outcome.tasks, outcome.job
         assert isinstance(job, TotalWalks)
         if task.tally:
-            self.covariance = job.covariance(task.tally)
+            self.covariances = job.covariances(task.tally)
         row, diagonal = (
             replace(task, tally=task.tally and only_columns(task.tally, columns))
             for columns in (range(len(self.abouts)), [self.diagonal])
@@ -253,7 +254,7 @@ def _as_matrix(found: list[Found], runs: list[_TotalRun]) -> list[Found]:
     values, errors = (np.array([[getattr(e, key) for e in f.estimates] for f in found]) for key in ("value", "stderr"))
     if runs[0].kernel.exact and min(part.estimates[0].samples for part in found) >= TotalWalks.fewest_samples:
         if values.shape[1] <= MOST_CORRELATED:
-            covariances, conserves = np.array([run.covariance for run in runs]), posed.payoff.absorption.constant == 0
+            covariances, conserves = np.array([run.covariances for run in runs]), posed.payoff.absorption.constant == 0
             values, errors = matrix.reconciled(values, covariances, rows, matrix.is_symmetric(posed), conserves)
         elif matrix.is_symmetric(posed):
             values, errors = matrix.symmetrised(values, errors, rows)
@@ -267,5 +268,5 @@ def _as_matrix(found: list[Found], runs: list[_TotalRun]) -> list[Found]:
 def _moved(estimate: Estimate, value: Floats, error: Floats) -> Estimate:
     if (value, error) == (estimate.value, estimate.stderr) or not estimate.samples:
         return estimate
-    reach = float(error) * student_975(estimate.samples - 1)
+    reach = float(error) * (estimate.ci[1] - estimate.value) / (estimate.stderr or 1.0)
     return replace(estimate, value=float(value), stderr=float(error), ci=(float(value) - reach, float(value) + reach))

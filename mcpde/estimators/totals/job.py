@@ -25,6 +25,8 @@ from mcpde.runtime.tally import Tally
 
 MOST_CORRELATED = 12  # columns; with more, their covariances would cost more than they gain
 NUMBERS_IN_A_CHUNK = 2**20
+BALANCED = Schedule(first=256, largest=16384, per_size=16)
+FEWEST_BALANCED = 32 * BALANCED.first
 THIN = "it is long and thin"
 
 
@@ -45,6 +47,9 @@ class TotalWalks(Job):
             np.clip(np.log2(NUMBERS_IN_A_CHUNK / max(columns, walks.kernel.process.dimension**2)), 6, 14)
         )
         self.schedule = Schedule(min(1024, largest), largest, 8 if walks.kernel.exact else STEPPED.per_size)
+        if solution.balanced:
+            self.schedule = replace(BALANCED, first=min(BALANCED.first, largest), largest=largest)
+            self.fewest_samples = 32 * self.schedule.first
         if walks.linked:
             self.schedule, self.fewest_samples = walks.schedule, walks.fewest_samples
         self.span, self.jump = weight * walks.span, weight * walks.jump
@@ -68,7 +73,7 @@ class TotalWalks(Job):
 
     def describe(self) -> Description:
         method = " and ".join(term.name for term in self.terms) + self.solution.posed.treatment + self.variant
-        method += self.solution.variant
+        method += self.solution.variant + ", balanced" * self.solution.balanced
         if (walks := self.solution.walks).linked:
             method += f" in {walks.name} of {self.schedule.first}"
         nodes = sum(getattr(term, "nodes", 0) for term in self.terms)
@@ -78,16 +83,23 @@ class TotalWalks(Job):
         samples = self.known + np.sum([term.samples(self.solution, count, generator) for term in self.terms], axis=0)
         samples *= self.unit
         columns, linked = [samples, samples[self.pairs[0]] + samples[self.pairs[1]]], self.solution.walks.linked
-        return replace(Tally.of(np.concatenate(columns), balanced=linked), linked=linked)
+        return replace(Tally.of(np.concatenate(columns), balanced=linked or self.solution.balanced), linked=linked)
 
     def readings(self, tally: Tally) -> list[list[float]]:
         return super().readings(tally)[: self.solution.columns]
 
-    def covariance(self, tally: Tally) -> Floats:
-        """Of the means of the columns. It is diagonal if they are many."""
-        columns, (first, second) = self.solution.columns, self.pairs
-        variances = tally.stderr**2
-        found = np.diag(honest_stderr(tally, self)[:columns] ** 2)
+    def covariances(self, tally: Tally) -> Floats:
+        """Of the means of the columns: the true one, and a steadier one to weigh them by. That of balanced samples
+        rests on a few dozen chunks. Both are diagonal if the columns are many."""
+        true = self._covariance(tally.stderr, honest_stderr(tally, self))
+        if not self.solution.balanced:
+            return np.array([true, true])
+        single = replace(tally, balanced=False)
+        return np.array([true, self._covariance(single.stderr, honest_stderr(single, self))])
+
+    def _covariance(self, errors: Floats, honest: Floats) -> Floats:
+        columns, (first, second), variances = self.solution.columns, self.pairs, errors**2
+        found = np.diag(honest[:columns] ** 2)
         found[first, second] = found[second, first] = (variances[columns:] - variances[first] - variances[second]) / 2
         return found
 

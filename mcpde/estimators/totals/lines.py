@@ -12,6 +12,7 @@ from mcpde.arrays import Floats, Ints
 from mcpde.compiled import by_reference, hot, inlined, widened
 from mcpde.geometry.scenes.items import ENDLESS, RADIUS
 from mcpde.geometry.scenes.media import permittivity_at
+from mcpde.kernels.open_space.balance import GOLDEN
 from mcpde.laws.elementary import near_sin_cos
 
 
@@ -46,17 +47,26 @@ class Points(NamedTuple):
     line: Ints
 
 
-def directions(count: int, dimension: int, generator: np.random.Generator) -> Floats:
-    """Uniform, of shape (count, 3)."""
-    found = generator.random((count, 3))
-    _to_directions(found, dimension - 2.0)
+def spread_on_square(count: int, balanced: bool, generator: np.random.Generator) -> tuple[Floats, Floats]:
+    """Uniform points. Balanced ones form a lattice with a random shift, in the order of the first coordinate."""
+    if not balanced:
+        return generator.random(count), generator.random(count)
+    ranks, (along, across) = np.arange(count), generator.random(2)
+    turns = ranks * GOLDEN + across
+    return (ranks + along) / count, turns - np.floor(turns)
+
+
+def directions(first: Floats, second: Floats, dimension: int) -> Floats:
+    """From points of the unit square, with equal areas kept equal. Shape (count, 3)."""
+    found = np.empty((len(first), 3))
+    _to_directions(first, second if dimension == 3 else first, dimension - 2.0, found)
     return found
 
 
 @hot
-def _to_directions(found: Floats, height: float) -> None:
+def _to_directions(polar: Floats, turn: Floats, height: float, found: Floats) -> None:
     for row in range(len(found)):
-        z, (sine, cosine) = (2 * found[row, 2] - 1) * height, near_sin_cos((found[row, 0] - 0.5) * math.pi)
+        z, (sine, cosine) = (2 * polar[row] - 1) * height, near_sin_cos((turn[row] - 0.5) * math.pi)
         across = math.sqrt(1 - z * z)
         found[row, 0], found[row, 1], found[row, 2] = across * (1 - 2 * sine * sine), across * 2 * sine * cosine, z
 

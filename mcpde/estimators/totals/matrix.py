@@ -83,7 +83,8 @@ def reconciled(
 ) -> tuple[Floats, Floats]:
     """The nearest values that are symmetric, and whose rows add up to 0, by generalised least squares; with errors.
 
-    `rows` has the column of each row's own wall. Rows are independent, and `covariances` has a matrix for each.
+    `rows` has the column of each row's own wall. Rows are independent, and `covariances` has two matrices for each:
+    the true one, and that which sets the weights.
     """
     count, columns = values.shape
     unit = np.eye(count * columns).reshape(count, columns, -1)
@@ -91,11 +92,11 @@ def reconciled(
     rules = [unit[one, rows[other]] - unit[other, rows[one]] for one, other in pairs]
     rules += list(unit.sum(axis=1)) if conserves else []
     scale = float(np.abs(values).max()) or 1.0
-    covariance = np.einsum("rs,rij->risj", np.eye(count), covariances / scale**2).reshape(values.size, -1)
-    covariance += np.diag(RIDGE * np.diag(covariance) + 1e-40)
+    both = np.einsum("rs,rkij->krisj", np.eye(count), covariances / scale**2).reshape(2, values.size, -1)
+    covariance, weighing = (own + np.diag(RIDGE * np.diag(own) + 1e-40) for own in both)
     if rules:
         rule = np.array(rules)
-        gain = np.linalg.solve(rule @ covariance @ rule.T, rule @ covariance).T
+        gain = np.linalg.solve(rule @ weighing @ rule.T, rule @ weighing).T
         keep = np.eye(values.size) - gain @ rule
         values, covariance = (keep @ values.ravel()).reshape(count, -1), keep @ covariance @ keep.T
     return values, scale * np.sqrt(np.abs(np.diag(covariance))).reshape(count, -1)

@@ -11,8 +11,8 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.estimators.totals.hulls import Hull
-from mcpde.estimators.totals.lines import Lines, Surroundings, directions, points_on
-from mcpde.estimators.totals.solution import HeldSolutions, Solution
+from mcpde.estimators.totals.lines import Lines, Surroundings, directions, points_on, spread_on_square
+from mcpde.estimators.totals.solution import HeldSolutions, OwnSolution, Solution
 from mcpde.estimators.totals.term import Term, flux_per_slope
 from mcpde.geometry.scenes.items import ENDLESS, LEAKY, Items
 from mcpde.geometry.scenes.media import PERMITTIVITY
@@ -23,7 +23,6 @@ from mcpde.problem.scenes.far_field import farthest
 from mcpde.problem.scenes.space import SceneSpace
 from mcpde.runtime.chunks import check_cancelled
 
-FEWEST_CONTROLLED = 1000  # lines
 WIDEST_SHELL = 4.0  # times its inner radius, if it must end before other conductors
 
 
@@ -43,10 +42,12 @@ class Ramp(Term):
         self.surroundings = Surroundings(*hull, *lists, interfaces.rows[met], np.ascontiguousarray(space.media.rows))
 
     @abstractmethod
-    def lines(self, count: int, generator: np.random.Generator) -> Lines: ...
+    def lines(self, along: Floats, across: Floats) -> Lines:
+        """One for each point of the unit square."""
 
     def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
-        space, (place, weight, line) = self.space, points_on(self.surroundings, self.lines(count, generator))
+        lines = self.lines(*spread_on_square(count, solution.balanced, generator))
+        space, (place, weight, line) = self.space, points_on(self.surroundings, lines)
         sums = _weighted_sums(solution, place[:, : space.dimension], weight * self.factor, line, count, generator)
         if self.surroundings.reach[0] >= ENDLESS:
             far = solution.on_wall(space.bounds[:1], np.zeros(1), np.array([space.far_piece]))
@@ -57,34 +58,22 @@ class Ramp(Term):
 def _weighted_sums(
     solution: Solution, place: Floats, weight: Floats, line: Ints, count: int, generator: np.random.Generator
 ) -> Floats:
-    """Shape (columns, lines). For a matrix, a walk only has to tell where it ends."""
+    """Shape (columns, lines). Where it will do, a walk only tells where it ends."""
     kernel = solution.walks.kernel
-    if not (isinstance(solution, HeldSolutions) and isinstance(kernel, OpenSpace)) or kernel.walks.space.lands:
-        return np.array(
-            [np.bincount(line, own * weight, count) for own in solution.at(place, np.zeros(len(place)), generator)]
-        )
-    sums, luck = np.zeros((solution.columns, count)), np.zeros(count)
-    is_controlled = kernel.walks.space.far_piece >= 0 and count >= FEWEST_CONTROLLED
-    for walker, piece, own_luck in kernel.walks.ends(place, generator):
+    is_plain = type(solution) in (OwnSolution, HeldSolutions)
+    if not (is_plain and isinstance(kernel, OpenSpace) and kernel.walks.only_ends_count):
+        values = solution.at(place, np.zeros(len(place)), generator)
+        return np.array([np.bincount(line, own * weight, count) for own in values])
+    sums = np.zeros((solution.columns, count))
+    for walker, piece in kernel.walks.ends(place, weight if solution.balanced else None, generator):
         check_cancelled()
         own, own_weight = line.take(walker), weight.take(walker)
-        np.add.at(sums.reshape(-1), solution.column.take(piece) * count + own, own_weight)
-        if is_controlled:
-            np.add.at(luck, own, own_weight * own_luck)
-    if is_controlled:
-        _less_luck(sums, luck)
+        if isinstance(solution, HeldSolutions):
+            np.add.at(sums.reshape(-1), solution.column.take(piece) * count + own, own_weight)
+        else:
+            [values] = solution.on_wall(place[walker], np.zeros(len(piece)), piece)
+            np.add.at(sums[0], own, own_weight * values)
     return sums
-
-
-def _less_luck(sums: Floats, luck: Floats) -> None:
-    """The luck in escaping is a control variate. Each half of the lines takes its slope from the other, so that no bias
-    comes of it. Lines may be in order, so the halves are the even and the odd ones."""
-    halves = [(sums[:, first::2], luck[first::2]) for first in (0, 1)]
-    slopes = [
-        np.einsum("cn,n->c", own, its := control - control.mean()) / (its @ its or 1.0) for own, control in halves
-    ]
-    for (own, control), slope in zip(halves, reversed(slopes), strict=True):
-        own -= slope[:, None] * control
 
 
 class BoxRamp(Ramp):
@@ -105,14 +94,16 @@ class BoxRamp(Ramp):
         self.chances, self.way = weights[weights > 0] / weights.sum(), np.eye(3)[axis] * (2 * side - 1)[:, None]
         self.last, corners = np.abs(grown[self.box, side, axis] - level), grown[self.box]
         corners[face, :, axis], corners[:, :, space.dimension :] = level[:, None], 0.0
-        self.low, self.widths = corners[:, 0].copy(), np.ptp(corners, axis=1)
+        self.low, widths = corners[:, 0].copy(), np.ptp(corners, axis=1)
+        self.long = widths * np.eye(3)[widths.argmax(axis=1)]
+        self.short, self.starts = widths - self.long, self.chances.cumsum() - self.chances
 
-    def lines(self, count: int, generator: np.random.Generator) -> Lines:
-        face = np.arange(len(self.box)).repeat(generator.multinomial(count, self.chances))
-        box, origin = (
-            self.box[face],
-            self.low.take(face, axis=0) + self.widths.take(face, axis=0) * generator.random((count, 3)),
-        )
+    def lines(self, along: Floats, across: Floats) -> Lines:
+        """The faces lie end to end along the square's first axis."""
+        face = self.starts.searchsorted(along, "right") - 1
+        along, box = np.minimum((along - self.starts[face]) / self.chances[face], 1.0), self.box[face]
+        origin = self.low.take(face, axis=0) + self.long.take(face, axis=0) * along[:, None]
+        origin += self.short.take(face, axis=0) * across[:, None]
         corners = self.surroundings.boxes.take(box, axis=0)
         beside = np.maximum(corners[:, 0] - origin, origin - corners[:, 1])
         first = np.maximum(np.maximum(beside[:, 0], beside[:, 1]), np.maximum(beside[:, 2], 0.0))
@@ -152,12 +143,9 @@ class ShellRamp(Ramp):
             )
         return cls(process, centre, inner, outer, sign) if outer > inner else None
 
-    def lines(self, count: int, generator: np.random.Generator) -> Lines:
-        way, first, last = (
-            directions(count, self.space.dimension, generator),
-            np.full(count, self.inner),
-            np.full(count, self.outer),
-        )
+    def lines(self, along: Floats, across: Floats) -> Lines:
+        count, way = len(along), directions(along, across, self.space.dimension)
+        first, last = np.full(count, self.inner), np.full(count, self.outer)
         for axis in np.flatnonzero((np.abs(self.space.box) < ENDLESS).any(axis=0)):
             with np.errstate(divide="ignore", invalid="ignore"):
                 ends = (self.space.box[:, axis, None] - self.centre[axis]) / way[:, axis]

@@ -19,6 +19,7 @@ class Solution(ABC):
     """Its values and its data have the shape (columns, places). All is in working units."""
 
     columns: int
+    balanced = False  # whether the samples of a chunk may depend on each other
     variant = ""  # for checkpoints: words that follow the method's name
 
     def __init__(self, posed: Posed, kernel: Kernel) -> None:

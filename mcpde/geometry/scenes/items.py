@@ -13,6 +13,7 @@ from mcpde.lanes import ROW, Numbers, count_of, gather_rows, where
 ENDLESS = 1e120  # stands for infinity, so that 0 times it is 0 and its square is finite
 RADIUS, ROLE = 6, 7  # columns of `Items.rows`
 LEAK, INFLOW = 6, 7  # columns of `Items.more`, for a leaky item
+STRENGTH, EXTENT, NORMAL = 0, 1, 3  # and for a source; see Charges
 # Roles. Of two items in one place, that with the lower role counts. The last two are surfaces with two sides.
 CONDUCTOR, SOURCE, LEAKY, INTERFACE = 0.0, 1.0, 2.0, 3.0
 

@@ -15,6 +15,7 @@ class OpenSpace(Kernel):
     name = "open-space"
     supports = frozenset({"scene", "flux"})
     priority = 80
+    balances = True
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:
         from mcpde.kernels.open_space.walks import SceneWalks
@@ -29,4 +30,4 @@ class OpenSpace(Kernel):
 
     def step(self, walkers: Walkers, generator: np.random.Generator) -> Moves:
         reach = None if walkers.reach is None else float(walkers.reach.min(initial=np.inf))
-        return self.walks.move(walkers.place, reach, generator)
+        return self.walks.move(walkers.place, reach, walkers.balanced, generator)

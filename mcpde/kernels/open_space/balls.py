@@ -11,6 +11,7 @@ from mcpde.kernels.open_space import state
 from mcpde.kernels.open_space.neighbours import LARGEST
 from mcpde.kernels.open_space.state import Crowd, Stage, chosen, length_of, load_vector, place_of, shifted, store_vector
 from mcpde.lanes import WIDTH, count_of, load, where
+from mcpde.problem.scenes.charges import INNER
 
 HIGHEST = 0.75  # of the room about its foot: a walker any higher takes a ball about itself
 CATCH = 0.4  # of a source's radius: a walker this near to it has arrived
@@ -55,8 +56,24 @@ def choose_balls(stage: Stage, crowd: Crowd, start: int, count: int, plan: Float
         store_vector(plan, state.CENTRE + lane, chosen(lift == height, (x, y, z), shifted(foot, lift, axis)))
         store_vector(plan, state.BALL + lane, (size, where(mirrored, (height - lift) * inverse, 0.0), kind))
         store_vector(plan, state.IMAGE + lane, ((image - lift) * inverse, weakness, curvature))
+    if stage.has_sources:
+        _surround_sources(crowd, start, count, plan)
     if stage.far_trigger < ENDLESS:
         _call_back(stage, crowd, start, count, plan)
+
+
+@inlined
+def _surround_sources(crowd: Crowd, start: int, count: int, plan: Floats) -> None:
+    """A walker that has arrived at a source leaves the free ball about that."""
+    for lane in range(0, count, WIDTH):
+        (height, radius, role), ball = load_vector(plan, state.HOST + lane), load_vector(plan, state.BALL + lane)
+        has_arrived, size = (ball[2] == state.CAUGHT) & (role == SOURCE), max(radius, 1e-300) / INNER
+        if count_of(has_arrived):
+            centre = shifted(place_of(crowd, start + lane), -height - radius, load_vector(plan, state.AXIS + lane))
+            centre = chosen(has_arrived, centre, load_vector(plan, state.CENTRE + lane))
+            ball = chosen(has_arrived, (size, (height + radius) / size, state.PAST_SOURCE), ball)
+            store_vector(plan, state.CENTRE + lane, centre)
+            store_vector(plan, state.BALL + lane, ball)
 
 
 @inlined

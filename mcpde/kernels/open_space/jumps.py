@@ -6,9 +6,10 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, widened
-from mcpde.geometry.scenes.items import ENDLESS, INFLOW, LEAK, distance
+from mcpde.geometry.scenes.items import ENDLESS, EXTENT, INFLOW, LEAK, NORMAL, STRENGTH, distance
 from mcpde.geometry.scenes.media import permittivity_at
 from mcpde.kernels.open_space import state
+from mcpde.kernels.open_space.balance import Dealer, begin_pass, deal
 from mcpde.kernels.open_space.balls import choose_balls
 from mcpde.kernels.open_space.neighbours import survey
 from mcpde.kernels.open_space.state import (
@@ -42,15 +43,18 @@ def walk(
     streams: Ints,
     plan: Floats,
     near: Near,
+    dealer: Dealer,
 ) -> int:
     """All walkers take a step a pass, up to so many passes and steps. Returns how many are left in `crowd`."""
     done = widened(0)
     while count and passes and steps > 0:
         alive = widened(0)
+        begin_pass(dealer, streams)
         for start in range(0, count, STRIP):
             size = min(STRIP, count - start)
             survey(stage, cells, crowd, start, size, plan, near)
             choose_balls(stage, crowd, start, size, plan)
+            deal(dealer, crowd, start, size, streams, plan)
             _draw_exits(stage, size, streams, plan)
             alive, done = _jump(stage, crowd, ended, start, size, alive, done, streams, plan)
         count, passes, steps = alive, passes - 1, steps - count - WIDTH
@@ -110,10 +114,9 @@ def _from_sphere(stage: Stage, centre: tuple, axis: tuple, room: Lanes, curvatur
 def _draw_exits(stage: Stage, count: int, streams: Ints, plan: Floats) -> None:
     """From Poisson's kernel: by inversion in three dimensions, and by a Möbius map in the plane."""
     for lane in range(0, count, WIDTH):
-        (polar, turn), (touch, side) = uniform_pair(streams), uniform_pair(streams)
+        polar, turn, _ = load_vector(plan, state.EXIT + lane)
         sine, cosine = near_sin_cos((turn - 0.5) * math.pi)
         store_vector(plan, state.EXIT + lane, (2 * polar - 1, 1 - 2 * sine * sine, 2 * sine * cosine))
-        store_vector(plan, state.CHANCES + lane, (touch, side, 0.0))
     for lane in range(0, count, WIDTH):
         (size, t, kind), (w, across, third) = load_vector(plan, state.BALL + lane), load_vector(plan, state.EXIT + lane)
         if stage.is_plane:
@@ -156,17 +159,22 @@ def _jump(
             way = _turned(axis, cosine, across, third)
         there, is_far, stays = shifted(centre, size, way), kind == state.FROM_AFAR, halt > 0
 
+        # An interface may cross a ball about a source or about the whole scene, through its centre.
+        item, gain, is_at_source = load(crowd.item, at), 0.0 * size, kind == state.PAST_SOURCE
+        is_crossed, normal = is_far | is_at_source, chosen(is_far, stage.far_normal, axis)
+        if stage.has_sources and count_of(is_at_source):
+            more = gather_rows(stage.more, item)
+            gain = where(is_at_source, more[STRENGTH] * _green(stage, size, t, more[EXTENT]), 0.0)
+            normal = chosen(is_at_source, (more[NORMAL], more[NORMAL + 1], more[NORMAL + 2]), normal)
+
         # Given the exit, the chance of having touched the mirror is the ratio of the image's kernel to the walker's.
         direct, mirrored = 1 + t * (t - 2 * cosine), (1 + image * (image - 2 * cosine)) * weakness * weakness
-        returns = t
+        returns, after = t, _dot(way, normal)
         if len(stage.media):
-            before, after, shift = (
-                _dot(axis, stage.far_normal),
-                _dot(way, stage.far_normal),
-                stage.far_shift / max(size, stage.far_radius),
-            )
-            mirrored = where(is_far, direct + 4 * t * before * after, mirrored)
-            if stage.far_shift:  # a walker returns with the ratio of a charge's potentials at the two places
+            before = _dot(axis, normal)
+            mirrored = where(is_crossed, direct + 4 * t * before * after, mirrored)
+            if stage.far_shift and count_of(is_far):  # it returns with the ratio of a charge's potentials
+                shift = stage.far_shift / max(size, stage.far_radius)
                 squares = (1 + shift * (shift + 2 * abs(after))) / (1 + shift * t * (shift * t + 2 * abs(before)))
                 returns = t * math.sqrt(squares)
         if stage.is_plane:
@@ -176,23 +184,21 @@ def _jump(
         ends = (kind == state.CAUGHT) | ((kind == state.ON_CONDUCTOR) & touches)
         escapes = is_far & (side * (0.0 if stage.is_plane else 1.0) >= returns)
 
-        gain = where(is_far & stage.counts_escapes, max(1 - returns, 0.0), 0.0)
-
         if len(stage.media):
-            chooses = touches & (is_far | (kind == state.ON_INTERFACE))
+            chooses = touches & (is_crossed | (kind == state.ON_INTERFACE))
             if count_of(chooses | (kind == state.TIGHT)):
-                normal = chosen(is_far, stage.far_normal, axis)
-                twin = shifted(there, -2 * size * _dot(way, normal), normal)
+                twin = shifted(there, -2 * size * after, normal)
                 if stage.is_plane:
-                    twin = chosen(~is_far & (curvature > 0), _inverted(centre, size, axis, way, curvature), twin)
+                    twin = chosen(~is_crossed & (curvature > 0), _inverted(centre, size, axis, way, curvature), twin)
                 own, other = _permittivity(stage, there), _permittivity(stage, twin)
-                side = where(is_far, uniform_pair(streams)[0], side)
+                if count_of(is_far):  # `side` has decided whether it returns
+                    side = where(is_far, uniform_pair(streams)[0], side)
                 there = chosen(chooses & (side * (own + other) >= own), twin, there)
                 stays |= (kind == state.TIGHT) & (own == 0)
             there = chosen(stays, here, there)
             if stage.has_leaks:
                 has_met = (touches & (kind == state.ON_INTERFACE)) | ((kind == state.ON_SPHERE) & ~stays)
-                is_lost, inflow = _exchange(stage, load(crowd.item, at), there, has_met, curvature, streams)
+                is_lost, inflow = _exchange(stage, item, there, has_met, curvature, streams)
                 ends, gain = ends | is_lost, gain + inflow
         if stage.has_mirrors:
             low, high = stage.low, stage.high
@@ -202,14 +208,22 @@ def _jump(
                 _folded(there[2], low[2], high[2]),
             )
 
-        walker, item, is_real = load(crowd.walker, at), load(crowd.item, at), first_lanes(count - lane)
-        if stage.has_leaks or stage.counts_escapes:
+        walker, is_real = load(crowd.walker, at), first_lanes(count - lane)
+        if stage.has_leaks or stage.has_sources:
             gain += load(crowd.gain, at)
             append(ended.gain, done, gain, is_real & (ends | escapes))
             append(crowd.gain, alive, gain, is_real & ~(ends | escapes))
         done = _append(ended, done, here, walker, where(escapes, state.ESCAPED, item), is_real & (ends | escapes))
         alive = _append(crowd, alive, there, walker, item, is_real & ~(ends | escapes))
     return alive, done
+
+
+@inlined
+def _green(stage: Stage, size: Lanes, distance: Lanes, extent: Lanes) -> Lanes:
+    """Of a ball, times 4π, for a source that fills a smaller one about its centre. The last two are in radii."""
+    outer = max(max(distance, extent), 1e-300)
+    within = (1 - (distance / outer) * (distance / outer)) / 2  # what the source adds inside itself
+    return (within - log(outer)) * 2 if stage.is_plane else ((1 + within) / outer - 1) / size
 
 
 @inlined

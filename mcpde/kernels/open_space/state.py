@@ -24,7 +24,7 @@ FIRST, COUNT, HORIZON, ROOM = range(0, 4 * STRIP, STRIP)
     PLAN,  # the end
 ) = range(4 * STRIP, 28 * STRIP, 3 * STRIP)
 # The kinds of step.
-FREE, ON_CONDUCTOR, ON_INTERFACE, ON_SPHERE, TIGHT, FROM_AFAR, CAUGHT = map(float, range(7))
+FREE, ON_CONDUCTOR, ON_INTERFACE, ON_SPHERE, TIGHT, FROM_AFAR, PAST_SOURCE, CAUGHT = map(float, range(8))
 ESCAPED = -1  # in place of an item
 
 
@@ -39,7 +39,7 @@ class Stage(NamedTuple):
     lands: np.bool  # whether it matters where on a conductor a walk ends
     has_mirrors: np.bool
     has_leaks: np.bool
-    counts_escapes: np.bool  # whether a walker gains each chance to escape that it runs
+    has_sources: np.bool
     has_overlaps: np.bool  # whether any items may touch
     low: tuple[float, float, float]  # the mirrors
     high: tuple[float, float, float]
@@ -63,7 +63,7 @@ class Crowd(NamedTuple):
     x: Floats
     y: Floats
     z: Floats
-    gain: Floats  # from walls with a flux, or its chances to escape
+    gain: Floats  # from sources, and from walls with a flux
     walker: Ints
     item: Ints  # the nearest one, or that which ended the walk
 

@@ -7,11 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.geometry.scenes.items import ENDLESS, LEAK, LEAKY, RADIUS, Items, in_space
+from mcpde.geometry.scenes.items import ENDLESS, LEAK, LEAKY, RADIUS, Items
 from mcpde.geometry.scenes.media import PERMITTIVITY, Media
 from mcpde.geometry.scenes.tree import around
+from mcpde.kernels.open_space.balance import Dealer
 from mcpde.kernels.open_space.jumps import walk
-from mcpde.kernels.open_space.state import ESCAPED, PLAN, Crowd, Near, Stage
+from mcpde.kernels.open_space.state import PLAN, Crowd, Near, Stage
 from mcpde.lanes import WIDTH
 from mcpde.plugin.kernel import Moves, Probes
 from mcpde.problem.process import Process
@@ -55,7 +56,7 @@ class SceneWalks:
             lands=np.bool(space.lands),
             has_mirrors=np.bool((np.abs(space.mirrors) < ENDLESS).any()),
             has_leaks=np.bool((space.items.role == LEAKY).any()),
-            counts_escapes=np.False_,
+            has_sources=np.bool(len(space.charges.place) > 0),
             has_overlaps=np.bool(_may_touch(space)),
             low=_triple(space.mirrors[0]),
             high=_triple(space.mirrors[1]),
@@ -77,98 +78,55 @@ class SceneWalks:
             )
             _CELLS[space] = cells_of(space.items, space.tree, space.dimension, is_named[space.piece])
         self.cells, self.piece = _CELLS[space], np.r_[space.piece, space.far_piece]
+        self.only_ends_count = not space.lands and space.gain_piece < 0
         self.longest = max(int(self.cells.leaves[:, COUNT].max()), 1)
         self.common = self.cells.lists[: max(int(self.cells.leaves[0, COUNT]), 1)]
 
     def advance(
-        self, stage: Stage, place: Floats, passes: int, generator: np.random.Generator
+        self, stage: Stage, place: Floats, weight: Floats | None, passes: int, generator: np.random.Generator
     ) -> tuple[Crowd, Crowd, int]:
-        """The walkers that are still under way, those that have ended, and the number of the first."""
+        """The walkers that are still under way, those that have ended, and the number of the first. With their
+        weights, they balance each other."""
         crowd, ended = Crowd.of(len(place)), Crowd.of(len(place))
         for axis, column in enumerate(crowd[: place.shape[1]]):
             place[:, axis].clip(*self.space.mirrors[:, axis], out=column[: len(place)])
         streams = generator.bit_generator.random_raw(4 * WIDTH).view(np.int64)
-        scratch = np.full(PLAN, ENDLESS), Near.of(self.longest, self.common, stage.rows)
+        scratch = np.full(PLAN, ENDLESS), Near.of(self.longest, self.common, stage.rows), Dealer.of(weight, generator)
         return (
             crowd,
             ended,
             walk(stage, self.cells, crowd, ended, len(place), passes, STEPS_PER_CALL, streams, *scratch),
         )
 
-    def ends(self, place: Floats, generator: np.random.Generator) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Where nothing is gained on the way and places do not matter: batches of walkers that have ended, their
-        pieces, and their luck. That is 1 for an escape, less the chances of one that were run, so its mean is 0."""
-        stage = self.stage._replace(counts_escapes=np.bool(self.space.far_piece >= 0))
-        owner: Ints = np.empty(0, np.int32)
-        chances: Floats = np.empty(0)
+    def ends(self, place: Floats, weight: Floats | None, generator: np.random.Generator) -> Iterator[tuple[Ints, Ints]]:
+        """Where `only_ends_count`: batches of walkers that have ended, and their pieces."""
+        owner = np.arange(len(place))
         while len(place):
-            crowd, ended, left = self.advance(stage, place, STEPS_PER_CALL, generator)
-            done = len(place) - left
-            walker, item, run = ended.walker[:done], ended.item[:done], ended.gain[:done]
-            going, running = crowd.walker[:left], crowd.gain[:left]
-            if len(owner):
-                walker, run, going, running = (
-                    owner[walker],
-                    run + chances[walker],
-                    owner[going],
-                    running + chances[going],
-                )
-            yield walker, self.piece.take(item), (item == ESCAPED) - run
-            place, owner, chances = crowd.places(left), going, running
+            crowd, ended, left = self.advance(self.stage, place, weight, STEPS_PER_CALL, generator)
+            done, going = len(place) - left, crowd.walker[:left]
+            yield owner.take(ended.walker[:done]), self.piece.take(ended.item[:done])
+            place, owner, weight = crowd.places(left), owner[going], None if weight is None else weight[going]
 
-    def move(self, start: Floats, reach: float | None, generator: np.random.Generator) -> Moves:
+    def move(self, start: Floats, reach: float | None, balanced: bool, generator: np.random.Generator) -> Moves:
         """With a `reach`, each walker takes a single step."""
         stage = self.stage if reach is None else self.stage._replace(reach=reach, far_share=0.5)
-        space, (crowd, ended, left) = (
-            self.space,
-            self.advance(stage, start, STEPS_PER_CALL if reach is None else 1, generator),
-        )
+        space, weight = self.space, np.ones(len(start)) if balanced else None
+        crowd, ended, left = self.advance(stage, start, weight, STEPS_PER_CALL if reach is None else 1, generator)
         place, piece, done = np.empty((len(start), 3)), np.full(len(start), -1), len(start) - left
         place[crowd.walker[:left]] = crowd.places(left)
         walker, item, ends = ended.walker[:done], ended.item[:done], ended.places(done)
         own = piece[walker] = self.piece[item]
-        rows = np.flatnonzero((item >= 0) & (own < space.first_charge))
+        rows = np.flatnonzero(item >= 0)
         distance, normal = space.items.offsets(item[rows], ends[rows])
         ends[rows] -= distance[:, None] * normal
         piece[walker[rows]] = space.pieces_at(own[rows], ends[rows, : space.dimension])
         place[walker], flux = ends, None
         if space.gain_piece >= 0:
-            rows, gain = np.flatnonzero(piece >= space.first_charge), np.empty(len(start))
+            gain = np.empty(len(start))
             gain[crowd.walker[:left]], gain[walker] = crowd.gain[:left], ended.gain[:done]
-            potential, place[rows] = self._past_charges(piece[rows] - space.first_charge, place[rows], generator)
-            gain[rows], piece[rows] = gain[rows] + potential, -1
             where = place[:, : space.dimension], np.zeros(len(start))
             flux = Probes(*where, gain / space.gain_unit, np.full(len(start), space.gain_piece))
         return Moves(np.ascontiguousarray(place[:, : space.dimension]), piece, flux=flux)
-
-    def _past_charges(self, charge: Ints, place: Floats, generator: np.random.Generator) -> tuple[Floats, Floats]:
-        """The potential of each charge within its ball, and where the walker leaves that ball."""
-        space, dimension = self.space, self.space.dimension
-        centre, extent, strength, radius, normal, permittivity = (column[charge] for column in space.charges)
-        start = (place - centre) / radius[:, None]
-        distance = np.linalg.norm(start, axis=1)
-        outer = np.maximum(distance, extent / radius)
-        within = (1 - (distance / outer) ** 2) / 2  # what a uniform ball adds inside itself
-        green = (within - np.log(outer)) * 2 if dimension == 2 else ((1 + within) / outer - 1) / radius
-        # Of the two ends of a random chord, the nearer is the likelier by the ratio of their distances (Malmheden).
-        way = in_space(generator.standard_normal((len(charge), dimension)))
-        way /= np.linalg.norm(way, axis=1, keepdims=True)
-        along = np.einsum("nd,nd->n", start, way)
-        half = np.sqrt(1 - distance**2 + along**2)
-        length = np.where(generator.random(len(charge)) * 2 * half < half + along, half, -half) - along
-        end = start + length[:, None] * way
-        if normal.any():
-            twin = end * (1 - 2 * normal)
-            touches = (
-                generator.random(len(charge)) * np.linalg.norm(twin - start, axis=1) ** dimension
-                < abs(length) ** dimension
-            )
-            own, other = (space.media.at(centre + radius[:, None] * side) for side in (end, twin))
-            end = np.where((touches & (generator.random(len(charge)) * (own + other) >= own))[:, None], twin, end)
-        end, (low, high) = centre + radius[:, None] * end, space.mirrors
-        return strength * green / (4 * math.pi * permittivity), np.minimum(
-            np.maximum(end, 2 * low - end), 2 * high - end
-        )
 
 
 def _triple(values: Floats) -> tuple[float, float, float]:

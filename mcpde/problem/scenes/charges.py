@@ -10,7 +10,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
-from mcpde.geometry.scenes.items import INTERFACE, SOURCE, Items, in_space
+from mcpde.geometry.scenes.items import EXTENT, INTERFACE, NORMAL, SOURCE, STRENGTH, Items, in_space
 from mcpde.geometry.scenes.media import Media
 from mcpde.problem.scenes.scope import Unserved
 from mcpde.problem.space import TOUCHING
@@ -58,4 +58,8 @@ class Charges(NamedTuple):
 
     @property
     def items(self) -> Items:
-        return Items.balls(self.place, INNER * self.radius, SOURCE)
+        """Each with its strength over 4πε, its extent in radii of its ball, and its normal."""
+        found, scale = Items.balls(self.place, INNER * self.radius, SOURCE), 4 * np.pi * self.permittivity
+        found.more[:, STRENGTH], found.more[:, EXTENT] = self.strength / scale, self.extent / self.radius
+        found.more[:, NORMAL : NORMAL + 3] = self.normal
+        return found

@@ -72,8 +72,8 @@ class SceneSpace(Space):
         self.items = Items.joined([self.items, self.charges.items])
         self.far = far_field(self.box, self.dimension, self.items, self.media)
         escapes = self.far is not None and self.dimension == 3
-        self.far_piece, self.first_charge = len(self.condition) if escapes else -1, len(self.condition) + escapes
-        self.piece = np.r_[self.piece, self.first_charge + np.arange(len(sources))]
+        self.far_piece = len(self.condition) if escapes else -1
+        self.piece = np.r_[self.piece, len(self.condition) + escapes + np.arange(len(sources))]
         added = np.arange(escapes + len(sources))
         self.condition = np.r_[self.condition, len(is_held) + added]
         self.labels = {name: np.r_[mask, added < 0] for name, mask in self.labels.items()}

@@ -117,6 +117,17 @@ def test_a_crossing_of_wires_and_its_job_on_another_machine():
     assert np.array_equal(here.moments, there.moments)
 
 
+def test_balanced_rows_have_true_errors_that_are_smaller():
+    wires = [{"name": f"a{x}", "box": [[x, x + 1], [0, 5], [0, 1]]} for x in (1, 3)]
+    wires += [{"name": f"b{y}", "box": [[0, 5], [y, y + 1], [2, 3]]} for y in (1, 3)]
+    problem = mcpde.Problem(domain=SPACE, body=wires, boundary={"dirichlet": 0}, query={"conductance": ["a1", "b1"]})
+    runs = [mcpde.solve(problem, samples=8192, seed=seed, threads=1) for seed in range(20)]
+    scores = np.array([(run.values - [28.052, -5.4949, -5.4949, 28.052]) / run.stderrs for run in runs])[:, [0, 1, 3]]
+    assert abs(scores.mean()) < 4 / math.sqrt(scores.size) and 0.6 < scores.std() < 1.45
+    independent = mcpde.solve(problem, samples=8192, seed=1, threads=1, sampling="independent")
+    assert np.mean([run.stderrs[0] for run in runs]) < 0.7 * independent.stderrs[0]
+
+
 @pytest.mark.parametrize(
     ("other", "words"),
     [

@@ -61,7 +61,7 @@ def test_the_errors_of_a_mended_matrix_are_true(method):
     generator, truth = np.random.default_rng(1), np.array([[3.0, -1, -2], [-1, 2, -1]])
     roots = generator.normal(size=(2, 3, 3)) * [[[0.01]], [[0.03]]]
     covariances = roots @ roots.transpose(0, 2, 1)
-    plain = np.sqrt(np.einsum("rii->ri", covariances))
+    plain, covariances = np.sqrt(np.einsum("rii->ri", covariances)), np.stack([covariances, 5 * covariances], axis=1)
     found = []
     for _ in range(1000):
         values = truth + (roots @ generator.normal(size=(2, 3, 1)))[..., 0]
