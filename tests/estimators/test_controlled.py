@@ -6,10 +6,10 @@ from scipy.stats import kstest
 
 import mcpde
 from mcpde.estimators.controlled import control, defects, effort
-from mcpde.estimators.controlled.emphasis import Emphasis
 from mcpde.estimators.controlled.walks import ControlledWalks
 from mcpde.estimators.field import shared
 from mcpde.guides.elements import Elements
+from mcpde.plugin import Walkers
 from mcpde.problem.expression import Expression
 from mcpde.runtime.runner import Runner
 from shapes import L_SHAPE
@@ -124,17 +124,18 @@ def test_a_field_whose_points_share_walks_corrects_a_bad_guide(name, always, job
     assert np.abs(errors / [e.stderr for e in walked]).max() < 5.5
 
 
-@pytest.mark.parametrize("is_sound", [True, False])
-def test_steps_chosen_by_their_length_correct_a_bad_guide(is_sound, always, jobs, monkeypatch):
-    """The wrong estimator takes all steps to have had the same chance."""
-    solution, pick = Elements.solution, Emphasis.pick
-    monkeypatch.setattr(Elements, "solution", lambda self: (good := solution(self)) * 0.8 + 0.2 * np.sin(3 * good))
+def test_long_steps_are_picked_more_often_and_count_for_less(always, jobs, monkeypatch):
     monkeypatch.setattr(effort, "LONG_WALK", 0)
-    monkeypatch.setattr(effort, "choose_effort", lambda *_: effort.Effort(8, 0.1, 1 / 32, 100.0, 1.0, 1.0))
-    if not is_sound:
-        monkeypatch.setattr(Emphasis, "pick", lambda *given: (rows := pick(*given)[0], np.full(len(rows), 0.1)))
-    result = mcpde.solve(problem_of("insulated"), atol=7e-4, **RUN)
-    assert jobs[-1].control.emphasis and (abs(scores_of(result, "insulated")[0]) < 4.5) == is_sound
+    monkeypatch.setattr(effort, "choose_effort", lambda *_: effort.Effort(8, 0.1, 1 / 8, 100.0, 1.0, 1.0))
+    assert abs(scores_of(mcpde.solve(problem_of("insulated"), atol=1e-3, **RUN), "insulated")[0]) < 4.5
+    job, generator = jobs[-1], np.random.default_rng(0)
+    walkers = Walkers(job.starts.repeat(5000, axis=0), np.zeros(5000), reach=np.full(5000, 1 / 8))
+    moves, visits = job.kernel.trace(walkers, generator, 100_000)
+    rows, chance = job.control.pick(visits, moves.place, generator)
+    room = job.posed.process.space.nearest(visits.place).distance
+    counted = room[rows] / chance
+    assert abs(counted.sum() - room.sum()) < 4.5 * np.linalg.norm(counted)
+    assert room[rows].mean() > room.mean() + 9 * room.std() / len(rows) ** 0.5 and 0.07 < len(rows) / len(room) < 0.13
 
 
 def test_only_a_run_that_is_long_enough_builds_a_guide(jobs):

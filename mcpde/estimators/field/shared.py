@@ -119,7 +119,7 @@ class SharedReplicates(Replicates):
     def _legs(self, place: Floats, generator: np.random.Generator) -> Legs:
         control, total, steps = self.control, len(place), 0
         disc = first_entries(self.discs, total, np.arange(total), place)[1]
-        legs, owner = Legs(np.zeros(total), 1.0 * (disc >= 0), place.copy(), disc, 0), np.flatnonzero(disc < 0)
+        legs, owner = Legs(np.zeros(total), (disc >= 0).astype(float), place.copy(), disc, 0), np.flatnonzero(disc < 0)
         place, weight, counted = place[owner], np.ones(len(owner)), []
         while count := len(owner):
             check_cancelled()
@@ -131,7 +131,7 @@ class SharedReplicates(Replicates):
             is_own = rows < first[visits.walker[rows]]
             rows, walker = rows[is_own], visits.walker[rows[is_own]]
             counted.append((owner[walker], weight[walker] * visits.weight[rows] / chance[is_own], visits.place[rows]))
-            steps += np.count_nonzero(np.arange(len(visits.walker)) < first[visits.walker])
+            steps += int(np.count_nonzero(np.arange(len(visits.walker)) < first[visits.walker]))
 
             held, alive = np.flatnonzero(disc >= 0), (disc < 0) & (moves.piece < 0)
             ended, entry = owner[held], first[held]
