@@ -9,7 +9,7 @@ import numpy as np
 from mcpde.arrays import Ints
 from mcpde.errors import format_point
 from mcpde.estimators.diagnostics import diagnostics, summary
-from mcpde.estimators.guided import GuidedWalks
+from mcpde.estimators.guided.walks import GuidedWalks
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
 from mcpde.problem.starts import Starts

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.estimators.guided import CANDIDATES, HOPELESS, GuidedWalks, Round
+from mcpde.estimators.guided.walks import HOPELESS, GuidedWalks, Round
 
 ROOTS = 48
 LONGEST_STEP = 1 / 100  # for detail, unless a long life would then take too many
@@ -20,6 +20,7 @@ def successful_paths(job: GuidedWalks, count: int, generator: np.random.Generato
     job, history = copy.copy(job), list[Round]()
     horizon = job.formula.process.horizon
     job.longest_step = max(LONGEST_STEP, math.sqrt(horizon / STEPS_TO_HORIZON) if math.isfinite(horizon) else 0.0)
+    job.balls = None
     job.scores(0, ROOTS, generator, history)
     income = np.concatenate([past.income for past in history])
     if not income.any():
@@ -30,6 +31,6 @@ def successful_paths(job: GuidedWalks, count: int, generator: np.random.Generato
         row, places = paid[end], []
         for index in range(number[end], -1, -1):
             places.append(history[index].place[row])
-            row = history[index - 1].chosen[row // CANDIDATES] if index else 0
+            row = history[index - 1].chosen[row // history[index].tries] if index else 0
         paths.append(np.array([job.starts[0], *places[::-1]]))
     return paths

@@ -6,9 +6,10 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.guides.chain import Chain, build_chain, node_means
-from mcpde.guides.log_solver import NOTHING, ladder, solve_steady, solve_timed
+from mcpde.guides.log_solver import NOTHING, ladder, logarithm, solve_steady, solve_timed
 from mcpde.guides.mesh_guide import MeshGuide
 from mcpde.guides.size_hints import data_hints, horizon_hints
+from mcpde.guides.wall_factor import separate_walls
 from mcpde.problem.data import may_pay
 from mcpde.problem.posed import Posed
 from mcpde.tiling.meshes.mesh import Mesh, SizeHints
@@ -18,6 +19,9 @@ MOST_DIMENSIONS = 3
 MOST_PIECES = 200_000
 POCKET_CELLS, POCKET_DEPTH = 3, 5.0  # the latter in e-folds
 MOMENTS = 512  # at which data that change are tried
+EARLIER = np.array([64.0, 16.0, 4.0, 2.0])  # the first time left that is solved for, over each that comes before it
+FLAT_CELLS = 1.5
+UNEVEN = frozenset({"varying diffusivity", "varying drift", "correlated", "materials"})
 
 MOST_NODES = {"steady": 40_000, "timed": 16_000}
 
@@ -39,19 +43,19 @@ def automatic_guide(posed: Posed, starts: Floats, *finer: SizeHints) -> MeshGuid
         mesh, caveat = build_mesh(space, SizeHints.joined(hints, more), most)
     if mesh is None:
         return None
-    guide = guide_on(posed, mesh)
+    guide = guide_on(posed, mesh, space.feature == "boxes" and space.dimension == 3)
     guide.caveat = caveat
     return guide
 
 
-def guide_on(posed: Posed, mesh: Mesh) -> MeshGuide:
+def guide_on(posed: Posed, mesh: Mesh, in_bricks: bool = False) -> MeshGuide:
     payoff, horizon = posed.payoff, posed.process.horizon
     pays_nothing = np.zeros(len(mesh.points), bool)
     pays_nothing[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = True
     if math.isinf(horizon):
         chain = build_chain(mesh, payoff, float(posed.clocks.mean()))
         logs = _without_pockets(posed, mesh, chain, solve_steady(mesh, chain)[None])
-        return MeshGuide(mesh, logs, chain.fixed, pays_nothing, np.ones(1), horizon)
+        return MeshGuide(mesh, *separate_walls(mesh, chain, logs, pays_nothing), np.ones(1), horizon, in_bricks)
 
     changing = _changes_with_time(posed)
     last = _last_earning(posed, mesh)
@@ -68,8 +72,31 @@ def guide_on(posed: Posed, mesh: Mesh) -> MeshGuide:
         value, income = (np.max([getattr(one, name) for one in chains], axis=0) for name in ("value", "income"))
         return chains[1]._replace(value=value, income=income)
 
-    logs = solve_timed(mesh, chain_at, node_means(mesh, lambda place: payoff.final(place, horizon)), times)
-    return MeshGuide(mesh, _without_pockets(posed, mesh, chain, logs), chain.fixed, pays_nothing, times, last)
+    final, known = node_means(mesh, lambda place: payoff.final(place, horizon)), np.empty((0, len(mesh.points)))
+    if chain.value.any() and not (changing or final.any() or chain.income.any() or posed.process.features & UNEVEN):
+        times, known = _first_moments(mesh, chain, times)
+    logs = _without_pockets(posed, mesh, chain, solve_timed(mesh, chain_at, final, times, known))
+    return MeshGuide(mesh, *separate_walls(mesh, chain, logs, pays_nothing), times, last, in_bricks)
+
+
+def _first_moments(mesh: Mesh, chain: Chain, times: Floats) -> tuple[Floats, Floats]:
+    """Until the data of walls have spread over a few cells, the mesh cannot follow them, and the law of a flat wall
+    does better. Returns the times, with earlier ones before them, and the logarithms at the first few."""
+    from scipy.spatial import KDTree
+    from scipy.special import log_ndtr
+
+    paying = np.flatnonzero(chain.value)
+    along_edges, source = mesh.nearest_of(paying)
+    whole = mesh.points[mesh.facets[(chain.value[mesh.facets] > 0).all(axis=1)]]
+    on_wall = np.concatenate([mesh.points[paying], whole.mean(axis=1)])
+    distance = np.maximum(KDTree(on_wall).query(mesh.points)[0], along_edges / math.sqrt(mesh.points.shape[1]))
+    times = np.r_[times[0] / EARLIER, times]
+    early = times[
+        : max(np.searchsorted(times, (FLAT_CELLS * np.quantile(mesh.spacing[paying], 0.1)) ** 2), len(EARLIER) + 1),
+        None,
+    ]
+    logs = logarithm(chain.value)[source] + math.log(2) + log_ndtr(-np.minimum(distance, 1e3) / np.sqrt(early))
+    return times, np.where(chain.fixed, logarithm(chain.value), np.where(np.isfinite(distance), logs, NOTHING))
 
 
 def _without_pockets(posed: Posed, mesh: Mesh, chain: Chain, logs: Floats) -> Floats:

@@ -27,7 +27,7 @@ def solve_steady(mesh: Mesh, chain: Chain) -> Floats:
     given = np.where(chain.fixed, chain.value, chain.income)
     if not given.any():
         return np.full(len(given), NOTHING)
-    linear = _solve(mesh, chain, rate, chain.loss, given / given.max() * HEADROOM)
+    linear = linear_solver(mesh, chain, rate, chain.loss)(given / given.max() * HEADROOM)
     known = np.isfinite(linear) & (linear > 1e-300)
     distance, nearest = mesh.nearest_of(np.flatnonzero(known))
     logs = logarithm(np.where(known, linear, 0))[nearest] + math.log(given.max()) - math.log(HEADROOM)
@@ -43,14 +43,19 @@ def ladder(horizon: float, first: float, longest: float) -> Floats:
     return np.array(times[::-1])
 
 
-def solve_timed(mesh: Mesh, chain_at: Callable[[int], Chain], final: Floats, times: Floats) -> Floats:
-    """Shape (times, nodes). `times` are the times left, and `chain_at` takes an index into them."""
+def solve_timed(mesh: Mesh, chain_at: Callable[[int], Chain], final: Floats, times: Floats, known: Floats) -> Floats:
+    """Shape (times, nodes). `times` are the times left, and `chain_at` takes an index into them. The first
+    levels are `known`."""
     levels = np.full((len(times), len(final)), NOTHING)
     earlier, paying, steady_steps = logarithm(final), np.zeros(len(final), bool), 0
     speedup = np.ones(len(final))
     for level, step in enumerate(np.diff(times, prepend=0.0)):
         chain = chain_at(level)
         data = np.where(chain.fixed, chain.value, chain.income * step)
+        if level < len(known):
+            earlier = levels[level] = known[level]
+            paying, steady_steps = data > 0, steady_steps + 1
+            continue
         if level == 0 or ((data > 0) & ~paying).any():
             # News spreads by one node an iteration, unless the first guess already has it.
             fresh = np.maximum(logarithm(data), np.where(chain.fixed | (level > 0), NOTHING, earlier))
@@ -114,7 +119,7 @@ def _newton(mesh: Mesh, chain: Chain, logs: Floats, anchor: Floats, pull: float,
         )
         earning = np.exp(np.where(chain.income > 0, income - logs, -np.inf))
         excess = np.bincount(tail, chain.rate * (gain - idle), count) + earning - chain.loss - pull * (logs - anchor)
-        change = _solve(mesh, chain._replace(fixed=~moving), chain.rate * slope, earning + pull, excess * moving)
+        change = linear_solver(mesh, chain._replace(fixed=~moving), chain.rate * slope, earning + pull)(excess * moving)
         if not np.isfinite(change).all():
             break
         # Far from the solution the tangent can be nearly flat, and a full step would go astray.
@@ -125,12 +130,12 @@ def _newton(mesh: Mesh, chain: Chain, logs: Floats, anchor: Floats, pull: float,
     return logs
 
 
-def _solve(mesh: Mesh, chain: Chain, rate: Floats, loss: Floats, given: Floats) -> Floats:
+def linear_solver(mesh: Mesh, chain: Chain, rate: Floats, loss: Floats) -> Callable[[Floats], Floats]:
     """Elimination along the diagonal of an M-matrix, which subtracts nowhere else."""
     from scipy.sparse import csc_matrix
     from scipy.sparse.linalg import splu
 
-    (tail, head), nodes = mesh.links, np.arange(len(given))
+    (tail, head), nodes = mesh.links, np.arange(len(loss))
     diagonal = np.where(chain.fixed, 1.0, (np.bincount(tail, rate, len(nodes)) + loss) * (1 + 1e-14) + 1e-9)
     share = rate / diagonal[tail]
     used = ~chain.fixed[tail] & (share > 1e-13) | ~chain.fixed[tail] & (chain.tilt < -1) & (share > 0)
@@ -139,5 +144,5 @@ def _solve(mesh: Mesh, chain: Chain, rate: Floats, loss: Floats, given: Floats) 
     try:
         factors = splu(csc_matrix(entries), "MMD_AT_PLUS_A", diag_pivot_thresh=0, panel_size=1, options=options)
     except RuntimeError:
-        return np.full(len(nodes), np.nan)
-    return np.asarray(factors.solve(given / diagonal))
+        return lambda given: np.full(len(given), np.nan)
+    return lambda given: np.asarray(factors.solve(given / diagonal))

@@ -6,57 +6,68 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.compiled import hot, inlined, unsigned
+from mcpde.compiled import by_reference, hot, inlined, unsigned, widened
 from mcpde.guides.guide import Guide, reach_for
-from mcpde.guides.log_solver import NOTHING
-from mcpde.tiling.meshes.locator import Locator, build_locator, locate, share_of
+from mcpde.tiling.meshes.interpolation import Bricks, Corners, Simplices
 from mcpde.tiling.meshes.mesh import Mesh
 
-AT_WALL = 0.01  # the wall's factor where it is not certain that the wall pays nothing
-WALL_CELLS = 3.0
+IN_A_NOOK = 0.01
 CLEARANCE = 0.4  # how fast steps may grow with the distance from where they must be short
 SHORTEST_STEP = 50  # to a cell
+MOMENT = 1e-6  # of the time left, over which a rate is taken
+ABOVE_TOP = 0.4  # with this, the root of the depth of log erfc is all but straight
 
 
+@by_reference
 class Field(NamedTuple):
-    """The guide is wall * exp(logs), each interpolated: it falls linearly to a wall, and exponentially along it."""
+    """The guide is wall * exp(logs), each interpolated: it falls linearly to a wall, and exponentially along it.
 
-    simplices: Ints
+    With a horizon it falls like a Gaussian, so what is interpolated is the root of the logarithm's depth below `top`.
+    """
+
     wall: Floats  # (nodes,)
-    logs: Floats  # (levels, nodes)
-    reach: Floats
+    values: Floats  # (nodes, levels): the logarithm, or that root
+    top: Floats  # for each level
+    reach: Floats  # (nodes, spans between levels)
     times: Floats  # the time left at each level
     horizon: float
+    is_timed: bool
 
 
 class MeshGuide(Guide):
-    """`logs` has a row for each of `times`. `pays_nothing` marks nodes that absorb and are known to pay 0."""
+    """`smooth` has a row for each of `times`: the logarithm of the guide over `wall`."""
 
     def __init__(
-        self, mesh: Mesh, logs: Floats, absorbs: Bools, pays_nothing: Bools, times: Floats, horizon: float
+        self, mesh: Mesh, wall: Floats, smooth: Floats, times: Floats, horizon: float, in_bricks: bool = False
     ) -> None:
-        wall, smooth = _separate_walls(mesh, logs, absorbs)
-        wall[pays_nothing & (wall <= AT_WALL)] = 0.0
-        self.locator, self.axes = build_locator(mesh), (0,) * mesh.points.shape[1]
+        self.cells = Bricks.of(mesh) if in_bricks else Simplices(mesh)
         self.centres = mesh.points[mesh.simplices].mean(axis=1)
-        reach = _reaches(mesh, smooth, times)
-        self.field = Field(mesh.simplices.astype(np.int32), wall, smooth, reach, times, horizon)
+        top, is_timed = smooth.max(axis=1) + ABOVE_TOP, len(times) > 1
+        values = np.ascontiguousarray(np.sqrt(top - smooth.T) if is_timed else smooth.T)
+        self.field = Field(wall, values, top, _reaches(mesh, smooth, times), times, horizon, is_timed)
 
     def log_at(self, place: Floats, clock: Floats, wanted: Bools | None = None) -> Floats:
         wall, logs = np.ones(len(place)), np.zeros(len(place))
-        wanted = np.ones(len(place), bool) if wanted is None else wanted
-        _evaluate(self.locator, self.axes, self.field, _plain(place), _plain(clock), wanted, wall, logs)
-        logs += np.log(wall)
-        if len(missed := np.flatnonzero(np.isnan(logs))):
-            logs[missed] = self.log_at(self._within(place[missed]), clock[missed])
+        nodes, shares = self._about(place, np.ones(len(place), bool) if wanted is None else wanted)
+        _evaluate(self.field, (0,) * nodes.shape[1], nodes, shares, _plain(clock), wall, logs)
+        logs += np.log(wall, out=wall)
         return logs
 
     def reach(self, place: Floats, clock: Floats) -> Floats:
-        reach = np.empty(len(place))
-        _find_reach(self.locator, self.axes, self.field, _plain(place), _plain(clock), reach)
-        if len(missed := np.flatnonzero(np.isnan(reach))):
-            reach[missed] = self.reach(self._within(place[missed]), clock[missed])
-        return reach
+        return self.pace(place, clock)[0]
+
+    def pace(self, place: Floats, clock: Floats) -> tuple[Floats, Floats]:
+        """The reach, and how fast the logarithm rises with the walker's clock."""
+        reach, rate = np.empty(len(place)), np.zeros(len(place))
+        nodes, shares = self._about(place, np.ones(len(place), bool))
+        _find_pace(self.field, (0,) * nodes.shape[1], nodes, shares, _plain(clock), reach, rate)
+        return reach, rate
+
+    def _about(self, place: Floats, wanted: Bools) -> Corners:
+        found = self.cells.about(_plain(place), wanted)
+        if (missed := (found.nodes[:, 0] < 0) & wanted).any():
+            found.nodes[missed], found.shares[missed] = self.cells.about(self._within(place[missed]), wanted[missed])
+        return found
 
     def _within(self, place: Floats) -> Floats:
         """For places that the mesh misses, as a solid's may. A walker must not be written off for being there."""
@@ -78,106 +89,91 @@ def _reaches(mesh: Mesh, logs: Floats, times: Floats) -> Floats:
         slopes = np.linalg.norm(np.einsum("sc,scd->sd", level[mesh.simplices], mesh.gradients), axis=1)
         reach = reach_for(mesh.share_out(mesh.simplices, slopes * mesh.volume) / mesh.mass, in_time)
         found.append(mesh.lower_envelope(np.maximum(reach, mesh.spacing / SHORTEST_STEP), CLEARANCE))
-    return np.array(found)
+    return np.column_stack(found)
 
 
 def _plain(values: Floats) -> Floats:
     return np.require(values, float, ["C", "W"])
 
 
-def _separate_walls(mesh: Mesh, logs: Floats, absorbs: Bools) -> tuple[Floats, Floats]:
-    """A node that pays far less than its neighbours are worth takes their value, times a small factor."""
-    tail, head = mesh.links
-    outward = absorbs[tail] & ~absorbs[head]
-    tail, head = tail[outward], head[outward]
-    count = np.bincount(tail, minlength=len(absorbs))
+@inlined
+def _bracket(field: Field, clock: float, level: int) -> tuple[int, float]:
+    """The last level with less time left, though never the very last; and the time left. It is near `level`."""
+    left = max(field.horizon - clock, field.times[0])
+    while level + 2 < len(field.times) and field.times[unsigned(level + 1)] <= left:
+        level += 1
+    while field.times[unsigned(level)] > left:
+        level -= 1
+    return level, left
 
-    def around(values: Floats) -> Floats:
-        return np.bincount(tail, values[head], len(absorbs)) / np.maximum(count, 1)
 
-    is_poor = absorbs & np.all(
-        [(level <= NOTHING) | (count > 0) & (level < around(level) - 4) for level in logs], axis=0
+@inlined
+def _mixed(values: Floats, column: int, corners: tuple[int, ...], nodes: Ints, shares: Floats, row: int) -> float:
+    """`corners` has an entry for each, so that the compiler knows their number."""
+    total = 0.0
+    for corner in range(len(corners)):
+        total += shares[row, corner] * values[unsigned(nodes[row, corner]), unsigned(column)]
+    return total
+
+
+@inlined
+def _three_levels(
+    field: Field, level: int, corners: tuple[int, ...], nodes: Ints, shares: Floats, row: int
+) -> tuple[float, float, float, int]:
+    """The logarithm at a level, at the next and at one more; and which that is."""
+    other = level + 2 if level + 2 < len(field.times) else level - 1
+    before = field.top[unsigned(level)] - _mixed(field.values, level, corners, nodes, shares, row) ** 2
+    after = field.top[unsigned(level + 1)] - _mixed(field.values, level + 1, corners, nodes, shares, row) ** 2
+    return (
+        before,
+        after,
+        field.top[unsigned(other)] - _mixed(field.values, other, corners, nodes, shares, row) ** 2,
+        other,
     )
-    distance = np.minimum(mesh.nearest_of(np.flatnonzero(is_poor))[0], 1e3)
-    wall = np.maximum(distance / np.hypot(distance, WALL_CELLS * mesh.spacing), AT_WALL)
-    isolated = is_poor & (count == 0)
-    gap, nearest = mesh.nearest_of(np.flatnonzero(~isolated))
-    isolated &= np.isfinite(gap)
-    smooth = logs - np.log(wall)
-    for level in smooth:
-        floor = around(level)
-        floor = np.where(is_poor, floor, floor - 3)
-        level[count > 0] = np.maximum(level, floor)[count > 0]
-        level[isolated] = level[nearest[isolated]] - np.log1p(gap / mesh.spacing)[isolated]
-    return wall, smooth
 
 
 @inlined
-def _bracket(field: Field, clock: float) -> tuple[int, float]:
-    """The last level with less time left, though never the very last; and the time left."""
-    left, low, high = max(field.horizon - clock, field.times[0]), 0, len(field.times) - 1
-    while high - low > 1:
-        middle = (low + high) >> 1
-        low, high = (middle, high) if field.times[unsigned(middle)] <= left else (low, middle)
-    return low, left
-
-
-@inlined
-def _between(times: Floats, level: int, left: float, before: float, after: float, third: float, other: int) -> float:
-    """Time left times the logarithm is taken as a parabola through two levels and an `other`."""
+def _between(times: Floats, level: int, left: float, logs: tuple[float, float, float, int]) -> float:
+    """Time left times the logarithm is taken as a parabola through the three levels."""
+    before, after, third, other = logs
     a, b, c = times[unsigned(level)], times[unsigned(level + 1)], times[unsigned(other)]
-    slope = (b * after - a * before) / (b - a)
-    bend = ((c * third - a * before) / (c - a) - slope) / (c - b)
-    value = (a * before + (left - a) * (slope + (left - b) * bend)) / left
+    ends = a * before * (left - b) * (c - b) - b * after * (left - a) * (c - a)
+    value = (ends * (left - c) + c * third * (left - a) * (left - b) * (b - a)) / ((b - a) * (c - a) * (c - b) * left)
     return min(max(value, min(before, after)), max(before, after))
 
 
 @hot
 def _evaluate(
-    locator: Locator,
-    axes: tuple[int, ...],
-    field: Field,
-    place: Floats,
-    clock: Floats,
-    wanted: Bools,
-    wall: Floats,
-    logs: Floats,
+    field: Field, corners: tuple[int, ...], nodes: Ints, shares: Floats, clock: Floats, wall: Floats, logs: Floats
 ) -> None:
-    timed = len(field.times) > 1
-    for row in range(len(place)):
-        if not wanted[row]:
+    level = widened(0)
+    for row in range(len(nodes)):
+        if nodes[row, 0] < 0:
             continue
-        simplex = locate(locator, axes, place, row)
-        if simplex < 0:
-            logs[row] = np.nan
-            continue
-        level, left = _bracket(field, clock[row]) if timed else (0, 0.0)
-        other = level + 2 if level + 2 < len(field.times) else level - 1
-        total, factor, before, after, third = 0.0, 0.0, 0.0, 0.0, 0.0
-        for corner in range(len(axes) + 1):
-            share = max(share_of(locator, axes, unsigned(simplex), corner, place, row), 0.0)
-            node = unsigned(field.simplices[unsigned(simplex), corner])
-            total += share
-            factor += share * field.wall[node]
-            before += share * field.logs[unsigned(level), node]
-            if timed:
-                after += share * field.logs[unsigned(level + 1), node]
-                third += share * field.logs[unsigned(other), node]
-        value = _between(field.times, level, left, before, after, third, other) if timed else before
-        # A simplex with all its corners on such walls lies in a nook that the mesh does not resolve.
-        wall[row], logs[row] = factor / total if factor > 0 else AT_WALL, value / total
+        factor = 0.0
+        for corner in range(len(corners)):
+            factor += shares[row, corner] * field.wall[unsigned(nodes[row, corner])]
+        # A cell with all its corners on such walls lies in a nook that the mesh does not resolve.
+        wall[row] = factor if factor > 0 else IN_A_NOOK
+        if field.is_timed:
+            level, left = _bracket(field, clock[row], level)
+            logs[row] = _between(field.times, level, left, _three_levels(field, level, corners, nodes, shares, row))
+        else:
+            logs[row] = _mixed(field.values, level, corners, nodes, shares, row)
 
 
 @hot
-def _find_reach(
-    locator: Locator, axes: tuple[int, ...], field: Field, place: Floats, clock: Floats, reach: Floats
+def _find_pace(
+    field: Field, corners: tuple[int, ...], nodes: Ints, shares: Floats, clock: Floats, reach: Floats, rate: Floats
 ) -> None:
-    for row in range(len(place)):
-        simplex = locate(locator, axes, place, row)
-        level = _bracket(field, clock[row])[0] if len(field.times) > 1 else 0
-        total, weighted = 0.0, 0.0
-        for corner in range(len(axes) + 1 if simplex >= 0 else 0):
-            share = max(share_of(locator, axes, simplex, corner, place, row), 0.0)
-            total += share
-            weighted += share * field.reach[level, field.simplices[simplex, corner]]
-        reach[row] = weighted / total if total else np.nan
+    level = widened(0)
+    for row in range(len(nodes)):
+        if field.is_timed:
+            level, left = _bracket(field, clock[row], level)
+            if left > field.times[0]:
+                logs = _three_levels(field, level, corners, nodes, shares, row)
+                rise = _between(field.times, level, left * (1 - MOMENT), logs) - _between(
+                    field.times, level, left, logs
+                )
+                rate[row] = rise / (left * MOMENT)
+        reach[row] = _mixed(field.reach, level, corners, nodes, shares, row)

@@ -21,7 +21,7 @@ from mcpde.estimators.balanced import BalancedWalks
 from mcpde.estimators.controlled.walks import ControlledWalks
 from mcpde.estimators.cycles.walks import CycleWalks
 from mcpde.estimators.estimator import Declined, Estimator, Request
-from mcpde.estimators.guided import GuidedWalks
+from mcpde.estimators.guided.walks import GuidedWalks
 from mcpde.estimators.plain import FEWEST_BALANCED, PlainWalks
 from mcpde.estimators.splitting import Splitting
 from mcpde.estimators.weighted import WeightedWalks

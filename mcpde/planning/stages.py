@@ -13,7 +13,7 @@ from mcpde.estimators.answers import Answers
 from mcpde.estimators.bias import estimate_with_bias, rows_with_bias
 from mcpde.estimators.controlled.walks import ControlledWalks
 from mcpde.estimators.estimator import Declined, Estimator, Found, Request
-from mcpde.estimators.guided import HOPELESS
+from mcpde.estimators.guided.walks import HOPELESS
 from mcpde.estimators.plain import PlainWalks
 from mcpde.guides import guide_for
 from mcpde.planning import rules

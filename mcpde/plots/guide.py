@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
-from mcpde.estimators.guided import GuidedWalks
+from mcpde.estimators.guided.walks import GuidedWalks
 from mcpde.estimators.retrace import successful_paths
 from mcpde.guides import guide_for
 from mcpde.guides.guide import Guide

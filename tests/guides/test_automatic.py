@@ -18,6 +18,8 @@ from mcpde.tiling.meshes.meshing import build_mesh
 from rare_problems import DEADLY, target
 from shapes import star
 
+ELBOW = {"boxes": [[[0, 2], [0, 1], [0, 1]], [[1.9, 2], [0, 3], [0.2, 0.4]]]}
+
 
 def meshed(domain):
     posed = pose_problem(mcpde.Problem(domain=domain, boundary=DEADLY, query={"points": [[0, 0]]}))
@@ -53,17 +55,13 @@ def test_a_thin_wall_has_two_sides(thickness):
 
 
 @pytest.mark.parametrize(
-    "domain",
-    [
-        {"polygon": star(3, 17, True)},
-        {"box": [[0, 3]]},
-        {"boxes": [[[0, 2], [0, 1], [0, 1]], [[1.9, 2], [0, 3], [0.2, 0.4]]]},
-    ],
+    ("domain", "in_bricks"),
+    [({"polygon": star(3, 17, True)}, False), ({"box": [[0, 3]]}, False), (ELBOW, False), (ELBOW, True)],
 )
-def test_interpolation_reproduces_a_linear_function(domain):
+def test_interpolation_reproduces_a_linear_function(domain, in_bricks):
     posed, mesh = meshed(domain)
-    slope, nowhere = np.arange(1.0, mesh.points.shape[1] + 1), np.zeros(len(mesh.points), bool)
-    guide = MeshGuide(mesh, (mesh.points @ slope)[None], nowhere, nowhere, np.ones(1), math.inf)
+    slope = np.arange(1.0, mesh.points.shape[1] + 1)
+    guide = MeshGuide(mesh, np.ones(len(mesh.points)), (mesh.points @ slope)[None], np.ones(1), math.inf, in_bricks)
     places = np.concatenate([posed.interior, mesh.points])
     assert guide.log_at(places, np.zeros(len(places))) == pytest.approx(places @ slope, abs=1e-4)
 

@@ -9,7 +9,7 @@ import pytest
 import mcpde
 import rare_problems as problems
 from mcpde.api import pose_problem
-from mcpde.estimators import guided
+from mcpde.estimators.guided import walks as guided
 from mcpde.guides import guide_for
 from mcpde.guides.formula import FormulaGuide
 from mcpde.kernels.rectangle import Rectangle
@@ -102,14 +102,14 @@ def test_a_bad_guide_leaves_the_mean_right(guide):
 
 
 def test_a_weight_that_forgets_the_chance_of_being_drawn_is_caught(monkeypatch):
-    honest = guided._draw_successors
+    honest = guided.draw_successors
 
     def forgetful(importance, target, uniforms, chosen, kept):
         size = honest(importance, target, uniforms, chosen, kept)
-        kept[:size] = np.minimum(kept[:size], importance[chosen[:size]] * guided.CANDIDATES)
+        kept[:size] = np.minimum(kept[:size], importance.flat[chosen[:size]] * importance.shape[1])
         return size
 
-    monkeypatch.setattr(guided, "_draw_successors", forgetful)
+    monkeypatch.setattr(guided, "draw_successors", forgetful)
     problem, log = problems.corridor(2)
     with pytest.raises(AssertionError):
         assert_agrees(solve(problem, guide="exp(1.5*x)", rtol=0.02), math.exp(log))

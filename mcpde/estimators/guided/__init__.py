@@ -1,0 +1,1 @@
+"""Walks drawn towards a guide, for values that are rare."""

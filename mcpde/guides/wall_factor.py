@@ -1,0 +1,62 @@
+"""Splits a guide into a factor that vanishes on walls that pay little, and a rest whose logarithm is smooth."""
+
+import numpy as np
+
+from mcpde.arrays import Bools, Floats, Ints
+from mcpde.guides.chain import Chain
+from mcpde.guides.log_solver import NOTHING, linear_solver
+from mcpde.tiling.meshes.mesh import Mesh
+
+AT_WALL = 0.01  # the factor on a wall that is not certain to pay nothing, over that next to it
+WALL_CELLS = 5.0  # over which the factor rises towards 1
+POOR = 4.0  # e-folds by which a wall pays less than its neighbours are worth
+
+
+def separate_walls(mesh: Mesh, chain: Chain, logs: Floats, pays_nothing: Bools) -> tuple[Floats, Floats]:
+    """The factor, and the logarithm of the rest at each level. A poor node's rest is continued from inside."""
+    absorbs, (tail, head) = chain.fixed, mesh.links
+    outward = absorbs[tail] & ~absorbs[head]
+    tail, head = tail[outward], head[outward]
+    count = np.bincount(tail, minlength=len(absorbs))
+
+    def around(values: Floats) -> Floats:
+        return np.bincount(tail, values, len(absorbs)) / np.maximum(count, 1)
+
+    is_poor = absorbs & np.all(
+        [(level <= NOTHING) | (count > 0) & (level < around(level[head]) - POOR) for level in logs], axis=0
+    )
+    isolated = is_poor & (count == 0)
+    gap, nearest = mesh.nearest_of(np.flatnonzero(~isolated))
+    isolated &= np.isfinite(gap)
+    wall = _factor(mesh, chain, is_poor)
+    smooth = logs - np.log(np.where(is_poor, 1.0, wall))
+    wall[is_poor] = (AT_WALL * around(wall[head]) * ~pays_nothing)[is_poor]
+    rises = _rises(mesh, ~absorbs, smooth, head, mesh.points[tail] - mesh.points[head])
+    for level, rise in zip(smooth, rises, strict=True):
+        level[:] = np.select(
+            [count == 0, is_poor], [level, around(level[head] + rise)], np.maximum(level, around(level[head]) - 3)
+        )
+        level[isolated] = level[nearest[isolated]] - np.log1p(gap / mesh.spacing)[isolated]
+    return wall, smooth
+
+
+def _factor(mesh: Mesh, chain: Chain, is_poor: Bools) -> Floats:
+    """It solves a screened equation twice, so it meets a wall, an edge or a corner as the solution does."""
+    if not is_poor.any():
+        return np.ones(len(is_poor))
+    loss = np.bincount(mesh.links[0], chain.rate, len(is_poor)) / (2 * mesh.points.shape[1] * WALL_CELLS**2)
+    solve = linear_solver(mesh, chain._replace(fixed=is_poor), chain.rate, loss)
+    return np.asarray(np.fmax(solve(loss * ~is_poor * solve(loss * ~is_poor)), 1e-6))
+
+
+def _rises(mesh: Mesh, is_inner: Bools, levels: Floats, nodes: Ints, steps: Floats) -> Floats:
+    """For each level: how much it rises over a step from each of some inner nodes, by at most 1."""
+    is_near = np.zeros(len(is_inner), bool)
+    is_near[nodes] = True
+    used = is_inner[mesh.simplices].all(axis=1) & is_near[mesh.simplices].any(axis=1)
+    simplices, gradients, volume = mesh.simplices[used], mesh.gradients[used], mesh.volume[used]
+    mass, rises = np.maximum(mesh.share_out(simplices, volume), 1e-300)[nodes], np.zeros((len(levels), len(nodes)))
+    for level, rise in zip(levels, rises, strict=True):
+        for slopes, step in zip(np.einsum("sc,scd->ds", level[simplices], gradients), steps.T, strict=True):
+            rise += mesh.share_out(simplices, slopes * volume)[nodes] / mass * step
+    return np.clip(rises, -1, 1)
