@@ -17,6 +17,7 @@ from mcpde.laws.elementary import exp, log
 
 MODES = 28
 EARLIEST = 0.012  # an exit before this has a chance below 1e-16, and from then on the modes suffice
+LATEST = 600.0  # e-folds of the slowest mode, beyond which the density is 0 in floating point
 NEGLIGIBLE = 42.0  # e-folds by which a mode has decayed
 TILTS, KNOTS = 128, 128
 ODDS = 8.0  # the knots span log odds from minus this to this, and the end pieces run on
@@ -63,7 +64,7 @@ def ball_law(dimension: int) -> BallLaw:
 @hot
 def tilted_times(law: BallLaw, tilts: Floats, variates: Floats, times: Floats, weights: Floats) -> None:
     """From variates in (0, 1). The arrays' length is a multiple of WIDTH."""
-    per_odds = KNOTS / (2 * ODDS)
+    per_odds, latest = KNOTS / (2 * ODDS), LATEST / law.rates[0]
     for start in range(0, len(tilts), WIDTH):
         decay, variate = log(max(law.rates[0] - load(tilts, start), 1e-9)), load(variates, start)
         row = np.floor(min(max((decay - law.first_decay) * law.rows_per_decay + 0.5, 0.0), TILTS - 1.0))
@@ -72,7 +73,7 @@ def tilted_times(law: BallLaw, tilts: Floats, variates: Floats, times: Floats, w
         entry = to_int32(row * (KNOTS + 1) + knot)
         first = gather(law.log_times, entry)
         slope = gather(law.log_times, entry + 1) - first
-        time = exp(first + slope * (position - knot))
+        time = min(exp(first + slope * (position - knot)), latest)
         density = 0 * time
         for mode in range(MODES):
             density += law.sizes[mode] * exp(-law.rates[mode] * time)
@@ -80,7 +81,7 @@ def tilted_times(law: BallLaw, tilts: Floats, variates: Floats, times: Floats, w
                 break
         stretch = time * slope * per_odds / (variate * (1 - variate))
         store(times, start, time)
-        store(weights, start, where(time > EARLIEST, max(density, 0.0) * stretch, 0.0))
+        store(weights, start, where((time > EARLIEST) & (time < latest), max(density, 0.0) * stretch, 0.0))
 
 
 def green_radii(dimension: int, count: int, generator: np.random.Generator) -> Floats:

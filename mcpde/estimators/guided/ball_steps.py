@@ -46,7 +46,7 @@ def _pattern(dimension: int) -> Pattern:
         return Pattern(np.array(corners) / math.hypot(1, golden), np.arange(12) * 5 % 12 / 12)
     turns = np.arange(8)
     if dimension == 1:
-        return Pattern((-1.0) ** turns[:, None], turns / 8)
+        return Pattern(np.tile([[1.0], [-1.0]], (4, 1)), turns / 8)
     return Pattern(np.column_stack([np.cos(turns * np.pi / 4), np.sin(turns * np.pi / 4)]), turns * 3 % 8 / 8)
 
 

@@ -23,7 +23,7 @@ class Population(NamedTuple):
     deadline: Floats | None = None
 
     def take(self, rows: Ints) -> "Population":
-        return Population._make(None if part is None else part.take(rows, axis=0) for part in self)  # type: ignore[attr-defined]
+        return Population._make(None if part is None else part.take(rows, axis=0) for part in self)
 
     @staticmethod
     def joined(groups: list["Population"]) -> "Population":
