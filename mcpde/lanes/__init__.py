@@ -39,8 +39,11 @@ where = _Operation("arithmetic", "where")
 append = _Operation("memory", "append")
 count_of = _Operation("memory", "count_of")
 first_lanes = _Operation("memory", "first_lanes")
+flags_of = _Operation("memory", "flags_of")
 gather = _Operation("memory", "gather")
 gather_rows = _Operation("memory", "gather_rows")
+least_of = _Operation("memory", "least_of")
+lowest_flag = _Operation("memory", "lowest_flag")
 load = _Operation("memory", "load")
 prefetch_row = _Operation("memory", "prefetch_row")
 store = _Operation("memory", "store")
@@ -54,11 +57,14 @@ __all__ = [
     "bits_of",
     "count_of",
     "first_lanes",
+    "flags_of",
     "from_bits",
     "fused_multiply_add",
     "gather",
     "gather_rows",
+    "least_of",
     "load",
+    "lowest_flag",
     "prefetch_row",
     "store",
     "to_float",

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 
 from mcpde.lanes.kind import LanesType, Typed, call_llvm, constants, converted, operation, shaped_like
-from mcpde.lanes.shuffles import mask_bits, store_packed, transposed
+from mcpde.lanes.shuffles import mask_bits, part, store_packed, transposed
 from mcpde.lanes.sizes import ROW, WIDTH
 
 
@@ -69,6 +69,31 @@ def count_of(mask: Any) -> Typed:
         return builder.ctpop(mask_bits(builder, flags))
 
     return types.intp, emit
+
+
+@operation
+def flags_of(mask: Any) -> Typed:
+    """A whole number with a bit for each lane."""
+    return types.intp, lambda _, builder, flags: mask_bits(builder, flags)
+
+
+@operation
+def lowest_flag(flags: Any) -> Typed:
+    """The place of the lowest bit that is set."""
+    return flags, lambda _, builder, bits: builder.cttz(bits, cgutils.true_bit)
+
+
+@operation
+def least_of(numbers: Any) -> Typed:
+    """Of whole numbers."""
+
+    def emit(context: Any, builder: Any, lanes: Any) -> Any:
+        while half := lanes.type.count // 2:
+            low, high = part(builder, lanes, 0, half), part(builder, lanes, half, half)
+            lanes = builder.select(builder.icmp_signed("<", low, high), low, high)
+        return builder.extract_element(lanes, cgutils.int32_t(0))
+
+    return numbers.element, emit
 
 
 @operation

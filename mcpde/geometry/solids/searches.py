@@ -38,7 +38,7 @@ def _find_nearest(
     distance: Floats,
     triangle: Ints,
     foot: Floats,
-    scratch: Floats,
+    scratch: Ints,
 ) -> None:
     for row in range(len(places)):
         at = places[row, 0], places[row, 1], places[row, 2]
@@ -49,7 +49,7 @@ def _find_nearest(
 
 
 @hot
-def _find_seen(tree: TriangleTree, places: Floats, triangle: Ints, in_front: Bools, scratch: Floats) -> None:
+def _find_seen(tree: TriangleTree, places: Floats, triangle: Ints, in_front: Bools, scratch: Ints) -> None:
     for row in range(len(places)):
         at = places[row, 0], places[row, 1], places[row, 2]
         slot = first_hit(tree, at, SKEW, ENDLESS, widened(NO_FACET), 1.0, scratch)[1]

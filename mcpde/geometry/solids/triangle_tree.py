@@ -2,18 +2,21 @@
 
 A node has WIDTH children and a leaf WIDTH triangles, so that each is tested in one pass of lanes. Node i has the
 children WIDTH i + 1 and on, which needs no pointers. descent.py searches it.
+
+A box about a slanted patch of surface is as thick as it is wide, so each node has a flat disc about it as well.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Floats, Ints, aligned
 from mcpde.compiled import by_reference
 from mcpde.lanes import WIDTH
 
-# Rows of a node, and of a leaf. A triangle has the corners (0, 0), (BASE, 0) and (APEX, HEIGHT) in a frame of its own.
+# Rows of a node, its discs and a leaf. A triangle has the corners (0, 0), (BASE, 0) and (APEX, HEIGHT) in its frame.
 LOW, HIGH, NODE_LEAST, NODE_FACET, NODE_ROWS = 0, 3, 6, 7, 8
+CENTRE, AXIS, HALF_THICKNESS, RADIUS = 0, 3, 6, 7
 ORIGIN, ALONG, ACROSS, NORMAL = 0, 3, 6, 9
 BASE, APEX, HEIGHT, PER_LEFT, PER_RIGHT, LEAST, FACET, TWO_SIDED, LEAF_ROWS = range(12, 21)
 NO_FACET, MIXED = -1, -2
@@ -27,6 +30,7 @@ class TriangleTree(NamedTuple):
     """A slot is a triangle's place in the leaves."""
 
     nodes: Floats
+    discs: Floats  # laid out as the nodes are, but apart, since rays do not read them
     leaves: Floats
     triangle: Ints  # for each slot
     first_leaf: int
@@ -61,7 +65,8 @@ def build_tree(
     """
     count = len(corners)
     if not count:
-        return TriangleTree(np.full(NODE_ROWS * WIDTH, FAR), np.empty(0), np.empty(0, np.int64), 1)
+        nothing = np.full(NODE_ROWS * WIDTH, FAR)
+        return TriangleTree(nothing, nothing, np.empty(0), np.empty(0, np.int64), 1)
     origin, axes, shape = frames_of(corners)
     triangle, boxes = _slices(corners, origin, axes, shape)
     order = _ordered(boxes[:, :3] + boxes[:, 3:])
@@ -69,18 +74,20 @@ def build_tree(
     triangle, (base, apex, height) = triangle[order], shape.T
     facets, leasts, sided = (np.broadcast_to(given, count).astype(float) for given in (facet, least**2, two_sided))
     slants = [1 / np.maximum(np.hypot(run, height), 1e-100) for run in (apex, base - apex)]
-    leaves = np.empty((len(order) // WIDTH, LEAF_ROWS, WIDTH))
+    leaves = aligned(np.broadcast_to(0.0, (len(order) // WIDTH, LEAF_ROWS, WIDTH)))
     for row, column in enumerate([*origin.T, *axes.reshape(-1, 9).T, *shape.T, *slants, leasts, facets, sided]):
         leaves[:, row] = column[triangle].reshape(-1, WIDTH)
 
     boxes = np.column_stack([boxes[order] + np.repeat([-SEAM, SEAM], 3), leasts[triangle], facets[triangle]])
-    boxes, levels = _joined(boxes), list[Floats]()
+    boxes, levels = _joined(boxes, *_own_discs(boxes, corners[triangle], axes[triangle, 2])), list[Floats]()
     while not levels or len(boxes) > 1:
         levels.insert(0, boxes)
-        boxes = _joined(boxes)
-    tables = [np.r_[own, np.full((WIDTH ** (at + 1) - len(own), NODE_ROWS), FAR)] for at, own in enumerate(levels)]
-    nodes = np.concatenate(tables).reshape(-1, WIDTH, NODE_ROWS).transpose(0, 2, 1)
-    return TriangleTree(nodes.ravel(), leaves.ravel(), triangle, len(nodes))
+        boxes = _joined(boxes[:, :NODE_ROWS], *np.split(boxes[:, NODE_ROWS:], [AXIS, HALF_THICKNESS, RADIUS], axis=1))
+    tables = [
+        np.pad(own, [(0, WIDTH ** (at + 1) - len(own)), (0, 0)], constant_values=FAR) for at, own in enumerate(levels)
+    ]
+    nodes, discs = np.concatenate(tables).reshape(-1, WIDTH, 2, NODE_ROWS).transpose(2, 0, 3, 1)
+    return TriangleTree(aligned(nodes).ravel(), aligned(discs).ravel(), leaves.ravel(), triangle, len(nodes))
 
 
 def _slices(corners: Floats, origin: Floats, axes: Floats, shape: Floats) -> tuple[Ints, Floats]:
@@ -115,9 +122,41 @@ def _ordered(centres: Floats) -> Ints:
     return order
 
 
-def _joined(boxes: Floats) -> Floats:
-    firsts = np.arange(0, len(boxes), WIDTH)
+def _own_discs(boxes: Floats, corners: Floats, normals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The centres, axes, half thicknesses and radii for slices of these triangles."""
+    middles, half_diagonals = _middles(boxes)
+    centres = middles - normals * _dots(middles - corners[:, 0], normals)
+    radii = np.sqrt(np.max([_dots(own - centres, own - centres) for own in corners.swapaxes(0, 1)], axis=0))
+    return centres, normals, np.zeros(radii.shape), np.minimum(radii, half_diagonals)
+
+
+def _joined(boxes: Floats, centres: Floats, axes: Floats, halves: Floats, radii: Floats) -> Floats:
+    """The rows of a node and then of its disc, for each WIDTH of these boxes and discs."""
+    firsts, parent = np.arange(0, len(boxes), WIDTH), np.arange(len(boxes)) // WIDTH
     joined, most = np.minimum.reduceat(boxes, firsts), np.maximum.reduceat(boxes, firsts)
     joined[:, HIGH : HIGH + 3] = most[:, HIGH : HIGH + 3]
     joined[joined[:, NODE_FACET] != most[:, NODE_FACET], NODE_FACET] = MIXED
-    return joined
+
+    axis = np.add.reduceat(axes * np.copysign(radii + SEAM, _dots(axes, axes[firsts[parent]])), firsts)
+    axis /= np.sqrt(_dots(axis, axis))
+    (middle, half_diagonal), own_axis = _middles(joined), axis[parent]
+    offsets, cosine = centres - middle[parent], _dots(axes, own_axis)
+    height, tilt = _dots(offsets, own_axis), axes - cosine * own_axis
+    sine, aside = np.sqrt(_dots(tilt, tilt)), offsets - height * own_axis
+    spread = radii * sine + halves * np.abs(cosine) + SEAM
+    low, high = np.minimum.reduceat(height - spread, firsts), np.maximum.reduceat(height + spread, firsts)
+    radius = np.maximum.reduceat(np.sqrt(_dots(aside, aside)) + radii + halves * sine + SEAM, firsts)
+    return np.hstack(
+        [joined, middle + axis * (low + high) / 2, axis, (high - low) / 2, np.minimum(radius, half_diagonal)]
+    )
+
+
+def _middles(boxes: Floats) -> tuple[Floats, Floats]:
+    """And half of each diagonal."""
+    half = (boxes[:, HIGH : HIGH + 3] - boxes[:, LOW : LOW + 3]) / 2
+    return boxes[:, LOW : LOW + 3] + half, np.sqrt(_dots(half, half))
+
+
+def _dots(one: Floats, other: Floats) -> Floats:
+    """As a column."""
+    return np.asarray(np.einsum("nd,nd->n", one, other)[:, None])

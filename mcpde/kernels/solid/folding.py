@@ -1,6 +1,6 @@
 """A straight move, folded at the walls as a billiard ball's path is."""
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Ints
 from mcpde.compiled import hot, widened
 from mcpde.geometry.solids.descent import Point, dot, entry_of, first_hit, moved, vector_of
 from mcpde.geometry.solids.triangle_tree import FACET, NO_FACET, NORMAL
@@ -24,7 +24,7 @@ def fold(
     length: float,
     material: int,
     leaving: int,
-    scratch: Floats,
+    scratch: Ints,
 ) -> tuple[Point, int]:
     """Where it ends, and in which material. It may start on the facet `leaving`. For a `row` of -1, nothing counts.
 

@@ -34,8 +34,10 @@ class Scene(NamedTuple):
     atlas: Atlas
     sides: Ints  # (triangles, 2): the materials on the side of the normal and behind, for interfaces
     breadth: Floats  # for each facet: no disc within it has a larger radius
+    widest_facet: float  # the greatest of those
     ball_times: Floats
     pieces: int
+    thickness: float  # the volume over the area
     highest_landing: float
     bounds: Floats
     has_mirrors: np.bool
@@ -57,7 +59,7 @@ class Survey:
             sides, areas = np.r_[sides, own_sides], np.r_[areas, own_areas]
             self.creases.append(creases)
         self.corners, self.areas = corners, areas
-        is_inner = np.arange(len(facet)) >= pieces
+        is_inner, breadth = np.arange(len(facet)) >= pieces, np.sqrt(np.bincount(facet, areas) / math.pi)
 
         def tree_of(rows: Ints) -> TriangleTree:
             if len(rows) == pieces and rows[-1] == pieces - 1:
@@ -72,9 +74,11 @@ class Survey:
             build_tree(np.empty((0, 3, 3))),
             atlas_for(space.bounds, space.volume),
             sides,
-            np.sqrt(np.bincount(facet, areas) / math.pi),
+            breadth,
+            float(breadth.max()),
             ball_time_table(),
             pieces,
+            space.volume / float(areas.sum()),
             math.inf,
             space.bounds + np.array([[-1e-9], [1e-9]]),
             np.bool(not process.absorbs.all() or is_inner.any()),

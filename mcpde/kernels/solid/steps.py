@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.arrays import Ints
 from mcpde.compiled import hot, inlined, widened
 from mcpde.geometry.solids.descent import Point, dot, entry_of, moved, vector_of
 from mcpde.geometry.solids.triangle_tree import ACROSS, ALONG, FACET, NO_FACET, NORMAL, TriangleTree
@@ -30,7 +30,7 @@ def leave_ball(
     free: float,
     material: int,
     interface: int,
-    scratch: Floats,
+    scratch: Ints,
 ) -> tuple[Point, int]:
     """No triangle is nearer than `free`. The walker stands on the slot `interface`, or -1. Returns its place and
     its material."""

@@ -8,6 +8,7 @@ from mcpde.geometry.solids.descent import Point, dot, entry_of, foot_on, height_
 from mcpde.geometry.solids.triangle_tree import FACET, LEAST, NO_FACET, TriangleTree
 from mcpde.kernels.materials.state import Batch, Medium, goes_on
 from mcpde.kernels.solid.atlas import cell_of
+from mcpde.kernels.solid.clearings import NO_CLEARING, RESPITE, clearing_over, room_in
 from mcpde.kernels.solid.folding import STUCK
 from mcpde.kernels.solid.scene import Scene
 from mcpde.kernels.solid.steps import leave_ball, leave_tile
@@ -17,21 +18,27 @@ ON = 1e-13  # a place this close to a facet is on it
 LONGEST = 2.0  # the domain is about one unit wide
 ROUGHLY = 0.8  # of the largest ball: finding that one costs more than it saves
 TRUSTED = 4.0  # a bound from the atlas is taken if it is so many times what it may fall short
+NOWHERE = (math.inf, 0.0, 0.0, 0.0)
 NARROWEST, WIDEST = 1.5, 5.0  # the ball about a tile, in heights
 
 
 @hot
-def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, known: Floats, scratch: Floats) -> int:
+def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, known: Floats, scratch: Ints) -> int:
     """Returns -1, or the row of a walker that has got lost."""
-    plan, planned = (0.0, 0.0, widened(-1), widened(-1), False), (math.inf, 0.0, 0.0, 0.0)
+    plan, planned = (0.0, 0.0, widened(-1), widened(-1), False), NOWHERE
     free = 0.0
     for row in range(len(batch.place)):
         at, material, steps = (batch.place[row, 0], batch.place[row, 1], batch.place[row, 2]), materials[row], 0
         reach = min(batch.reach[row], LONGEST) if len(batch.reach) else LONGEST
+        # A step with a reach may be a candidate or be traced, so its law must depend on its start alone.
+        clearing, next_clearing = NO_CLEARING, math.inf if len(batch.reach) else 0.0
         while goes_on(batch, row, steps):
             steps += 1
             seed_from_lead(batch, row)
-            if planned != (at[0], at[1], at[2], reach):  # candidates share their start
+            room = room_in(clearing, at)
+            if room > 0:
+                plan, free, planned = (room, 0.0, widened(-1), widened(-1), False), room, NOWHERE
+            elif planned != (at[0], at[1], at[2], reach):  # candidates share their start
                 hindered, unstopped, free, off = _bounds_at(scene, known, at, scratch)
                 plan, planned = _plan(scene, at, reach, hindered, unstopped, off, scratch), (at[0], at[1], at[2], reach)
             radius, width, slot, interface, absorbs = plan
@@ -44,6 +51,9 @@ def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, known: Flo
                     material = scene.sides[tree.triangle[slot], int(height < 0)]
                 at, has_landed = leave_tile(tree, medium, batch, row, at, slot, height, width, material, scene.is_timed)
             elif not has_landed:
+                if slot >= 0 and interface < 0 and steps >= next_clearing:
+                    clearing = clearing_over(scene, tree, slot, at, radius, scratch)
+                    next_clearing = steps + RESPITE * (clearing[2] > 0 and room_in(clearing, at) == 0)
                 at, material = leave_ball(scene, medium, batch, row, at, radius, free, material, interface, scratch)
             if has_landed:
                 slot = nearest(tree, at, 1e-5, widened(NO_FACET), 1.0, scratch)[1]
@@ -69,12 +79,12 @@ def _is_within(bounds: Floats, at: Point) -> bool:
 
 
 @inlined
-def _clear(tree: TriangleTree, at: Point, limit: float, skipped: int, scratch: Floats) -> tuple[float, int]:
+def _clear(tree: TriangleTree, at: Point, limit: float, skipped: int, scratch: Ints) -> tuple[float, int]:
     return nearest(tree, at, limit, skipped, ROUGHLY, scratch) if len(tree.leaves) else (limit, widened(-1))
 
 
 @inlined
-def _bounds_at(scene: Scene, known: Floats, at: Point, scratch: Floats) -> tuple[float, float, float, float]:
+def _bounds_at(scene: Scene, known: Floats, at: Point, scratch: Ints) -> tuple[float, float, float, float]:
     """Lower bounds from the atlas: on the step that hindrances allow, and on the distances to what stops a walker and
     to any triangle. Also how much those may fall short."""
     cell, centre = cell_of(scene.atlas, at)
@@ -91,7 +101,7 @@ def _bounds_at(scene: Scene, known: Floats, at: Point, scratch: Floats) -> tuple
 
 @hot
 def _plan(
-    scene: Scene, at: Point, reach: float, hindered: float, unstopped: float, off: float, scratch: Floats
+    scene: Scene, at: Point, reach: float, hindered: float, unstopped: float, off: float, scratch: Ints
 ) -> tuple[float, float, int, int, bool]:
     """The ball's radius; the half width of a tile, or 0 if none fits; the slot of the nearest triangle that stops
     walkers; that of the interface on which the walker stands, or -1; and whether the former absorbs."""
@@ -117,11 +127,12 @@ def _plan(
         return min(radius, max(other, least)), 0.0, interface, interface, False
     if inner < radius:
         radius, slot, absorbs = inner, inner_slot, False
-    if slot < 0 or not ON <= radius < scene.highest_landing:
+    if slot < 0 or not ON <= radius < min(scene.highest_landing, scene.widest_facet):
         return radius, 0.0, slot, interface, absorbs
-    facet = int(entry_of(scene.absorbing if absorbs else scene.interfaces, slot, FACET))
-    if radius > scene.breadth[facet]:
+    tree = scene.absorbing if absorbs else scene.interfaces
+    facet, height = int(entry_of(tree, slot, FACET)), abs(height_over(tree, slot, at))
+    if not 0.999 * radius <= height <= scene.breadth[facet]:
         return radius, 0.0, slot, interface, absorbs
-    room = nearest(scene.everything, at, min(WIDEST * radius, max(reach, 2 * radius)), facet, ROUGHLY, scratch)[0]
-    width = math.sqrt((room * room - radius * radius) / 2) if room > NARROWEST * radius else 0.0
+    room = nearest(scene.everything, at, min(WIDEST * height, max(reach, 2 * height)), facet, ROUGHLY, scratch)[0]
+    width = math.sqrt((room * room - height * height) / 2) if room > NARROWEST * height else 0.0
     return radius, width, slot, interface, absorbs

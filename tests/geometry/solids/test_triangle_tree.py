@@ -1,13 +1,16 @@
 """The searches of a triangle tree against trimesh's, and the facets of a surface."""
 
 import numpy as np
+import pytest
 import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mcpde.compiled import hot, widened
+from mcpde.geometry.solids.descent import nearest, new_scratch
 from mcpde.geometry.solids.facets import edges_of, flat_facets
 from mcpde.geometry.solids.searches import nearest_triangles, seen_triangles
-from mcpde.geometry.solids.triangle_tree import build_tree
+from mcpde.geometry.solids.triangle_tree import NO_FACET, build_tree
 
 
 @settings(max_examples=25)
@@ -24,6 +27,33 @@ def test_the_nearest_triangle_is_that_of_a_full_search(count, seed, size):
     distance, triangle, foot = nearest_triangles(build_tree(corners, facet), places, skipped)
     assert np.allclose(distance, np.where(facet == skipped[:, None], np.inf, distances).min(axis=1), 0, 1e-9)
     assert np.allclose(foot, feet.reshape(20, count, 3)[np.arange(20), triangle], 0, 1e-7)
+
+
+@hot
+def roughly_nearest(tree, places, share, distances, slots, scratch):
+    for row in range(len(places)):
+        at = places[row, 0], places[row, 1], places[row, 2]
+        distances[row], slots[row] = nearest(tree, at, 2.0, widened(NO_FACET), share, scratch)
+
+
+@pytest.mark.parametrize("share", [0.8, 0.99])
+@pytest.mark.parametrize("roughness", [0, 0.003])
+def test_a_rough_search_never_overstates_the_room(share, roughness):
+    generator, ring = np.random.default_rng(1), trimesh.creation.torus(0.4, 0.1, 96, 48)
+    corners = (ring.vertices + roughness * generator.standard_normal(ring.vertices.shape))[ring.faces]
+    places = corners[:3000].mean(axis=1) + generator.standard_normal((3000, 3)) * np.logspace(-6, -0.5, 3000)[:, None]
+    tree, found, slots = build_tree(corners, np.arange(len(corners))), np.empty(3000), np.empty(3000, np.int64)
+    roughly_nearest(tree, places, share, found, slots, new_scratch())
+    to_named = np.linalg.norm(trimesh.triangles.closest_point(corners[tree.triangle[slots]], places) - places, axis=1)
+    exact = nearest_triangles(tree, places)[0]
+    assert np.allclose(
+        exact[::50],
+        trimesh.proximity.closest_point_naive(trimesh.Trimesh(**trimesh.triangles.to_kwargs(corners)), places[::50])[1],
+        0,
+        1e-8,
+    )
+    assert (found <= exact * (1 + 1e-12)).all() and (found >= share * to_named - 1e-8).all()
+    assert (to_named > exact + 1e-8).any()
 
 
 def test_slivers_are_found_through_their_slices():

@@ -116,6 +116,24 @@ def test_a_finer_triangulation_of_a_hollow_solid_changes_nothing(finer):
     ).exact
 
 
+def test_exits_from_a_finely_faceted_ball_have_the_true_laws_of_time_and_place():
+    ball = trimesh.creation.icosphere(5)
+    ball.apply_scale((4 / 3 * np.pi / ball.volume) ** (1 / 3)).apply_translation([0.3, 0.1, 0.2 - 0.9])
+    query = {"points": at([0.3, 0.1, 0.2]), "time": 100}
+    process = pose_problem(mcpde.Problem(domain=turned(ball), boundary=[{"dirichlet": 0}], query=query)).process
+    place, time, _ = walked(SolidWalks(process, None), 100)
+    modes = np.pi * np.arange(1, 2000)
+
+    def left_by(time):
+        return 1 - np.exp(-np.outer(time, modes**2)) @ (2 * np.sin(0.1 * modes) / (0.9 * modes))
+
+    def within(distance):
+        return (1 - 0.9**2) / (2 * 0.9) * (1 / 0.1 - 1 / distance)
+
+    assert stats.kstest(time, left_by).pvalue > 1e-4
+    assert stats.kstest(np.linalg.norm(place - [0.3, 0.1, 0.2], axis=1), within).pvalue > 1e-4
+
+
 def test_a_prism_agrees_with_its_section_and_reports_the_bias_of_its_inner_edge():
     walls = [{"where": "x == 2", "dirichlet": 1, "name": "hot"}, {"where": "y == 2", "dirichlet": 0}, INSULATED]
     query = {"points": [[1.2, 0.8]], "flux": ["hot"], "mean": ["domain"]}
