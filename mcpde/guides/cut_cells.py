@@ -156,7 +156,7 @@ class CutCells:
     def response(self, rates: Floats, load: Floats | float = 0.0) -> Floats:
         """The unknowns, for a source that is given at the Gauss points."""
         total = load + np.bincount(self.index.ravel(), (self._masses * rates @ SHAPES).ravel(), len(self.nodes))
-        return self.matrix.solve(total)
+        return self.matrix.solve(np.asarray(total, float))
 
     def solution(self) -> Floats:
         rates, counts = np.zeros(self.cover.shape), self.cover > 0.5

@@ -74,7 +74,7 @@ def plain_cost(process: Process, walks: float, steps: float, may_balance: bool) 
 def nodes_for(process: Process, plain_steps: float, allowed_cost: float) -> int:
     """So that the mesh stays a small share of a long run."""
     if _is_solid(process):
-        return int(np.clip(min(4 * min(plain_steps, 1e30) ** (1 / 3), allowed_cost / 8 / PER_SOLID_NODE), *SOLID_NODES))
+        return int(np.clip(min(2 * min(plain_steps, 1e30) ** (1 / 3), allowed_cost / 8 / PER_SOLID_NODE), *SOLID_NODES))
     nodes = min(min(plain_steps, 1e30) ** (1 / 3), allowed_cost / 8 / PER_NODE[process.dimension])
     return int(np.clip(nodes, *NODES[process.dimension]))
 
