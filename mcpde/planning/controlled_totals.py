@@ -10,27 +10,29 @@ from mcpde.estimators.controlled.walks import FEWEST_WALKS, ControlledWalks
 from mcpde.estimators.totals.controlled import ControlledSolution
 from mcpde.estimators.totals.energy import EnergyFlux
 from mcpde.estimators.totals.job import TotalWalks
+from mcpde.estimators.totals.matrix import unit_of
 from mcpde.estimators.totals.slopes import WallSlopes
 from mcpde.estimators.totals.solution import OwnSolution
 from mcpde.estimators.totals.term import Term
 from mcpde.estimators.totals.total import Total
 from mcpde.runtime.chunks import Schedule
+from mcpde.runtime.stopping import Goal
 
 PILOT = 512
 START_COST = 10.0  # of a start with no walk, in the units of estimators/controlled/effort.py
 WALKS_IN_A_CHUNK, LARGEST_CHUNK = 128, 2**16
 
 
-def controlled_total(total: Total, own: OwnSolution, walks: ControlledWalks, tolerance: float) -> TotalWalks:
-    """With the share of walks that reaches the tolerance soonest, and gives enough of them to tell their spread."""
-
+def controlled_total(total: Total, own: OwnSolution, walks: ControlledWalks, goal: Goal) -> TotalWalks:
+    """With the share of walks that reaches the goal soonest, and gives enough of them to tell their spread."""
     total = replace(total, terms=tuple(_by_adjoint(term, walks) for term in total.terms))
 
     def samples(share: float, count: int) -> Floats:
         solution, generator = ControlledSolution(own, walks, share), np.random.default_rng(0)
         return np.asarray(np.sum([term.samples(solution, count, generator) for term in total.terms], axis=0)[0])
 
-    rough = float(samples(0.0, 32 * PILOT).var()) + 1e-300
+    unwalked, unit = total.known + samples(0.0, 32 * PILOT), unit_of(own.posed, total.key)
+    rough, tolerance = float(unwalked.var()) + 1e-300, float(goal.tolerance(unit * unwalked.mean())) / unit
     walked = float(np.mean((samples(1.0, PILOT) - samples(0.0, PILOT)) ** 2))
     best = math.sqrt(walked / rough * START_COST / walks.control.effort.each)
     share = 2.0 ** min(round(math.log2(max(best, 2 * FEWEST_WALKS * tolerance**2 / rough, 2.0**-16))), 0)

@@ -194,7 +194,7 @@ class _TotalRun:
         """The same, where no mesh fits, so that the rough solution is a control variate for the direct method."""
         if goal.samples:
             return direct, None
-        trial, needed, deviation = self._trial(direct, goal)
+        trial, needed, _ = self._trial(direct, goal)
         if not needed:
             return direct, trial
         request = Request(self.solution.posed, self.kernel, self.solution.posed.interior, self.runner.settings)
@@ -203,7 +203,7 @@ class _TotalRun:
         if not walks:
             return direct, None
         assert isinstance(self.solution, OwnSolution)
-        return controlled_total(self.total, self.solution, walks, deviation / math.sqrt(needed)), None
+        return controlled_total(self.total, self.solution, walks, goal), None
 
     def _trial(self, job: TotalWalks, goal: Goal) -> tuple[Outcome, float, float]:
         """Also how many samples the goal would take, which is 0 if the trial ends the run; and their deviation."""

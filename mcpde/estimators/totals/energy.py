@@ -14,6 +14,7 @@ from mcpde.arrays import Bools, Floats, Ints
 from mcpde.estimators.totals.controlled import ControlledSolution
 from mcpde.estimators.totals.slopes import WallSlopes
 from mcpde.estimators.totals.solution import Solution
+from mcpde.estimators.totals.starts import EvenStarts
 from mcpde.estimators.totals.term import Term, flux_per_slope
 from mcpde.guides.cut_cells import CutCells
 from mcpde.guides.splines import Splines
@@ -41,6 +42,11 @@ class EnergyFlux(Term):
         cells = CutCells(posed.payoff, unknowns // 2)
         self.adjoint = cells.function(cells.held_at_one(is_named))
         self.missed = _Missed(posed, is_named, self.adjoint)
+        # Each wall gets as many starts, since a heat load is often on a small one.
+        space, pieces = posed.process.space, np.arange(len(is_named))
+        panels = space.panels(pieces)
+        shares = panels.areas / np.bincount(space.condition, panels.areas)[space.condition]
+        self.on_walls = EvenStarts(pieces, panels, shares, ())
         self.weight = flux_per_slope(posed.process) * posed.process.space.volume
 
     def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
@@ -53,15 +59,16 @@ class EnergyFlux(Term):
         energy = np.einsum("nd,nd->n", v_slope, w_slope) + (rate * v - 2 * payoff.source(inner, 0.0)) * w
         found, in_solid = space.volume * energy, space.volume * (rate * w - w_laplacian)
 
-        outer, piece = space.scatter(count, generator)
+        piece, along, area, _ = self.on_walls.draw(count, generator)
+        outer = self.on_walls.places(piece, along)
         v, (w, w_slope, _), is_held = rough.at(outer), self.adjoint.derivatives(outer), process.absorbs[piece]
         leak, outward = process.constant_leak[piece], -np.einsum("nd,nd->n", w_slope, space.normal[piece])
         on_walls = (leak * v - payoff.inflow(outer, 0.0, piece)) * w
         on_walls[is_held] = (payoff.at_wall(outer[is_held], 0.0, piece[is_held]) - v[is_held]) * outward[is_held]
-        found += space.area * on_walls
+        found += area * on_walls
 
         places = np.r_[inner, outer + NUDGE * space.normal[piece]]
-        factors = np.r_[in_solid, space.area * (outward + leak * w) * ~is_held]
+        factors = np.r_[in_solid, area * (outward + leak * w) * ~is_held]
         found = flux_per_slope(process) * (
             found + solution.errors(places, factors, generator).reshape(2, -1).sum(axis=0)
         )

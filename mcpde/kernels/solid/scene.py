@@ -20,7 +20,7 @@ from mcpde.problem.solid_space import NEEDLE, SolidSpace
 
 # At a coarseness of 1, a step across a wall that is not exact is no longer than these shares:
 OF_THICKNESS, OF_DIFFUSION, OF_LEAK = 1.0, 1.0, 0.5
-AT_CREASES = 2.0  # times that
+AT_CREASES, LONGER = 2.0, 4.0  # times that: at a crease, and at most beside a weak Robin wall
 
 
 @by_reference
@@ -85,15 +85,14 @@ class Survey:
             np.bool("time" in process.features),
         )
         slowest = math.sqrt(materials.speed.min()) if materials else 1.0
-        self.usual_step = min(
-            OF_THICKNESS * 2 * space.volume / float(areas.sum()),
-            OF_DIFFUSION * (math.sqrt(process.horizon) * slowest or 1.0),
-        )
+        across = OF_THICKNESS * 2 * space.volume / float(areas.sum())
+        in_time = OF_DIFFUSION * (math.sqrt(process.horizon) * slowest or 1.0)
+        self.usual_step = min(across, in_time)
         self.exchanging = np.flatnonzero(process.has_flux | (process.constant_leak > 0))
-        weakest = materials.conductivity.min() if materials else 1.0
-        self.exchange_steps = 1 / np.maximum(
-            1 / self.usual_step, process.constant_leak[self.exchanging] / (OF_LEAK * weakest)
-        )
+        leak = process.constant_leak[self.exchanging] / (materials.conductivity.min() if materials else 1.0)
+        # A step errs by the Biot number times its cube, so it may be longer beside a wall that is nearly insulated.
+        longer = np.where(leak > 0, np.maximum(leak * across, LONGER**-3) ** (-1 / 3), 1).clip(1)
+        self.exchange_steps = 1 / np.maximum(1 / np.minimum(longer * across, in_time), leak / OF_LEAK)
 
     @property
     def is_exact(self) -> bool:
