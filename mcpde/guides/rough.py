@@ -30,7 +30,7 @@ class RoughSolution(NamedTuple):
 
 def rough_solution(payoff: Payoff, nodes: int) -> RoughSolution | None:
     """On a mesh with about so many nodes. None if no mesh fits, or if its equations cannot be solved."""
-    if "solid" in payoff.process.features:
+    if payoff.process.space.is_gridded:
         return _on_cut_cells(payoff, nodes)
     space, jumps = payoff.process.space, _jumps(payoff)
     finer = SizeHints(jumps, np.full(len(jumps), AT_A_JUMP * (space.volume / nodes) ** 0.5))

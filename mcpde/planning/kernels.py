@@ -32,8 +32,11 @@ def choose_kernel(name: str, process: Process, registry: Registry) -> type[Kerne
         return max(automatic, key=lambda kernel: kernel.priority or 0)
     if able:
         raise InputError(f"no kernel serves this problem by itself; ask for --kernel {able[0].name}")
-    reasons = "; ".join(f"{kernel.name}: {refusal_of(kernel, process)}" for kernel in kernels)
-    raise InputError(f"no kernel can serve this problem ({reasons}); simplify it, or install a plugin that can")
+    fitting = [kernel for kernel in kernels if process.space.feature in kernel.supports] or kernels
+    reasons = "; ".join(f"{kernel.name}: {refusal_of(kernel, process)}" for kernel in fitting)
+    raise InputError(
+        f"no kernel can serve this problem ({reasons}); remove what one of them lacks, or install a plugin that can"
+    )
 
 
 def build_kernel(kind: type[Kernel], process: Process, settings: Settings) -> Kernel:

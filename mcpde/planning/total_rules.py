@@ -45,7 +45,7 @@ def check_settings(posed: Posed, kernel: Kernel, settings: Settings) -> None:
 def objection_to_elements(posed: Posed, total: Total, settings: Settings) -> str | None:
     if isinstance(posed, WithOwnProcess):
         return "the kernel follows a process of its own"
-    if "solid" in posed.process.features:
+    if posed.process.space.is_gridded:
         return "a solid has no mesh"
     if reason := Residual.refusal(posed):
         return reason
@@ -61,7 +61,7 @@ def may_balance(solution: Solution, settings: Settings) -> bool:
 
 def may_control(solution: Solution, total: Total) -> bool:
     """Whether controlled walks take the place of finite elements, which need a mesh."""
-    return "solid" in solution.process.features and isinstance(solution, OwnSolution) and not total.obstacle
+    return solution.process.space.is_gridded and isinstance(solution, OwnSolution) and not total.obstacle
 
 
 def check_served(total: Total, objection: str | None) -> None:

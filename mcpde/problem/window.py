@@ -28,8 +28,8 @@ def within_window(problem: Problem, endless: Bools, core: Floats, shapes: Shapes
     """The same problem in a finite domain, whose new sides are `FarWall`s. `core` bounds all that is finite."""
     query = problem.query
     if query.totals or (query.grid is not None and not query.window):
-        wanted = "a grid needs a window" if query.grid else f"{query.totals[0]} is not offered"
-        raise InputError(f"query: with an infinite side and this equation, {wanted}; or give the domain finite sides")
+        wanted = "a grid needs a window; add one, or" if query.grid else f"{query.totals[0]} is not offered;"
+        raise InputError(f"query: with an infinite side and this equation, {wanted} give the domain finite sides")
     if getattr(problem.domain, "far", 0):
         raise InputError("domain.far: it serves steady problems with constant coefficients and no drift; remove it")
     names = axis_names(endless.shape[1])

@@ -73,7 +73,7 @@ def plain_cost(process: Process, walks: float, steps: float, may_balance: bool) 
 
 def nodes_for(process: Process, plain_steps: float, allowed_cost: float) -> int:
     """So that the mesh stays a small share of a long run."""
-    if _is_solid(process):
+    if process.space.is_gridded:
         return int(np.clip(min(2 * min(plain_steps, 1e30) ** (1 / 3), allowed_cost / 8 / PER_SOLID_NODE), *SOLID_NODES))
     nodes = min(min(plain_steps, 1e30) ** (1 / 3), allowed_cost / 8 / PER_NODE[process.dimension])
     return int(np.clip(nodes, *NODES[process.dimension]))
@@ -83,7 +83,7 @@ def least_cost(process: Process, nodes: int, walks: float, steps: float) -> floa
     """Of the set-up, and of so many controlled walks at the least effort."""
     candidates = min(steps, FEWEST_DEFECTS) * PILOT_CANDIDATES[0] * _candidate_cost(process)
     each = steps * TRACED_STEP * _step_cost(process) + candidates
-    if _is_solid(process):
+    if process.space.is_gridded:
         return SET_UP + nodes * PER_SOLID_NODE + walks * each
     return SET_UP + (nodes + NODES_FOR_A_PIECE * len(process.absorbs)) * PER_NODE[process.dimension] + walks * each
 
@@ -108,7 +108,7 @@ def choose_effort(defects: Defects, starts: Floats, pilot: Pilot, tolerance: flo
 
         return _cheapest(map(effort, PILOT_CANDIDATES))
 
-    if _is_solid(process):  # a long step is folded there, and so is not smooth
+    if process.space.is_gridded:  # a long step is folded there, and so is not smooth
         return _cheapest(map(best_with, REACHES))
     if pilot.steps > LONG_WALK:  # its few long steps have most of the noise, and splitting those costs little
         return best_with(REACHES[-1])
@@ -146,17 +146,13 @@ def _some_steps(
     return Walkers(chosen("place"), chosen("clock"), deadline, chosen("reach")), weight, total / len(place)
 
 
-def _is_solid(process: Process) -> bool:
-    return "solid" in process.features
-
-
 def _step_cost(process: Process) -> float:
-    if _is_solid(process):
+    if process.space.is_gridded:
         return SOLID_STEP
     return 1.0 if process.features <= STRATIFIED | {"flux"} else SLOW_STEP
 
 
 def _candidate_cost(process: Process) -> float:
-    if _is_solid(process):
+    if process.space.is_gridded:
         return SOLID_CANDIDATE
     return 1.0 if process.features <= STRATIFIED else DYNKIN_CANDIDATE

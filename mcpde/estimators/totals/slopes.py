@@ -56,7 +56,7 @@ class WallSlopes(Term):
 
     @classmethod
     def refusal(cls, posed: Posed) -> str | None:
-        if (materials := posed.process.materials) and "solid" not in posed.process.features:
+        if (materials := posed.process.materials) and not posed.process.space.is_gridded:
             return "there are several materials"
         if materials and (materials.speed != 1).any():
             return "the materials differ in diffusivity"

@@ -29,7 +29,7 @@ UNRESOLVED = "the domain has finer detail than the guide's mesh can hold"
 
 def build_mesh(space: Space, hints: SizeHints, most: int) -> tuple[Mesh | None, str | None]:
     """Coarser than the hints ask, if it would have more than `most` nodes. The text says what it may have missed."""
-    if space.feature == "solid":
+    if space.is_gridded:
         from mcpde.tiling.meshes.voxels import voxel_mesh
 
         mesh, is_resolved = voxel_mesh(cast("SolidSpace", space), most // 4)
