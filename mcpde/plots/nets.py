@@ -39,7 +39,8 @@ def draw_nets(axis: Any, posed: Posed, report: Report | None = None) -> None:
         views = [(axis.inset_axes((0, 0.4, 1, 0.6)), [0, 1]), (axis.inset_axes((0, 0, 1, 0.28)), [0, 2])]
     for own, axes in views:
         _draw_view(own, scene, axes, shown, colours)
-        own.set(xlabel=f"x ({posed.problem.domain.unit})" if query.capacitance else "x", ylabel="xyz"[axes[1]])
+        unit = f" ({posed.problem.domain.unit})" * bool(query.capacitance)
+        own.set(xlabel="x" + unit, ylabel="xyz"[axes[1]] + unit)
     if len(shown) < len(scene.net):
         views[0][0].set_title(f"{len(shown):,} of {len(scene.net):,} pieces", fontsize=10)
     entries = {

@@ -1,3 +1,4 @@
+import gzip
 import json
 
 import gdstk
@@ -122,3 +123,20 @@ def test_inspect_lists_the_nets_and_draws_them(tmp_path, capsys):
     facts = json.loads(capsys.readouterr().out)
     assert facts["net_count"] == 3 and "net1: 1 piece(s) in [4, 5] × [4, 5] × [1, 2]" in facts["nets"]
     assert "'net1' touches 'net3' at (4, 4, 1.5)" in facts["refusal"] and (tmp_path / "nets.png").stat().st_size
+
+
+def test_a_compressed_layout_with_a_padded_text(tmp_path):
+    library_of(gdstk.rectangle((0, 0), (1, 1), **METAL), gdstk.Label(" A ", (0, 0), layer=68)).write_gds(tmp_path / "a")
+    (path := tmp_path / "chip.GDS.gz").write_bytes(packed := gzip.compress((tmp_path / "a").read_bytes()))
+    assert pose_problem(problem_of(path, {"68/20": [0, 1]})).region.names == ["A"]
+    path.write_bytes(packed[:-20])
+    with pytest.raises(mcpde.InputError, match="cut short"):
+        pose_problem(problem_of(path, {"68/20": [0, 1]}))
+
+
+def test_heights_in_another_unit_do_not_pass_in_silence(tmp_path):
+    library_of(gdstk.rectangle((0, 0), (5, 1), **METAL)).write_gds(path := tmp_path / "chip.gds")
+    body, query = {"file": path, "extrude": [1, 1.4]}, {"capacitance": "net1"}
+    with pytest.raises(mcpde.InputError, match=r"5e-06 wide but 0\.4 high; give domain\.unit"):
+        pose_problem(mcpde.Problem(domain={"box": [[-INF, INF]] * 3}, body=body, query=query))
+    assert "domain.unit" in pose_problem(problem_of(path, {"68": [1, 1.4]}, "mm", "net1")).region.warnings[0]

@@ -125,7 +125,7 @@ def test_a_round_inclusion_in_a_uniform_field(dimension, inside):
         ({"material": {"box": [[0, INF]] * 3, "permittivity": 2}}, "must be layers"),
         ({"domain": {"box": [[0, 9]] * 3, "far": 1}}, "domain.far"),
         ({"domain": HALF_SPACE, "body": ball(0, 0, -5)}, "outside the domain"),
-        ({"body": CUBE, "query": {"mean": "cube"}}, "query.mean"),
+        ({"body": CUBE, "query": {"mean": "domain"}}, "is endless"),
     ],
 )
 def test_refusals(tables, words):

@@ -70,10 +70,11 @@ class Layout:
         """The walks that it takes to serve a point as well as one walk of its own would."""
         return max((sum(tile.cost for tile in self.tiles) + len(self.lone)) / len(self.places), 1e-9)
 
-    def walks_per_point(self, samples: int | None, is_exact: bool) -> int:
+    def walks_per_point(self, samples: int | None, kernel: Kernel) -> int:
         """In one replicate: a round number, which does not depend on the accuracy, so that a checkpoint can go on."""
         sides = sum(len(tile.sides) for tile in self.tiles)
-        least = 1000 if not is_exact else 12_000 if self.is_timed else 50_000  # by what a walk costs
+        least = 12_000 if self.is_timed else 50_000  # by what a walk costs
+        least = 1000 if not kernel.exact else 4000 if "scene" in kernel.process.features else least
         wanted = max(least, WALKS_FOR_A_SIDE * sides, len(self.places) * bool(self.tiles))
         counts = [digit * 10**power for power in range(8) for digit in (1, 2, 5)]
         enough = next(count for count in counts if count * max(len(self.places), 1) >= wanted)

@@ -71,7 +71,7 @@ class FieldRuns:
         if self.job_for:
             return self.run_job(self.job_for(kernel), share_of_time)
         settings = self.runner.settings
-        walks = self.layout.walks_per_point(settings.samples, kernel.exact)
+        walks = self.layout.walks_per_point(settings.samples, kernel)
         job = Replicates(self.posed, kernel, self.layout, walks, self.balanced, self.known_scale)
         return self.run_job(job, share_of_time)
 

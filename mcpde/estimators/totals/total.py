@@ -48,6 +48,10 @@ def _constants(posed: Posed, data: tuple[Coefficient | None, ...]) -> Floats:
 def average(posed: Posed, key: str, name: str) -> Total:
     """A mean or an integral."""
     process, space = posed.process, posed.process.space
+    if "scene" in process.features:
+        from mcpde.estimators.totals.scattered import scene_average
+
+        return _in_scene(posed, key, name, *scene_average(posed, key, name))
     none, nowhere = np.zeros(len(space.condition)), np.empty((0, space.dimension))
     if name == DOMAIN:
         size = 1.0 if key == "mean" else space.volume * process.frame.volume_unit
@@ -74,9 +78,13 @@ def flux(posed: Posed, key: str, name: str) -> Total:
     if "scene" in posed.process.features:
         from mcpde.estimators.totals.conductors import conductor_flux
 
-        (ramps, given), none = conductor_flux(posed, key, name), np.zeros(1)
-        return Total(key, name, Functional(0.0, none, none), ramps, np.empty((0, posed.process.dimension)), given)
+        return _in_scene(posed, key, name, *conductor_flux(posed, key, name))
     return _flux_through_panels(posed, key, name)
+
+
+def _in_scene(posed: Posed, key: str, name: str, terms: tuple[Term, ...], known: float) -> Total:
+    none = np.zeros(1)
+    return Total(key, name, Functional(0.0, none, none), terms, np.empty((0, posed.process.dimension)), known)
 
 
 def _flux_through_panels(posed: Posed, key: str, name: str) -> Total:

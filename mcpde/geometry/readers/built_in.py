@@ -135,11 +135,12 @@ class Step(_BuiltIn):
 class Chip(_BuiltIn):
     """GDSII and OASIS layouts, with texts as labels."""
 
-    name, suffixes, keys = "gdsii", (".gds", ".gds2", ".gdsii", ".oas", ".oasis"), ("layers", "cell")
+    name, keys = "gdsii", ("layers", "cell")
+    suffixes = (".gds", ".gds2", ".gdsii", ".oas", ".oasis", ".gds.gz", ".oas.gz")
 
 
 def is_chip_layout(path: Path) -> bool:
-    return path.suffix.lower() in Chip.suffixes
+    return path.name.lower().endswith(Chip.suffixes)
 
 
 BUILT_IN_READERS = (

@@ -83,7 +83,7 @@ class ChipLayout:
             raise InputError("its shapes on these layers have no area; choose other layers")
         own_texts = sum(_copies(label) for label in top.labels if label.layer in numbers)
         labels = [
-            Label(label.text, label.layer, (x, y), number < own_texts)
+            Label(label.text.strip(), label.layer, (x, y), number < own_texts)
             for number, (label, (x, y)) in enumerate(zip(flat.labels, places.tolist(), strict=True))
         ]
         names = [f"{layer}/{kind}" for layer, kind in layers]

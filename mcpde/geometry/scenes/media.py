@@ -21,6 +21,10 @@ class Media(NamedTuple):
     def of(cls, shapes: Items, permittivity: Floats) -> "Media":
         return cls(np.c_[shapes.rows[:, :PERMITTIVITY], permittivity])
 
+    @property
+    def shapes(self) -> Items:
+        return Items(self.rows, np.zeros_like(self.rows))
+
     def number_at(self, places: Floats) -> Ints:
         """Of the row that holds each place, or -1."""
         found, places = np.full(len(places), -1), in_space(places)

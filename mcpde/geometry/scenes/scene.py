@@ -24,6 +24,7 @@ class Scene:
     net: Ints  # for each item
     names: list[str]  # of the nets
     media: Media
+    material: Ints  # the entry of each of the media
     bounds: Floats  # (2, d): round all that is finite, with a margin where the box goes on
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

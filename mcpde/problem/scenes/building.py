@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from mcpde.geometry.readers.gdsii import ChipLayout
 
 MARGIN = 0.25  # of the size of all that is finite
+TALLEST = 30  # times its width: a layer any higher suggests a wrong unit
 
 
 def build_scene(shapes: Shapes) -> Scene:
@@ -41,7 +42,7 @@ def build_scene(shapes: Shapes) -> Scene:
         if problem.domain.box is None and len(problem.domain.boxes or ()) != 1:
             raise Unserved("with an infinite side, or with a sheet in it, it must be one box; cut bodies out of that")
         box = boxes_of(problem.domain)[0]
-    reader, media = _BodyReader(shapes, box.shape[1]), _media(problem, box)
+    reader, (media, material) = _BodyReader(shapes, box.shape[1]), _media(problem, box)
     groups = [reader.parts(f"body[{number}]", body) for number, body in enumerate(problem.body, 1)]
     parts, entry = Parts.joined(groups), np.arange(len(groups)).repeat([group.number for group in groups])
     is_inside = _reaches_into(box, parts.items)
@@ -54,7 +55,8 @@ def build_scene(shapes: Shapes) -> Scene:
     # A closed surface is kept whole, since it tells inside from outside.
     kept = is_inside | (parts.closed & np.isin(parts.part, parts.part[is_inside]))
     parts, notes, warnings = parts.only(kept), tuple(dict.fromkeys(reader.notes)), tuple(dict.fromkeys(reader.warnings))
-    return Scene(box, parts, net[parts.part], names, media, _bounds(problem, box, parts.items, media), notes, warnings)
+    bounds = _bounds(problem, box, parts.items, media)
+    return Scene(box, parts, net[parts.part], names, media, material, bounds, notes, warnings)
 
 
 @dataclass
@@ -100,12 +102,23 @@ class _BodyReader:
         if body.layers is None and body.extrude:
             self.notes.append(f"{path.name}: with no `layers`, all of its layers stand between the same heights")
         drawn = self._open(path).drawn(body, METRES[self.shapes.problem.domain.unit])
+        self._check_unit(path, body, drawn.polygons)
         if body.name is None:
             for number, polygon in zip(*drawn.under_labels(), strict=True):
                 label = drawn.labels[number]
                 self.texts.append(nets.Text(label.text, self.count + polygon, label.place, label.is_top))
         factors = np.multiply(body.scale, [1, -1 if body.flip_y else 1])
         return Parts.of_polygons(shapely.transform(drawn.polygons, lambda points: points * factors), body.extrude)
+
+    def _check_unit(self, path: Path, body: Body, polygons: Any) -> None:
+        """The layout is converted to the problem's unit, but the heights are not."""
+        domain, corners = self.shapes.problem.domain, shapely.total_bounds(polygons).reshape(2, 2)
+        width = float((np.ptp(corners, axis=0) * np.abs(body.scale)).max())
+        if body.extrude and TALLEST * width < (height := body.extrude[1] - body.extrude[0]) < np.inf:
+            cause = f"in {domain.unit}, these layers are {width:.3g} wide but {height:.3g} high"
+            if "unit" not in domain.model_fields_set:
+                raise InputError(f'{cause}; give domain.unit, such as "um", for the heights')
+            self.warnings.append(f"{path.name}: {cause}; check that the heights are in domain.unit")
 
 
 def _check_dimension(key: str, found: int, wanted: int) -> None:
@@ -151,7 +164,8 @@ def _nets(parts: Parts, given: Sequence[str | None], reader: _BodyReader, is_ins
     return net[first], list(numbers)
 
 
-def _media(problem: Problem, box: Floats) -> Media:
+def _media(problem: Problem, box: Floats) -> tuple[Media, Ints]:
+    """Also the entry that each comes from."""
     equation, dimension, shapes, values = problem.equation, box.shape[1], list[Items](), list[float]()
     for number, entry in enumerate(problem.material):
         key, given = material_key(problem, number), getattr(equation, equation.diffusivity_key)
@@ -174,11 +188,13 @@ def _media(problem: Problem, box: Floats) -> Media:
             raise InputError(f"{key}: it differs over {MOST_CONTRAST:g} times from [equation]; make it a [[body]]")
         shapes.append(found[0].only(_reaches_into(box, found[0])))
         values += [ratio] * len(shapes[-1].rows)
-    return Media.of(Items.joined(shapes), np.array(values))
+    return Media.of(Items.joined(shapes), np.array(values)), np.arange(len(shapes)).repeat(
+        [len(s.rows) for s in shapes]
+    )
 
 
 def _bounds(problem: Problem, box: Floats, bodies: Items, media: Media) -> Floats:
-    dimension, shapes = box.shape[1], Items.joined([bodies, Items(media.rows, media.rows)])
+    dimension, shapes = box.shape[1], Items.joined([bodies, media.shapes])
     points = [entry.point for entry in problem.source if entry.point and len(entry.point) == dimension]
     balls = [entry.ball for entry in problem.source if entry.ball and len(entry.ball.center) == dimension]
     points += [[at + side * ball.radius for at in ball.center] for ball in balls for side in (-1, 1)]

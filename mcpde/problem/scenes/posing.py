@@ -126,8 +126,6 @@ def _check_served(problem: Problem, scene: Scene) -> None:
     is_held = any(entry.dirichlet is not None or entry.kind == "absorbing" or entry.robin for entry in problem.boundary)
     if not is_held and np.isinf(scene.box).any(axis=0).sum() < 3:
         _refuse_unheld(problem, scene)
-    for key in [key for key in ("mean", "integral") if getattr(problem.query, key)]:
-        raise Unserved(f"query.{key}: it is not offered {WHERE}; ask for points, or bound the domain")
 
 
 def _refuse_unheld(problem: Problem, scene: Scene) -> None:

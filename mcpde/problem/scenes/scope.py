@@ -21,14 +21,13 @@ def needs_scene(problem: Problem) -> bool:
 
 def suits_scene(problem: Problem) -> bool:
     """Whether it is a box with conductors in it, which may be many."""
-    if problem.domain.box is None or not problem.body or problem.query.mean or problem.query.integral:
+    if problem.domain.box is None or not problem.body:
         return False
     dimension = boxes_of(problem.domain).shape[2]
     is_chip = any(body.file and is_chip_layout(body.file) for body in problem.body)
     is_exact = not any(entry.robin for entry in problem.boundary)
-    return bool(is_chip or (problem.query.capacitance and dimension == 3 and is_exact)) and not is_driven(
-        problem, dimension
-    )
+    is_matrix = problem.query.capacitance and not (problem.query.mean or problem.query.integral)
+    return bool(is_chip or (is_matrix and dimension == 3 and is_exact)) and not is_driven(problem, dimension)
 
 
 def _is_sheet(body: Body) -> bool:

@@ -46,11 +46,14 @@ class SceneSpace(Space):
         if not self.is_isotropic and ((scene.parts.items.radius > 0).any() or len(scene.media.rows)):
             raise Unserved(ANISOTROPIC)
         self.bounds, self.box = frame.to_working(scene.bounds), moved(boxes_in_space(scene.box), centre, scale)
+        self.stated_box = self.box  # `box` may be closed at the ends of a channel
+        self.material = scene.material  # the entry of each of the media, or -1
+        self.rounding = TOUCHING + float(np.abs(frame.matrix @ frame.rounding).max())
         self.boxes, self.condition = self.bounds[None], governed.condition.copy()
         walls = Parts.joined([scene.parts, Parts.each(Items.boxes(scene.sides))])
         self.walls = walls._replace(items=walls.items.mapped(centre, scale))
         self.surface = np.r_[scene.net, len(scene.names) + np.arange(len(scene.sides))]
-        self.media = Media(Items(scene.media.rows, np.zeros_like(scene.media.rows)).mapped(centre, scale).rows)
+        self.media = Media(scene.media.shapes.mapped(centre, scale).rows)
 
     @classmethod
     def place(cls, region: Scene, select: Selector, covariance: Floats) -> tuple[Frame, Self]:
@@ -64,8 +67,8 @@ class SceneSpace(Space):
         of the user's, with a wall for each."""
         if len(self.media.rows) or exchange.any() or len(sources):
             self.hidden_from_plugins = "materials, sources, fluxes or Robin walls in open space or among sheets"
-        self._is_held = is_held[self.condition]
-        self._take_walls(self._is_held[self.surface], exchange[self.condition[self.surface]])
+        self.is_held = is_held[self.condition]
+        self._take_walls(self.is_held[self.surface], exchange[self.condition[self.surface]])
         ends = channel_ends(self.box, self.bounds, self.items, self.media)
         self.mirrors, self.box = np.where(ends == self.box, self.mirrors, ends), ends
         self.charges = Charges.among(sources, self.items, self.media, self.mirrors)
@@ -91,8 +94,9 @@ class SceneSpace(Space):
             raise Unserved("boundary: in open space, a body that is not held at a value must be a thick box or a ball")
         if not self.is_isotropic and is_leaky.any():
             raise Unserved(ANISOTROPIC)
-        shapes = self._beyond_mirrors(Items.joined([voids, Items(self.media.rows, self.media.rows)]))
+        shapes = self._beyond_mirrors(Items.joined([voids, self.media.shapes]))
         self.media = Media.of(shapes, np.r_[np.zeros(len(voids.rows)), self.media.rows[:, PERMITTIVITY]])
+        self.material = np.r_[np.full(len(voids.rows), -1), self.material]
         leaky, owner = surfaces_of(self._beyond_mirrors(walls.only(is_leaky)).rows, LEAKY)
         leaky.more[:, [LEAK, INFLOW]], interfaces = exchange[is_leaky][owner], self.media.interfaces(leaky)
         self.items = Items.joined([self._beyond_mirrors(walls.only(is_held)), leaky, interfaces])
@@ -138,7 +142,7 @@ class SceneSpace(Space):
         return self.governed.pieces_at(surface, self.frame.to_user(places)) if self.governed.divided else surface
 
     def contains(self, places: Floats) -> Bools:
-        inside, rounding = np.ones(len(places), bool), TOUCHING + np.abs(self.frame.matrix @ self.frame.rounding).max()
+        inside, rounding = np.ones(len(places), bool), self.rounding
         if len(self.surface):
             inside[self.walls.enclosing(self._wall_tree, places, self.dimension)[0]] = False
             place, item = self._wall_tree.meeting(around(places, rounding))
@@ -146,6 +150,14 @@ class SceneSpace(Space):
             inside[place[np.abs(distance) <= rounding]] = True
             inside[place[distance < -rounding]] = False
         return inside
+
+    def first_wall_at(self, places: Floats) -> Ints:
+        """The number of the first item of the walls that touches each place. Bodies come before sides."""
+        place, item = self._wall_tree.meeting(around(places, self.rounding))
+        touches = self.walls.items.offsets(item, places[place])[0] <= self.rounding
+        found = np.full(len(places), len(self.surface))
+        np.minimum.at(found, place[touches], item[touches])
+        return found
 
     def interior_places(self) -> Floats:
         """A fixed spread. Only a user's guide is tried on it, so among very many bodies it need not avoid them."""
@@ -161,7 +173,7 @@ class SceneSpace(Space):
     def touching(self, place: Floats) -> Ints:
         """Only those that are held at a value: a walk from a Robin wall does not end at once."""
         surface = np.unique(self.surface[self._through(place)[0]])
-        surface = surface[self._is_held[surface]]
+        surface = surface[self.is_held[surface]]
         return self.pieces_at(surface, np.tile(place, (len(surface), 1)))
 
     def inward(self, place: Floats) -> Floats | None:
