@@ -76,13 +76,20 @@ def depth_quantile(wall: Numbers, time: Numbers, end: Numbers, chance: Numbers) 
 
 
 @inlined
+def may_reach(wall: Numbers, time: Numbers, end: Numbers, chance: Numbers) -> Numbers:
+    """If not, `depth_quantile` is 0. A bound on the first image settles most that do not reach the wall."""
+    top = 2 * max(1 - end, AT_THE_TOP) / time
+    reaches = elementary.exp(-2 * wall * max(wall + end, 0.0) / time) * min(1.0, (1 + 2 * wall) * top)
+    return reaches * (1 + top) >= (1 - chance) * top
+
+
+@inlined
 def depth_beyond(wall: float, time: float, end: float, stream: Stream) -> float:
-    """A draw of `depth_quantile`. A bound on the first image settles most that do not reach the wall."""
+    """A draw of `depth_quantile`."""
     if time <= 0:
         return 0.0
-    chance, top = uniform(stream), 2 * max(1 - end, AT_THE_TOP) / time
-    reaches = math.exp(-2 * wall * max(wall + end, 0.0) / time) * min(1.0, (1 + 2 * wall) * top)
-    return 0.0 if reaches * (1 + top) < (1 - chance) * top else depth_quantile(wall, time, end, chance)
+    chance = uniform(stream)
+    return depth_quantile(wall, time, end, chance) if may_reach(wall, time, end, chance) else 0.0
 
 
 @hot

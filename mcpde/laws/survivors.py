@@ -51,11 +51,30 @@ def _place(sine: Lanes) -> Lanes:
 
 
 @inlined
-def survivors(time: Lanes, first_variate: Lanes, second_variate: Lanes) -> tuple[Lanes, Lanes]:
-    """The quantiles of two variates in [0, 1], found side by side. A time below SHORTEST is taken as that."""
-    density, integral = _modes(time)
+def _total_and_flatness(density: Modes, integral: Modes) -> tuple[Lanes, Lanes]:
     at_edge, at_centre = _clenshaw(integral, 0 * density[0] - 2), _clenshaw(density, 0 * density[0] + 2)
-    total, flatness = at_edge[0] + at_edge[1], 1 / (at_centre[0] - at_centre[1])
+    return at_edge[0] + at_edge[1], 1 / (at_centre[0] - at_centre[1])
+
+
+@inlined
+def one_survivor(time: Lanes, variate: Lanes) -> Lanes:
+    """The quantile of a variate in [0, 1]. A time below SHORTEST is taken as that."""
+    density, integral = _modes(time)
+    total, flatness = _total_and_flatness(density, integral)
+    target = (2 * variate - 1) * total
+    sine = target * flatness
+    while True:
+        step = _newton_step(density, integral, sine, target)
+        sine = sine + step
+        if not count_of(abs(step) > LAST_STEP):
+            return _place(sine)
+
+
+@inlined
+def survivors(time: Lanes, first_variate: Lanes, second_variate: Lanes) -> tuple[Lanes, Lanes]:
+    """Two at the same time, found side by side."""
+    density, integral = _modes(time)
+    total, flatness = _total_and_flatness(density, integral)
     first_target, second_target = (2 * first_variate - 1) * total, (2 * second_variate - 1) * total
     first, second = first_target * flatness, second_target * flatness
     while True:

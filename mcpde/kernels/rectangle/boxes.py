@@ -6,8 +6,9 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.kernels.rectangle.batch import Batch
-from mcpde.kernels.rectangle.box_plan import PLAN_ROWS, PUSHING, Motion
-from mcpde.kernels.rectangle.box_walk import CLOCK, FACTOR, PIECE, PLACE, TOTAL, walk
+from mcpde.kernels.rectangle.box_lanes import GANG, new_gang
+from mcpde.kernels.rectangle.box_plan import Motion
+from mcpde.kernels.rectangle.box_walk import CLOCK, FACTOR, PIECE, PLACE, TOTAL, new_crew, walk
 from mcpde.laws.centred import exit_time_table
 from mcpde.laws.stream import new_stream
 from mcpde.plugin.kernel import Moves, Probes, Walkers
@@ -17,6 +18,7 @@ from mcpde.tiling.box_tiles import ON_CREASE, build_local_tiles
 from mcpde.tiling.creases import ABSORBING, MIRROR
 
 TIP = 1e-10  # of the shortest length over which the solution changes
+FEWEST_IN_LANES = 12  # walkers
 DRAWS_PER_CALL = 6_000_000  # so that a run can be stopped promptly
 
 
@@ -26,6 +28,7 @@ class BoxWalks:
         kind = np.where(process.absorbs, ABSORBING, np.where(process.has_flux | (leak > 0), space.condition, MIRROR))
         rate = max(float(np.abs(drift).max() + leak.max()), 1 / math.sqrt(min(process.horizon, 1.0) or 1.0))
         calm = (drift == 0) & ("correlated" not in process.features)
+        self.is_calm = bool(calm.all())
         self.local_tiles = build_local_tiles(space, kind, calm, max(TIP / rate, ON_CREASE))
         if "correlated" in process.features:
             mix = _mixes(process.covariance(np.zeros((1, process.dimension)), 0.0)[0])
@@ -58,8 +61,9 @@ class BoxWalks:
             visited,
         )
         most_steps = max((len(visits) if single else DRAWS_PER_CALL // dimension) // max(count, 1), 1)
-        plans, walls = np.zeros((2, PLAN_ROWS, dimension)), np.zeros((2, PUSHING + 1, dimension), np.int64)
-        walk(self.local_tiles, self.motion, batch, most_steps, plans, walls)
+        in_lanes = self.is_calm and walkers.time_lead is None and count >= FEWEST_IN_LANES
+        crew = new_crew(min(count, GANG) if in_lanes else 1, dimension)
+        walk(self.local_tiles, self.motion, batch, most_steps, crew, new_gang(dimension))
         return Moves(
             batch.place,
             batch.piece,

@@ -9,6 +9,7 @@ from scipy import sparse, stats
 import mcpde
 from mcpde.api import pose_problem
 from mcpde.kernels import Rectangle
+from mcpde.kernels.rectangle import boxes
 from mcpde.plugin import Walkers
 
 FICHERA = [[[0, 1], [0, 2], [0, 2]], [[0, 2], [0, 1], [0, 2]], [[0, 2], [0, 2], [0, 1]]]
@@ -42,6 +43,25 @@ def test_leads_pick_the_orthant_and_keep_the_law():
     assert (led[lead < 0.5, 0] > 0).all()
     for direction in (*np.eye(3), np.ones(3)):
         assert stats.ks_2samp((led @ direction).round(12), (free @ direction).round(12)).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("time_left", [np.inf, 1e-3])
+def test_a_step_beside_robin_walls_has_the_same_law_in_lanes_as_alone(time_left, monkeypatch):
+    """In a corner, so that three walls push. Walkers a little further from one of them must be told apart."""
+    kernel, place = kernel_and_starts(30_000, {"robin": {"h": 3, "ambient": 1}})
+    place[:] = kernel.process.frame.to_working(np.array([[0.02, 0.05, 0.3]]))
+
+    def step(place, seed):
+        walkers = Walkers(place, np.zeros(30_000), np.full(30_000, time_left), np.full(30_000, 0.2))
+        moves = kernel.step(walkers, np.random.default_rng(seed))
+        joint = moves.weight + moves.place[:, 0]
+        return np.round([*moves.place.T, moves.clock, moves.weight, joint, moves.flux.weight, moves.flux.clock], 12)
+
+    in_lanes, moved = step(place, 1), step(place + np.array([0.01, 0, 0]), 2)
+    monkeypatch.setattr(boxes, "FEWEST_IN_LANES", np.inf)
+    alone = step(place, 3)
+    assert stats.ks_2samp(in_lanes, alone, axis=1).pvalue.min() > 1e-5
+    assert stats.ks_2samp(moved[4], alone[4]).pvalue < 1e-5
 
 
 def finite_volumes(filled, time, fine):
