@@ -6,7 +6,7 @@ from mcpde.errors import format_point
 from mcpde.estimators.answers import Answers
 from mcpde.estimators.bias import TOO_BIASED, rows_with_bias
 from mcpde.estimators.estimator import Found, Request
-from mcpde.estimators.steered.cycles import Cycles
+from mcpde.estimators.steered.cycles import WellWalks
 from mcpde.estimators.steered.walks import SteeredWalks
 from mcpde.kernels.frozen.stepper import Stepper
 from mcpde.plugin.kernel import Kernel
@@ -47,7 +47,7 @@ def estimate_steered(request: Request, starts: Starts, runner: Runner) -> Found:
         if lasting[row] > max(goal.atol, goal.rtol * abs(estimate.value), estimate.stderr) and (goal.rtol or goal.atol):
             found.warnings.append(f"{names[row]}: {TOO_BIASED}, and no shorter step would help; ask for less accuracy")
     note = f"by {job.name}"
-    if isinstance(job.method, Cycles):
+    if isinstance(job.method, WellWalks):
         centres = [posed.process.frame.to_user(well.centre).round(9) for well, _ in job.method.wells]
         places = ", ".join(format_point(float(f"{x:.2g}") for x in centre) for centre in centres)
         note += f", cut into cycles at the well(s) near {places}"

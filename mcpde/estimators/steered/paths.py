@@ -16,7 +16,7 @@ from mcpde.runtime.chunks import check_cancelled
 
 LONGEST_LEG = 32  # steps between two reckonings; fewer where weights drift apart
 HEAVY, LIGHT = 2.5, 0.125  # of the usual weight: a walker worth more is split, and one worth less plays roulette
-HURRY = 0.35  # a step's length at coarseness 1, over the root of the time that is left
+HURRY = 0.35  # a step's size at coarseness 1, over the root of the time that is left
 BRIEFEST = 2e-3  # of the horizon: levels and steps close up towards its end, down to about this
 MOST_STEPS = 5_000_000
 HEAVIEST = 1e30
@@ -106,11 +106,12 @@ class Solution(NamedTuple):
             if "polygon" in process.features:
                 deal_variates(population, rows, walkers, process.space.bounds)
             place, clock = population.place.take(rows, axis=0), population.clock.take(rows)
-            if is_timed:
+            covariance, drift = self.tilted.motion(place, clock)
+            if is_timed:  # a reach is a length, which takes long where the noise is weak
                 left = process.horizon - clock + BRIEFEST * process.horizon
-                population.reach[rows] = HURRY * max(kernel.coarseness, 1.0) * np.sqrt(left)
+                population.reach[rows] = HURRY * max(kernel.coarseness, 1.0) * np.sqrt(left * covariance.max(axis=0).clip(0))
             population.source[:, MASS] = 0.0
-            if (faulty := kernel.propose(population, rows, *self.tilted.motion(place, clock))) >= 0:
+            if (faulty := kernel.propose(population, rows, covariance, drift)) >= 0:
                 kernel.coefficients.refuse(place[faulty], clock[faulty])
             probes = population.source.take(rows, axis=0)
             inside.append(Events(step * count + rows, probes[:, PLACE:], probes[:, CLOCK], probes[:, MASS], rows))

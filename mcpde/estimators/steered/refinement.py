@@ -57,7 +57,7 @@ def solution_for(posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> 
             if best:
                 break
             if attempt:
-                raise Declined("the walks are too long; for a long stay in a well, ask for the mean time") from None
+                raise Declined("the walks are too long") from None
             scores = np.full(PILOT, np.inf)
         if not seen:
             continue

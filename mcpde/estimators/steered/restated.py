@@ -1,5 +1,7 @@
 """Steady problems with the same walks as a given one, and other data."""
 
+import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -42,15 +44,41 @@ def with_data(posed: Posed, paid: float, source: Coefficient) -> Posed:
     return replace(posed, payoff=replace(payoff, values=data[0], fluxes=data[1], ambients=data[2], source=source))
 
 
+def at_horizon(posed: Posed) -> Coefficient:
+    """The final data, as a function of the place alone."""
+    final = posed.payoff.final
+    return final if final.constant is not None else total(posed, functools.partial(_held, final, posed.process.horizon))
+
+
+def _held(datum: Function, held: float, place: Floats, clock: Floats | float) -> Floats:
+    return datum(place, held)
+
+
+def without_horizon(posed: Posed) -> Posed:
+    process = replace(posed.process, horizon=math.inf)
+    return replace(posed, payoff=replace(posed.payoff, process=process))
+
+
+def depends_on_time(posed: Posed) -> bool:
+    """Whether anything does, but the final data."""
+    paid = (*posed.payoff.values, *posed.payoff.ambients)
+    return _rates_use_time(posed) or any(datum.uses_time for datum in paid if datum)
+
+
+def _rates_use_time(posed: Posed) -> bool:
+    payoff, process = posed.payoff, posed.process
+    formulas = [*process.diffusion.formulas.values(), *process.advection.formulas]
+    data = [payoff.source, payoff.absorption, *payoff.fluxes, *(wall.leak for wall in process.walls)]
+    return any(part.uses_time for part in (*formulas, *data) if part)
+
+
 def as_steady(posed: Posed) -> Posed | None:
     """For a problem with no horizon. A payoff g(x) + c t is a source c, and g(x) exp(-r t) an absorption r.
 
     None if it depends on the time in any other way.
     """
     payoff, process = posed.payoff, posed.process
-    formulas = [*process.diffusion.formulas.values(), *process.advection.formulas]
-    data = [payoff.source, payoff.absorption, *payoff.fluxes, *(wall.leak for wall in process.walls)]
-    if any(part.uses_time for part in (*formulas, *data) if part):
+    if _rates_use_time(posed):
         return None
     paid = [datum for datum in (*payoff.values, *payoff.ambients) if datum and datum.constant != 0]
     if not any(datum.uses_time for datum in paid):

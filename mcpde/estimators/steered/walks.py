@@ -1,5 +1,6 @@
 """Steered walks as an estimator."""
 
+import contextlib
 import copy
 import functools
 import math
@@ -11,10 +12,11 @@ from mcpde.arrays import Floats
 from mcpde.estimators.bias import DEFAULT_RTOL
 from mcpde.estimators.estimator import Declined, Estimator, Request, describe_walks
 from mcpde.estimators.steered.cycles import Cycles, Solver
+from mcpde.estimators.steered.long_stays import LongStays
 from mcpde.estimators.steered.many_axes import along_axis, from_guide, passage_axis
 from mcpde.estimators.steered.paths import Solution
 from mcpde.estimators.steered.refinement import solution_for
-from mcpde.estimators.steered.restated import as_steady
+from mcpde.estimators.steered.restated import as_steady, depends_on_time
 from mcpde.estimators.steered.wells import find_wells
 from mcpde.guides.smooth.splines import AXES
 from mcpde.kernels.frozen.stepper import Stepper
@@ -41,13 +43,12 @@ class SteeredWalks(Estimator):
         if len(axes := list(range(starts.shape[1]))) > AXES and not guide:
             axes = [passage_axis(posed)]
             solve = functools.partial(along_axis, axis=axes[0])
-        wells = find_wells(posed, kernel, starts, axes) if math.isinf(posed.process.horizon) and not guide else []
-        self.method: Solution | Cycles
-        if wells:
-            self.method, self.misfits = Cycles(posed, kernel, starts, wells, rtol, solve), np.zeros(len(starts))
+        self.method = (
+            from_guide(posed, kernel, starts, guide) if guide else _method(posed, kernel, starts, rtol, solve, axes)
+        )
+        if isinstance(self.method, Cycles | LongStays):
             self.schedule = Schedule(first=4096, largest=32768, per_size=1)
         else:
-            self.method = from_guide(posed, kernel, starts, guide) if guide else solve(posed, kernel, starts, rtol)
             unit, fitted = self.method.at(starts, np.zeros(len(starts)))
             self.misfits = unit * self.method.misfit
             wanted = 3 * self.method.misfit / (rtol * max(float(np.abs(fitted).min()), 0.01))
@@ -68,19 +69,39 @@ class SteeredWalks(Estimator):
         return job
 
     def describe(self) -> Description:
-        method = self.name + " in cycles" * isinstance(self.method, Cycles)
+        method = self.name + " in cycles" * isinstance(self.method, Cycles | LongStays)
         return describe_walks(VALUE, method, self.kernel, self.starts[self.rows])
 
     def run(self, task: int, count: int, generator: np.random.Generator) -> Tally:
         assert self.rows is not None
         start = self.starts[self.rows[task], None].repeat(count, axis=0)
-        if isinstance(self.method, Cycles):
+        if isinstance(self.method, Cycles | LongStays):
             return Tally.of(self.method.scores(self.rows[task], self.kernel, start, generator))
         return Tally.of(self.method.scores(self.kernel, start, generator))
 
     def bias_bounds(self, row: int, tally: Tally) -> tuple[float, float]:
         """About the most that the kernel's step can do, which is all that a walk adds; and what no step changes."""
-        if isinstance(self.method, Cycles):
+        if isinstance(self.method, Cycles | LongStays):
             return math.inf, float(self.method.lasting_bias[row])
         fitted = np.prod(self.method.at(self.starts[row, None], np.zeros(1)))
         return math.hypot(tally.mean[0] - fitted, tally.deviation[0]), float(self.misfits[row]) / tally.count
+
+
+def _method(
+    posed: Posed, kernel: Stepper, starts: Floats, rtol: float, solve: Solver, axes: list[int]
+) -> Solution | Cycles | LongStays:
+    if math.isinf(posed.process.horizon):
+        wells = find_wells(posed, kernel, starts, axes)
+        return Cycles(posed, kernel, starts, wells, rtol, solve) if wells else solve(posed, kernel, starts, rtol)
+    stays = None
+    with contextlib.suppress(Declined):
+        if not depends_on_time(posed) and (wells := find_wells(posed, kernel, starts, axes)):
+            stays = LongStays(posed, kernel, starts, wells, rtol, solve)
+    if stays and (stays.lasting_bias < rtol * np.abs(stays.values)).all():
+        return stays
+    try:
+        return solve(posed, kernel, starts, rtol)
+    except Declined:
+        if stays:
+            return stays
+        raise

@@ -47,7 +47,7 @@ class Well:
 
 
 def find_wells(posed: Posed, kernel: Kernel, starts: Floats, axes: list[int]) -> list[tuple[Well, Floats]]:
-    """Each with the places of some scouts in it. Raises Declined."""
+    """Each with the places of some scouts in it. None counts if the horizon is near. Raises Declined."""
     generator = np.random.default_rng(0)
     place = posed.interior[generator.integers(len(posed.interior), size=SCOUTS)]
     place[: SCOUTS // 8] = starts[np.arange(SCOUTS // 8) * len(starts) * 8 // SCOUTS]
@@ -60,6 +60,8 @@ def find_wells(posed: Posed, kernel: Kernel, starts: Floats, axes: list[int]) ->
     for move in range(MOVES):
         moves = kernel.step(Walkers(places[move, rows], clocks[move, rows]), generator)
         assert moves.clock is not None
+        if np.median(moves.clock) * MOVES > (move + 1) * 2 * posed.process.horizon:
+            return []
         lost = posed.payoff.absorption(moves.place, 0.0) * (moves.clock - clocks[move, rows])
         kept = (moves.piece < 0) * np.exp(-lost) * (1.0 if moves.weight is None else moves.weight)
         places[move + 1], weights[move + 1] = places[move], 0.0
