@@ -143,16 +143,16 @@ def heated_ball():
 
 def long_stay(time, query=None, potential="12*(x^2 - 1)^2", end=1, start=-1):
     """By the modes of a chain on a fine grid. Its inverse has no negative entry, so the slowest keep their digits."""
-    x = np.linspace(-2.2, end, 1601)
+    x = np.linspace(-1.8, end, 601)
     energy = eval(potential.replace("^", "**"), vars(np) | {"x": (x[1:] + x[:-1]) / 2})
     x, query = x[:-1], query or {"hit": "end"}
     roots = np.exp(-eval(potential.replace("^", "**"), vars(np) | {"x": x}) / 2)
     # The Green function of a line is the resistance from the farther of two places to the wall.
     resistance = np.cumsum((np.exp(np.minimum(energy, 600)) * (x[1] - x[0]) ** 2)[::-1])[::-1]
     lives, modes = np.linalg.eigh(np.minimum.outer(resistance, resistance) * np.outer(roots, roots))
-    slow, final = lives > time / 700, x > 0 if "expect" in query else 1.0
+    slow = lives > time / 700
     sizes = np.array([np.interp(start, x, mode / np.maximum(roots, 1e-300)) for mode in modes.T[slow]])
-    stays = (sizes * (modes.T[slow] @ (roots * final))) @ np.exp(-time / lives[slow])
+    stays = (sizes * (modes.T[slow] @ roots)) @ np.exp(-time / lives[slow])
     return Problem(
         domain={"box": [[-inf, end]]},
         equation={"potential": potential},

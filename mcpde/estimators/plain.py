@@ -33,6 +33,7 @@ class PlainWalks(Estimator):
     name = "independent walks"
     purpose = "they serve every problem and every kernel"
     quantity, method = VALUE, "walks"  # see Description
+    is_common = False  # whether a pilot has shown that no value is rare
     linked = False  # whether all scores of a chunk share a part of their error; see Tally
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, balanced: bool = False) -> None:

@@ -45,6 +45,8 @@ class UntilRare(Goal):
             return False
         if self.is_tiny(tally):
             return True
+        if isinstance(job, PlainWalks) and job.is_common:
+            return False
         if count > LATE and not self.cancels and tally.nonzero[0] * ONE_IN > count:
             return False
         if self.cancels and abs(tally.mean[0]) * CANCELLING < tally.deviation[0]:

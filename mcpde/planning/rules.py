@@ -19,6 +19,7 @@ from typing import NamedTuple
 from mcpde.errors import InputError
 from mcpde.estimators.balanced import BalancedWalks
 from mcpde.estimators.controlled.walks import ControlledWalks
+from mcpde.estimators.coupled import CoupledWalks
 from mcpde.estimators.cycles.walks import CycleWalks
 from mcpde.estimators.estimator import Declined, Estimator, Request
 from mcpde.estimators.guided.walks import GuidedWalks
@@ -49,6 +50,7 @@ SPECIALISTS = (
 )
 ESTIMATORS = (
     Rule(WeightedWalks),
+    Rule(CoupledWalks, ("auto",)),
     Rule(BalancedWalks, ("auto", "balanced")),
     Rule(PlainWalks),
 )

@@ -109,7 +109,9 @@ class Solution(NamedTuple):
             covariance, drift = self.tilted.motion(place, clock)
             if is_timed:  # a reach is a length, which takes long where the noise is weak
                 left = process.horizon - clock + BRIEFEST * process.horizon
-                population.reach[rows] = HURRY * max(kernel.coarseness, 1.0) * np.sqrt(left * covariance.max(axis=0).clip(0))
+                population.reach[rows] = (
+                    HURRY * max(kernel.coarseness, 1.0) * np.sqrt(left * covariance.max(axis=0).clip(0))
+                )
             population.source[:, MASS] = 0.0
             if (faulty := kernel.propose(population, rows, covariance, drift)) >= 0:
                 kernel.coefficients.refuse(place[faulty], clock[faulty])

@@ -77,15 +77,19 @@ def follow_partner(pairs: Pairs, row: int, root: float, drawn: Floats, lane: int
 
     A step within that stretch is a Brownian bridge. One beyond it draws the path for the partner in turn.
     """
-    if pairs.partner[row] < 0:
+    other, elapsed, ahead = pairs.partner[row], root * root, pairs.ahead[row]
+    if other < 0 and ahead == 0:
         return
-    other, elapsed, ahead = unsigned(pairs.partner[row]), root * root, pairs.ahead[row]
     is_within = elapsed < ahead
     share, scale = elapsed / ahead if is_within else 1.0, 1 / root
     fresh = math.sqrt(elapsed * (1 - share) if is_within else elapsed - ahead)
-    pairs.ahead[row], pairs.ahead[other] = max(ahead - elapsed, 0.0), max(elapsed - ahead, 0.0)
+    pairs.ahead[row] = max(ahead - elapsed, 0.0)
+    if other >= 0:
+        pairs.ahead[other] = max(elapsed - ahead, 0.0)
     for axis in range(pairs.known.shape[1]):
         known, at = pairs.known[row, axis], unsigned(axis * WIDTH + lane)
         moved = share * known + fresh * drawn[at]
         drawn[at] = moved * scale
-        pairs.known[row, axis], pairs.known[other, axis] = (known - moved, 0.0) if is_within else (0.0, moved - known)
+        pairs.known[row, axis] = known - moved if is_within else 0.0
+        if other >= 0 and not is_within:
+            pairs.known[unsigned(other), axis] = moved - known

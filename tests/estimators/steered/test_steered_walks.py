@@ -7,6 +7,7 @@ import barrier_problems as known
 import mcpde
 from mcpde.estimators.steered import refinement
 from mcpde.estimators.steered.cycles import _inverse
+from mcpde.estimators.steered.long_stays import _means
 from mcpde.guides.smooth.tilted import Tilted
 
 
@@ -88,3 +89,20 @@ def test_the_balance_of_wells_keeps_its_digits_when_the_way_out_is_far_rarer_tha
     hops = np.array([[0, 0.2], [0.1, 0]])
     assert _inverse(hops, np.array([0.05, 0.3])) == pytest.approx(np.linalg.inv([[0.25, -0.2], [-0.1, 0.4]]))
     assert _inverse(hops, np.array([0, 1e-30]))[0] == pytest.approx([0.5e30, 1e30])
+
+
+def test_a_horizon_of_thousands_of_relaxations_takes_cycles():
+    assert "cycles" in checked(known.long_stay(20)).notes[0]
+
+
+def test_two_wells_even_out_as_a_chain_of_two_states():
+    problem, mean_time = known.escape()
+    tables = {"domain": {"box": [[-1.8, 1.8]]}, "boundary": {"kind": "reflecting"}, "equation": problem.equation}
+    query = {"points": [[-1]], "time": 1e4, "expect": "x > 0"}
+    checked((mcpde.Problem(**tables, query=query), -np.expm1(-2e4 / mean_time) / 2), rtol=0.02)
+
+
+def test_the_chain_of_wells_keeps_its_digits_for_ages():
+    """Columns: earned, ended, a hop to each well, the time, and the final data."""
+    table = np.array([[0, 0, 0, 0.2, 1, 0], [1e-30, 1e-30, 0.1, 0, 1, 0]])
+    assert _means(table, 3e30) == pytest.approx([-np.expm1(-2)] * 2)
