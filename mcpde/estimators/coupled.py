@@ -6,7 +6,7 @@ steps half as long as the other's, over the chance of drawing that pair. Its mea
 
 import contextlib
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
@@ -52,10 +52,9 @@ class Flock(NamedTuple):
         """A walker keeps its partner if both go on."""
         rows, partner = np.arange(len(copies)).repeat(copies), self.pairs.partner
         partner = np.where((partner >= 0) & (copies[partner] > 0), (np.cumsum(copies) - 1)[partner], -1)
-        pairs = Pairs(*(column.take(rows, axis=0) for column in self.pairs._replace(partner=partner)))
-        sample, *columns = (np.asarray(column).take(rows, axis=0) for column in self[:-1])
-        share, weight, place, clock, deadline, queued = columns
-        return Flock(sample, share / copies[rows], weight, place, clock, deadline, queued, pairs)
+        pairs = Pairs._make(np.take(column, rows, axis=0) for column in cast(Any, self.pairs._replace(partner=partner)))
+        columns = cast(Any, self._replace(share=self.share / np.maximum(copies, 1)))[:-1]
+        return Flock._make([*(column.take(rows, axis=0) for column in columns), pairs])
 
 
 class CoupledWalks(PlainWalks):
@@ -93,7 +92,7 @@ class CoupledWalks(PlainWalks):
         if not len(self.chances):
             return super().scores(place, clock, generator)
         level, sample = np.nonzero(generator.random((len(self.chances), len(place))) < self.chances[:, None])
-        strides = 2.0 ** np.arange(len(self.chances), -1, -1)
+        strides: Floats = 2.0 ** np.arange(len(self.chances), -1, -1.0)
         alone = np.arange(len(place)), np.full(len(place), strides[0])
         return self.summed(place, clock, alone, (sample, strides[level + 1], 1 / self.chances[level]), generator)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import by_reference, hot, inlined, unsigned, widened
-from mcpde.kernels.euler.bridge import CLEAR, DEVIATION, RANGE, normals_of, touches, touching_time
+from mcpde.kernels.euler.bridge import CLEAR, DEVIATION, RANGE, touches, touching_time
 from mcpde.kernels.euler.faces import Faces, Sight, first_face, look_around, may_meet
 from mcpde.kernels.euler.noise import Noise, correlate, draw, factorise, follow_partner, new_noise
 from mcpde.kernels.frozen.population import (
@@ -24,6 +24,7 @@ from mcpde.kernels.frozen.population import (
 )
 from mcpde.kernels.rectangle.order import fill_uniform
 from mcpde.lanes import WIDTH, Lanes, count_of, gather, load, store, to_float, to_int32, where
+from mcpde.laws.normals import normals_of
 from mcpde.laws.stream import Stream
 
 __all__ = ["Faces", "Scratch", "new_scratch", "propose"]

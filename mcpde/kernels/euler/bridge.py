@@ -13,14 +13,6 @@ CLEAR = 18.0  # a bridge whose heights have a larger product never touches
 
 
 @inlined
-def normals_of(variate: Numbers, size_variate: Numbers) -> tuple[Numbers, Numbers]:
-    """Two standard normals, whose direction the first uniform number gives (Box and Muller, 1958)."""
-    radius = math.sqrt(-2 * elementary.log(1 - size_variate))
-    sine, cosine = elementary.sin_cos(math.tau * variate)
-    return radius * cosine, radius * sine
-
-
-@inlined
 def touches(start: Numbers, end: Numbers, chance: Numbers) -> Numbers:
     return (end <= 0) | (chance < elementary.exp(-2 * max(start * end, 0.0)))
 

@@ -7,7 +7,7 @@ import numpy as np
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, unsigned
 from mcpde.geometry.plane.edge_tree import edge_coordinates, nearest_edge, squared_distance
-from mcpde.kernels.euler.bridge import CLEAR, DEVIATION, RANGE, normals_of, touches, touching_time
+from mcpde.kernels.euler.bridge import CLEAR, DEVIATION, RANGE, touches, touching_time
 from mcpde.kernels.frozen.population import (
     Population,
     Sizes,
@@ -34,6 +34,7 @@ from mcpde.kernels.frozen.walls import (
     variance_across,
 )
 from mcpde.lanes import WIDTH, Lanes, count_of, gather, store, where
+from mcpde.laws.normals import normals_of
 from mcpde.laws.stream import Stream, normal, normal_pair, uniform
 
 # Two edges count as one wall if their directions have a larger cosine: for any two, and for two of one curve.

@@ -10,12 +10,12 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import by_reference, hot, inlined, unsigned, widened
-from mcpde.kernels.euler.bridge import normals_of
 from mcpde.kernels.frozen.population import lanes_from
 from mcpde.kernels.rectangle.order import fill_uniform
 from mcpde.kernels.rectangle.timed_squares import free_exits
 from mcpde.lanes import WIDTH, Lanes, count_of, gather, load, store, where
 from mcpde.laws import elementary, square
+from mcpde.laws.normals import normals_of
 from mcpde.laws.stream import Stream
 from mcpde.laws.survivors import SHORTEST, survivors
 
