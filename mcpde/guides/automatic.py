@@ -9,8 +9,7 @@ from mcpde.guides.chain import Chain, build_chain, node_means
 from mcpde.guides.log_solver import NOTHING, ladder, logarithm, solve_steady, solve_timed
 from mcpde.guides.mesh_guide import MeshGuide
 from mcpde.guides.size_hints import data_hints, horizon_hints
-from mcpde.guides.wall_factor import separate_walls
-from mcpde.problem.data import may_pay
+from mcpde.guides.wall_factor import separate_walls, wall_floors
 from mcpde.problem.posed import Posed
 from mcpde.tiling.meshes.mesh import Mesh, SizeHints
 from mcpde.tiling.meshes.meshing import build_mesh
@@ -50,12 +49,11 @@ def automatic_guide(posed: Posed, starts: Floats, *finer: SizeHints) -> MeshGuid
 
 def guide_on(posed: Posed, mesh: Mesh, in_bricks: bool = False) -> MeshGuide:
     payoff, horizon = posed.payoff, posed.process.horizon
-    pays_nothing = np.zeros(len(mesh.points), bool)
-    pays_nothing[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = True
+    floors = wall_floors(posed, mesh)
     if math.isinf(horizon):
         chain = build_chain(mesh, payoff, float(posed.clocks.mean()))
         logs = _without_pockets(posed, mesh, chain, solve_steady(mesh, chain)[None])
-        return MeshGuide(mesh, *separate_walls(mesh, chain, logs, pays_nothing), np.ones(1), horizon, in_bricks)
+        return MeshGuide(mesh, *separate_walls(mesh, chain, logs, floors), np.ones(1), horizon, in_bricks)
 
     changing = _changes_with_time(posed)
     last = _last_earning(posed, mesh)
@@ -76,7 +74,7 @@ def guide_on(posed: Posed, mesh: Mesh, in_bricks: bool = False) -> MeshGuide:
     if chain.value.any() and not (changing or final.any() or chain.income.any() or posed.process.features & UNEVEN):
         times, known = _first_moments(mesh, chain, times)
     logs = _without_pockets(posed, mesh, chain, solve_timed(mesh, chain_at, final, times, known))
-    return MeshGuide(mesh, *separate_walls(mesh, chain, logs, pays_nothing), times, last, in_bricks)
+    return MeshGuide(mesh, *separate_walls(mesh, chain, logs, floors), times, last, in_bricks)
 
 
 def _first_moments(mesh: Mesh, chain: Chain, times: Floats) -> tuple[Floats, Floats]:

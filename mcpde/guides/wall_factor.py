@@ -5,15 +5,27 @@ import numpy as np
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.guides.chain import Chain
 from mcpde.guides.log_solver import NOTHING, linear_solver
+from mcpde.problem.data import may_pay
+from mcpde.problem.posed import Posed
 from mcpde.tiling.meshes.mesh import Mesh
 
-AT_WALL = 0.01  # the factor on a wall that is not certain to pay nothing, over that next to it
+AT_UNSURE_WALL, AT_STEPPED_WALL = 0.01, 0.06
 WALL_CELLS = 5.0  # over which the factor rises towards 1
 POOR = 4.0  # e-folds by which a wall pays less than its neighbours are worth
 
 
-def separate_walls(mesh: Mesh, chain: Chain, logs: Floats, pays_nothing: Bools) -> tuple[Floats, Floats]:
-    """The factor, and the logarithm of the rest at each level. A poor node's rest is continued from inside."""
+def wall_floors(posed: Posed, mesh: Mesh) -> Floats:
+    """For each node. A guide may vanish only on a wall that is sure to pay nothing, and where the mesh has it right."""
+    if "solid" in posed.process.features:
+        return np.full(len(mesh.points), AT_STEPPED_WALL)
+    floor = np.full(len(mesh.points), AT_UNSURE_WALL)
+    floor[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = 0.0
+    return floor
+
+
+def separate_walls(mesh: Mesh, chain: Chain, logs: Floats, floor: Floats) -> tuple[Floats, Floats]:
+    """The factor, and the logarithm of the rest at each level. A poor node's rest is continued from inside, and its
+    factor is `floor` times that next to it."""
     absorbs, (tail, head) = chain.fixed, mesh.links
     outward = absorbs[tail] & ~absorbs[head]
     tail, head = tail[outward], head[outward]
@@ -30,7 +42,7 @@ def separate_walls(mesh: Mesh, chain: Chain, logs: Floats, pays_nothing: Bools) 
     isolated &= np.isfinite(gap)
     wall = _factor(mesh, chain, is_poor)
     smooth = logs - np.log(np.where(is_poor, 1.0, wall))
-    wall[is_poor] = (AT_WALL * around(wall[head]) * ~pays_nothing)[is_poor]
+    wall[is_poor] = (floor * around(wall[head])[nearest])[is_poor]
     rises = _rises(mesh, ~absorbs, smooth, head, mesh.points[tail] - mesh.points[head])
     for level, rise in zip(smooth, rises, strict=True):
         level[:] = np.select(
