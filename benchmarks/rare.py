@@ -1,9 +1,12 @@
 """Rare events: the time to 1% against rarity and by kind of problem, and how often the 95% interval is right.
 
-Run it with no arguments, or with some of: corridors kinds coverage.
+Run it with no arguments, or with some of: corridors kinds coverage calibration.
+`rare.py beside FOLDER` times whole runs against the checkout of another version in that folder.
 """
 
 import math
+import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -16,6 +19,14 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import rare_problems as problems
 
 SEEDS = 200
+HARD = {
+    "very short horizon": problems.sprint(0.0032),
+    "very long survival": problems.survival(9.4),
+    "tube in 3 dimensions": problems.tube(5.5, 3),
+    "short horizon in 3 dimensions": problems.sprint(0.008, 3),
+    "long survival in 3 dimensions": problems.survival(3, 3),
+    "drift against the target in 3 dimensions": problems.upstream(10, 3),
+}
 
 
 def timed(problem: mcpde.Problem, log: float, samples: int) -> tuple[float, float, float]:
@@ -79,7 +90,40 @@ def coverage() -> None:
         print(f"| {name} | {truth:.0e} | {rtol} | {covered:.1%} | {bias:+.1f} |", flush=True)
 
 
+def calibration(seeds: int = 40) -> None:
+    print("| problem | errors over stderr: mean | deviation | largest |\n|---|---|---|---|")
+    for name, (problem, log) in HARD.items():
+        results = [mcpde.solve(problem, rtol=0.01, seed=seed, threads=1).estimates[0] for seed in range(seeds)]
+        errors = np.array([(estimate.value - math.exp(log)) / estimate.stderr for estimate in results])
+        print(f"| {name} | {errors.mean():+.2f} | {errors.std(ddof=1):.2f} | {abs(errors).max():.1f} |", flush=True)
+
+
+def whole_run(name: str, seed: str) -> None:
+    """Prints the CPU seconds to 1%, with the pilot and the guide."""
+    mcpde.solve(HARD[name][0], samples=16, sampling="guided", seed=0, threads=1)  # loads the compiled code
+    started = time.process_time()
+    mcpde.solve(HARD[name][0], rtol=0.01, seed=int(seed), threads=1)
+    print(time.process_time() - started)
+
+
+def beside(folder: str, seeds: int = 2) -> None:
+    def seconds(tree: Path, name: str, seed: int) -> float:
+        paths = {"PYTHONPATH": os.pathsep.join([str(tree), str(tree / "plugins")])}
+        return float(
+            subprocess.check_output([sys.executable, __file__, "run", name, str(seed)], env=os.environ | paths)
+        )
+
+    print("| problem | whole run to 1%, s | times as fast |\n|---|---|---|")
+    trees = Path(__file__).resolve().parents[1], Path(folder).resolve()
+    for name in HARD:
+        ours, theirs = np.mean([[seconds(tree, name, seed) for tree in trees] for seed in range(1, seeds + 1)], axis=0)
+        print(f"| {name} | {ours:.2f} | {theirs / ours:.1f} |", flush=True)
+
+
 if __name__ == "__main__":
-    tables = {"corridors": corridors, "kinds": kinds, "coverage": coverage}
-    for name in sys.argv[1:] or tables:
-        tables[name]()
+    tables = {"corridors": corridors, "kinds": kinds, "coverage": coverage, "calibration": calibration}
+    if sys.argv[1:2] in (["beside"], ["run"]):
+        {"beside": beside, "run": whole_run}[sys.argv[1]](*sys.argv[2:])
+    else:
+        for name in sys.argv[1:] or tables:
+            tables[name]()

@@ -4,8 +4,6 @@ import math
 import sys
 from dataclasses import replace
 
-import numpy as np
-
 from mcpde.arrays import Ints
 from mcpde.errors import format_point
 from mcpde.estimators.diagnostics import diagnostics, summary
@@ -24,9 +22,10 @@ MISSED = (
     "a plain walk earned far more than the weighted estimate can explain, so the guide has missed something and the "
     "error bar cannot be trusted; give a better guide, or use --sampling independent"
 )
-HEAVIEST = 300  # times the mean; where the guide knows all routes, walks earn a tenth of this at most
+HEAVIEST = 100  # times the mean; where the guide knows all routes, walks seldom earn a tenth of this
+TELLING = 0.002  # of the sum: a walk that earns less is one of many like it, and the error bar knows of them
 OFF_ROUTE = (
-    "one guided walk earned hundreds of times the mean, so the guide has missed a route, and the error may be larger "
+    "one guided walk earned over 100 times the mean, so the guide has missed a route, and the error may be larger "
     "than is reported; give a better guide, or compare with --sampling splitting"
 )
 
@@ -83,9 +82,10 @@ class Answers:
             self._say(self.warnings, list(tasks), f"{caveat}, so a route may be missing from the value and its error")
         self._say(self.warnings, [row for row in tasks if self._is_belied(row, pilot.tasks[row])], MISSED)
         if isinstance(job, GuidedWalks):
-            tallies = {row: task.tally for row, task in tasks.items() if task.tally}
-            heavy = [row for row, tally in tallies.items() if tally.largest[0] > HEAVIEST * np.abs(tally.mean[0])]
-            self._say(self.warnings, heavy if self.posed.payoff.is_probability else [], OFF_ROUTE)
+            heavy = [
+                row for index, row in enumerate(sampled) if row in tasks and self._is_heavy(job, index, tasks[row])
+            ]
+            self._say(self.warnings, heavy, OFF_ROUTE)
         late = [row for row, task in sampled.items() if task.tally is None and task.ended == "time"]
         self._say(self.warnings, late, "the value is small, and time ran out before weighted walks could find it")
         empty = [row for row, task in sampled.items() if task.tally and row not in tasks]
@@ -112,6 +112,14 @@ class Answers:
             self._say(self.warnings, [row], f"too small for floating point; its size is {size}, to within {within}")
         details = {**estimate.details, "log10": exponent}
         self.estimates[row] = replace(estimate, value=value, stderr=stderr, ci=(low, high), details=details)
+
+    def _is_heavy(self, job: GuidedWalks, index: int, task: Task) -> bool:
+        """Where signs may cancel in the mean, the guide tells the usual size of a walk's earnings."""
+        assert task.tally
+        usual = 0.0 if self.posed.payoff.is_probability else math.exp(job.start_logs[index] - job.log_units[index])
+        return bool(
+            task.tally.largest[0] > max(HEAVIEST, TELLING * task.tally.count) * max(abs(task.tally.mean[0]), usual)
+        )
 
     def _is_belied(self, row: int, plain: Task) -> bool:
         """By Markov's inequality, which a right estimate fails once in 10,000 runs at most."""

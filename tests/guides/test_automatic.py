@@ -15,6 +15,7 @@ from mcpde.guides.chain import growth
 from mcpde.guides.mesh_guide import MeshGuide
 from mcpde.guides.size_hints import data_hints
 from mcpde.tiling.meshes.meshing import build_mesh
+from mcpde.tiling.meshes.voxels import voxel_mesh
 from rare_problems import DEADLY, target
 from shapes import star
 
@@ -97,3 +98,10 @@ def test_growth_is_the_exponential_for_small_rises_and_a_square_for_large():
     assert value + value[::-1] == pytest.approx(rise**2, abs=1e-9)
     assert np.gradient(value, rise)[1:-1] == pytest.approx(slope[1:-1], abs=1e-4)
     assert growth(np.array([0.1]))[0] == pytest.approx(math.expm1(0.1), rel=1e-4)
+
+
+def test_the_mesh_of_a_solid_reaches_into_its_edges():
+    """The grid misses the inner walls of the bend. A node on the floor beside one must still be drawn to it."""
+    bend = {"polygon": [[0, 0], [5, 0], [5, 4], [4, 4], [4, 1], [0, 1]], "extrude": [0, 0.7]}
+    space = pose_problem(mcpde.Problem(domain=bend, boundary=DEADLY, query={"points": [[0.5] * 3]})).process.space
+    assert voxel_mesh(space, 1500)[0].volume.sum() == pytest.approx(space.volume, rel=1e-3)

@@ -10,7 +10,7 @@ import mcpde
 import rare_problems as problems
 from mcpde.api import pose_problem
 from mcpde.estimators.guided import walks as guided
-from mcpde.guides import guide_for
+from mcpde.guides import automatic, guide_for
 from mcpde.guides.formula import FormulaGuide
 from mcpde.kernels.rectangle import Rectangle
 from rare_problems import DEADLY, target
@@ -199,12 +199,35 @@ def test_the_picture_shows_paths_from_the_start_to_the_target():
     assert axis.images[0].get_array().max() == pytest.approx(0, abs=0.1)
 
 
-def test_a_guide_that_misses_a_route_shows_in_the_weights():
-    problem = mcpde.Problem(
+def round_an_island(end, **query):
+    """Two corridors lead to the end, and each carries half of the answer."""
+    return mcpde.Problem(
         domain={"polygon": [[0, 0], [7, 0], [7, 3], [0, 3]], "holes": [[[1, 1], [6, 1], [6, 2], [1, 2]]]},
-        boundary=[{"name": "end", "where": "x == 7", "kind": "absorbing"}, {"kind": "absorbing"}],
-        query={"points": [[0.5, 1.5]], "hit": "end"},
+        boundary=[{"name": "end", "where": "x == 7", **end}, DEADLY],
+        query={"points": [[0.5, 1.5]], **query},
     )
-    for guide, is_missed in (("exp(pi*x) * (0.003 + (y < 1.5))", True), (None, False)):
-        result = mcpde.solve(problem, guide=guide, samples=5000 if is_missed else 1000, seed=1)
-        assert any("has missed a route" in warning for warning in result.warnings) == is_missed
+
+
+def warns_of_a_route(problem, **settings):
+    return any("has missed a route" in warning for warning in solve(problem, rtol=None, **settings).warnings)
+
+
+def test_a_given_guide_that_misses_a_route_shows_in_the_weights():
+    problem = round_an_island({"dirichlet": "20 + y"})
+    assert warns_of_a_route(problem, guide="exp(pi*x) * (0.003 + (y < 1.5))", samples=3000)
+
+
+def test_an_automatic_guide_that_misses_a_route_shows_in_the_weights(monkeypatch):
+    problem, honest = round_an_island(DEADLY, hit="end"), automatic.solve_steady
+    assert not warns_of_a_route(problem, samples=512)
+
+    def blind_to_one(mesh, chain):
+        x, y = mesh.points.T
+        return honest(mesh, chain) - 4 * ((y > y.mean()) & (abs(x - x.mean()) < np.ptp(x) / 3))
+
+    monkeypatch.setattr(automatic, "solve_steady", blind_to_one)
+    assert warns_of_a_route(problem, samples=3000)
+
+
+def test_signs_that_cancel_are_no_missed_route():
+    assert not warns_of_a_route(round_an_island({"dirichlet": "y - 1.5"}), samples=8000, sampling="guided")
