@@ -93,7 +93,7 @@ def _reaches(mesh: Mesh, logs: Floats, times: Floats) -> Floats:
 
 
 def _plain(values: Floats) -> Floats:
-    return np.require(values, float, ["C", "W"])
+    return values if values.flags.carray and values.dtype == float else np.array(values, float, order="C")
 
 
 @inlined

@@ -24,8 +24,8 @@ def wall_floors(posed: Posed, mesh: Mesh) -> Floats:
 
 
 def separate_walls(mesh: Mesh, chain: Chain, logs: Floats, floor: Floats) -> tuple[Floats, Floats]:
-    """The factor, and the logarithm of the rest at each level. A poor node's rest is continued from inside, and its
-    factor is `floor` times that next to it."""
+    """The factor, and the logarithm of the rest at each level. A poor node's rest is that straight inside it, and
+    its factor is `floor` times that next to it."""
     absorbs, (tail, head) = chain.fixed, mesh.links
     outward = absorbs[tail] & ~absorbs[head]
     tail, head = tail[outward], head[outward]
@@ -43,7 +43,8 @@ def separate_walls(mesh: Mesh, chain: Chain, logs: Floats, floor: Floats) -> tup
     wall = _factor(mesh, chain, is_poor)
     smooth = logs - np.log(np.where(is_poor, 1.0, wall))
     wall[is_poor] = (floor * around(wall[head])[nearest])[is_poor]
-    rises = _rises(mesh, ~absorbs, smooth, head, mesh.points[tail] - mesh.points[head])
+    steps, normal = mesh.points[tail] - mesh.points[head], _normals(mesh)[tail]
+    rises = _rises(mesh, ~absorbs, smooth, head, steps - normal * (steps * normal).sum(axis=1, keepdims=True))
     for level, rise in zip(smooth, rises, strict=True):
         level[:] = np.select(
             [count == 0, is_poor], [level, around(level[head] + rise)], np.maximum(level, around(level[head]) - 3)
@@ -59,6 +60,13 @@ def _factor(mesh: Mesh, chain: Chain, is_poor: Bools) -> Floats:
     loss = np.bincount(mesh.links[0], chain.rate, len(is_poor)) / (2 * mesh.points.shape[1] * WALL_CELLS**2)
     solve = linear_solver(mesh, chain._replace(fixed=is_poor), chain.rate, loss)
     return np.asarray(np.fmax(solve(loss * ~is_poor * solve(loss * ~is_poor)), 1e-6))
+
+
+def _normals(mesh: Mesh) -> Floats:
+    """At nodes on the boundary. The gradient of a node's own shape function adds up to that of its facets."""
+    parts = (mesh.gradients * mesh.volume[:, None, None]).reshape(mesh.simplices.size, -1)
+    sums = np.column_stack([np.bincount(mesh.simplices.ravel(), part) for part in parts.T])
+    return np.asarray(sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300))
 
 
 def _rises(mesh: Mesh, is_inner: Bools, levels: Floats, nodes: Ints, steps: Floats) -> Floats:

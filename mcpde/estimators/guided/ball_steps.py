@@ -39,15 +39,15 @@ class Pattern(NamedTuple):
 
 
 def _pattern(dimension: int) -> Pattern:
-    """Two ends, a regular octagon, or an icosahedron, which integrates polynomials of degree 5 exactly."""
+    """Two ends, a regular hexagon or an icosahedron, which integrate polynomials of degree 5 exactly."""
     if dimension == 3:
         golden = (1 + 5**0.5) / 2
         corners = [np.roll([0, one, other * golden], turn) for one in (1, -1) for other in (1, -1) for turn in range(3)]
         return Pattern(np.array(corners) / math.hypot(1, golden), np.arange(12) * 5 % 12 / 12)
-    turns = np.arange(8)
+    turns = np.arange(6)
     if dimension == 1:
-        return Pattern(np.tile([[1.0], [-1.0]], (4, 1)), turns / 8)
-    return Pattern(np.column_stack([np.cos(turns * np.pi / 4), np.sin(turns * np.pi / 4)]), turns * 3 % 8 / 8)
+        return Pattern(np.tile([[1.0], [-1.0]], (3, 1)), turns / 6)
+    return Pattern(np.column_stack([np.cos(turns * np.pi / 3), np.sin(turns * np.pi / 3)]), np.array([0, 3, 1, 5, 2, 4]) / 6)
 
 
 class Plan(NamedTuple):
