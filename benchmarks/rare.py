@@ -67,6 +67,7 @@ def kinds() -> None:
         ("long survival", problems.survival(2.4), 2048),
         ("very long survival", problems.survival(9.4), 1024),
         ("tube in 3 dimensions", problems.tube(5.5, 3), 4096),
+        *((name, HARD[name], 2048) for name in list(HARD)[3:]),
         ("tube in 6 dimensions, by splitting", problems.tube(3.8, 6), 30_000),
         ("survival in 10 dimensions, by splitting", problems.survival(0.47, 10), 15_000),
     ):
@@ -106,7 +107,7 @@ def whole_run(name: str, seed: str) -> None:
     print(time.process_time() - started)
 
 
-def beside(folder: str, seeds: int = 2) -> None:
+def beside(folder: str, seeds: int = 3) -> None:
     def seconds(tree: Path, name: str, seed: int) -> float:
         paths = {"PYTHONPATH": os.pathsep.join([str(tree), str(tree / "plugins")])}
         return float(
@@ -115,7 +116,7 @@ def beside(folder: str, seeds: int = 2) -> None:
 
     print("| problem | whole run to 1%, s | times as fast |\n|---|---|---|")
     trees = Path(__file__).resolve().parents[1], Path(folder).resolve()
-    for name in HARD:
+    for name in list(HARD)[:3]:
         ours, theirs = np.mean([[seconds(tree, name, seed) for tree in trees] for seed in range(1, seeds + 1)], axis=0)
         print(f"| {name} | {ours:.2f} | {theirs / ours:.1f} |", flush=True)
 

@@ -9,7 +9,7 @@ from mcpde.guides.chain import Chain, build_chain, node_means
 from mcpde.guides.log_solver import NOTHING, ladder, logarithm, solve_steady, solve_timed
 from mcpde.guides.mesh_guide import MeshGuide
 from mcpde.guides.size_hints import data_hints, horizon_hints
-from mcpde.guides.wall_factor import separate_walls, wall_floors
+from mcpde.guides.wall_factor import eased_at_walls, separate_walls, wall_floors
 from mcpde.problem.posed import Posed
 from mcpde.tiling.meshes.mesh import Mesh, SizeHints
 from mcpde.tiling.meshes.meshing import build_mesh
@@ -28,7 +28,7 @@ MOST_NODES = {"steady": 40_000, "timed": 16_000}
 def automatic_guide(posed: Posed, starts: Floats, *finer: SizeHints) -> MeshGuide | None:
     """None if no mesh fits the domain."""
     if posed.process.dimension > MOST_DIMENSIONS or (
-        len(posed.process.space.condition) > MOST_PIECES and "solid" not in posed.process.features
+        len(posed.process.space.condition) > MOST_PIECES and not posed.process.space.is_gridded
     ):
         return None
     space, hints = posed.process.space, SizeHints.joined(data_hints(posed), *finer)
@@ -51,7 +51,7 @@ def guide_on(posed: Posed, mesh: Mesh, in_bricks: bool = False) -> MeshGuide:
     payoff, horizon = posed.payoff, posed.process.horizon
     floors = wall_floors(posed, mesh)
     if math.isinf(horizon):
-        chain = build_chain(mesh, payoff, float(posed.clocks.mean()))
+        chain = eased_at_walls(mesh, build_chain(mesh, payoff, float(posed.clocks.mean())))
         logs = _without_pockets(posed, mesh, chain, solve_steady(mesh, chain)[None])
         return MeshGuide(mesh, *separate_walls(mesh, chain, logs, floors), np.ones(1), horizon, in_bricks)
 
@@ -59,7 +59,7 @@ def guide_on(posed: Posed, mesh: Mesh, in_bricks: bool = False) -> MeshGuide:
     last = _last_earning(posed, mesh)
     first = max(min(last / 128, float(np.quantile(mesh.spacing, 0.1)) ** 2), last * 1e-9)
     times = ladder(last, first, last / (32 if changing else 4))
-    chain = build_chain(mesh, payoff, 0.0)
+    chain = eased_at_walls(mesh, build_chain(mesh, payoff, 0.0))
 
     def chain_at(level: int) -> Chain:
         """With the largest data from the level before to the one after, since too much hope does less harm."""
@@ -101,7 +101,7 @@ def _without_pockets(posed: Posed, mesh: Mesh, chain: Chain, logs: Floats) -> Fl
     """A solid's stepped mesh may all but wall in a node by mistake. Walkers near it would be written off, so it is
     raised to near its best neighbour."""
     tail, head = mesh.links
-    for level in logs if "solid" in posed.process.features else ():
+    for level in logs if posed.process.space.is_gridded else ():
         for _ in range(POCKET_CELLS):
             best = np.full(len(level), NOTHING)
             np.maximum.at(best, tail[~chain.fixed[head]], level[head[~chain.fixed[head]]])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
-from mcpde.guides.chain import Chain
+from mcpde.guides.chain import Chain, growth
 from mcpde.guides.log_solver import NOTHING, linear_solver
 from mcpde.problem.data import may_pay
 from mcpde.problem.posed import Posed
@@ -16,11 +16,23 @@ POOR = 4.0  # e-folds by which a wall pays less than its neighbours are worth
 
 def wall_floors(posed: Posed, mesh: Mesh) -> Floats:
     """For each node. A guide may vanish only on a wall that is sure to pay nothing, and where the mesh has it right."""
-    if "solid" in posed.process.features:
+    if posed.process.space.is_gridded:
         return np.full(len(mesh.points), AT_STEPPED_WALL)
     floor = np.full(len(mesh.points), AT_UNSURE_WALL)
     floor[mesh.facets[(posed.process.absorbs & ~may_pay(posed))[mesh.piece]]] = 0.0
     return floor
+
+
+def eased_at_walls(mesh: Mesh, chain: Chain) -> Chain:
+    """`growth` takes the straight rise from a wall for an exponential one, and so makes too little of it. The links
+    to walls that pay nothing are weakened by as much."""
+    (tail, head), is_dead = mesh.links, chain.fixed & (chain.value == 0)
+    wall, to_wall = _factor(mesh, chain, is_dead), is_dead[head] & ~is_dead[tail]
+    ratio = np.where(is_dead[head] | is_dead[tail], 1.0, wall[head] / wall[tail])
+    shortfall = np.bincount(tail, chain.rate * (ratio - 1 - growth(np.log(ratio))[0]))
+    outflow = np.bincount(tail, chain.rate * to_wall)
+    share = np.clip(shortfall, 0, outflow / 2) / np.maximum(outflow, 1e-300)
+    return chain._replace(rate=chain.rate * (1 - to_wall * share[tail]))
 
 
 def separate_walls(mesh: Mesh, chain: Chain, logs: Floats, floor: Floats) -> tuple[Floats, Floats]:

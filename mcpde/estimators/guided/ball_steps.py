@@ -47,7 +47,9 @@ def _pattern(dimension: int) -> Pattern:
     turns = np.arange(6)
     if dimension == 1:
         return Pattern(np.tile([[1.0], [-1.0]], (3, 1)), turns / 6)
-    return Pattern(np.column_stack([np.cos(turns * np.pi / 3), np.sin(turns * np.pi / 3)]), np.array([0, 3, 1, 5, 2, 4]) / 6)
+    return Pattern(
+        np.column_stack([np.cos(turns * np.pi / 3), np.sin(turns * np.pi / 3)]), np.array([0, 3, 1, 5, 2, 4]) / 6
+    )
 
 
 class Plan(NamedTuple):

@@ -26,7 +26,7 @@ from mcpde.runtime.tally import Tally
 
 SMALLEST = -700.0  # an answer whose logarithm is lower is sampled in larger units
 HOPELESS = -1500.0  # and one this low is not sampled: it is far below floating point, and the walks are long
-WORTH_A_CALL = 128  # walkers that wait for the kernel
+WORTH_A_CALL = 32  # walkers that wait for the kernel
 
 
 class Round(NamedTuple):
