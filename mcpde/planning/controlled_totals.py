@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.estimators.controlled.walks import FEWEST_WALKS, ControlledWalks
+from mcpde.estimators.controlled.walks import ControlledWalks
 from mcpde.estimators.totals.controlled import ControlledSolution
 from mcpde.estimators.totals.energy import EnergyFlux
 from mcpde.estimators.totals.job import TotalWalks
@@ -18,27 +18,28 @@ from mcpde.estimators.totals.total import Total
 from mcpde.runtime.chunks import Schedule
 from mcpde.runtime.stopping import Goal
 
-PILOT = 512
+UNWALKED_PILOT = 16_384
 START_COST = 10.0  # of a start with no walk, in the units of estimators/controlled/effort.py
-WALKS_IN_A_CHUNK, LARGEST_CHUNK = 128, 2**16
+LARGEST_CHUNK = 2**16
 
 
 def controlled_total(total: Total, own: OwnSolution, walks: ControlledWalks, goal: Goal) -> TotalWalks:
     """With the share of walks that reaches the goal soonest, and gives enough of them to tell their spread."""
     total = replace(total, terms=tuple(_by_adjoint(term, walks) for term in total.terms))
+    fewest = 2 * walks.fewest_samples
 
     def samples(share: float, count: int) -> Floats:
         solution, generator = ControlledSolution(own, walks, share), np.random.default_rng(0)
         return np.asarray(np.sum([term.samples(solution, count, generator) for term in total.terms], axis=0)[0])
 
-    unwalked, unit = total.known + samples(0.0, 32 * PILOT), unit_of(own.posed, total.key)
+    unwalked, unit = total.known + samples(0.0, UNWALKED_PILOT), unit_of(own.posed, total.key)
     rough, tolerance = float(unwalked.var()) + 1e-300, float(goal.tolerance(unit * unwalked.mean())) / unit
-    walked = float(np.mean((samples(1.0, PILOT) - samples(0.0, PILOT)) ** 2))
+    walked = float(np.mean((samples(1.0, fewest) - samples(0.0, fewest)) ** 2))
     best = math.sqrt(walked / rough * START_COST / walks.control.effort.each)
-    share = 2.0 ** min(round(math.log2(max(best, 2 * FEWEST_WALKS * tolerance**2 / rough, 2.0**-16))), 0)
+    share = 2.0 ** min(round(math.log2(max(best, fewest * tolerance**2 / rough, 2.0**-16))), 0)
     job = TotalWalks(total, ControlledSolution(own, walks, share))
-    largest = int(min(WALKS_IN_A_CHUNK / share, LARGEST_CHUNK))
-    job.schedule, job.fewest_samples = Schedule(largest // 2, largest, 8), int(2 * FEWEST_WALKS / share)
+    largest = int(min(fewest / 4 / share, LARGEST_CHUNK))
+    job.schedule, job.fewest_samples = Schedule(largest // 2, largest, 8), int(fewest / share)
     job.jump, job.variant = job.jump / share, f" with {walks.method} at {share} ({walks.describe().settings})"
     return job
 

@@ -2,6 +2,7 @@
 
 import math
 
+from mcpde.estimators.controlled.control import is_balanced
 from mcpde.estimators.cycles.length import length_of, rough_count
 from mcpde.estimators.cycles.materials.scope import obstacle as among_materials
 from mcpde.estimators.cycles.scope import obstacle, small_wall
@@ -18,7 +19,7 @@ def slowness(posed: Posed, settings: Settings) -> str | None:
     process = posed.process
     if process.absorbs.any() and process.features & {"drift", "oblique"}:
         return None  # walkers may be carried straight to a wall
-    if (length := length_of(posed)).steps < SLOW:
+    if (length := length_of(posed)).steps < SLOW or _takes_balance(posed, settings):
         return None
     matrix = "they do not give conductances" if posed.problem.query.matrix else None
     hindrance = among_materials(posed) if process.materials else obstacle(posed) or small_wall(length) or matrix
@@ -42,3 +43,8 @@ def slowness(posed: Posed, settings: Settings) -> str | None:
             "and the steady problem is fast, so remove `time`"
         )
     return f"{slow}; ask for an earlier time or less accuracy, or give --max-seconds"
+
+
+def _takes_balance(posed: Posed, settings: Settings) -> bool:
+    is_free = settings.sampling == "auto" and not settings.samples and not (posed.given or posed.unseen)
+    return is_free and is_balanced(posed)

@@ -9,6 +9,7 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
 from mcpde.estimators.bias import DEFAULT_RTOL, rows_with_bias
+from mcpde.estimators.controlled.control import is_balanced
 from mcpde.estimators.estimator import Declined, Found, Request
 from mcpde.estimators.totals import matrix
 from mcpde.estimators.totals.job import MOST_CORRELATED, RowGoal, TotalWalks, only_columns
@@ -194,7 +195,8 @@ class _TotalRun:
         """The same, where no mesh fits, so that the rough solution is a control variate for the direct method."""
         if goal.samples:
             return direct, None
-        trial, needed, _ = self._trial(direct, goal)
+        # Plain walks would hardly end where controlled ones take heat balance.
+        trial, needed, _ = (None, rules.TRIAL, 0) if is_balanced(self.solution.posed) else self._trial(direct, goal)
         if not needed:
             return direct, trial
         request = Request(self.solution.posed, self.kernel, self.solution.posed.interior, self.runner.settings)

@@ -17,11 +17,14 @@ from mcpde.estimators.controlled.paths import Traceable
 from mcpde.estimators.estimator import Declined, Request
 from mcpde.estimators.plain import STEPPED
 from mcpde.kernels.rectangle import Rectangle, Visits
+from mcpde.kernels.solid import SolidWalks
+from mcpde.problem.posed import Posed
 from mcpde.problem.process import FEATURES
 from mcpde.problem.spots.carriers import carriers_of
 from mcpde.problem.spots.search import has_fine_features
 
 if TYPE_CHECKING:
+    from mcpde.estimators.controlled.balance import HeatBalance
     from mcpde.estimators.controlled.emphasis import Emphasis
     from mcpde.guides.quadratics import Quadratics
     from mcpde.guides.rough import RoughSolution
@@ -44,6 +47,7 @@ class Control:
     effort: Effort
     plain_deviation: float
     emphasis: "Emphasis | None" = None
+    balance: "HeatBalance | None" = None
 
     UNSAFE = "the answer may depend on places that few walks reach"
 
@@ -69,6 +73,20 @@ class Control:
         return bool(value.high - value.low <= OUTLYING * scale and self.rough.misfit <= LARGEST_MISFIT * scale)
 
 
+def is_balanced(posed: Posed) -> bool:
+    """Whether controlled walks would end at restarts, by heat balance."""
+    if not posed.process.space.is_gridded:
+        return False
+    from mcpde.estimators.controlled.balance import ends_by_balance
+
+    return ends_by_balance(posed)
+
+
+def defects_of(posed: Posed, kernel: Traceable, rough: "RoughSolution") -> Defects:
+    restarts = isinstance(kernel, SolidWalks) and is_balanced(posed)
+    return Defects(posed, cast(SolidWalks, kernel).restarting() if restarts else kernel, rough.value)
+
+
 @dataclass(frozen=True, eq=False)
 class Prospect:
     """What is known before the rough solution is built. `fewest_walks` are taken from each start."""
@@ -92,6 +110,8 @@ class Prospect:
             return "they do not serve concentrated data"
         if self.request.settings.samples or not len(self.request.starts):
             return "they work to an accuracy, and not to a number of samples"
+        if is_balanced(posed):
+            return None
         return None if self._least_cost * WORTHWHILE < min(self._plain_cost, self._allowed_cost) else TOO_SHORT
 
     def build(self) -> Control:
@@ -104,11 +124,16 @@ class Prospect:
             raise Declined("the data have detail too fine for so few walks to check")
         if (rough := rough_solution(posed.payoff, self._nodes)) is None:
             raise Declined("no mesh fits the domain")
-        defects = Defects(posed, kernel, rough.value)
+        defects = defects_of(posed, kernel, rough)
         wanted = self._wanted
         if self._pilot.is_cut_short:  # it then knows nothing of the values
-            wanted = min(wanted, self.tolerance(self._pilot._replace(means=rough.value.at(starts)))) or wanted
+            of_rough = self.tolerance(self._pilot._replace(means=rough.value.at(starts)))
+            wanted = (of_rough if is_balanced(posed) else min(wanted, of_rough)) or wanted
         chosen = effort.choose_effort(defects, starts, self._pilot, wanted, self.fewest_walks)
+        if is_balanced(posed):
+            from mcpde.estimators.controlled.balance import HeatBalance
+
+            return Control(rough, defects, chosen, self._pilot.deviation, balance=HeatBalance(posed, rough.value))
         if not len(starts) * chosen.cost * self._repeats * WORTHWHILE < self._plain_cost:
             raise Declined("they would not lessen the variance enough to pay")
         emphasis = None

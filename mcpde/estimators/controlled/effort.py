@@ -109,7 +109,7 @@ def choose_effort(defects: Defects, starts: Floats, pilot: Pilot, tolerance: flo
         return _cheapest(map(effort, PILOT_CANDIDATES))
 
     if process.space.is_gridded:  # a long step is folded there, and so is not smooth
-        return _cheapest(map(best_with, REACHES))
+        return _cheapest(map(best_with, REACHES[:1] if pilot.is_cut_short else REACHES))
     if pilot.steps > LONG_WALK:  # its few long steps have most of the noise, and splitting those costs little
         return best_with(REACHES[-1])
     has_probes = defects.by_dynkin or defects.formula.payoff.source.constant is None or process.materials

@@ -27,6 +27,7 @@ class Stretch(NamedTuple):
     walkers: Walkers
     visits: Visits
     ends: Floats
+    passed_on: Floats  # the weight of a walk that has ended at a restart
 
     def steps(self, rows: Ints, discount_rate: float) -> tuple[Ints, Floats, Walkers]:
         """Of some of the visits: their walks, their weights, and the walkers as they stood there."""
@@ -47,16 +48,19 @@ def traced(
     generator: np.random.Generator,
     reach: float = np.inf,
 ) -> Iterator[Stretch]:
-    """Until all walks have ended."""
+    """Until all walks have ended, or restarted."""
     owner, weight, held = np.arange(len(place)), np.ones(len(place)), None
     while len(owner):
         check_cancelled()
         walkers = Walkers(place, clock, formula.deadlines(clock, generator, held), np.full(len(place), reach))
         moves, visits = kernel.trace(walkers, generator, max(STEPS_AT_ONCE, 4 * len(place)))
+        restarts = moves.piece >= len(kernel.process.absorbs)
+        moves.piece[restarts] = -1
         gain, factor, alive = formula.settle(walkers, moves, generator)
-        yield Stretch(owner, weight, weight * gain, walkers, visits, moves.place)
+        after, alive = weight if factor is None else weight * factor, alive & ~restarts
+        yield Stretch(owner, weight, weight * gain, walkers, visits, moves.place, after * restarts)
         if factor is not None:
-            weight = roulette(weight * factor, alive, generator)
+            weight = roulette(after, alive, generator)
         rows = np.flatnonzero(alive)
         place, clock = moves.place.take(rows, axis=0), (clock if moves.clock is None else moves.clock).take(rows)
         owner, weight, held = owner.take(rows), weight.take(rows), held_by(walkers, rows)

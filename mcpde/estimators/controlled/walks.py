@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.estimators.controlled.control import Control, Prospect
-from mcpde.estimators.controlled.defects import Defects
+from mcpde.estimators.controlled.control import Control, Prospect, defects_of
 from mcpde.estimators.controlled.effort import Pilot
 from mcpde.estimators.controlled.paths import Traceable, traced
 from mcpde.estimators.estimator import Declined, Request, describe_walks
@@ -19,7 +18,7 @@ from mcpde.runtime.chunks import Schedule
 from mcpde.runtime.description import Description
 from mcpde.runtime.stopping import Goal
 
-FEWEST_WALKS = 256
+FEWEST_WALKS, FEWEST_WITH_BALANCE = 256, 64  # the latter are long, and so average themselves
 UNRESOLVED = 20  # the pilot cannot tell a mean from one this many times smaller than a walk's deviation
 CANDIDATES_IN_A_CHUNK = 2**20
 # Of the solution's size. Without it, a solution that the elements hold exactly would have an error bar of rounding
@@ -35,10 +34,10 @@ class ControlledWalks(PlainWalks):
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, control: Control) -> None:
         super().__init__(posed, kernel, starts)
-        self.control, self.jump, self.fewest_samples = control, control.rough.misfit, FEWEST_WALKS
-        self.posed, effort = posed, control.effort
-        largest = 2 ** int(np.clip(np.log2(CANDIDATES_IN_A_CHUNK / effort.each), 6, 14))
-        self.schedule = Schedule(first=min(FEWEST_WALKS // 2, largest), largest=largest, per_size=4)
+        self.posed, self.control, self.jump = posed, control, control.rough.misfit
+        self.fewest_samples = fewest = FEWEST_WITH_BALANCE if control.balance else FEWEST_WALKS
+        largest = 2 ** int(np.clip(np.log2(CANDIDATES_IN_A_CHUNK / control.effort.each), np.log2(fewest / 4), 14))
+        self.schedule = Schedule(first=min(fewest // 2, largest), largest=largest, per_size=4)
 
     @classmethod
     def refusal(cls, request: Request) -> str | None:
@@ -56,7 +55,7 @@ class ControlledWalks(PlainWalks):
     def with_kernel(self, kernel: Kernel, rows: list[int] | None = None) -> Self:
         """The same rough solution and effort, at another step and for some of the starts."""
         assert isinstance(kernel, Traceable)
-        control = replace(self.control, defects=Defects(self.posed, kernel, self.control.rough.value))
+        control = replace(self.control, defects=defects_of(self.posed, kernel, self.control.rough))
         return type(self)(self.posed, kernel, self.starts if rows is None else self.starts[rows], control)
 
     def describe(self) -> Description:
@@ -67,18 +66,35 @@ class ControlledWalks(PlainWalks):
             "share": effort.share,
             "reach": effort.reach,
         } | ({"emphasis": True} if self.control.emphasis else {})
+        settings |= {"balance": True} if self.control.balance else {}
         return describe_walks(self.quantity, self.method, self.kernel, self.starts, **settings)
 
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
-        defects, rough, effort = self.control.defects, self.control.rough.value, self.control.effort
+        rough, balance = self.control.rough.value, self.control.balance
         scores = rough.at(place) + NOISE * max(-rough.low, rough.high) * generator.standard_normal(len(place))
+        scores, weights = self._legs(place, clock, generator, scores)
+        if balance:
+
+            def legs(starts: Floats) -> tuple[Floats, Floats]:
+                return self._legs(starts, np.zeros(len(starts)), generator, np.zeros(len(starts)))
+
+            rows = np.flatnonzero(weights)
+            scores[rows] += weights[rows] * balance.levels(len(rows), legs, generator)
+        return scores
+
+    def _legs(
+        self, place: Floats, clock: Floats, generator: np.random.Generator, scores: Floats
+    ) -> tuple[Floats, Floats]:
+        """The scores with each walk's defects added, and its weight if it has restarted."""
+        defects, effort, weights = self.control.defects, self.control.effort, np.zeros(len(place))
         for stretch in traced(defects.kernel, defects.formula, place, clock, generator, effort.reach):
             rows, chance = self.control.pick(stretch.visits, stretch.ends, generator)
             owner, weight, walkers = stretch.steps(rows, defects.formula.discount_rate)
             scores += np.bincount(
                 owner, weight / chance * defects.at(walkers, effort.candidates, generator), len(scores)
             )
-        return scores
+            weights[stretch.owner] += stretch.passed_on
+        return scores, weights
 
 
 @functools.lru_cache(1)

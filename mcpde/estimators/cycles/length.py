@@ -39,7 +39,7 @@ def _estimate(posed: Posed) -> Length:
     process, space = posed.process, posed.process.space
     pieces, depth = np.arange(len(space.condition)), space.volume / space.area
     panels, crossing = space.panels(pieces), float((np.ptp(space.bounds, axis=0) ** 2).sum())
-    areas = panels.lengths.prod(axis=1)
+    areas = panels.areas
     leak = process.leak(space.corners.mean(axis=1), np.zeros(len(pieces)), pieces)
     absorption = max(float(posed.payoff.absorption(posed.interior, posed.clocks).mean()), 0.0)
     # A wall that leaks much takes walkers no faster than they come.

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from mcpde.kernels.materials.state import Batch, Medium
     from mcpde.kernels.solid.scene import Scene
 
+CORES_TRIED = 4096
+
 
 @dataclass(frozen=True, eq=False)
 class _Walks:
@@ -77,6 +79,17 @@ class SolidWalks(MaterialWalks):
 
     def landing_below(self, height: float) -> Self:
         """A copy that takes balls until it is so near a facet, since the mean over a ball is easier to integrate."""
+        return self._with(highest_landing=height)
+
+    def restarting(self) -> Self:
+        """A copy with a core. A traced walker that restarts there stops, on the piece after the last."""
+        from mcpde.kernels.solid.core import best_core
+
+        scene, places = self.walks.scene, self.process.space.scatter_inside(CORES_TRIED, np.random.default_rng(0))
+        density = self.process.conductivity(places)
+        return self._with(core=best_core(places, density, scene.everything, scene.hindrances, scene.interfaces))
+
+    def _with(self, **changes: Any) -> Self:
         other = copy.copy(self)
-        other.walks = replace(self.walks, scene=self.walks.scene._replace(highest_landing=height))
+        other.walks = replace(self.walks, scene=self.walks.scene._replace(**changes))
         return other

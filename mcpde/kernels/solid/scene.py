@@ -13,6 +13,7 @@ from mcpde.geometry.solids.searches import nearest_triangles
 from mcpde.geometry.solids.triangle_tree import TriangleTree, build_tree
 from mcpde.geometry.solids.triangles import area_vectors, lengths
 from mcpde.kernels.solid.atlas import Atlas, atlas_for
+from mcpde.kernels.solid.core import Core
 from mcpde.kernels.solid.creases import Creases, interface_creases, wall_creases
 from mcpde.laws.ball import ball_time_table
 from mcpde.problem.process import Process
@@ -39,6 +40,7 @@ class Scene(NamedTuple):
     pieces: int
     thickness: float  # the volume over the area
     highest_landing: float
+    core: Core
     bounds: Floats
     has_mirrors: np.bool
     is_timed: np.bool
@@ -80,6 +82,7 @@ class Survey:
             pieces,
             space.volume / float(areas.sum()),
             math.inf,
+            Core(),
             space.bounds + np.array([[-1e-9], [1e-9]]),
             np.bool(not process.absorbs.all() or is_inner.any()),
             np.bool("time" in process.features),

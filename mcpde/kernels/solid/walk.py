@@ -9,10 +9,12 @@ from mcpde.geometry.solids.triangle_tree import FACET, LEAST, NO_FACET, Triangle
 from mcpde.kernels.materials.state import Batch, Medium, goes_on
 from mcpde.kernels.solid.atlas import cell_of
 from mcpde.kernels.solid.clearings import NO_CLEARING, RESPITE, clearing_over, room_in
+from mcpde.kernels.solid.core import is_in, restarts
 from mcpde.kernels.solid.folding import STUCK
 from mcpde.kernels.solid.scene import Scene
 from mcpde.kernels.solid.steps import leave_ball, leave_tile
 from mcpde.kernels.solid.variates import seed_from_lead
+from mcpde.laws.stream import uniform
 
 ON = 1e-13  # a place this close to a facet is on it
 LONGEST = 2.0  # the domain is about one unit wide
@@ -35,8 +37,11 @@ def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, known: Flo
         while goes_on(batch, row, steps):
             steps += 1
             seed_from_lead(batch, row)
-            room = room_in(clearing, at)
-            if room > 0:
+            start, room, is_in_core = at, room_in(clearing, at), is_in(scene.core, at)
+            if is_in_core:
+                length = 2 * scene.core.radius * uniform(batch.led_stream) ** (1 / 3)
+                plan, free, planned = (length, 0.0, widened(-1), widened(-1), False), 0.0, NOWHERE
+            elif room > 0:
                 plan, free, planned = (room, 0.0, widened(-1), widened(-1), False), room, NOWHERE
             elif planned != (at[0], at[1], at[2], reach):  # candidates share their start
                 hindered, unstopped, free, off = _bounds_at(scene, known, at, scratch)
@@ -65,6 +70,9 @@ def walk(scene: Scene, medium: Medium, batch: Batch, materials: Ints, known: Flo
             batch.place[row, 0], batch.place[row, 1], batch.place[row, 2] = at
             if has_landed and absorbs:
                 batch.piece[row] = tree.triangle[slot]
+                break
+            if is_in_core and len(batch.visits) and restarts(scene.core, start, at, radius):
+                batch.piece[row] = scene.pieces
                 break
     return -1
 

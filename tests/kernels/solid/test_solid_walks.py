@@ -16,6 +16,7 @@ from mcpde.errors import InputError, McpdeError
 from mcpde.estimators.plain import PlainWalks
 from mcpde.geometry.solids.triangle_tree import build_tree
 from mcpde.guides.automatic import automatic_guide
+from mcpde.guides.cut_cells import CutCells
 from mcpde.kernels.solid import SolidWalks
 from mcpde.plugin.guards import guarded_step
 from mcpde.plugin.kernel import Walkers
@@ -150,6 +151,22 @@ def test_a_flux_a_source_and_a_robin_wall():
     query = {"points": at([0, 0.2, 0.2], [0.5, 0.2, 0.2]), "flux": ["cool"]}
     tables = {"equation": {"source": 2}, "boundary": [*walls, INSULATED], "query": query}
     agrees([7.5, 5.75, -1.25], 0.05, {"rtol": 4e-3}, domain=turned(brick(1, 0.5, 0.5)), **tables)
+
+
+def test_metal_in_air_ends_by_heat_balance_however_small_its_biot_number():
+    h = 1e-7
+    walls = [{"where": on(U, 0), "neumann": 3}, {"where": on(U, 1), "robin": {"h": h, "ambient": 1}}, INSULATED]
+    tables = {"equation": {"source": "24*" + f"{U}**2"}, "boundary": walls, "query": {"points": at([0.1, 0.2, 0.2])}}
+    exact = 1 + 11 / h + 3 * 0.9 + 2 * (1 - 0.1**4)
+    assert not agrees([exact], 0.04 / h, {"rtol": 3e-3}, domain=turned(brick(1, 0.6, 0.6)), **tables).warnings
+
+
+def test_walks_correct_the_level_and_the_shape_of_a_poor_rough_solution_by_heat_balance(monkeypatch):
+    walls = [{"where": on(U, 0), "neumann": 3}, {"where": on(U, 1), "robin": {"h": 0.05, "ambient": 1}}, INSULATED]
+    solution = CutCells.solution
+    monkeypatch.setattr(CutCells, "solution", lambda cells: 0.5 * solution(cells) + 29)
+    query = {"points": at([0.1, 0.2, 0.2])}  # the rough solution is 2.85 too low there, and 1.5 at the cooled end
+    agrees([63.7], 0.3, {"atol": 0.25}, domain=turned(brick(1, 0.6, 0.6)), boundary=walls, query=query)
 
 
 def test_cooling_through_oblique_walls_keeps_a_mode():
