@@ -26,6 +26,7 @@ SET_UP, PER_NODE = 2e6, {1: 200, 2: 700, 3: 12_000}
 NODES_FOR_A_PIECE = 5  # of the boundary
 NODES = {1: (20, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most, by dimension
 SOLID_NODES, PER_SOLID_NODE, SOLID_STEP, SOLID_CANDIDATE = (500, 4000), 3000, 12.0, 3.5
+MOST_SOLID_SHARE = 0.35  # the splines err over many steps in a row, so the defects of some tell of the others
 PLAIN_STEP, TRACED_STEP, DYNKIN_CANDIDATE = 0.35, 0.4, 7.0
 MOST_BALANCING_GAIN = 300
 SLOW_STEP = 7.0  # how many times more a step costs if it has a clock, or is in a box
@@ -95,13 +96,14 @@ def choose_effort(defects: Defects, starts: Floats, pilot: Pilot, tolerance: flo
     that is left. Where noise comes from probes, which no lead spreads evenly, shorter steps help more.
     """
     generator, process = np.random.default_rng(0), defects.formula.process
+    most = MOST_SOLID_SHARE if process.space.is_gridded else 1.0
 
     def best_with(reach: float) -> Effort:
         walkers, weight, steps = _some_steps(defects, starts, reach, generator)
 
         def effort(candidates: int) -> Effort:
             variance = steps * float(np.mean((weight * defects.at(walkers, candidates, generator) / tolerance) ** 2))
-            share = float(f"{np.clip(variance / fewest_walks, min(FEWEST_DEFECTS / steps, 1), 1):.2g}")
+            share = float(f"{np.clip(min(variance / fewest_walks, most), min(FEWEST_DEFECTS / steps, 1), 1):.2g}")
             each = steps * (TRACED_STEP * _step_cost(process) + share * candidates * _candidate_cost(process))
             cost, deviation = max(variance / share, fewest_walks) * each, tolerance * math.sqrt(variance / share)
             return Effort(candidates, share, reach, each, cost, deviation, steps)
