@@ -51,7 +51,7 @@ def answer(
 
 def _solve_totals(pose: Callable[[Problem], Posed], posed: Posed, registry: Registry, runner: Runner) -> Report:
     from mcpde.planning.reposing import in_same_region
-    from mcpde.planning.totals import solve_totals
+    from mcpde.planning.totals.report import solve_totals
 
     if "scene" in posed.process.features:  # a large layout is read only once
         pose = in_same_region(posed)

@@ -29,8 +29,8 @@ class Plan(NamedTuple):
 
 def _of_totals(posed: Posed, registry: Registry, settings: Settings) -> list[str]:
     from mcpde.planning.reposing import in_same_region
-    from mcpde.planning.total_rules import method_for
-    from mcpde.planning.totals import groups_of
+    from mcpde.planning.totals.groups import groups_of
+    from mcpde.planning.totals.rules import method_for
 
     groups = groups_of(posed, in_same_region(posed), registry, settings)
     found = []

@@ -1,4 +1,4 @@
-"""Which method serves which problem, and in what order methods are tried. Every such rule is here.
+"""Which method serves which problem, and in what order methods are tried. Totals have theirs in totals/rules.py.
 
 Values at points go through up to four stages, which planning/stages.py carries out:
 

@@ -12,7 +12,7 @@ from mcpde.api import pose_problem, registry
 from mcpde.estimators.totals.job import TotalWalks
 from mcpde.estimators.totals.ramps import BoxRamp, ShellRamp
 from mcpde.geometry.solids.primitives import box as solid_box
-from mcpde.planning.totals import groups_of
+from mcpde.planning.totals.groups import groups_of
 from scenes import INF, PLANE, SPACE, UNIT_CUBE, VACUUM, assert_close, ball, layer, solved
 
 CUBE = [[0, 1], [0, 1], [0, 1]]

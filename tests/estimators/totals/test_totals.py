@@ -7,7 +7,7 @@ import pytest
 
 import mcpde
 from in_process import fresh_registry
-from mcpde.planning import total_rules
+from mcpde.planning.totals import rules as total_rules
 
 E, PI = math.e, math.pi
 SQUARE, L_SHAPE = {"box": [[0, 1]] * 2}, {"polygon": [[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]}

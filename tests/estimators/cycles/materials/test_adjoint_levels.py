@@ -16,7 +16,7 @@ from mcpde.estimators.totals.matrix import columns_of_walls, held_problem
 from mcpde.estimators.totals.solution import holding
 from mcpde.guides.strong_form import CarefulElements
 from mcpde.kernels.materials import MaterialWalks
-from mcpde.planning import cycle_rules
+from mcpde.planning.totals import rules as total_rules
 
 INSULATED = {"neumann": 0}
 
@@ -26,7 +26,7 @@ def coarse_meshes(monkeypatch):
     monkeypatch.setattr(sites, "NODES", {1: 3, 2: 12, 3: 30})
     monkeypatch.setattr(levels, "FEWEST_BALLS", 8)
     monkeypatch.setattr(levels, "PILOT_WALKS", 64)
-    monkeypatch.setattr(cycle_rules, "NODES_IN_CYCLES", {1: 3, 2: 12, 3: 30})
+    monkeypatch.setattr(total_rules, "NODES_IN_CYCLES", {1: 3, 2: 12, 3: 30})
 
 
 def layers(dimension, contrast, **query):

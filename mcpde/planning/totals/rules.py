@@ -17,10 +17,13 @@ import math
 import numpy as np
 
 from mcpde.errors import InputError
+from mcpde.estimators.estimator import Request
 from mcpde.estimators.totals.job import FEWEST_BALANCED
 from mcpde.estimators.totals.residual import Residual
 from mcpde.estimators.totals.solution import OwnSolution, Solution
 from mcpde.estimators.totals.total import Total
+from mcpde.kernels.materials import MaterialWalks
+from mcpde.planning.rules import takes_cycles
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.own_process import WithOwnProcess
 from mcpde.problem.posed import Posed
@@ -31,6 +34,8 @@ TRIAL = 4096  # samples
 WORTH_A_MESH = {1: 3e5, 2: 3e5, 3: 2e6}  # direct samples with short walks, by dimension
 LONGER = {"reflecting": 4.0, "robin": 10.0}  # about how many times more a walk costs with each
 NODES = {1: (50, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most
+NODES_IN_CYCLES = {1: 50, 2: 2000, 3: 500}  # among several materials, walks err so little that elements always pay
+MOST_COLUMNS, STEPS_FOR_A_COLUMN = 12, 1000  # of a matrix in cycles
 
 
 def check_settings(posed: Posed, kernel: Kernel, settings: Settings) -> None:
@@ -62,6 +67,17 @@ def may_balance(solution: Solution, settings: Settings) -> bool:
 def may_control(solution: Solution, total: Total) -> bool:
     """Whether controlled walks take the place of finite elements, which need a mesh."""
     return solution.process.space.is_gridded and isinstance(solution, OwnSolution) and not total.obstacle
+
+
+def takes_cycles_by_column(request: Request, columns: int) -> bool:
+    """For a matrix. A plain walk serves all columns at once, but in cycles each has a set-up and walks of its own."""
+    posed, kernel = request.posed, request.kernel
+    if not (posed.process.materials and columns <= MOST_COLUMNS and takes_cycles(request)):
+        return False
+    from mcpde.estimators.cycles.materials.scope import walks_outlast
+
+    assert isinstance(kernel, MaterialWalks)
+    return walks_outlast(posed, kernel, STEPS_FOR_A_COLUMN * columns)
 
 
 def check_served(total: Total, objection: str | None) -> None:
