@@ -3,9 +3,9 @@
 import math
 
 from mcpde.estimators.controlled.control import is_balanced
-from mcpde.estimators.cycles.length import length_of, rough_count
 from mcpde.estimators.cycles.materials.scope import obstacle as among_materials
 from mcpde.estimators.cycles.scope import obstacle, small_wall
+from mcpde.estimators.length import length_of, rough_count
 from mcpde.planning import rules
 from mcpde.problem.posed import Posed
 from mcpde.problem.settings import Settings

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.estimators.cycles.length import length_of
+from mcpde.estimators.length import length_of
 from mcpde.problem.posed import Posed
 from mcpde.problem.space import NUDGE
 

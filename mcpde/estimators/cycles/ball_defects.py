@@ -4,9 +4,9 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.estimators.cycles.ball_step import green_points, mean_exit_times, random_axes
-from mcpde.estimators.cycles.balls import Balls
 from mcpde.guides.quadratics import Quadratics
 from mcpde.problem.formula import Coefficient
+from mcpde.tiling.inscribed import Balls
 
 STARS = 4  # for each
 

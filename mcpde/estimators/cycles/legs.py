@@ -13,7 +13,6 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.estimators.cycles.ball_step import green_points, mean_cosine, mean_exit_times, on_sphere, split_exits
-from mcpde.estimators.cycles.balls import Balls
 from mcpde.estimators.cycles.controls import Controls
 from mcpde.estimators.feynman_kac import FeynmanKac
 from mcpde.estimators.plain import roulette
@@ -22,6 +21,7 @@ from mcpde.plugin.kernel import Kernel, Walkers
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import Process, Wall
 from mcpde.runtime.chunks import check_cancelled
+from mcpde.tiling.inscribed import Balls
 
 HOLE = {1: 0.5, 2: 0.35, 3: 0.4, 4: 0.32}  # half its side over the ball's radius, by dimension
 

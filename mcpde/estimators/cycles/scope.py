@@ -2,7 +2,7 @@
 
 import math
 
-from mcpde.estimators.cycles.length import Length, length_of, rough_count
+from mcpde.estimators.length import Length, length_of, rough_count
 from mcpde.plugin.kernel import Kernel
 from mcpde.plugin.registry import is_built_in
 from mcpde.problem.posed import Posed

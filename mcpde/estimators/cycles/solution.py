@@ -10,14 +10,14 @@ import numpy as np
 from mcpde.arrays import Floats
 from mcpde.errors import McpdeError
 from mcpde.estimators.cycles.balance import Balance
-from mcpde.estimators.cycles.balls import spread_balls
 from mcpde.estimators.cycles.legs import LegWalker, perforated
-from mcpde.estimators.cycles.length import length_of
 from mcpde.estimators.cycles.levels import FEWEST_GROUPS, CycleLevels, Solved
 from mcpde.estimators.cycles.scope import may_balance
+from mcpde.estimators.length import length_of
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.payoff import Payoff
 from mcpde.problem.posed import Posed
+from mcpde.tiling.inscribed import spread_balls
 
 if TYPE_CHECKING:
     from mcpde.estimators.cycles.materials.levels import AdjointLevels

@@ -26,8 +26,8 @@ class CycleWalks(PlainWalks):
     doublings = (0, MOST_DOUBLINGS)  # of the effort for a chunk's levels: the least and the most
 
     def __init__(self, posed: Posed, kernel: Kernel, starts: Floats, samples: int | None = None) -> None:
-        from mcpde.estimators.cycles.length import length_of
         from mcpde.estimators.cycles.solution import shared_solution
+        from mcpde.estimators.length import length_of
 
         super().__init__(posed, kernel, starts, balanced=True)
         self.solution = shared_solution(posed, kernel, REPLICATES)

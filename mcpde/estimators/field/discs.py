@@ -6,8 +6,8 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, unsigned
-from mcpde.estimators.cycles.balls import OFF_WALLS, spread_balls
 from mcpde.problem.space import Space
+from mcpde.tiling.inscribed import OFF_WALLS, spread_balls
 from mcpde.tiling.raster import Raster, cell_at
 
 CORE = 0.7  # of the radius

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import mcpde
 from mcpde.api import pose_problem
 from mcpde.estimators.cycles.balance import Balance
-from mcpde.estimators.cycles.balls import spread_balls
+from mcpde.tiling.inscribed import spread_balls
 
 AIR = {"robin": {"h": 1e-6, "ambient": 0}}
 

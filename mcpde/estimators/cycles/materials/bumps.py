@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 
 from mcpde.arrays import Floats, Ints
 from mcpde.estimators.cycles.ball_step import green_points, on_sphere, random_axes
-from mcpde.estimators.cycles.balls import Balls
 from mcpde.guides.quadratics import Quadratics
 from mcpde.problem.formula import Coefficient
+from mcpde.tiling.inscribed import Balls
 
 APART = 10.0  # along a further axis, on which each part of a material has a place of its own
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mcpde.arrays import Floats
-from mcpde.estimators.cycles.balls import Balls, thinned
 from mcpde.estimators.cycles.materials.paths import Follower
 from mcpde.kernels.materials import MaterialWalks
+from mcpde.tiling.inscribed import Balls, thinned
 
 COUNTS = (2, 4, 8, 16, 32, 64, 128)  # that are tried in a material
 MOST_BALLS = 256  # but for one in each part

@@ -7,13 +7,13 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.estimators.cycles.ball_step import split_exits
-from mcpde.estimators.cycles.balls import Balls
 from mcpde.estimators.cycles.legs import Legs
 from mcpde.estimators.plain import roulette
 from mcpde.kernels.materials import MaterialWalks
 from mcpde.kernels.rectangle import Visits
 from mcpde.plugin.kernel import Walkers
 from mcpde.runtime.chunks import check_cancelled
+from mcpde.tiling.inscribed import Balls
 
 HOLE = 0.55  # half the side of the cube in which a walker stops, over its ball's radius
 STEPS_AT_ONCE, FOR_A_WALKER = 2**17, 256

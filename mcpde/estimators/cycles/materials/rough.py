@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from mcpde.arrays import Floats, Ints
-from mcpde.estimators.cycles.balls import Balls
 from mcpde.estimators.cycles.materials.bumps import Bumps
 from mcpde.estimators.cycles.materials.sites import Sites
 from mcpde.guides.adjoint import inset
@@ -15,6 +14,7 @@ from mcpde.guides.quadratics import Quadratics
 from mcpde.guides.simplex import exact_mass, shape_values, shapes_of
 from mcpde.guides.strong_form import CarefulElements, StrongForm
 from mcpde.problem.payoff import Payoff
+from mcpde.tiling.inscribed import Balls
 from mcpde.tiling.meshes.locator import build_locator, simplices_at
 
 BUMP_DRAWS = 1024  # for its load

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mcpde.estimators.controlled.paths import traced
-from mcpde.estimators.cycles.length import rough_count
 from mcpde.estimators.cycles.scope import SERVED
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.feynman_kac import FeynmanKac
+from mcpde.estimators.length import rough_count
 from mcpde.kernels.materials import MaterialWalks
 from mcpde.problem.posed import Posed
 from mcpde.problem.process import FEATURES

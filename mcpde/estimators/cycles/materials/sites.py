@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.estimators.cycles.balls import CANDIDATES, THINNEST, Balls
 from mcpde.geometry.layout import Layout
 from mcpde.geometry.solids.triangles import components
 from mcpde.problem.process import Process
+from mcpde.tiling.inscribed import CANDIDATES, THINNEST, Balls
 from mcpde.tiling.meshes.faces import Faces
 from mcpde.tiling.meshes.mesh import Mesh
 from mcpde.tiling.meshes.meshing import element_mesh, fills

@@ -1,4 +1,4 @@
-"""The balls on which walks restart: large ones that do not overlap, spread through the domain."""
+"""Large balls inside a domain: those that touch its walls, and a spread of them on which walks restart."""
 
 from typing import NamedTuple
 

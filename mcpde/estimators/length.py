@@ -6,8 +6,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from mcpde.estimators.cycles.balls import half_thickness, inscribed_balls
 from mcpde.problem.posed import Posed
+from mcpde.tiling.inscribed import half_thickness, inscribed_balls
 
 SAMPLES = 256
 
