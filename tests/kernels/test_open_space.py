@@ -95,6 +95,22 @@ def test_endless_layers_report_their_bias():
     assert not result.exact and 0 < result.estimates[0].bias < 0.002
 
 
+@pytest.mark.parametrize(("dimension", "inside"), [(3, 50), (3, 0.02), (2, 20)])
+def test_strides_cross_a_thin_layer_of_high_contrast(dimension, inside):
+    """In the plane, an opposite charge lets a line between the two be grounded."""
+    ratio, turns, space = (inside - 1) / (inside + 1), np.arange(1, 2000), {"box": [[-INF, INF]] * dimension}
+    shares, heights = np.r_[1, -ratio, (1 - ratio**2) * ratio ** (2 * turns - 1)], np.r_[1, -1, -1 - 0.2 * turns] - 0.05
+    charges = {0: 1} if dimension == 3 else {1: 1, -1: -1}
+    tables = {"source": [ball(*[x, 0][: dimension - 1], 1, radius=0.1, strength=q) for x, q in charges.items()]}
+    if dimension == 3:
+        truth = shares @ (1 / np.hypot(3, heights)) / (4 * math.pi)
+    else:
+        truth = shares @ np.log(np.hypot(4, heights) / np.hypot(2, heights)) / (2 * math.pi)
+        tables["body"] = {"polygon": [[0, 0.3], [0, 2]]}
+    tables |= {"material": layer(-0.1, 0, inside, dimension), "query": {"points": [[*[3, 0][: dimension - 1], 0.05]]}}
+    assert_close(solved(space, 15_000 if dimension == 3 else 4000, **tables), [truth], 0.07)
+
+
 @pytest.mark.parametrize(("dimension", "inside"), [(2, 5), (2, 0.2), (3, 5), (3, 0.2), (3, 0)])
 def test_a_round_inclusion_in_a_uniform_field(dimension, inside):
     factor = (1 - inside) / (inside + dimension - 1)

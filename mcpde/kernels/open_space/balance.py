@@ -29,7 +29,7 @@ HEIGHTS, DISTANCES = 2, 16  # classes of a walker's height in its ball, and of i
 class Dealer(NamedTuple):
     weight: Floats  # of each walker; empty if they are to be independent
     counters: Ints  # the next ticket of each queue
-    tickets: Ints  # of a strip, and at first its queues
+    tickets: Ints  # of a strip, and at first its queues; free for other use once dealt
     shifts: Floats
 
     @classmethod

@@ -24,6 +24,7 @@ from mcpde.kernels.open_space.state import (
     store_vector,
     uniform_pair,
 )
+from mcpde.kernels.open_space.strides import Strides, take_strides
 from mcpde.lanes import WIDTH, Lanes, append, count_of, first_lanes, gather_rows, load, store, where
 from mcpde.laws.elementary import log, near_sin_cos
 from mcpde.tiling.scene_cells import Cells
@@ -44,6 +45,7 @@ def walk(
     plan: Floats,
     near: Near,
     dealer: Dealer,
+    strides: Strides,
 ) -> int:
     """All walkers take a step a pass, up to so many passes and steps. Returns how many are left in `crowd`."""
     done = widened(0)
@@ -55,6 +57,8 @@ def walk(
             survey(stage, cells, crowd, start, size, plan, near)
             choose_balls(stage, crowd, start, size, plan)
             deal(dealer, crowd, start, size, streams, plan)
+            if len(strides.times):
+                take_strides(stage, strides, crowd, start, size, plan, dealer.tickets)
             _draw_exits(stage, size, streams, plan)
             alive, done = _jump(stage, crowd, ended, start, size, alive, done, streams, plan)
         count, passes, steps = alive, passes - 1, steps - count - WIDTH

@@ -13,6 +13,7 @@ from mcpde.geometry.scenes.tree import around
 from mcpde.kernels.open_space.balance import Dealer
 from mcpde.kernels.open_space.jumps import walk
 from mcpde.kernels.open_space.state import PLAN, Crowd, Near, Stage
+from mcpde.kernels.open_space.strides import Strides
 from mcpde.lanes import WIDTH
 from mcpde.plugin.kernel import Moves, Probes
 from mcpde.problem.process import Process
@@ -46,6 +47,7 @@ class SceneWalks:
         if far:
             radius = LAYERED_RADIUS * (far.radius + far.depth) / coarseness if far.depth else far.radius
             trigger = radius * LAYERED_TRIGGER + abs(far.shift) if far.depth else radius * TRIGGER
+        self.strides = Strides.of(far, space.box, trigger, coarseness)
         blank = Items.boxes(np.full((1, 2, 3), ENDLESS))
         rows, more = Items.joined([space.items, blank])
         self.stage = Stage(
@@ -95,7 +97,7 @@ class SceneWalks:
         return (
             crowd,
             ended,
-            walk(stage, self.cells, crowd, ended, len(place), passes, STEPS_PER_CALL, streams, *scratch),
+            walk(stage, self.cells, crowd, ended, len(place), passes, STEPS_PER_CALL, streams, *scratch, self.strides),
         )
 
     def ends(self, place: Floats, weight: Floats | None, generator: np.random.Generator) -> Iterator[tuple[Ints, Ints]]:

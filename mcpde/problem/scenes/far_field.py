@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.errors import InputError
-from mcpde.geometry.scenes.items import ENDLESS, INFLOW, INTERFACE, Items
+from mcpde.geometry.scenes.items import ENDLESS, INFLOW, INTERFACE, Items, in_space
 from mcpde.geometry.scenes.media import PERMITTIVITY, Media
 from mcpde.problem.scenes.scope import Unserved
 
@@ -21,6 +21,10 @@ class FarField(NamedTuple):
     normal: Floats  # of the layers, or 0
     depth: float  # about the distance beyond which a stack of layers looks like a single interface
     shift: float  # far away, a charge in the stack acts as one this much further from either side
+    core: Floats  # (2, 3): the bounds of all that is finite
+    levels: Floats  # at which the permittivity changes
+    layers: Floats  # its values
+    thickness: float  # of the stack
 
 
 def open_axes(box: Floats, dimension: int) -> list[int]:
@@ -74,7 +78,9 @@ def far_field(box: Floats, dimension: int, items: Items, media: Media) -> FarFie
     contrast = values.max() / values[values > 0].min()
     radius = max(farthest(finite, centre, box, dimension), 1e-3)
     shift = _shift(levels, layers, centre[axis], np.abs(box[:, axis]).min() < ENDLESS) if depth else 0.0
-    return FarField(centre, radius, np.eye(3)[axis] * bool(len(levels)), float(depth * contrast), shift)
+    core = in_space(np.array([corners.min(axis=0), corners.max(axis=0)])) if len(corners) else np.array([centre] * 2)
+    normal = np.eye(3)[axis] * bool(len(levels))
+    return FarField(centre, radius, normal, float(depth * contrast), shift, core, levels, layers, float(depth))
 
 
 def _shift(levels: Floats, layers: Floats, middle: float, is_mirrored: bool) -> float:
