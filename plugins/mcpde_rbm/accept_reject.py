@@ -7,6 +7,10 @@ is refined until the two verdicts agree. If they leave the cube, the path goes o
 
 The density is even and log-concave, so its values at the bracket's ends bound it; the paper's Lipschitz constants
 are not needed. Refining to a width w costs log(1/w) and is needed with a chance about w: the expected cost is finite.
+
+The bracket must be narrow beside √h, and at T itself the nearest face leaves h little room. So a *patient* draw waits,
+some time before T, for a moment when every face is far, and takes that step there. The state is then known exactly, and
+the long past is dropped after only a coarse bracket. The short path that is left is ended in the same way.
 """
 
 import math
@@ -20,49 +24,61 @@ from mcpde_rbm.bracket.network import Network
 from mcpde_rbm.bracket.past import Past
 from mcpde_rbm.bracket.path import Path, append_block
 from mcpde_rbm.bracket.refine import tighten
-from mcpde_rbm.bracket.sweep import bounds
+from mcpde_rbm.bracket.sweep import bounds, sweep
 from mcpde_rbm.bridges import normal_above, stay_probability
+from mcpde_rbm.skorokhod import project
 
 _FINEST = 1e-15  # a verdict that needs a narrower bracket is at the mercy of rounding
+_ROUGH = 3.0  # the tolerance at which the lower bound is a fair guess of the state
+_CLEARANCE = 3.5  # the state is waited for to be as far from the faces as it is with the chance exp(-this)
+_PATIENCE = 96.0  # stretches of the length that such a state allows; it comes about once in so many
 
 
 class Cube(NamedTuple):
-    """Lengths are in units of √h, for the time h that is left."""
+    """Lengths are in units of √h, for the stretch h."""
 
     radius: float
     reach: Floats  # how far the noise can move each station from within the cube
     whitening: Floats  # from Y to B
-    last_stretch: float  # the first h to try
+    last_stretch: float  # the time left when the approach begins
+    patience: float  # the first stretch may be as short as the time left over this
     increments: Floats  # scratch
 
 
-def build_cube(network: Network) -> Cube:
+def build_cube(network: Network, is_patient: bool = False) -> Cube:
     size = len(network.stations)
     radius = math.sqrt(2 * math.log(4 * size))  # so that the motions mostly stay
     reach = radius * np.abs(network.factor).sum(axis=1)
     last_stretch = float(((network.stations["scale"] / reach) ** 2).min()) / size**2
+    if is_patient:
+        last_stretch = _PATIENCE * (_CLEARANCE / float((reach / network.stations["scale"]).sum())) ** 2
     whitening = np.ascontiguousarray(np.linalg.inv(network.factor), dtype=float)
-    return Cube(radius, reach, whitening, last_stretch, np.empty(size))
+    return Cube(radius, reach, whitening, last_stretch, _PATIENCE if is_patient else 1.0, np.empty(size))
 
 
 @hot
 def draw_exactly(path: Path, network: Network, past: Past, cube: Cube, time: float, states: Floats) -> int:
     """Fill `states`. Returns how many draws met a limit."""
-    limited = 0
+    book, size, limited = path.book[0], len(cube.reach), 0
     for row in range(len(states)):
         # A stationary state stays stationary, so it is run on for a stretch too.
-        left = cube.last_stretch if past.length else min(cube.last_stretch, time / 4)
+        left, patience = cube.last_stretch if past.length else min(cube.last_stretch, time / 4), cube.patience
         begin(path, network, past, 0.0 if past.length else time - left)
-        left = _approach(path, network, past, cube, left)
-        if not path.book[0].limited:
-            _propose_until_accepted(path, network, past, cube, left)
-        for i in range(len(cube.reach)):
-            if path.book[0].limited:
-                lower, upper = bounds(path, network, i)
-                states[row, network.order[i]] = 0.5 * (lower + upper)
-            else:
-                states[row, network.order[i]] = max(_coloured(network, cube, i) * math.sqrt(left), 0.0)
-        limited += path.book[0].limited
+        while left > 0 and not book.limited:
+            stretch, left = _approach(path, network, past, cube, left, patience)
+            _propose_until_accepted(path, network, past, cube, stretch)
+            if not book.limited:
+                book.first, left, patience = path.spans.shape[1], left - stretch, max(patience / 8, 1.0)
+                for i in range(size):
+                    face = path.faces[i]
+                    face.start, face.start_gap = max(_coloured(network, cube, i) * math.sqrt(stretch), 0.0), 0.0
+        if book.limited:
+            append_block(path, network, left)
+            sweep(path, network)
+        for i in range(size):
+            lower, upper = bounds(path, network, i)
+            states[row, network.order[i]] = 0.5 * (lower + upper) if book.limited else path.faces[i].start
+        limited += book.limited
     return limited
 
 
@@ -75,33 +91,58 @@ def _coloured(network: Network, cube: Cube, i: int) -> float:
 
 
 @hot
-def _approach(path: Path, network: Network, past: Past, cube: Cube, left: float) -> float:
-    """Run the path on until the motions are known to stay in the cube for the time left, and return that time."""
-    book, size = path.book[0], len(cube.reach)
+def _clear_for(path: Path, network: Network, cube: Cube, is_certain: bool) -> float:
+    """How long no face can push while the motions stay in the cube: for certain, or by the likeliest state."""
+    root = math.inf
+    for i in range(len(cube.reach)):
+        room = bounds(path, network, i)[0] if is_certain else max(path.low[i], 0.0)
+        reach, sinking = cube.reach[i], max(-network.stations[i].drift, 0.0)
+        root = min(root, 2 * room / (reach + math.sqrt(reach * reach + 4 * sinking * room)))
+    return root * root
+
+
+@hot
+def _approach(
+    path: Path, network: Network, past: Past, cube: Cube, left: float, patience: float
+) -> tuple[float, float]:
+    """Run the path on until the motions are known to stay in the cube for a stretch of about left / patience or more.
+
+    Returns that stretch, and the time that is left at its start.
+    """
+    book, size, last = path.book[0], len(cube.reach), path.spans.shape[1] - 1
+    if patience > 1:
+        tighten(path, network, past, _ROUGH)
+    stretch, slack = left, 1.0 if patience == 1 else 1 / 3
     while not book.limited:
-        tolerance, clear = math.inf, True
-        for i in range(size):
-            tolerance = min(tolerance, cube.reach[i] * math.sqrt(left) / network.stations[i].scale)
-        tighten(path, network, past, tolerance)
-        for i in range(size):
-            furthest = cube.reach[i] * math.sqrt(left) + max(-network.stations[i].drift, 0.0) * left
-            clear &= bounds(path, network, i)[0] > furthest
-        if not clear:
-            append_block(path, network, 0.75 * left)
-            left *= 0.25
+        if patience == 1 or _clear_for(path, network, cube, False) >= left / patience:
+            tolerance = math.inf
+            for i in range(size):
+                tolerance = min(tolerance, cube.reach[i] * math.sqrt(left / patience) / network.stations[i].scale)
+            tighten(path, network, past, tolerance * slack)
             book.limited |= tolerance < _FINEST
-            continue
-        share = _leave_cube(cube.radius, cube.increments, path.stream)
-        if share == 1:
-            break
-        for i in range(size):
-            moved = network.stations[i].drift * share * left + _coloured(network, cube, i) * math.sqrt(left)
-            if book.first < path.spans.shape[1]:
-                path.cells[book.side, path.spans.shape[1] - 1, i].shift += moved
-            else:
-                path.faces[i].start += moved
-        left *= 1 - share
-    return left
+            stretch = min(_clear_for(path, network, cube, True), left)
+            if stretch >= left / patience * slack:
+                share = _leave_cube(cube.radius, cube.increments, path.stream)
+                if share == 1:
+                    break
+                for i in range(size):
+                    moved = network.stations[i].drift * share * stretch
+                    moved += _coloured(network, cube, i) * math.sqrt(stretch)
+                    path.low[i] += moved
+                    if book.first <= last:
+                        path.cells[book.side, last, i].shift += moved
+                    else:
+                        path.faces[i].start += moved
+                left -= share * stretch
+                continue
+        step = min(0.75, 1.5 / patience) * left
+        append_block(path, network, step)
+        left -= step
+        if patience > 1 and not book.limited:
+            for i in range(size):
+                path.low[i] += path.cells[book.side, last, i].rise - path.cells[book.side, last, i].fall
+            project(path.low, path.push, network.reflection, path.workspace)
+    return stretch, left
 
 
 @hot
@@ -133,22 +174,22 @@ def _density(radius: float, distance: float) -> float:
 
 
 @hot
-def _centre(path: Path, network: Network, cube: Cube, left: float, j: int) -> tuple[float, float]:
-    """Where coordinate j of the whitened Y(T) is centred, and how far off that can be."""
+def _centre(path: Path, network: Network, cube: Cube, stretch: float, j: int) -> tuple[float, float]:
+    """Where coordinate j of the whitened end of the stretch is centred, and how far off that can be."""
     centre, error = 0.0, 0.0
     for i in range(j + 1):
         lower, upper = bounds(path, network, i)
-        centre += cube.whitening[j, i] * (0.5 * (lower + upper) + network.stations[i].drift * left)
+        centre += cube.whitening[j, i] * (0.5 * (lower + upper) + network.stations[i].drift * stretch)
         error += abs(cube.whitening[j, i]) * 0.5 * (upper - lower)
-    return centre / math.sqrt(left), error / math.sqrt(left)
+    return centre / math.sqrt(stretch), error / math.sqrt(stretch)
 
 
 @hot
-def _propose_until_accepted(path: Path, network: Network, past: Past, cube: Cube, left: float) -> None:
-    """Leave the whitened Y(T) in `cube.increments`. Given the past, its coordinates are independent."""
+def _propose_until_accepted(path: Path, network: Network, past: Past, cube: Cube, stretch: float) -> None:
+    """Leave the whitened end of the stretch in `cube.increments`. Given the past, its coordinates are independent."""
     j, proposal, height = 0, 0.0, math.nan
     while j < len(cube.reach) and not path.book[0].limited:
-        centre, error = _centre(path, network, cube, left, j)
+        centre, error = _centre(path, network, cube, stretch, j)
         if math.isnan(height):
             proposal = centre + (cube.radius + error) * (2 * uniform(path.stream) - 1)
             height = uniform(path.stream)
@@ -163,5 +204,5 @@ def _propose_until_accepted(path: Path, network: Network, past: Past, cube: Cube
             for i in range(len(cube.reach)):
                 lower, upper = bounds(path, network, i)
                 width = max(width, (upper - lower) / network.stations[i].scale)
-            tighten(path, network, past, 0.5 * width)
+            tighten(path, network, past, width * min(0.5, 0.5 / (error * len(cube.reach))))
             path.book[0].limited |= width < _FINEST

@@ -59,6 +59,14 @@ def trough_above(start: float, end: float, spread: float, stream: Stream) -> tup
     return trough(end - start, spread, exponential_below(2 * start * end / spread, stream))
 
 
+@inlined
+def halves_of(fall: float, rise: float, spread: float, stream: Stream) -> tuple[float, float, float, float]:
+    """The (fall, rise) of each half of a bridge whose minimum is known. `spread` is that of a half."""
+    height, earlier = halve_at_minimum(fall, rise, 2 * spread, stream)
+    down, up = trough_above(height if earlier else fall, rise if earlier else height, spread, stream)
+    return (fall, height, down, up) if earlier else (down, up, height, rise)
+
+
 @hot
 def passage_share(start: float, end: float, spread: float, stream: Stream) -> float:
     """After what share of its length a bridge first reaches a level, given that it does; the ends are this far off."""

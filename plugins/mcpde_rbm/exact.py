@@ -10,7 +10,7 @@ import numpy as np
 from mcpde.plugin import Draws, Floats, Request, Sampler, new_stream
 from mcpde_rbm.accept_reject import build_cube, draw_exactly
 from mcpde_rbm.bracket.draws import draw_brackets
-from mcpde_rbm.bracket.network import FAILURE, GAUSSIAN, MINIMA, WAVELETS, build_network, scales
+from mcpde_rbm.bracket.network import FAILURE, GAUSSIAN, MINIMA, MIXED, WAVELETS, build_network, scales
 from mcpde_rbm.bracket.past import build_past
 from mcpde_rbm.bracket.path import Path, new_path
 from mcpde_rbm.model import RBM
@@ -22,7 +22,10 @@ LIMITED = "the bracket met its limit of work or of precision, so the draw is the
 RANDOMISED = (
     "draws are slow here, so most were bracketed coarsely and a random few in full, with weights that leave no bias"
 )
-SECONDS_A_CELL = 1.5e-7  # of an interval that a draw makes, for each station
+SECONDS_A_CELL = 1.5e-7  # of an interval that a draw makes, for each station; mixed motions cost MIXED_COST times that
+MIXED_COST = 2.5
+MOST_MIXED = 12  # stations; every motion enters every station
+WORTH_A_VERDICT = 1e-2  # a finer tolerance costs more than the verdicts of accept-reject, if stations feed back
 PILOT_CELLS, PILOT_DRAWS = 2**16, 8
 
 _scratch = threading.local()
@@ -62,10 +65,19 @@ class Brackets(Sampler):
 
         certain = options.bounds == "wavelets" if options.bounds else method != "bracket"
         self.network = build_network(model, time, certain)
+        stretches = scales(model, time) / model.sigma
+        is_tangled = not self.network.acyclic and (model.dimension > 2 or self.network.enclosure != MINIMA)
+        # An exact draw is within every tolerance. Its verdicts ask all stations for the precision of the fastest.
+        self.by_verdicts = method == "accept-reject" or (
+            method == "bracket" and is_tangled and self.tolerance < WORTH_A_VERDICT and np.ptp(np.log10(stretches)) < 5
+        )
+        self.is_patient = is_tangled and model.dimension > 2
+        if self.by_verdicts and is_tangled and model.dimension <= MOST_MIXED:
+            self.network = build_network(model, time, certain, mixed=True)
         self.past = build_past(self.network, time == math.inf)
-        effort = {MINIMA: 1, GAUSSIAN: 16, WAVELETS: 64}[self.network.enclosure]
+        effort = {MINIMA: 1, GAUSSIAN: 16, MIXED: 16, WAVELETS: 64}[self.network.enclosure]
         self.chunk_size = max(16384 // (effort * model.dimension * (model.dimension + len(self.network.feeds))), 1)
-        facts: dict[str, Any] = {"failure_probability": FAILURE if self.network.enclosure == GAUSSIAN else 0.0}
+        facts: dict[str, Any] = {"failure_probability": FAILURE * (self.network.enclosure in (GAUSSIAN, MIXED))}
         if method == "bracket":
             errors = self.tolerance / 2 * scales(model, time)
             facts |= {"tolerance": self.tolerance, "largest_errors": errors.tolist()}
@@ -82,7 +94,7 @@ class Brackets(Sampler):
             if self._bracket(path, np.ones(1, np.int64), np.empty((1, size))):
                 return math.inf
             cuts.append(int(path.book["cuts"][0]))
-        return float(np.mean(cuts)) * size * SECONDS_A_CELL
+        return float(np.mean(cuts)) * size * SECONDS_A_CELL * (MIXED_COST if self.network.enclosure == MIXED else 1)
 
     def rough_draws(self, variables: frozenset[str]) -> dict[str, Floats]:
         """Of about the right size and spread."""
@@ -95,6 +107,10 @@ class Brackets(Sampler):
         """For expectations. A coarse bracket is far wider than the error of its likeliest part, and far cheaper."""
         other, reflection, sigma = copy.copy(self), self.model.reflection, self.model.sigma
         widening = float((np.abs(reflection) @ np.linalg.solve(reflection, sigma) / sigma).max())
+        other.by_verdicts, other.network = (
+            False,
+            build_network(self.model, self.time, self.network.enclosure == WAVELETS),
+        )
         is_bounded = self.network.enclosure != MINIMA
         coarse = widening * (1.0 if is_bounded else 0.05) * np.array([1, 1 / 8, 1 / 256])
         other.ladder = Ladder(np.append(coarse, self.tolerance), np.array([1, 1 / 5, 1 / 32, 1 / 256]), is_bounded)
@@ -120,6 +136,6 @@ class Brackets(Sampler):
 
     def _bracket(self, path: Path, levels: Any, states: Floats) -> int:
         network, past, time = self.network, self.past, 0.0 if self.past.length else self.time
-        if self.request.method == "accept-reject":
-            return draw_exactly(path, network, past, build_cube(network), time, states)
+        if self.by_verdicts:
+            return draw_exactly(path, network, past, build_cube(network, self.is_patient), time, states)
         return draw_brackets(path, network, past, time, levels, self.ladder.tolerances, self.ladder.lean, states)

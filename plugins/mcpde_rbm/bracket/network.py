@@ -16,6 +16,12 @@ Records = NDArray[Any]
 MINIMA = 0  # independent coordinates: it is drawn
 GAUSSIAN = 1  # by a bound that fails with negligible chance, until no correlated face matters there; then it is drawn
 WAVELETS = 2  # by a bound that cannot fail
+MIXED = 3  # it is drawn for the station's own motion, with a Gaussian bound on the rest (see `motions`)
+
+# The kinds of cell.
+IDLE = 0  # a push here cannot reach the end of the path, so the cell keeps nothing but its `shift`
+BOUNDED = 1  # `fall` and `rise` lead to a level that the coordinate stays above
+DRAWN = 2  # they lead to its minimum
 
 MAX_CELLS = 2**22  # (interval, station) pairs held at once: 470 MB, of which only the part in use is ever touched
 MAX_CUTS = 2**24  # intervals made for one draw
@@ -24,6 +30,7 @@ FAILURE = 1e-12  # bounds the chance that any Gaussian bound of a draw fails
 
 _STATION = np.dtype(
     [(name, float) for name in ("drift", "sigma", "start", "scale", "allowance", "weight", "onward", "own")]
+    + [(name, float) for name in ("own_variance", "mixed_variance")]
     + [(name, np.uint64) for name in ("first_feed", "last_feed")]
     + [(name, np.int64) for name in ("first_column", "last_column")]  # of its row's covariances
 )
@@ -36,10 +43,13 @@ class Network(NamedTuple):
     reflection: Floats
     covariance: Floats
     factor: Floats  # of the covariance, lower triangular
+    mixing: Floats  # the noise is (I + mixing) times the stations' own motions, which are independent
+    unmixing: Floats  # the inverse of that
     order: Ints  # the user's number for each station; if `acyclic`, a station comes after all that feed it
     acyclic: bool
     enclosure: int
     rarity: float  # each Gaussian bound after the first cuts fails with chance exp(-rarity)
+    first_rarity: float  # that of a bound on mixed motions, less its interval's level
 
 
 def scales(model: RBM, time: float) -> Floats:
@@ -50,7 +60,7 @@ def scales(model: RBM, time: float) -> Floats:
     return np.minimum(model.sigma * math.sqrt(time), settled)
 
 
-def build_network(model: RBM, time: float, certain: bool) -> Network:
+def build_network(model: RBM, time: float, certain: bool, mixed: bool = False) -> Network:
     size = model.dimension
     graph = {i: [j for j in np.flatnonzero(row) if j != i] for i, row in enumerate(model.reflection)}
     try:
@@ -84,8 +94,24 @@ def build_network(model: RBM, time: float, certain: bool) -> Network:
     stations["first_column"] = (covariance != 0).argmax(axis=1)  # the factor's row starts there too
     stations["last_column"] = size - 1 - (covariance != 0)[:, ::-1].argmax(axis=1)
 
-    enclosure = MINIMA if independent else WAVELETS if certain else GAUSSIAN
+    enclosure = MINIMA if independent else WAVELETS if certain else MIXED if mixed else GAUSSIAN
+    mixing = unmixing = np.zeros((0, 0))
+    if enclosure == MIXED:
+        root = _nearest_to_diagonal(covariance)
+        mixing, unmixing = root / root.diagonal() - np.eye(size), np.linalg.inv(root / root.diagonal())
+        stations["own_variance"] = root.diagonal() ** 2
+        stations["mixed_variance"] = (mixing**2 + 1e-32 * np.eye(size)) @ stations["own_variance"]  # never 0
     # A draw uses two bounds a station for each cut; a third covers the unseen past. The first cuts get
     # half of the chance, which makes their bounds tighter.
     rarity = math.log(6 * MAX_CUTS * size / FAILURE)
-    return Network(stations, feeds, reflection, covariance, factor, order, acyclic, enclosure, rarity)
+    # Over all the intervals that a path could have, exp(-level) adds up to less than 1.1.
+    first_rarity = math.log(2 * size / FAILURE)
+    matrices = reflection, covariance, factor, mixing, unmixing
+    return Network(stations, feeds, *matrices, order, acyclic, enclosure, rarity, first_rarity)
+
+
+def _nearest_to_diagonal(covariance: Floats) -> Floats:
+    """Of all factors of a correlation, its symmetric root has the largest trace."""
+    sigma = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / np.outer(sigma, sigma))
+    return np.ascontiguousarray(sigma[:, None] * (vectors * np.sqrt(values) @ vectors.T))

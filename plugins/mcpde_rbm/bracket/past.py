@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.plugin import Floats, exponential, hot, uniform
-from mcpde_rbm.bracket.network import GAUSSIAN, MINIMA, WAVELETS, Network, Records
-from mcpde_rbm.bracket.path import DRAWN, Path, correlated_noise, draw_marked, enclose, margin_at
+from mcpde_rbm.bracket.network import DRAWN, MINIMA, MIXED, WAVELETS, Network, Records
+from mcpde_rbm.bracket.path import Path, correlated_noise, draw_marked, enclose, find_motions, margin_at
 from mcpde_rbm.bridges import exponential_below, trough
 from mcpde_rbm.records import MARKS_BELOW, TENTS, poisson, remainder_bound
 
@@ -55,7 +55,7 @@ def build_past(network: Network, stationary: bool) -> Past:
 def extend(path: Path, network: Network, past: Past) -> None:
     """Draw more of the past, keeping all that is drawn, and bound the state at its new start."""
     book, faces, size = path.book[0], path.faces, len(path.faces)
-    if not book.blocks and network.enclosure != GAUSSIAN:
+    if not book.blocks and (network.enclosure == MINIMA or network.enclosure == WAVELETS):
         marks = math.exp(-_FIRST_LEVEL) / -math.expm1(-_LEVEL_SLOPE)
         book.far_marks = poisson(marks * MARKS_BELOW if network.enclosure == WAVELETS else marks, path.stream)
     while True:
@@ -117,6 +117,8 @@ def _open_block(path: Path, network: Network, past: Past) -> None:
         rarity = limit + exponential(path.stream) if own else exponential_below(limit, path.stream)
         cell.kind = DRAWN
         cell.fall, cell.rise = trough(cell.rise, spread, rarity)
+    if network.enclosure == MIXED:
+        find_motions(path, network, book.first)
 
 
 @hot

@@ -6,8 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcpde.plugin import Floats, Ints, Stream, exponential, hot, inlined, normal, normal_pair, uniform
-from mcpde_rbm.bracket.network import FIRST_CUTS, GAUSSIAN, MAX_CELLS, MAX_CUTS, MINIMA, WAVELETS, Network, Records
-from mcpde_rbm.bridges import halve_at_minimum, normal_above, trough, trough_above
+from mcpde_rbm.bracket.motions import halve_motions, mix, unmix
+from mcpde_rbm.bracket.network import (
+    BOUNDED,
+    DRAWN,
+    FIRST_CUTS,
+    GAUSSIAN,
+    MAX_CELLS,
+    MAX_CUTS,
+    MINIMA,
+    MIXED,
+    WAVELETS,
+    Network,
+    Records,
+)
+from mcpde_rbm.bridges import halves_of, normal_above, trough
 from mcpde_rbm.records import (
     LEVEL_STEP,
     MARKS_BELOW,
@@ -19,27 +32,25 @@ from mcpde_rbm.records import (
     threshold,
 )
 
-# The kinds of cell.
-IDLE = 0  # a push here cannot reach the end of the path, so the cell keeps nothing but its `shift`
-BOUNDED = 1  # `fall` and `rise` lead to a level that the coordinate stays above
-DRAWN = 2  # they lead to its minimum
-
 # `shift` is input that follows the interval, from idle cells. The last three are left by the sweep.
 _CELL = np.dtype(
     [("kind", np.int64)] + [(name, float) for name in ("fall", "rise", "shift", "push", "local", "excess")]
 )
+_MOTION = np.dtype([("fall", float), ("rise", float)])
 _SPAN = np.dtype([("length", float), ("level", float), ("marks", np.int64)])
 _FACE = np.dtype(
     [(name, float) for name in ("start", "start_gap", "behind", "allowance", "carry", "noise", "walk", "base")]
-    + [("matters", np.int64), ("offends", np.int64)]
+    + [("undercut", float)]
+    + [(name, np.int64) for name in ("matters", "offends", "touched", "stirred")]
 )
-_BOOK = np.dtype([(name, np.int64) for name in ("side", "first", "cuts", "blocks", "far_marks", "limited")])
+_BOOK = np.dtype([(name, np.int64) for name in ("side", "first", "cuts", "blocks", "appended", "far_marks", "limited")])
 
 
 class Path(NamedTuple):
     """Intervals run from `book[0].first` to the end of `cells[side]`; each refinement writes the other side."""
 
     cells: Records
+    motions: Records  # beside the cells; never touched unless the enclosure is MIXED
     spans: Records
     faces: Records
     book: Records
@@ -56,6 +67,7 @@ def new_path(size: int, stream: Stream, capacity: int | None = None) -> Path:
     capacity = capacity or MAX_CELLS // max(size, 4)
     return Path(
         np.empty((2, capacity, size), _CELL),
+        np.empty((2, capacity, size), _MOTION),
         np.empty((2, capacity), _SPAN),
         np.zeros(size, _FACE),
         np.zeros(1, _BOOK),
@@ -72,7 +84,8 @@ def new_path(size: int, stream: Stream, capacity: int | None = None) -> Path:
 @hot
 def restart(path: Path, network: Network) -> None:
     book = path.book[0]
-    book.first, book.cuts, book.blocks, book.far_marks, book.limited = path.spans.shape[1], 0, 0, 0, 0
+    book.first = path.spans.shape[1]
+    book.cuts = book.blocks = book.appended = book.far_marks = book.limited = 0
     for i in range(len(path.faces)):
         path.faces[i].start, path.faces[i].start_gap = network.stations[i].start, 0.0
 
@@ -101,7 +114,7 @@ def margin_at(path: Path, network: Network, level: float) -> float:
 def enclose(cell: Any, step: float, spread: float, margin: float, network: Network) -> None:
     """Bound a cell's minimum; `margin` is from `margin_at`."""
     cell.kind = BOUNDED
-    if network.enclosure == GAUSSIAN:
+    if network.enclosure != WAVELETS:
         cell.fall, cell.rise = trough(step, spread, margin)
     else:
         dip = margin * math.sqrt(spread)
@@ -113,7 +126,7 @@ def append_block(path: Path, network: Network, length: float) -> None:
     """Let the path run on for `length`."""
     book, size = path.book[0], len(path.faces)
     last = path.spans.shape[1] - 1
-    if not _make_room(path, last + 1):
+    if not _make_room(path, network, last + 1):
         return
     span = path.spans[book.side, last]
     span.length, span.level, span.marks = length, ROOT_LEVEL, 0
@@ -130,24 +143,36 @@ def append_block(path: Path, network: Network, length: float) -> None:
     if network.enclosure == WAVELETS:
         span.marks = poisson(MARKS_BELOW * math.exp(-ROOT_LEVEL), path.stream)
         draw_marked(path, network, last)
+    elif network.enclosure == MIXED:
+        book.appended += 1
+        span.level += 2 * math.log(book.appended)
+        find_motions(path, network, last)
+
+
+@hot
+def find_motions(path: Path, network: Network, k: int) -> None:
+    side = path.book[0].side
+    cells, motions, span = path.cells[side, k], path.motions[side, k], path.spans[side, k]
+    unmix(cells, motions, span.length, network, path.stream)
+    mix(cells, motions, span.length, span.level, network, path.need)
 
 
 @hot
 def draw_marked(path: Path, network: Network, last: int) -> None:
     """Halve the intervals up to `last` until none has a record-breaker under it; only then do their bounds hold."""
     book = path.book[0]
-    cells, spans, k = path.cells[book.side], path.spans[book.side], last
+    spans, k = path.spans[book.side], last
     while k >= book.first:
         if not spans[k].marks:
             k -= 1
-        elif _make_room(path, k):
-            cut(path, network, cells, spans, k)
+        elif _make_room(path, network, k):
+            cut(path, network, book.side, k)
         else:
             return
 
 
 @hot
-def _make_room(path: Path, before: int) -> bool:
+def _make_room(path: Path, network: Network, before: int) -> bool:
     """Free the slot just before interval `before`."""
     book = path.book[0]
     if book.first == 0:
@@ -155,23 +180,33 @@ def _make_room(path: Path, before: int) -> bool:
         return False
     book.first -= 1
     book.cuts += 1
-    cells, spans = path.cells[book.side], path.spans[book.side]
+    cells, motions, spans = path.cells[book.side], path.motions[book.side], path.spans[book.side]
     for k in range(book.first, before - 1):
         spans[k] = spans[k + 1]
         for i in range(len(path.faces)):
             cells[k, i] = cells[k + 1, i]
+        for i in range(len(path.faces) if network.enclosure == MIXED else 0):
+            motions[k, i] = motions[k + 1, i]
     return True
 
 
 @inlined
-def cut(path: Path, network: Network, cells: Records, spans: Records, k: int) -> None:
+def cut(path: Path, network: Network, side: int, k: int) -> None:
     """Halve interval k, and put the earlier half in slot k - 1."""
+    cells, motions, spans = path.cells[side], path.motions[side], path.spans[side]
     faces, stream, size = path.faces, path.stream, len(path.faces)
     half, level = 0.5 * spans[k].length, spans[k].level
     margin = margin_at(path, network, level + LEVEL_STEP)
     spans[k - 1].length = spans[k].length = half
     spans[k - 1].level = spans[k].level = level + LEVEL_STEP
     spans[k - 1].marks = 0
+    if network.enclosure == MIXED:
+        for i in range(size):
+            cells[k - 1, i].kind, cells[k - 1, i].shift = cells[k, i].kind, 0.0
+        halve_motions(motions[k - 1], motions[k], half, network, stream)
+        for part in range(k - 1, k + 1):
+            mix(cells[part], motions[part], half, level + LEVEL_STEP, network, path.need)
+        return
     if network.enclosure == WAVELETS:
         own, spans[k - 1].marks, spans[k].marks = share_marks(spans[k].marks, stream)
         _coefficient(faces, network, level, own > 0, stream)
@@ -182,13 +217,7 @@ def cut(path: Path, network: Network, cells: Records, spans: Records, k: int) ->
         left.kind, left.shift = right.kind, 0.0
         fall, rise, spread = right.fall, right.rise, network.stations[i].sigma ** 2 * half
         if right.kind == DRAWN:
-            height, earlier = halve_at_minimum(fall, rise, 2 * spread, stream)
-            if earlier:
-                left.fall, left.rise = fall, height
-                right.fall, right.rise = trough_above(height, rise, spread, stream)
-            else:
-                left.fall, left.rise = trough_above(fall, height, spread, stream)
-                right.fall = height
+            left.fall, left.rise, right.fall, right.rise = halves_of(fall, rise, spread, stream)
         elif right.kind == BOUNDED:
             offset = math.sqrt(0.5 * half) * faces[i].noise
             enclose(left, 0.5 * (rise - fall) + offset, spread, margin, network)

@@ -2,14 +2,15 @@
 
 If X_i has the least value m_i over [a, b], then L_i(b) is at least L_i(a), -m_i + Σ_j Q_ji L_j(a) and
 -X_i(b) + Σ_j Q_ji L_j(b), and at most the larger of L_i(a) and -m_i + Σ_j Q_ji L_j(b). The pass carries Y under the
-lower bound, and the gap up to the upper one: unlike X and L, these do not grow with time.
+lower bound, and the gap up to the upper one: unlike X and L, these do not grow with time. For each face,
+`touched` is the last interval in which the lower bound pushed, and `stirred` the last in which the true path may have.
 """
 
 import math
 
 from mcpde.plugin import Floats, hot, inlined
-from mcpde_rbm.bracket.network import Network, Records
-from mcpde_rbm.bracket.path import DRAWN, IDLE, Path
+from mcpde_rbm.bracket.network import DRAWN, IDLE, Network, Records
+from mcpde_rbm.bracket.path import Path
 from mcpde_rbm.skorokhod import project
 
 
@@ -56,6 +57,17 @@ def _settle(pushes: Floats, need: Floats, network: Network, workspace: Floats) -
 
 
 @inlined
+def _may_push(path: Path, network: Network, i: int, local: float) -> bool:
+    """The true Y_i was at least 0 when the lower bound last pushed. Only feeders that stirred since can take more."""
+    if local >= 0:
+        return True
+    for entry in range(network.stations[i].first_feed, network.stations[i].last_feed):
+        j = network.feeds[entry].source
+        local += network.feeds[entry].share * path.gap[j] * (path.faces[j].stirred >= path.faces[i].touched)
+    return local >= 0
+
+
+@inlined
 def _cross_in_order(path: Path, network: Network, cells: Records, k: int) -> None:
     """`_cross` with no feedback, where each station needs only those before it."""
     low, gap, push = path.low, path.gap, path.push
@@ -71,6 +83,11 @@ def _cross_in_order(path: Path, network: Network, cells: Records, k: int) -> Non
         excess = local + fed(network, i, gap)
         low[i], gap[i], push[i] = (cell.rise - local) + cell.shift, max(gap[i] - pushed, excess, 0.0), pushed
         cell.push, cell.local, cell.excess = pushed, local, excess
+        if pushed > 0 or _may_push(path, network, i, local):
+            path.faces[i].stirred = k
+            path.faces[i].touched = k if pushed > 0 else path.faces[i].touched
+        else:
+            cell.excess = -math.inf
 
 
 @inlined
@@ -97,9 +114,27 @@ def _cross(path: Path, network: Network, cells: Records, k: int) -> None:
             low[i] = (cell.rise - cell.local) + cell.shift
         cell.push, need[i], gap[i] = push[i], cell.local, max(gap[i] - push[i], 0.0)
     _settle(gap, need, network, path.workspace)
+    _note_excess(path, network, cells, k)
+
+
+@inlined
+def _note_excess(path: Path, network: Network, cells: Records, k: int) -> None:
+    """Of each cell that may push. One that may can stir up those that were passed over."""
+    gap, push, size = path.gap, path.push, len(path.faces)
     for i in range(size):
-        cell = cells[k, i]
-        cell.excess = -math.inf if cell.kind == IDLE else cell.local + fed(network, i, gap)
+        cells[k, i].excess = -math.inf
+    again = True
+    while again:
+        again = passed_over = False
+        for i in range(size):
+            cell, face = cells[k, i], path.faces[i]
+            if cell.kind == IDLE or face.stirred == k:
+                continue
+            if push[i] > 0 or _may_push(path, network, i, cell.local):
+                cell.excess, face.stirred, again = cell.local + fed(network, i, gap), k, passed_over
+                face.touched = k if push[i] > 0 else face.touched
+            else:
+                passed_over = True
 
 
 @hot
@@ -109,6 +144,7 @@ def sweep(path: Path, network: Network) -> float:
     cells = path.cells[book.side]
     for i in range(size):
         path.low[i], gap[i] = path.faces[i].start, path.faces[i].start_gap
+        path.faces[i].touched = path.faces[i].stirred = -1
     for k in range(book.first, len(cells)):
         if network.acyclic:
             _cross_in_order(path, network, cells, k)

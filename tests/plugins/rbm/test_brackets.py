@@ -6,9 +6,10 @@ from mcpde.plugin import new_stream
 from mcpde_rbm import RBM, Bracket, skorokhod_map
 from mcpde_rbm.accept_reject import _leave_cube
 from mcpde_rbm.bracket.draws import begin
-from mcpde_rbm.bracket.network import MINIMA, build_network
+from mcpde_rbm.bracket.network import IDLE, MINIMA, build_network
 from mcpde_rbm.bracket.past import build_past, extend
 from mcpde_rbm.bracket.path import _coefficient, _make_room, cut, new_path
+from mcpde_rbm.bracket.refine import _refine
 from mcpde_rbm.bracket.sweep import bounds, sweep
 from mcpde_rbm.records import threshold
 
@@ -38,22 +39,54 @@ def test_a_bracket_holds_every_later_refinement(time, correlated, certain, fines
             assert (floor <= ceiling + rounding).all()
 
 
-@pytest.mark.parametrize(("correlated", "certain"), [(False, False), (True, False), (True, True)])
-def test_the_sweep_brackets_the_skorokhod_map_of_a_finer_path(correlated, certain):
+def halved(model, network, times, generator):
+    """A path whose intervals are all halved so many times, and the bracket before each."""
+    path, brackets = new_path(model.dimension, new_stream(generator), 1024), []
+    begin(path, network, build_past(network, False), 2.0)
+    for _ in range(times):
+        sweep(path, network)
+        brackets.append([bounds(path, network, i) for i in range(model.dimension)])
+        for k in range(path.book["first"][0], 1024):
+            _make_room(path, network, k)
+            cut(path, network, 0, k)
+    return path, brackets
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+def test_the_end_does_not_depend_on_the_cells_that_are_dropped(correlated):
+    generator, dropped = np.random.default_rng(6), []
+    for _ in range(40):
+        model = random_model(generator, correlated)
+        network = build_network(model, 2.0, False, mixed=True)
+        path, _ = halved(model, network, 6, generator)
+        cells = path.cells[0, path.book["first"][0] :].copy()
+        sweep(path, network)
+        _refine(path, network, np.inf, 0.0)
+        kept = path.cells[1, path.book["first"][0] :]
+        is_kept, steps = np.isin(cells["fall"], kept["fall"][kept["kind"] != IDLE]), cells["rise"] - cells["fall"]
+        dropped.append(1 - is_kept.mean())
+        free = network.stations["start"] + np.cumsum(np.vstack([0 * steps[0], steps]), axis=0)
+        reaches = (generator.random(steps.shape) < 0.5) | (network.enclosure == MINIMA)
+        ends = []
+        for dips in (reaches | ~is_kept, reaches & is_kept):
+            middles = free[:-1] + np.where(dips, -cells["fall"], steps / 2)
+            knots = np.insert(free, np.arange(1, len(free)), middles, axis=0)
+            ends.append(skorokhod_map(np.arange(len(knots)), knots, network.reflection).path[-1])
+        assert ends[0] == pytest.approx(ends[1], abs=1e-11)
+    assert np.mean(dropped) > 0.6
+
+
+@pytest.mark.parametrize(
+    ("correlated", "certain", "mixed"),
+    [(False, False, False), (True, False, False), (True, True, False), (True, False, True)],
+)
+def test_the_sweep_brackets_the_skorokhod_map_of_a_finer_path(correlated, certain, mixed):
     generator = np.random.default_rng(2)
     for _ in range(10):
         model = random_model(generator, correlated)
-        network = build_network(model, 2.0, certain)
-        path = new_path(model.dimension, new_stream(generator), 1024)
-        begin(path, network, build_past(network, False), 2.0)
-        book, brackets = path.book[0], []
-        for _ in range(6):
-            sweep(path, network)
-            brackets.append([bounds(path, network, i) for i in range(model.dimension)])
-            for k in range(book["first"], 1024):
-                _make_room(path, k)
-                cut(path, network, path.cells[0], path.spans[0], k)
-        cells = path.cells[0, book["first"] :]
+        network = build_network(model, 2.0, certain, mixed)
+        path, brackets = halved(model, network, 6, generator)
+        cells = path.cells[0, path.book["first"][0] :]
         start, steps = network.stations["start"], cells["rise"] - cells["fall"]
         free = start + np.cumsum(np.vstack([0 * start, steps]), axis=0)
         if network.enclosure == MINIMA:  # a path through the minima, which the bracket has to allow for

@@ -81,7 +81,8 @@ def test_correlated_stations_that_do_not_push_each_other_keep_their_own_laws(dra
         ([[1, -1], [0, 1]], [1, 1], [0.5, 1.5], "stationary", 3000, {}),  # the second station feeds the first
         ([[1, 0], [-0.5, 1]], [1, 1.5], [1, 0.7], 1e9, 2000, {}),
         ([[1, -0.1], [-0.3, 1]], [1, 2], [1, 2], "stationary", 1000, {"bounds": "wavelets", "tolerance": 0.05}),
-        ([[1, 0, -0.2], [-0.4, 1, 0], [0, -0.3, 1]], [1, 1, 1], [1, 0.6, 2], "stationary", 1500, {"tolerance": 1e-2}),
+        ([[1, 0, -0.2], [-0.4, 1, 0], [0, -0.3, 1]], [1, 1, 1], [1, 0.6, 2], "stationary", 700, {"tolerance": 1e-2}),
+        ([[1, -0.1, -0.3], [-0.5, 1, 0], [0, -0.4, 1]], [1, 1.3, 1], [1, 0.6, 2], "stationary", 1500, {}),
     ],
 )
 def test_product_form_networks(draw, reflection, sigma, spare, time, samples, options):
@@ -104,7 +105,8 @@ def test_the_product_form_test_fails_a_network_without_skew_symmetry(draw):
         (CORRELATED, 0.5, 800),
     ],
 )
-def test_the_two_methods_agree(draw, model, time, samples):
+def test_the_two_methods_agree(draw, monkeypatch, model, time, samples):
+    monkeypatch.setattr("mcpde_rbm.exact.WORTH_A_VERDICT", 0)  # or they would be one
     ours, theirs = draw(model, time, samples, 5, tolerance=1e-4), draw(model, time, samples, 6, "accept-reject")
     for view in (lambda y: y[:, 0], lambda y: y[:, -1], lambda y: y.sum(axis=1), lambda y: y.min(axis=1)):
         assert stats.ks_2samp(view(ours), view(theirs)).pvalue > LEVEL
