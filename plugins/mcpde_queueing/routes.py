@@ -11,7 +11,7 @@ from mcpde.plugin import InputError, read_table
 from mcpde_queueing.keys import numbers
 from mcpde_queueing.routing import numbered_routes
 from mcpde_queueing.sheets import NoHeadings, Row, Sheet, plain_heading, plain_name
-from mcpde_rbm.entries import Entries
+from mcpde_rbm.matrices import Entries
 
 _WORDS = {
     "from": "from fromstation source origin",

@@ -7,7 +7,8 @@ import numpy as np
 
 from mcpde.plugin import Bools, Floats, InputError
 from mcpde_queueing.keys import numbers
-from mcpde_rbm.entries import Entries, from_rows, has_places
+from mcpde_rbm.entries import from_rows, has_places
+from mcpde_rbm.matrices import Entries
 
 MAX_STATIONS = 500
 MOST_SHOWN = 50  # stations, in notes

@@ -1,43 +1,13 @@
 """Square matrices that are given in full, or as rows of i, j and value."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from mcpde.plugin import Floats, InputError, Ints, read_table
+from mcpde.plugin import Floats, InputError, read_table
+from mcpde_rbm.matrices import Entries
 from mcpde_rbm.model import numbers, sized
-
-
-class Entries(NamedTuple):
-    """Rows and columns count from 0, and no place comes twice."""
-
-    rows: Ints
-    columns: Ints
-    values: Floats
-    size: int
-
-    @classmethod
-    def of(cls, full: Floats) -> "Entries":
-        rows, columns = np.nonzero(full)
-        return cls(rows, columns, full[rows, columns], len(full))
-
-    def full(self) -> Floats:
-        matrix = np.zeros((self.size, self.size))
-        matrix[self.rows, self.columns] = self.values
-        return matrix
-
-    def sparse(self) -> Any:
-        from scipy.sparse import csr_array
-
-        used = self.values != 0
-        return csr_array((self.values[used], (self.rows[used], self.columns[used])), shape=(self.size, self.size))
-
-    def with_defaults(self, rows: Ints, columns: Ints, values: Floats) -> "Entries":
-        new = ~np.isin(rows * self.size + columns, self.rows * self.size + self.columns)
-        parts = zip(self[:3], (rows, columns, values), strict=True)
-        rows, columns, values = (np.append(ours, theirs[new]) for ours, theirs in parts)
-        return Entries(rows, columns, values, self.size)
 
 
 def read_covariance(given: Any, size: int, folder: Path) -> Entries:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpde.plugin import Expression, Floats, InputError
+from mcpde_rbm.matrices import MAX_MAGNITUDE, Entries, checked_covariance, checked_shares
 
 MAX_STATIONS = 500
 FINEST_TOLERANCE = 1e-13  # of a station's scale; rounding is not far below
-MAX_MAGNITUDE = 1e60  # fourth powers must stay finite
 
 
 class RBM:
@@ -28,9 +28,9 @@ class RBM:
         if self.drift.ndim != 1 or not 1 <= self.drift.size <= MAX_STATIONS:
             raise InputError(f"drift: should be a list of 1 to {MAX_STATIONS} numbers, one for each station")
         self.dimension = size = self.drift.size
-        self.covariance = _check_covariance(sized(covariance, "covariance", (size, size), "drift"))
-        pushes = check_reflection(sized(reflection, "reflection", (size, size), "drift"))
-        self.reflection = pushes / np.diag(pushes)
+        self.covariance = checked_covariance(Entries.of(sized(covariance, "covariance", (size, size), "drift"))).full()
+        shares = checked_shares(Entries.of(sized(reflection, "reflection", (size, size), "drift")))
+        self.reflection = np.eye(size) - shares.full()
         self.start = check_start(start, size)
 
     @property
@@ -115,50 +115,3 @@ def check_start(given: ArrayLike | None, size: int) -> Floats:
             "give every station a start of 0 or more"
         )
     return start
-
-
-def check_reflection(reflection: Floats) -> Floats:
-    """Refuse a square matrix that is not I - Qᵀ with Q ≥ 0 of spectral radius below 1, up to the scale of columns."""
-    outside = "reflection: the matrix is outside the Harrison–Reiman class"
-    diagonal = np.diag(reflection)
-    if (diagonal <= 0).any():
-        face = int(np.argmin(diagonal)) + 1
-        raise InputError(
-            f"{outside}: entry ({face}, {face}) is not positive; face {face} must push inward, so make it 1"
-        )
-    routing = np.eye(len(diagonal)) - reflection / diagonal
-    if (routing < 0).any():
-        row, column = np.argwhere(routing < 0)[0]
-        raise InputError(
-            f"{outside}: entry ({row + 1}, {column + 1}) is positive, {reflection[row, column]:g}; "
-            "R = I - Qᵀ with Q ≥ 0, so make every entry off the diagonal 0 or negative"
-        )
-    if (radius := np.abs(np.linalg.eigvals(routing)).max()) >= 1 - 1e-10:
-        raise InputError(
-            f"{outside}: Q = I - Rᵀ has spectral radius {radius:.6g}, which must be below 1; "
-            "shrink the entries off the diagonal, so that work can leave the network"
-        )
-    return reflection
-
-
-def _check_covariance(covariance: Floats) -> Floats:
-    variance = np.diag(covariance)
-    if (variance < 1 / MAX_MAGNITUDE).any():
-        station = int(np.argmin(variance))
-        raise InputError(
-            f"covariance: is not positive definite: the variance of station {station + 1} is {variance[station]:g}; "
-            "give every station a positive variance"
-        )
-    correlation = covariance / np.sqrt(np.outer(variance, variance))
-    if (skew := np.abs(correlation - correlation.T)).max() > 1e-10:
-        row, column = np.argwhere(skew == skew.max())[0] + 1
-        raise InputError(
-            f"covariance: is not symmetric, as a positive definite matrix must be; "
-            f"make entries ({row}, {column}) and ({column}, {row}) equal"
-        )
-    if (least := np.linalg.eigvalsh(correlation)[0]) <= 1e-12:
-        raise InputError(
-            f"covariance: is not positive definite: its correlation matrix has the eigenvalue {least:.3g}; "
-            "shrink the entries off the diagonal"
-        )
-    return (covariance + covariance.T) / 2

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcpde.plugin import Floats, InputError, hot, jit
-from mcpde_rbm.model import check_reflection, numbers, sized
+from mcpde_rbm.matrices import Entries, checked_shares
+from mcpde_rbm.model import numbers, sized
 
 
 class Reflected(NamedTuple):
@@ -36,7 +37,8 @@ def skorokhod_map(times: ArrayLike, values: ArrayLike, reflection: ArrayLike) ->
             f"values: should have one row for each of the {len(knots)} times, and a column for each station"
         )
     size = free.shape[1]
-    pushes = check_reflection(sized(reflection, "reflection", (size, size), "values"))
+    pushes = sized(reflection, "reflection", (size, size), "values")
+    checked_shares(Entries.of(pushes))
     room = 2 * len(knots) + size
     while True:
         solution = Reflected(np.empty(room), np.empty((room, size)), np.empty((room, size)))

@@ -1,5 +1,6 @@
 """An RBM with sparse matrices, whose checks and set-up cost little more than its entries."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from mcpde.plugin import Bools, Floats, InputError, Ints
-from mcpde_rbm.entries import Entries
-from mcpde_rbm.model import MAX_MAGNITUDE, RBM, require_spare
+from mcpde.plugin import Bools, Floats, Ints
+from mcpde_rbm.matrices import LEAST_EIGENVALUE, Entries, checked_covariance, checked_shares
+from mcpde_rbm.model import RBM, require_spare
 
 Matrix = Any  # SciPy's, by compressed rows
 SMALL = 500  # stations; up to here a factor is quickly found, however it fills in
@@ -32,9 +33,8 @@ class SparseRBM:
 
     @classmethod
     def checked(cls, drift: Floats, covariance: Entries, reflection: Entries, start: Floats) -> "SparseRBM":
-        model = cls(drift, _check_covariance(covariance.sparse()), _check_reflection(reflection.sparse()), start)
-        model.factor  # noqa: B018  only a positive definite matrix has one
-        return model
+        symmetric = checked_covariance(covariance, _least_eigenvalue)
+        return cls(drift, symmetric.sparse(), checked_shares(reflection, _spectral_radius).sparse(), start)
 
     @cached_property
     def variance(self) -> Floats:
@@ -43,6 +43,13 @@ class SparseRBM:
     @cached_property
     def spare_capacity(self) -> Floats:
         return -pass_on(self.shares, self.drift)
+
+    @property
+    def has_product_form(self) -> bool:
+        """Skew symmetry, which makes the stationary law a product of exponentials (Harrison and Williams, 1987)."""
+        taken, inverse = self.shares @ sparse.diags_array(self.variance), sparse.diags_array(self.variance**-0.5)
+        defect = 2 * (self.covariance - sparse.diags_array(self.variance)) + taken + taken.T
+        return bool(abs(inverse @ defect @ inverse).max() < 1e-6)
 
     def require_stable(self) -> None:
         require_spare(self.spare_capacity, pass_on(self.shares, np.abs(self.drift)))
@@ -64,9 +71,8 @@ class SparseRBM:
         correlation.data[np.abs(correlation.data) < 1e-14] = 0  # what rounding leaves of terms that cancel
         correlation.eliminate_zeros()
         by_links = _factor_by_links(correlation) if correlation.nnz > 3 * len(self.drift) else None
-        factors = [] if by_links is None else [by_links]
-        if by_links is None or len(self.drift) <= SMALL:
-            factors.append(_cholesky(correlation))
+        triangular = _cholesky(correlation) if by_links is None or len(self.drift) <= SMALL else None
+        factors = [factor for factor in (by_links, triangular) if factor is not None]
         return sparse.csr_array(sigma @ min(factors, key=lambda factor: factor.nnz + NORMAL_COST * factor.shape[1]))
 
 
@@ -117,45 +123,27 @@ def _factor_by_links(correlation: Matrix) -> Matrix | None:
     return sparse.hstack([sparse.diags_array(scaling**-0.5), shared])
 
 
-def _cholesky(correlation: Matrix) -> Matrix:
+def _cholesky(correlation: Matrix) -> Matrix | None:
     """SuperLU without pivoting gives L·D·Lᵀ, in an order that keeps L sparse."""
     try:
         found = linalg.splu(sparse.csc_matrix(correlation), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
     except RuntimeError:
         found = None
-    if found is None or (found.perm_r != found.perm_c).any() or (pivots := found.U.diagonal()).min() <= 1e-12:
-        raise InputError("covariance: is not positive definite; shrink the entries off the diagonal")
+    if (
+        found is None
+        or (found.perm_r != found.perm_c).any()
+        or (pivots := found.U.diagonal()).min() <= LEAST_EIGENVALUE
+    ):
+        return None
     return sparse.csr_array(found.L @ sparse.diags_array(np.sqrt(pivots)))[found.perm_r]
 
 
-def _check_covariance(covariance: Matrix) -> Matrix:
-    for station in np.flatnonzero(covariance.diagonal() < 1 / MAX_MAGNITUDE)[:1]:
-        raise InputError(
-            f"covariance: is not positive definite: the variance of station {station + 1} is "
-            f"{covariance.diagonal()[station]:g}; give every station a positive variance"
-        )
-    correlation = _correlation(covariance)
-    for row, column in np.transpose((abs(correlation - correlation.T) > 1e-10).nonzero())[:1] + 1:
-        raise InputError(f"covariance: is not symmetric; make entries ({row}, {column}) and ({column}, {row}) equal")
-    return sparse.csr_array((covariance + covariance.T) / 2)
+def _least_eigenvalue(correlation: Entries) -> float:
+    """Only a positive definite matrix has a factor. It costs far less than an eigenvalue."""
+    matrix = correlation.sparse()
+    has_links = matrix.nnz > 3 * correlation.size and _factor_by_links(matrix) is not None
+    return 1.0 if has_links or _cholesky(matrix) is not None else math.nan
 
 
-def _check_reflection(reflection: Matrix) -> Matrix:
-    """Returns I - R, with R scaled to a unit diagonal."""
-    outside, diagonal = "reflection: the matrix is outside the Harrison–Reiman class", reflection.diagonal()
-    for face in np.flatnonzero(diagonal <= 0)[:1] + 1:
-        raise InputError(
-            f"{outside}: entry ({face}, {face}) is not positive; face {face} must push inward, so make it 1"
-        )
-    shares = sparse.csr_array((sparse.diags_array(diagonal) - reflection) @ sparse.diags_array(1 / diagonal))
-    shares.eliminate_zeros()
-    for row, column in np.transpose((shares < 0).nonzero())[:1] + 1:
-        raise InputError(
-            f"{outside}: entry ({row}, {column}) is positive; make every entry off the diagonal 0 or negative"
-        )
-    if _contracts(shares) is None:
-        raise InputError(
-            f"{outside}: Q = I - Rᵀ must have a spectral radius below 1; "
-            "shrink the entries off the diagonal, so that work can leave the network"
-        )
-    return shares
+def _spectral_radius(shares: Entries) -> float:
+    return math.nan if _contracts(shares.sparse()) is None else 0.0
