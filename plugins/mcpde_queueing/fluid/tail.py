@@ -14,8 +14,9 @@ from mcpde_queueing.fluid.laws import WorkLaw
 from mcpde_queueing.fluid.network import Event, Network
 from mcpde_queueing.fluid.past import DONE
 from mcpde_queueing.routing import fed_from
-from mcpde_rbm.tails.excursions import PILOT_STARTS, Excursions, Motion, starts_for
+from mcpde_rbm.tails.excursions import Excursions, Motion, Steering, starts_for
 from mcpde_rbm.tails.guide import MOST_STATIONS, Input, guide_if_rare
+from mcpde_rbm.tails.pilots import PILOT_STARTS, trained
 
 PILOT_DRAWS = 256
 STEEPEST = 8.0  # e-folds by which a tilt may raise the rate of an amount of work
@@ -41,9 +42,7 @@ def tail_sampler(
     source = Input(growth, network.reflection[np.ix_(part, part)], np.minimum(unit, steepest), steepest, rate)
     if not (guide := guide_if_rare(source, weights[part], level, samples)):
         return None
-    tilts = np.zeros((len(guide.tilts), network.size))
-    tilts[:, part] = guide.tilts
-    excursions = Excursions(guide._replace(tilts=tilts), weights, level)
+    excursions = Excursions(guide, part, weights[part], level)
     return Tail(
         whole, network, stationary, excursions, starts_for(samples, STARTS), f"{weights.tolist()} past {level!r}"
     )
@@ -110,7 +109,8 @@ class Tail(Sampler):
             starts,
             build_flow(network),
         )
-        tilts = excursions.guide.boldness * excursions.guide.tilts
+        tilts = np.zeros((len(excursions.guide.tilts), network.size))
+        tilts[:, excursions.columns] = excursions.guide.boldness * excursions.guide.tilts
         events, log_weights, rates = network.events(network.generator), [], []
         for tilt in tilts:
             values, vectors = np.linalg.eig(_tilted_generator(network, tilt))
@@ -121,28 +121,30 @@ class Tail(Sampler):
         totals = np.array([np.bincount([event.state for event in events], own, network.states) for own in rates])
         ranked = np.ascontiguousarray(tilts[:, np.argsort(self._flow.rank)])
         self._tilts = Tilts(ranked, np.array(log_weights), totals - totals[PLAIN])
-        count, generator = PILOT_STARTS // (starts * COPIES), np.random.default_rng(0)
-        excursions.calibrate(self._walkers(count, generator), count, self._motion(generator), generator)
+        generator = np.random.default_rng(0)
+        pilots = self._walkers(2 * PILOT_DRAWS, PILOT_STARTS // (2 * PILOT_DRAWS), generator)
+        self._excursions = trained(excursions, pilots, self._motion(generator), generator)
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        starts = self._walkers(count, generator)
+        starts = self._walkers(count * self._starts, COPIES, generator)
         states, weights, owner = self._excursions.visits(starts, count, self._motion(generator), generator)
         return Draws(dict(zip(self.variables, states[:, 0].T, strict=False)), weights, owner)
 
-    def _walkers(self, count: int, generator: np.random.Generator) -> Floats:
+    def _walkers(self, count: int, copies: int, generator: np.random.Generator) -> Floats:
         """The state of the environment follows the workloads."""
-        states = np.column_stack(self._stationary.draw(count * self._starts, generator)).astype(float)
-        return states.repeat(COPIES, axis=0)[:, None]
+        states = np.column_stack(self._stationary.draw(count, generator)).astype(float)
+        return states.repeat(copies, axis=0)[:, None]
 
     def _motion(self, generator: np.random.Generator) -> Motion:
         size, interval = len(self.variables), self._excursions.guide.interval
         stream, supply, scratch = new_stream(generator), Supply(self._recipes, generator, 2**14), Scratch.of(size)
         order = np.append(np.argsort(self._flow.rank), size)
 
-        def move(states: Floats, planes: Ints, _: np.random.Generator) -> Floats:
+        def move(states: Floats, steering: Steering, _: np.random.Generator) -> Floats:
             ranked, place = np.ascontiguousarray(states[:, 0, order]), np.zeros(3, np.int64)
             left, log_weights = np.full(len(states), interval), np.zeros(len(states))
             constants = self._flow, self._events, self._tilts, scratch, stream
+            planes = steering.planes
             while (short := _move(*constants, supply.pools, ranked, planes, left, log_weights, place)) != DONE:
                 supply.refill(short)
             states[:, 0, order] = ranked

@@ -40,19 +40,17 @@ class Stepper(NamedTuple):
 
 
 @jit
-def advance(
-    stepper: Stepper, states: Floats, drifts: Floats, rows: Ints, pairs: int, generator: np.random.Generator
-) -> Floats:
+def advance(stepper: Stepper, states: Floats, drifts: Floats, pairs: int, generator: np.random.Generator) -> Floats:
     """Take pairs of steps from `states`, of shape (paths, copies, stations). Returns each path's input.
 
-    Path n has the mean `drifts[rows[n]]` in a step.
+    `drifts` are the means in a step, in one row for all paths or in one for each.
     """
     size = states.shape[2]
     inputs, normals = np.zeros((len(states), size)), np.empty(stepper.noises)
     moves, rarities = np.empty((3, size)), np.empty((3, size))
     scratch, queue = np.empty((3, size)), np.empty(size, np.uint32)
     for path in range(len(states)):
-        copies, drift, is_apart = states[path], drifts[rows[path]], False
+        copies, drift, is_apart = states[path], drifts[path % len(drifts)], False
         for i in range(size):
             is_apart |= (copies[YOUNG, i] - copies[FINE, i]) ** 2 > NEGLIGIBLE**2 * stepper.spread[i]
         for _ in range(pairs):

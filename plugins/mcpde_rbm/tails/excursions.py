@@ -2,82 +2,105 @@
 
 By Kac's formula, the chance of an event is the mean number of visits to it between one visit to the base and the next,
 from a stationary start that counts only if it is in the base. The walkers are tilted towards the level, and split or
-play roulette so that weight × exp(height) stays near its start.
+play roulette so that each can expect to bring about the same weight there.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.plugin import Floats, Ints
+from mcpde.plugin import Bools, Floats, Ints
 from mcpde_rbm.tails.guide import Guide
+from mcpde_rbm.tails.outlook import Outlook, Trails
 
-WINDOW = 2.0  # a walker is left alone while its weight is within this factor of what suits its height
+WINDOW = 2.0  # a walker is left alone while its weight is within this factor of what suits its outlook
 LARGEST_FAMILY = 4000  # walkers of one sample; more play a harder roulette
-PILOTS, PILOT_STARTS = 2, 2048
-THINNING = 0.5  # the walkers at a height fall as this power of it, since the first e-folds bring most of the variance
-BASE_SHARE = 0.6  # of the stationary law
+PILOT_FAMILY = 100  # the same in a pilot
+LONGEST_LOG = 80_000  # states
+BELOW, ABOVE = 5.0, 8.0  # e-folds by which an outlook may differ from the guide; too low a one hides a way
+TRUST = 0.8  # the share of an outlook's slope that a walker is given; too steep a tilt costs more than too slight
 
-# Moves states for the guide's interval, in place, each tilted by its plane. Returns the logarithms of their weights.
-Motion = Callable[[Floats, Ints, np.random.Generator], Floats]
+
+class Steering(NamedTuple):
+    planes: Ints  # of the guide
+    tilts: Floats  # the best that are known, for a motion that can take any
+
+    def of(self, rows: Ints) -> "Steering":
+        return Steering(self.planes[rows], self.tilts.take(rows, axis=0))
+
+
+# Moves tilted states for the guide's interval, in place. Returns the logarithms of their weights.
+Motion = Callable[[Floats, Steering, np.random.Generator], Floats]
 
 
 class Walkers(NamedTuple):
-    states: Floats  # (walkers, copies, columns); the stations come first, and the first copy is followed
+    states: Floats  # (walkers, copies, columns); the first copy is followed
     weights: Floats
     owner: Ints  # the sample
 
 
+@dataclass(frozen=True)
 class Excursions:
-    def __init__(self, guide: Guide, weights: Floats, level: float) -> None:
-        self.guide, self._weights, self._level = guide, weights, level
-        self._base, self._relief = 0.0, np.zeros(int(guide.offsets[0]) + 2)  # by whole e-folds above the base
+    guide: Guide
+    columns: Ints  # that hold the guide's stations
+    weights: Floats  # of those in the sum
+    level: float
+    base: float = 0.0  # the most that the guide's main tilt gives in it, so that no start is far ahead of the others
+    outlook: Outlook | None = None
+    worth: float = 0.0  # the logarithm of the weight that a walker should expect to bring, if a start weighs 1
 
-    def calibrate(self, starts: Floats, count: int, move: Motion, generator: np.random.Generator) -> None:
-        """From a pilot that no sample shares: the base, and a relief that keeps about as many walkers at each height.
+    def places(self, states: Floats) -> Floats:
+        return states[:, 0].take(self.columns, axis=1)
 
-        The guide knows only exponents, and the factors beside them can be hundreds.
-        """
-        self._base = float(np.quantile(self._climb(starts)[0], BASE_SHARE))
-        folds = np.arange(len(self._relief))
-        for _ in range(PILOTS):
-            census = np.zeros(len(folds))
-            self.visits(starts, count, move, generator, census)
-            if (seen := np.flatnonzero(census[: max(int(self.guide.offsets[0] - self._base), 0)])).size > 3:
-                trend = np.polynomial.Polynomial.fit(seen, np.log(census[seen]), 3)(np.minimum(folds, seen[-1]))
-                self._relief = trend - trend[0] + THINNING * np.log1p(folds)
+    def is_out(self, places: Floats) -> Bools:
+        return np.asarray(places @ self.guide.main_tilt > self.base)
 
-    def _climb(self, states: Floats) -> tuple[Floats, Ints]:
-        return self.guide(states[:, 0, : len(self._weights)])
+    def judge(self, places: Floats) -> tuple[Floats, Floats, Steering]:
+        """The logarithm of the chance of reaching the level before the base: by the guide, and as well as is known."""
+        heights, planes = self.guide(places)
+        guessed, tilts = heights - self.guide.summit, self.guide.boldness * self.guide.tilts[planes]
+        if not self.outlook:
+            return guessed, guessed, Steering(planes, tilts)
+        learnt, slopes = self.outlook(places)
+        outlooks = np.minimum(np.maximum(learnt, guessed - BELOW), guessed + ABOVE)
+        tilts = np.where((outlooks == learnt)[:, None], TRUST * slopes, tilts)
+        is_short = places @ self.weights < self.level
+        return guessed, np.minimum(outlooks, 0.0) * is_short, Steering(planes, tilts * is_short[:, None])
 
     def visits(
-        self, starts: Floats, count: int, move: Motion, generator: np.random.Generator, census: Floats | None = None
+        self, starts: Floats, count: int, move: Motion, generator: np.random.Generator, log: list[Trails] | None = None
     ) -> Walkers:
         """Of walkers at which some copy is at the level or past it. Each of `count` samples has equally many starts.
 
-        `census` adds up how many walkers each height would have without the relief.
+        A pilot gives a `log`, which gains an entry for each move. Its walkers end at their first visit.
         """
-        each, folds = len(starts) // count, np.arange(len(self._relief))
-        heights, planes = self._climb(starts)
-        chosen = np.flatnonzero(heights <= self._base)
-        states, weights, owner, planes = starts[chosen], np.full(len(chosen), 1 / each), chosen // each, planes[chosen]
+        each, most = len(starts) // count, LARGEST_FAMILY if log is None else PILOT_FAMILY
+        chosen = np.flatnonzero(~self.is_out(self.places(starts)))
+        states, weights, owner = starts[chosen], np.full(len(chosen), 1 / each), chosen // each
+        steering, origins, logged = self.judge(self.places(states))[2], np.full(len(chosen), -1), 0
         found = [Walkers(states[:0], weights[:0], owner[:0])]
         while len(owner):
-            weights = weights * np.exp(move(states, planes, generator))
-            heights, planes = self._climb(states)
-            rises = np.maximum(heights - self._base, 0.0)
-            totals = states[:, :, : len(self._weights)] @ self._weights
-            if (past := (totals >= self._level * (1 - 1e-9)).any(axis=1)).any():
+            gains = move(states, steering, generator)
+            weights, places = weights * np.exp(gains), self.places(states)
+            (guessed, outlooks, steering), is_out = self.judge(places), self.is_out(places)
+            is_past = states.take(self.columns, axis=2) @ self.weights >= self.level * (1 - 1e-9)
+            if (past := is_past.any(axis=1)).any():
                 found.append(Walkers(states[past], weights[past], owner[past]))
-            wanted = weights * each * np.exp(rises) * (rises > 0)
-            if census is not None:
-                census += np.bincount(rises.astype(int), wanted, len(census))
-            wanted *= np.exp(-np.interp(rises, folds + 0.5, self._relief))
+            wanted = weights * each * np.exp(outlooks - self.worth) * is_out
+            if log is not None:
+                wanted[is_past[:, 0] | (logged > LONGEST_LOG)] = 0.0
             wanted[(wanted > 1 / WINDOW) & (wanted < WINDOW)] = 1.0
-            wanted /= np.maximum(np.bincount(owner, wanted) / LARGEST_FAMILY, 1.0)[owner]
-            parents = np.repeat(np.arange(len(owner)), _offspring(wanted, owner, generator.random(count)))
-            states, owner, planes = states.take(parents, axis=0), owner[parents], planes[parents]
+            wanted /= np.maximum(np.bincount(owner, wanted) / most, 1.0)[owner]
+            offspring = _offspring(wanted, owner, generator.random(count))
+            parents = np.repeat(np.arange(len(owner)), offspring)
+            if log is not None:
+                allowed = guessed - BELOW, np.minimum(guessed + ABOVE, 0.0)
+                met = places, origins, gains, weights * each, *allowed, is_past[:, 0], offspring
+                log.append(Trails(*(part[is_out] for part in met)))
+                origins, logged = logged + np.cumsum(is_out)[parents] - 1, logged + int(is_out.sum())
+            states, owner, steering = states.take(parents, axis=0), owner[parents], steering.of(parents)
             weights = weights[parents] / wanted[parents]
         return Walkers(*map(np.concatenate, zip(*found, strict=True)))
 

@@ -43,6 +43,16 @@ class Guide(NamedTuple):
     boldness: float  # the share of its plane's tilt that a walker is given; splitting does the rest
     ceilings: int
     interval: float  # in which the height changes by about 1
+    unit: Floats  # the rate at which each station's own tail falls
+
+    @property
+    def summit(self) -> float:
+        return float(self.offsets[0])
+
+    @property
+    def main_tilt(self) -> Floats:
+        """It overrates no state."""
+        return np.asarray(self.tilts[1])
 
     def __call__(self, states: Floats) -> tuple[Floats, Ints]:
         """Heights, and the plane that gives each."""
@@ -83,7 +93,8 @@ def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | N
     planes += [(own, -loss * level - HASTE * (loss * level > 0.5)) for own, loss in ways]
     curvature = 4 * (source.growth(tilt) - 2 * source.growth(tilt / 2))
     tilts, offsets = map(np.array, zip(*planes, strict=True))
-    return Guide(tilts, offsets, 1.0 if len(ways) == 1 else 0.5, len(ceilings), 1 / max(curvature, source.rate))
+    boldness = 1.0 if len(ways) == 1 else 0.5
+    return Guide(tilts, offsets, boldness, len(ceilings), 1 / max(curvature, source.rate), np.maximum(limits, tilt))
 
 
 def _ways(source: Input, weights: Floats, limits: Floats, tilt: Floats, decay: float) -> list[tuple[Floats, float]]:

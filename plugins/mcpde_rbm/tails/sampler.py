@@ -9,8 +9,11 @@ from mcpde.plugin import Draws, Floats, Ints, Request
 from mcpde_rbm.sparse import SparseRBM
 from mcpde_rbm.stepping.sampler import ROWS, Stepping
 from mcpde_rbm.stepping.steps import advance
-from mcpde_rbm.tails.excursions import PILOT_STARTS, Excursions, starts_for
+from mcpde_rbm.tails.excursions import Excursions, Steering, starts_for
 from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
+from mcpde_rbm.tails.pilots import PILOT_STARTS, trained
+
+STEEPEST = 3.0  # the variance of the logarithm of a move's weight; an outlook can be too steep where no pilot went
 
 
 def tail_sampler(
@@ -40,16 +43,15 @@ class Tail(Stepping):
     def __init__(
         self, request: Request, whole: SparseRBM, stations: Ints, guide: Guide, weights: Floats, level: float, rows: int
     ) -> None:
-        self.guide, self.rows = guide, rows
+        self.guide = guide
         self._event = f"{stations.tolist()} by {weights.tolist()} past {level!r}, from {rows} starts"
         super().__init__(request, whole, math.inf, stations)
-        self._all = np.arange(len(weights))
-        self._excursions, count, generator = (
-            Excursions(guide, weights, level),
-            PILOT_STARTS // rows,
-            np.random.default_rng(0),
-        )
-        self._excursions.calibrate(self.stationary_rows(count, self._all, generator), count, self._move, generator)
+        self._all, self._covariance = np.arange(len(weights)), self.model.covariance.toarray()
+        generator = np.random.default_rng(0)
+        starts = self.stationary_rows(PILOT_STARTS // ROWS, self._all, generator)
+        self._excursions = trained(Excursions(guide, self._all, weights, level), starts, self._move, generator)
+        self.rows = rows
+        self.prepare()
 
     def prepare(self) -> None:
         self.step = self.guide.interval / 2 if self.exact else min(self.step, self.guide.interval / 2)
@@ -62,10 +64,11 @@ class Tail(Stepping):
         states, weights, owner = self._excursions.visits(starts, count, self._move, generator)
         return self.as_draws(states[:, :, self.places], weights, owner)
 
-    def _move(self, states: Floats, planes: Ints, generator: np.random.Generator) -> Floats:
-        tilts, pairs = self.guide.boldness * self.guide.tilts, max(round(self.guide.interval / self.step / 2), 1)
-        shifts = (self.model.covariance @ tilts.T).T
-        growth = ((self.model.drift + shifts / 2) * tilts).sum(axis=1)
-        drifts = np.ascontiguousarray((self.model.drift + shifts) * self.step)
-        inputs = advance(self.stepper, states, drifts, planes, pairs, generator)
-        return np.asarray(growth[planes] * 2 * pairs * self.step - np.einsum("ij,ij->i", tilts[planes], inputs))
+    def _move(self, states: Floats, steering: Steering, generator: np.random.Generator) -> Floats:
+        pairs = max(round(self.guide.interval / self.step / 2), 1)
+        shifts = steering.tilts @ self._covariance
+        curvatures = np.einsum("ij,ij->i", shifts, steering.tilts) * (time := 2 * pairs * self.step)
+        damping = 1 / np.sqrt(np.maximum(curvatures / STEEPEST, 1.0))
+        drifts = (self.model.drift + damping[:, None] * shifts) * self.step
+        noises = advance(self.stepper, states, drifts, pairs, generator) - self.model.drift * time
+        return np.asarray(damping * (damping * curvatures / 2 - np.einsum("ij,ij->i", steering.tilts, noises)))

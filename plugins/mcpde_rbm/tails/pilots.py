@@ -1,0 +1,72 @@
+"""Pilot runs, which no sample shares, teach the excursions their outlook.
+
+They begin with a level so low that every way to it is met, and raise it by degrees. At the level itself each tests
+what those before it taught, and the outlook that did best is kept.
+"""
+
+import math
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from mcpde.plugin import Floats
+from mcpde_rbm.tails.excursions import Excursions, Motion
+from mcpde_rbm.tails.outlook import Trails, learn
+
+PILOT_STARTS, FAMILIES = 8192, 32
+PILOT_STATES = 30_000  # that a pilot aims to meet
+FIRST_FOLDS, GROWTH = 7.0, 1.35  # of the levels
+MOST_TESTS = 7  # pilots at the level itself
+GOOD_ENOUGH = 0.025  # the square of a pilot's relative error
+STARTS_A_WALKER = 12  # that reaches the level
+BASE_SHARE = 0.6  # of the stationary law
+
+
+def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.random.Generator) -> Excursions:
+    """`starts` are PILOT_STARTS stationary states."""
+    guide = untaught.guide
+    pilot = best = replace(untaught, base=float(np.quantile(untaught.places(starts) @ guide.main_tilt, BASE_SHARE)))
+    rungs = max(math.ceil(math.log(guide.summit / FIRST_FOLDS, GROWTH)), 1)
+    rungs *= guide.boldness < 1  # with only one way there is nothing to find
+    lower = np.geomspace(min(FIRST_FOLDS / guide.summit, 0.9), 1, rungs, endpoint=False)
+    recent, effort, least_doubt, last, tests = list[Trails](), 0.5, math.inf, 0.0, 0
+    for share in (*lower, *[1.0] * MOST_TESTS):
+        if share != last:
+            scaled = guide._replace(offsets=guide.offsets * share)
+            outlook = pilot.outlook and pilot.outlook.stretched(share / last)
+            pilot, recent, last = replace(pilot, guide=scaled, level=untaught.level * share, outlook=outlook), [], share
+        pilot = replace(pilot, worth=_promise(pilot, starts, move, generator))
+        trails, doubt = _try(pilot, starts, effort, move, generator)
+        if share == 1:
+            tests += 1
+            best, least_doubt = (pilot, doubt) if doubt < least_doubt else (best, least_doubt)
+            if least_doubt < GOOD_ENOUGH or tests == MOST_TESTS:
+                break
+        effort = float(np.clip(effort * np.clip(PILOT_STATES / (len(trails.moves) + 1), 0.3, 4), 1 / 64, 4))
+        if trails.moves.sum() > 100:
+            known = reduce(Trails.followed_by, recent := [*recent[-1:], trails])
+            pilot = replace(pilot, outlook=learn(known, pilot.judge(known.states)[1], guide.unit, generator))
+    return best
+
+
+def _promise(pilot: Excursions, starts: Floats, move: Motion, generator: np.random.Generator) -> float:
+    """The logarithm of the weight that STARTS_A_WALKER starts bring to the level, by their outlooks after one move."""
+    states = starts[~pilot.is_out(pilot.places(starts))]
+    gains = move(states, pilot.judge(pilot.places(states))[2], generator)
+    outlooks = pilot.judge(places := pilot.places(states))[1]
+    expected = np.logaddexp.reduce((gains + outlooks)[pilot.is_out(places)], initial=outlooks.min())
+    return float(expected + math.log(STARTS_A_WALKER / len(starts)))
+
+
+def _try(
+    pilot: Excursions, starts: Floats, effort: float, move: Motion, generator: np.random.Generator
+) -> tuple[Trails, float]:
+    """Also the square of the pilot's relative error, judged by its spread and by what the outlook promised."""
+    some = generator.choice(len(starts), int(min(effort, 1) * len(starts) / FAMILIES) * FAMILIES, replace=False)
+    eager, log = replace(pilot, worth=pilot.worth - math.log(max(effort, 1))), list[Trails]()
+    states, weights, owner = eager.visits(starts[some], FAMILIES, move, generator, log)
+    weights = weights * (pilot.places(states) @ pilot.weights >= pilot.level) * math.exp(-pilot.worth)
+    found = STARTS_A_WALKER * np.bincount(owner, weights, FAMILIES) + 1e-9
+    doubt = math.log(found.mean()) ** 2 / 4 + found.var() / found.mean() ** 2 / FAMILIES
+    return Trails(*map(np.concatenate, zip(*log, strict=True))), float(doubt)
