@@ -17,6 +17,7 @@ STEP_FACTOR = 1 / (math.sqrt(2) - 1)
 # A station's own time is σ²/γ², in which it forgets its start.
 FIRST_STEP = 1 / 8  # of the typical own time that is asked about
 FIRST_BURN_IN = 6  # of the longest
+LONG_BURN_IN, WARM_BURN_IN = 100, 12  # likewise: what is worth a warm start, and what follows one
 ROWS = 64  # states of a path that are averaged
 WORK_IN_A_CHUNK = 2**22  # steps times stations
 SECONDS_A_STEP = 5e-8  # of one station
@@ -27,7 +28,7 @@ class Stepping(Sampler):
     """Steps the part of the model that `stations` depend on."""
 
     name, method = "rbm", "stepping"
-    fewest_samples, rows = 32, ROWS
+    fewest_samples, rows, is_warm = 32, ROWS, False
 
     def __init__(self, request: Request, whole: SparseRBM, time: float, stations: Ints) -> None:
         super().__init__(replace(request, method=self.method))
@@ -45,6 +46,9 @@ class Stepping(Sampler):
             filling = pass_on(model.shares, own_times * model.spare_capacity / 2) / model.spare_capacity
             self.step = FIRST_STEP * min(np.median(own_times[places]), 4 * own_times[places].min())
             self.length = FIRST_BURN_IN * max(own_times.max(), 0.4 * filling.max())
+            # Only a start of just the right law spares that wait: an error in it would pass down the line unseen.
+            self.is_warm = self.length > LONG_BURN_IN * own_times.max() and model.has_product_form
+            self.length = WARM_BURN_IN * own_times.max() if self.is_warm else self.length
         else:
             self.fewest_samples = Sampler.fewest_samples
             self.step, self.length = (
@@ -72,7 +76,7 @@ class Stepping(Sampler):
             self.step = self.time / self.pairs / 2
         self.stepper = Stepper.of(self.model, self.step)
         self.chunk_size = int(np.clip(WORK_IN_A_CHUNK / self.work(), 1, 4096))
-        facts = {"step": self.step} | ({"burn_in": self.length} if self.weighted else {})
+        facts = {"step": float(self.step)} | ({"burn_in": float(self.length)} if self.weighted else {})
         self.variant = ", ".join(f"{key.replace('_', '-')} {value:.4g}" for key, value in facts.items())
         self.details = {self.method: facts}
 
@@ -97,13 +101,13 @@ class Stepping(Sampler):
 
     def stationary_rows(self, count: int, places: Ints, generator: np.random.Generator) -> Floats:
         """States of shape (count × rows, copies, places), after the burn-in and over about as long again."""
-        model, states = self.model, np.zeros((count, 3, len(self.model.drift)))
+        means = self.model.variance / (2 * self.model.spare_capacity)
         if self.exact:
-            means = model.variance / (2 * model.spare_capacity)
             return (means * generator.standard_exponential((count * self.rows, 1, 1))).repeat(3, axis=1)
-        self._run(states, self.pairs // 2, generator)
-        states[:, YOUNG] = 0
-        self._run(states, self.pairs // 2, generator)
+        states = np.zeros((count, 3, len(means)))
+        for starting in (slice(None), slice(YOUNG, YOUNG + 1)):
+            states[:, starting] = means * generator.standard_exponential((count, 1, len(means))) if self.is_warm else 0
+            self._run(states, self.pairs // 2, generator)
         rows = np.empty((count, self.rows, 3, len(places)))
         for row in range(self.rows):
             self._run(states, math.ceil(self.pairs / self.rows), generator)
@@ -111,7 +115,7 @@ class Stepping(Sampler):
         return rows.reshape(-1, 3, len(places))
 
     def _run(self, states: Floats, pairs: int, generator: np.random.Generator) -> None:
-        advance(self.stepper, states, self.model.drift[None] * self.step, np.zeros(len(states), int), pairs, generator)
+        advance(self.stepper, states, self.model.drift[None] * self.step, pairs, generator)
 
     def as_draws(self, states: Floats, weights: Floats | None = None, owner: Any = None) -> Draws:
         columns = np.maximum(states, 0).transpose(1, 2, 0)

@@ -80,6 +80,15 @@ def test_thousands_of_stations_are_stepped_and_refused_exact_draws():
             sample_rbm(line(501), ["y1"], **settings)
 
 
+def test_only_a_line_of_product_form_is_spared_its_filling():
+    known = sample_rbm(line(400), ["y400", "y399*y400"], method="stepping", samples=40)
+    assert (misses(known, [1, 1]) < 4).all()
+    bursty = line(400)
+    bursty["covariance"][0][2] = 2.1
+    other = sample_rbm(bursty, ["y400"], method="stepping", samples=2)
+    assert other.details["stepping"]["burn_in"] > 30 * known.details["stepping"]["burn_in"]
+
+
 @pytest.mark.parametrize("size", [2, 3, 4])
 def test_rows_mean_the_same_as_a_full_matrix(size, tmp_path):
     reflection, rows = np.eye(size) - np.eye(size, k=-1), line(size)
