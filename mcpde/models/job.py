@@ -27,6 +27,8 @@ class Sampling(Job):
     def __init__(self, posed: PosedModel, numbers_kept: int, sources: tuple[str, ...] = ()) -> None:
         self.posed, self.sources, sampler = posed, sources, posed.sampler
         self.columns = len(posed.questions) * len(posed.moments)
+        places = {name: place for place, name in enumerate(sampler.variables)}
+        self._plain = np.array([places.get(question.plain_variable or "", -1) for question in posed.questions], int)
         width = len(sampler.variables) * len(posed.moments) + self.columns
         self.room = numbers_kept // width
         self.fewest_samples = max(sampler.fewest_samples, min(sampler.draws_to_review, self.room))
@@ -44,33 +46,42 @@ class Sampling(Job):
         if (draws.weights is None and draws.owner is not None) or (draws.weights is not None and self.room):
             raise self._fault("owners need weights, and weights `weighted`")
         rows = count if draws.owner is None else len(draws.owner)
-        state = self._checked(draws.state, rows)
-        values = self._values(state, rows)
-        changes = [
-            self._values(self._checked(draws.rougher.get(name, {}), rows), rows) - values for name in self.sources
-        ]
+        table = self._checked(draws.state, rows)
+        values = self._values(table)
+        changes = [self._values(self._checked(draws.rougher.get(name, {}), rows)) - values for name in self.sources]
         values = np.concatenate([values, *changes]) if changes else values
         if draws.weights is not None:
             owner = np.arange(count) if draws.owner is None else draws.owner
-            values = np.array([np.bincount(owner, column * draws.weights, count) for column in values], float)
+            places = owner + count * np.arange(len(values))[:, None]
+            sums = np.bincount(places.ravel(), (values * draws.weights).ravel(), len(values) * count)
+            values = sums.astype(float).reshape(len(values), count)
         tally = Tally.of(values, incidents=draws.incidents)
         if not self.room:
             return tally
+        state = dict(zip(self.posed.sampler.variables, table, strict=True))
         return DrawTally(**vars(tally), room=self.room, parts=[Kept(state, values[: self.columns])])
 
-    def _values(self, state: Mapping[str, Floats], rows: int) -> Floats:
-        moments = len(self.posed.moments)
-        return np.concatenate([question(state).reshape(rows, moments).T for question in self.posed.questions])
+    def _values(self, table: Floats) -> Floats:
+        """A network may ask for thousands of plain variables, so those are taken all at once."""
+        rows, moments = table.shape[1], len(self.posed.moments)
+        values = table[self._plain]
+        others = np.flatnonzero((self._plain < 0) | np.isinf(values).any(axis=tuple(range(1, table.ndim))))
+        state = dict(zip(self.posed.sampler.variables, table, strict=True)) if others.size else {}
+        for other in others:
+            values[other] = self.posed.questions[other](state)
+        return values.reshape(len(values), rows, moments).transpose(0, 2, 1).reshape(self.columns, rows)
 
-    def _checked(self, state: Mapping[str, Floats], rows: int) -> dict[str, Floats]:
+    def _checked(self, state: Mapping[str, Floats], rows: int) -> Floats:
+        """As one array, in the order of the variables."""
         sampler = self.posed.sampler
         shape = (rows, len(self.posed.moments)) if sampler.moments else (rows,)
         for name in sampler.variables:
             if name not in state or np.shape(state[name]) != shape:
                 raise self._fault(f"its {name!r} should have shape {shape}")
-            if np.isnan(state[name]).any():
-                raise self._fault(f"its {name!r} holds NaN")
-        return {name: np.asarray(state[name], dtype=float) for name in sampler.variables}
+        table = np.array([state[name] for name in sampler.variables], dtype=float)
+        if np.isnan(table).any():
+            raise self._fault(f"its {sampler.variables[np.argwhere(np.isnan(table))[0, 0]]!r} holds NaN")
+        return table
 
     def _fault(self, cause: str) -> McpdeError:
         return McpdeError(f"the sampler {self.posed.sampler.name!r} is at fault: {cause}")

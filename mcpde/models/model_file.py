@@ -88,8 +88,6 @@ class Question:
             return False
 
     def __call__(self, state: Mapping[str, Floats]) -> Floats:
-        if (plain := self.plain_variable) and np.isfinite(state[plain]).all():  # a network may ask for thousands
-            return state[plain]
         shape = next(iter(state.values())).shape
         state = {name: state[variable] for name, variable in self.variables.items()}
         with np.errstate(all="ignore"):

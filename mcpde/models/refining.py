@@ -27,6 +27,11 @@ def biases(sampler: Sampler, tally: Tally) -> dict[str, tuple[Floats, Floats]]:
     return {name: (factor * means[k], factor * errors[k]) for k, (name, factor) in enumerate(sources.items())}
 
 
+def _as_student(normal: float, freedom: int) -> float:
+    """The t that is about as rare. Among thousands of columns of a few samples, some error bar is far too small."""
+    return math.sqrt(freedom * math.expm1(normal**2 * (freedom - 1.5) / (freedom - 1) ** 2))
+
+
 def excess(sampler: Sampler, tally: Tally | None, goal: ModelGoal) -> dict[str, float]:
     """By what factor each bias is too large, if it is so beyond doubt."""
     if not sampler.bias_sources or tally is None or tally.count < FEWEST_TO_JUDGE:
@@ -35,7 +40,7 @@ def excess(sampler: Sampler, tally: Tally | None, goal: ModelGoal) -> dict[str, 
     # A value that cannot be told from 0 has no relative accuracy to hold its bias against.
     wanted = np.maximum(goal.tolerance(np.maximum(np.abs(tally.mean), 2 * tally.stderr)), final_error)
     allowed = np.maximum(ALLOWED * wanted[: goal.columns], 1e-150)
-    doubt = 1.5 + math.sqrt(2 * math.log(goal.columns))
+    doubt = _as_student(1.5 + math.sqrt(2 * math.log(goal.columns)), tally.count - 1)
     found = {
         name: float(((bias - doubt * error)[: goal.columns] / allowed).max())
         for name, (bias, error) in biases(sampler, tally).items()
