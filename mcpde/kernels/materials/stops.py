@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.compiled import hot, inlined
+from mcpde.compiled import inlined
 
 GRID_BITS = 15  # shared among the axes
 
@@ -54,16 +54,3 @@ def stop_at(stops: Stops, place: Floats, row: int) -> int:
         if is_inside:
             return int(stops.pieces + 2 * dimension * cube)
     return -1
-
-
-def cubes_at(stops: Stops, places: Floats) -> Ints:
-    """The one that holds each place, or a negative number."""
-    found = np.empty(len(places), np.int64)
-    _fill_stops(stops, np.require(places, float, ["C", "W"]), found)
-    return (found - stops.pieces) // (2 * places.shape[1])
-
-
-@hot
-def _fill_stops(stops: Stops, places: Floats, found: Ints) -> None:
-    for row in range(len(places)):
-        found[row] = stop_at(stops, places, row)
