@@ -21,6 +21,7 @@ ORIGIN, ALONG, ACROSS, NORMAL = 0, 3, 6, 9
 BASE, APEX, HEIGHT, PER_LEFT, PER_RIGHT, LEAST, FACET, TWO_SIDED, LEAF_ROWS = range(12, 21)
 NO_FACET, MIXED = -1, -2
 SLICES, MOST_SLICES, SHORTEST_SLICE = 3, 400_000, 1 / 64  # for each triangle on average; in all; and their length
+AT_ONCE = 2**11  # leaves, which keeps the memory for building them small
 FAR = 1e30
 SEAM = 1e-13  # triangles are taken to overlap by this much, so that no ray slips between them
 
@@ -67,27 +68,27 @@ def build_tree(
     if not count:
         nothing = np.full(NODE_ROWS * WIDTH, FAR)
         return TriangleTree(nothing, nothing, np.empty(0), np.empty(0, np.int64), 1)
-    origin, axes, shape = frames_of(corners)
-    triangle, boxes = _slices(corners, origin, axes, shape)
+    triangle, boxes = _slices(corners, *frames_of(corners))
     order = _ordered(boxes[:, :3] + boxes[:, 3:])
     order = np.r_[order, np.full(-len(order) % WIDTH, order[-1])]
-    triangle, (base, apex, height) = triangle[order], shape.T
-    facets, leasts, sided = (np.broadcast_to(given, count).astype(float) for given in (facet, least**2, two_sided))
-    slants = [1 / np.maximum(np.hypot(run, height), 1e-100) for run in (apex, base - apex)]
-    leaves = aligned(np.broadcast_to(0.0, (len(order) // WIDTH, LEAF_ROWS, WIDTH)))
-    for row, column in enumerate([*origin.T, *axes.reshape(-1, 9).T, *shape.T, *slants, leasts, facets, sided]):
-        leaves[:, row] = column[triangle].reshape(-1, WIDTH)
+    marks = [np.broadcast_to(given, count) for given in (least**2, facet, two_sided)]
+    leaves, lowest = aligned(np.broadcast_to(0.0, (len(order) // WIDTH, LEAF_ROWS, WIDTH))), list[Floats]()
+    for first in range(0, len(leaves), AT_ONCE):
+        rows = order[first * WIDTH : (first + AT_ONCE) * WIDTH]
+        own, own_marks = corners[triangle[rows]], np.column_stack([mark[triangle[rows]] for mark in marks])
+        origin, axes, shape = frames_of(own)
+        slants = 1 / np.maximum(np.hypot([shape[:, 1], shape[:, 0] - shape[:, 1]], shape[:, 2]), 1e-100)
+        table = np.column_stack([origin, axes.reshape(-1, 9), shape, slants.T, own_marks])
+        leaves[first : first + AT_ONCE] = table.reshape(-1, WIDTH, LEAF_ROWS).swapaxes(1, 2)
+        padded = np.column_stack([boxes[rows] + np.repeat([-SEAM, SEAM], 3), own_marks[:, :2]])
+        lowest.append(_joined(padded, *_own_discs(padded, own, axes[:, 2])))
 
-    boxes = np.column_stack([boxes[order] + np.repeat([-SEAM, SEAM], 3), leasts[triangle], facets[triangle]])
-    boxes, levels = _joined(boxes, *_own_discs(boxes, corners[triangle], axes[triangle, 2])), list[Floats]()
-    while not levels or len(boxes) > 1:
-        levels.insert(0, boxes)
-        boxes = _joined(boxes[:, :NODE_ROWS], *np.split(boxes[:, NODE_ROWS:], [AXIS, HALF_THICKNESS, RADIUS], axis=1))
-    tables = [
-        np.pad(own, [(0, WIDTH ** (at + 1) - len(own)), (0, 0)], constant_values=FAR) for at, own in enumerate(levels)
-    ]
+    levels = [np.concatenate(lowest)]
+    while len(top := levels[0]) > WIDTH:
+        levels.insert(0, _joined(top[:, :NODE_ROWS], *np.split(top[:, NODE_ROWS:], [AXIS, HALF_THICKNESS, RADIUS], 1)))
+    tables = [np.r_[own, np.full((WIDTH**at - len(own), 2 * NODE_ROWS), FAR)] for at, own in enumerate(levels, 1)]
     nodes, discs = np.concatenate(tables).reshape(-1, WIDTH, 2, NODE_ROWS).transpose(2, 0, 3, 1)
-    return TriangleTree(aligned(nodes).ravel(), aligned(discs).ravel(), leaves.ravel(), triangle, len(nodes))
+    return TriangleTree(aligned(nodes).ravel(), aligned(discs).ravel(), leaves.ravel(), triangle[order], len(nodes))
 
 
 def _slices(corners: Floats, origin: Floats, axes: Floats, shape: Floats) -> tuple[Ints, Floats]:
