@@ -4,6 +4,8 @@
 
 With a label, that boundary reflects and the rest holds u = g. Without, u = g on the outer tenths in x and all
 else reflects. g is linear. The elements' own error is estimated as the change from a mesh twice as coarse.
+"In hindsight" is the least time of a mesh that agrees with the fine one to the goal. The field is
+solved to 1e-3 of its range. Each time is the median of three.
 """
 
 import sys
@@ -21,7 +23,8 @@ from mcpde.geometry.readers import BUILT_IN_READERS, ReadOptions, read_region
 
 DOMAINS = Path(__file__).parent.parent / "domains"
 DEFAULT = [f"{DOMAINS / 'flange.dxf'}:bore", str(DOMAINS / "flange.dxf")]
-ATOL = 1e-3
+ATOL, GRID = 1e-3, [100, 100]
+SEEDS = (1, 2, 3)
 
 
 def triangulate(region, cuts, step):
@@ -55,6 +58,16 @@ def finite_elements(region, cuts, step, is_fixed, data, points):
     return basis.probes(points.T) @ skfem.solve(*system)
 
 
+def timed(work):
+    """What it gives for the last seed, and the median of its CPU times."""
+    seconds = []
+    for seed in SEEDS:
+        started = time.process_time()
+        found = work(seed)
+        seconds.append(time.process_time() - started)
+    return found, np.median(seconds)
+
+
 def compare(file, label):
     region = read_region(file, ReadOptions(), BUILT_IN_READERS)
     (left, low), (right, high) = region.bounds.tolist()
@@ -77,32 +90,48 @@ def compare(file, label):
     points = chosen.mean(axis=1) + 0.003 * width * (along / np.hypot(*along.T)[:, None])[:, ::-1] * [-1, 1]
 
     step = np.sqrt(region.area / 6000)
-    coarse = finite_elements(region, cuts, 2 * step, is_fixed, data, points)
-    started = time.process_time()
-    fine = finite_elements(region, cuts, step, is_fixed, data, points)
-    fem_seconds = time.process_time() - started
+
+    def elements(stretch):
+        return timed(lambda _: finite_elements(region, cuts, stretch * step, is_fixed, data, points))
+
+    (fine, fem_seconds), (coarse, _) = elements(1), elements(2)
+    hindsight = fem_seconds
+    for stretch in (2, 4, 8):
+        try:
+            rough, rough_seconds = elements(stretch)
+        except (AssertionError, ValueError):  # so coarse a mesh misses the boundary
+            break
+        if np.abs(rough - fine).max() > ATOL:
+            break
+        hindsight = min(hindsight, rough_seconds)
 
     reflecting = {"label": label} if label else {"where": f"{cuts[0]} < x < {cuts[1]}"}
-    boundary = [reflecting | {"neumann": 0}, {"dirichlet": data}]
-    problem = mcpde.Problem(domain={"file": file}, boundary=boundary, query={"points": points.tolist()})
-    mcpde.solve(problem, atol=ATOL, threads=1, seed=0)  # compiles
-    started = time.process_time()
-    result = mcpde.solve(problem, atol=ATOL, threads=1, seed=1)
-    seconds = time.process_time() - started
+
+    def walks(query, atol):
+        boundary = [reflecting | {"neumann": 0}, {"dirichlet": data}]
+        problem = mcpde.Problem(domain={"file": file}, boundary=boundary, query=query)
+        return timed(lambda seed: mcpde.solve(problem, atol=atol, threads=1, seed=seed))
+
+    walks({"points": points.tolist()}, ATOL)  # compiles
+    result, seconds = walks({"points": points.tolist()}, ATOL)
+    held = region.edges.mean(axis=1).T
+    field_seconds = walks({"grid": GRID}, ATOL * np.ptp(data(*held[:, is_fixed(held)])))[1]
     values, errors = np.array([(one.value, one.stderr) for one in result.estimates]).T
     scores = ", ".join(f"{score:+.1f}" for score in (values - fine) / errors)
     print(
         f"| {file.name} | {label or 'the middle'} | {len(region.edges)} | {scores} | {errors.max():.0e} "
-        f"| {np.abs(fine - coarse).max():.0e} | {seconds:.1f} | {fem_seconds:.1f} |",
+        f"| {np.abs(fine - coarse).max():.0e} | {seconds:.2f} | {fem_seconds:.2f} "
+        f"| {hindsight:.2f} | {field_seconds:.1f} |",
         flush=True,
     )
 
 
 if __name__ == "__main__":
     print(
-        "| file | reflecting | edges | difference, in standard errors | standard error | FEM error | mcpde s | FEM s |"
+        "| file | reflecting | edges | difference, in standard errors | standard error | FEM error | mcpde s | FEM s "
+        "| in hindsight | mcpde's field, s |"
     )
-    print("|---|---|---|---|---|---|---|---|")
+    print("|---" * 10 + "|")
     for argument in sys.argv[1:] or DEFAULT:
         name, _, label = (argument, "", "") if Path(argument).exists() else argument.rpartition(":")
         compare(Path(name), label)

@@ -101,7 +101,8 @@ def test_a_gradient(always):
 
 
 @pytest.mark.parametrize("side", [24, 50])  # the finer grid pools its variances
-def test_a_field(side, always):
+def test_a_field(side, always, monkeypatch):
+    monkeypatch.setattr(shared, "SERVED", frozenset())
     result = mcpde.solve(problem_of("insulated", grid=[side, side]), rtol=1e-3, **RUN)
     walked = [e for e in result.estimates if e.samples]
     truth = truth_of("insulated", [e.about["point"] for e in walked])
@@ -114,7 +115,7 @@ def test_a_field(side, always):
 def test_a_field_whose_points_share_walks_corrects_a_bad_guide(name, always, jobs, monkeypatch):
     solution = Elements.solution
     monkeypatch.setattr(Elements, "solution", lambda self: (good := solution(self)) * 0.8 + 0.2 * np.sin(3 * good))
-    for constant, value in {"LONG": 0, "POOLED_FROM": 0, "FEWEST_DISCS": 6}.items():
+    for constant, value in {"POOLED_FROM": 0, "FEWEST_DISCS": 6}.items():
         monkeypatch.setattr(shared, constant, value)
     monkeypatch.setattr(shared.SharedReplicates, "pays", lambda self: True)
     result = mcpde.solve(problem_of(name, grid=[12, 12]), rtol=2e-2, **RUN)

@@ -19,11 +19,11 @@ from mcpde.runtime.description import FIELD, Description
 from mcpde.runtime.tally import Tally
 
 SERVED = frozenset({"polygon", "source", "reflecting", "flux", "robin"})
-LONG = 100  # steps of a whole walk
 POINTS_FOR_A_DISC, FEWEST_DISCS, MOST_DISCS = 110, 24, 512
 RIM, WALKED = 64, 4  # places on each rim, and those of them from which whole walks start
 SOURCE_POINTS = 8  # in a disc, for each leg
 THICKER = 3.0  # legs are short, and nothing averages their noise, so more of their defects are estimated
+RIM_COST = 8.0  # of Poisson's formula, in candidate steps
 PILOT_STARTS = 2048
 STEPS_IN_A_MOVE, WALKS_AT_ONCE = 4, 2**14
 CIRCLE = np.exp(2j * np.pi * np.arange(RIM) / RIM)
@@ -47,7 +47,7 @@ class Rims(NamedTuple):
 def shared_replicates(walker: ControlledWalks, known_scale: float) -> "SharedReplicates | None":
     """None where walks cannot be shared, or it would not pay."""
     process = walker.posed.process
-    if not process.features <= SERVED or walker.tasks < POOLED_FROM or walker.control.effort.steps < LONG:
+    if not process.features <= SERVED or walker.tasks < POOLED_FROM:
         return None
     most = min(max(walker.tasks // POINTS_FOR_A_DISC, FEWEST_DISCS), MOST_DISCS)
     discs = lay_discs(process.space, walker.starts, most)
@@ -74,6 +74,7 @@ class SharedReplicates(Replicates):
         legs, rims = self._legs(starts, generator), self._rims(1, generator, walked=0)
         errors = legs.score + self._beyond(legs, rims, np.zeros(len(starts), int), generator)
         cost = THICKER * legs.steps / len(starts) / effort.steps + WALKED * len(self.discs.radius) / self.points
+        cost += RIM_COST / effort.each
         noise = float(np.mean((errors / (effort.deviation or 1.0)) ** 2))
         return cost * max(FEWEST_CONTROLLED / FEWEST_POOLED, noise) < 1
 
