@@ -8,6 +8,7 @@ else reflects. g is linear. The elements' own error is estimated as the change f
 solved to 1e-3 of its range. Each time is the median of three.
 """
 
+import contextlib
 import sys
 import time
 from pathlib import Path
@@ -94,16 +95,15 @@ def compare(file, label):
     def elements(stretch):
         return timed(lambda _: finite_elements(region, cuts, stretch * step, is_fixed, data, points))
 
-    (fine, fem_seconds), (coarse, _) = elements(1), elements(2)
-    hindsight = fem_seconds
-    for stretch in (2, 4, 8):
-        try:
+    (fine, fem_seconds), (coarse, coarse_seconds) = elements(1), elements(2)
+    rough, rough_seconds, hindsight, stretch = coarse, coarse_seconds, fem_seconds, 2
+    # Coarser meshes stop paying once the boundary's own vertices make up most of them.
+    while np.abs(rough - fine).max() < ATOL and rough_seconds < hindsight:
+        hindsight, gain, stretch = rough_seconds, hindsight / rough_seconds, 2 * stretch
+        if gain < 1.5 or stretch > 8:
+            break
+        with contextlib.suppress(AssertionError, ValueError):  # so coarse a mesh may miss the boundary
             rough, rough_seconds = elements(stretch)
-        except (AssertionError, ValueError):  # so coarse a mesh misses the boundary
-            break
-        if np.abs(rough - fine).max() > ATOL:
-            break
-        hindsight = min(hindsight, rough_seconds)
 
     reflecting = {"label": label} if label else {"where": f"{cuts[0]} < x < {cuts[1]}"}
 
