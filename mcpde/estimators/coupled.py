@@ -79,7 +79,7 @@ class CoupledWalks(PlainWalks):
 
     @classmethod
     def refusal(cls, request: Request) -> str | None:
-        if type(request.kernel) is not Euler or "boxes" not in request.kernel.process.features:
+        if type(request.kernel) is not Euler or not request.kernel.process.features & {"boxes", "balls"}:
             return "they need Euler steps in boxes"
         return "they choose the number of samples themselves" if request.settings.samples else None
 

@@ -105,8 +105,10 @@ def _targets(posed: Posed) -> Floats:
         return np.empty((0, 2, space.dimension))
     rich = walls.size > least
     whole = np.bincount(walls.piece, rich) > np.bincount(walls.piece) / 2
-    faces = space.corners[whole] if space.faces else np.empty((0, 2, space.dimension))
-    rich &= ~whole[walls.piece] | (not len(faces))
+    whole &= bool(space.faces or space.round_pieces)  # other pieces are no boxes
+    faces, balls = space.corners[whole], np.flatnonzero(whole) >= len(whole) - space.round_pieces
+    faces[balls] = faces[balls].mean(axis=1, keepdims=True)  # only the order counts, so the centre will do
+    rich &= ~whole[walls.piece]
     points = np.concatenate([posed.interior[inner > least], walls.place[rich]])
     return np.concatenate([faces, points[:: len(points) // MOST_TARGETS + 1, None].repeat(2, axis=1)])
 

@@ -149,8 +149,8 @@ class BoxSpace(Space):
             found |= part.contains(places) & ~part.contains(middles).any()
         return found
 
-    def stranded(self, absorbs: Bools) -> Floats | None:
-        part_of, doors = self._region.part_of, self.faces.corners[absorbs].mean(axis=1)
+    def stranded(self, absorbs: Bools, *more_doors: Floats) -> Floats | None:
+        part_of, doors = self._region.part_of, np.concatenate([self.faces.corners[absorbs].mean(axis=1), *more_doors])
         for part in np.unique(part_of):
             if not BoxUnion(self.boxes[part_of == part]).contains(doors).any():
                 return np.asarray(self.boxes[part].mean(axis=0))

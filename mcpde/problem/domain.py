@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -19,6 +20,7 @@ from mcpde.geometry.readers import Reader
 from mcpde.problem.files import naming
 from mcpde.problem.shapes import Shapes
 from mcpde.problem.spec import Problem
+from mcpde.problem.tables import Body
 
 if TYPE_CHECKING:
     from mcpde.geometry.regions import AnyRegion
@@ -37,9 +39,16 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> AnyRegion
         return _solid_less_bodies(region, shapes.around(region.bounds))
     if not problem.body:
         return region
+    if region.dimension > 3 and any(body.ball for body in problem.body):
+        assert isinstance(region, BoxUnion)
+        return _less_balls(region, shapes)
+    return _less_bodies(region, shapes, list(enumerate(problem.body, 1)))
+
+
+def _less_bodies(region: Region | BoxUnion, shapes: Shapes, bodies: list[tuple[int, Body]]) -> Region | BoxUnion:
     shapes = shapes.around(region.bounds)
     size, parts, names = float(np.ptp(region.bounds, axis=0).max()), list[Any](), list[str | None]()
-    for number, body in enumerate(problem.body, 1):
+    for number, body in bodies:
         key = f"body[{number}]"
         found = shapes.lines(key, body) or shapes.region(key, body, size)
         if (dimension := 2 if isinstance(found, list) else found.dimension) != region.dimension:
@@ -63,6 +72,27 @@ def build_region(problem: Problem, readers: Iterable[type[Reader]]) -> AnyRegion
 
         named = _by_name(parts, names, BoxUnion(np.array(loose)).part_of)
         return cut_out_boxes(region, {name: np.array(boxes) for name, boxes in named.items()})
+
+
+def _less_balls(region: BoxUnion, shapes: Shapes) -> BoxUnion:
+    """Each ball without a name is a net of its own, after those of the other bodies."""
+    from mcpde.geometry.hollowed import HollowedBoxes
+
+    problem, query = shapes.problem, shapes.problem.query
+    asked = {"material": problem.material, "source": problem.source, "query.gradient": query.gradient}
+    for key in [*(key for key, given in asked.items() if given), *(f"query.{total}" for total in query.totals)]:
+        raise InputError(f"{key}: it is not offered beside balls in more than three dimensions; make the bodies boxes")
+    bodies = list(enumerate(problem.body, 1))
+    flat = _less_bodies(region, shapes, boxes) if (boxes := [own for own in bodies if not own[1].ball]) else region
+    assert isinstance(flat, BoxUnion)
+    taken = {*flat.labels, *(body.name for body in problem.body)}
+    nets = (name for number in itertools.count(1) if (name := f"net{number}") not in taken)
+    balls = {f"body[{number}]": (body.ball, body.name or next(nets)) for number, body in bodies if body.ball}
+    for key, (ball, _) in balls.items():
+        if len(ball.center) != region.dimension:
+            raise InputError(f"{key}: it has {len(ball.center)} dimension(s), but the domain has {region.dimension}")
+    centres, radii, names = zip(*((ball.center, ball.radius, name) for ball, name in balls.values()), strict=True)
+    return HollowedBoxes.cut(flat, np.array(centres), np.array(radii), names, list(balls))
 
 
 def _solid_less_bodies(region: Solid | BoxUnion, shapes: Shapes) -> Solid:

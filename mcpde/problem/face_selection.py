@@ -13,13 +13,17 @@ MAX_CUTS, MAX_PIECES = 300, 5000  # beyond the faces themselves
 TRIES = 8
 
 
-def split_faces(region: BoxUnion, select: Selector) -> tuple[Faces, Ints]:
-    """The faces, cut wherever the governing entry changes, and a tag for each piece."""
+def split_faces(region: BoxUnion, select: Selector, others: tuple[Ints, Floats] | None = None) -> tuple[Faces, Ints]:
+    """The faces, cut wherever the governing entry changes, and a tag for each piece.
+
+    `others` are the entries of the walls that are no faces, and a place on each.
+    """
     splitter, found = _Splitter(region, select), []
     for number, (face, axis, inward) in enumerate(zip(*region.faces, strict=True)):
         found += [(piece, axis, inward, entry, number) for piece, entry in splitter.pieces(face, number)]
     corners, axes, inwards, condition, numbers = map(np.array, zip(*found, strict=True))
-    select.check(condition, corners.mean(axis=1))
+    entries, places = others or (condition[:0], corners[:0, 0])
+    select.check(np.r_[condition, entries], np.r_[corners.mean(axis=1), places])
     return Faces(corners, axes, inwards), select.tagged(condition, numbers)
 
 

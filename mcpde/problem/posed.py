@@ -38,8 +38,12 @@ if TYPE_CHECKING:
 
 
 def _space_for(region: AnyRegion) -> type[Space]:
-    if isinstance(region, Region | BoxUnion):
+    if isinstance(region, Region) or type(region) is BoxUnion:
         return Outline if isinstance(region, Region) else BoxSpace
+    if isinstance(region, BoxUnion):
+        from mcpde.problem.hollowed_space import HollowedSpace
+
+        return HollowedSpace
     from mcpde.problem.solid_space import SolidSpace
 
     return SolidSpace

@@ -20,6 +20,7 @@ FEATURES = {
     "polygon": "polygons",
     "boxes": "boxes in other than two dimensions",
     "solid": "solids bounded by triangles",
+    "balls": "balls in more than three dimensions",
     "scene": "open space, sheets or a layout's nets",
     "time": "time",
     "source": "a source",

@@ -121,7 +121,7 @@ def _ball(centre: Floats, radius: float, tolerance: float | None, size: float) -
     if len(centre) == 1:
         return BoxUnion.of(np.array([[centre - radius, centre + radius]]))
     if len(centre) > 3:
-        raise InputError("curved walls are offered only in two and three dimensions; build the shape from boxes")
+        raise InputError("beyond three dimensions, only a [[body]] may be a ball; build this shape from boxes")
     if len(centre) == 3:
         from mcpde.geometry.solids.primitives import ball
 

@@ -93,6 +93,7 @@ class Space(ABC):
     mixes_axes: ClassVar[bool]  # whether its frame may, so that any constant covariance becomes the identity
     is_gridded: ClassVar[bool] = False  # whether rough solutions live on a regular grid, since no mesh fits its walls
     hidden_from_plugins: str | None = None  # what walkers meet in it that no public attribute describes
+    round_pieces = 0  # the last so many pieces are whole balls
     slack = 0.0  # how far the user's curves may lie from the flat pieces
 
     @classmethod

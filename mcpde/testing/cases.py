@@ -19,6 +19,7 @@ DOMAINS: dict[str, dict[str, Any]] = {
     "polygon": {"polygon": _OUTLINE},
     "polygon with a hole": {"polygon": _OUTLINE, "holes": [_HOLE]},
     "boxes": {"boxes": _BOXES},
+    "balls": {"box": [[0, 1]] * 4},
     "interval": {"box": [[0, 1]]},
     "solid": {"polygon": _OUTLINE, "extrude": [0, 1]},
     "channel": {"box": [[0, 1], [0, 1], [0, math.inf]]},
@@ -29,7 +30,8 @@ _BODIES: dict[str, list[dict[str, Any]]] = {  # the only walls of these domains
     "open space": [{"box": [[-0.3, 0.2], [-0.2, 0.4], [-0.1, 0.5]]}, {"ball": {"center": [1, 0, 0], "radius": 0.3}}],
     "open plane": [{"box": [[-0.3, 0.2], [-0.2, 0.4]]}, {"ball": {"center": [1, 0], "radius": 0.3}}],
 }
-_DIMENSIONS = {"boxes": 3, "solid": 3, "channel": 3, "open space": 3, "interval": 1}  # 2 for the rest
+_BALL = {"ball": {"center": [0.65, 0.6, 0.5, 0.5], "radius": 0.25}}
+_DIMENSIONS = {"balls": 4, "boxes": 3, "solid": 3, "channel": 3, "open space": 3, "interval": 1}  # 2 for the rest
 _FEATURES = {"interval": "boxes", "polygon with a hole": "polygon"}  # the rest are named after theirs
 _FEATURES |= dict.fromkeys(("channel", *_BODIES), "scene")
 INTERFACE = 0.45  # a second material fills all that has a larger x
@@ -86,10 +88,10 @@ class Case:
             domain=DOMAINS[domain],
             equation=equation,
             source=list(self.sources),
-            body=_BODIES.get(domain, []),
+            body=_BODIES.get(domain, [_BALL] * (domain == "balls")),
             boundary=[absorbing] if domain in _BODIES else [*walls[:dimension], absorbing],
             material=[{**beyond_interface, **self.material}] if self.material else [],
-            query={"points": [[*self.start, 0.45][:dimension]], "time": self.time},
+            query={"points": [[*self.start, 0.45, 0.45][:dimension]], "time": self.time},
         )
 
 
@@ -111,6 +113,7 @@ SHEARED = {"polygon": [[1, 0.5], [0.5, 1]], "boxes": [[1, 0.5, 0], [0.5, 1, 0], 
 _IN_PLANE_AND_BOXES = (
     Case("exits", _alike(*HARMONIC, "1"), domains=("polygon",)),
     Case("exits", _alike(*HARMONIC, "z", f"(z - 0.45)^2 - {X}^2", "1"), domains=("boxes",)),
+    Case("exits", _alike("1/((x - 0.65)^2 + (y - 0.6)^2 + (z - 0.5)^2 + (x4 - 0.5)^2)", "x*x4"), domains=("balls",)),
     Case("exits", _alike("log((x - 0.4)^2 + (y - 0.3)^2)", "x"), start=(0.25, 0.3), domains=("polygon with a hole",)),
     *(
         Case("correlation", _alike(f"{X}*{Y} - {X}^2/2", "x^2 - y^2"), {"diffusivity": matrix}, domains=(domain,))

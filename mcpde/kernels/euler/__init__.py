@@ -12,7 +12,7 @@ class Euler(Stepper):
     """Euler steps with a bridge test, for any coefficients in any dimension."""
 
     name = "euler"
-    supports = SUPPORTED | {"polygon", "boxes", "solid", "correlated"}
+    supports = SUPPORTED | {"polygon", "boxes", "balls", "solid", "correlated"}
     priority = 10
 
     def __init__(self, process: Process, options: Any, coarseness: float = 1.0) -> None:

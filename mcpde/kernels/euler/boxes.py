@@ -7,6 +7,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import by_reference, hot, inlined, unsigned, widened
+from mcpde.kernels.euler.balls import deviation_across, longest_beside, onto_ball, size_at
 from mcpde.kernels.euler.bridge import CLEAR, DEVIATION, RANGE, touches, touching_time
 from mcpde.kernels.euler.faces import Faces, Sight, first_face, look_around, may_meet
 from mcpde.kernels.euler.noise import Noise, correlate, draw, factorise, follow_partner, new_noise
@@ -30,7 +31,7 @@ from mcpde.laws.stream import Stream
 __all__ = ["Faces", "Scratch", "new_scratch", "propose"]
 
 # The rows of `each`. The last two say whether the step and its probe may meet a wall.
-ROOT, ELAPSED, MOMENT, TRACED, PROBE_TRACED = range(5)
+ROOT, ELAPSED, MOMENT, BALL, TRACED, PROBE_TRACED = range(6)
 
 
 @by_reference
@@ -75,13 +76,18 @@ def propose(
         correlate(noise)
         for at in range(0, size * WIDTH, WIDTH):
             store(s.offset, at, root * (load(noise.drawn, at) + root * load(s.drift, at)))
-        share, own, target = _first_touch(root, s, stream)
-        if count_of(own >= 0):
+        share, own, target, ball = _first_touch(faces, root, s, stream)
+        is_ended = (own >= 0) | (ball >= 0)
+        if count_of(is_ended):
             _aim(own, target, share, root, covariance, turn, s, stream)
+            for number in range(len(faces.radii)):
+                if count_of(ball == number):
+                    onto_ball(faces, number, s.sight.place, s.offset, ball == number)
+        store(s.each, BALL * WIDTH, ball)
         store(s.each, ELAPSED * WIDTH, share * root * root)
         store(s.each, TRACED * WIDTH, where(may_meet(faces, s.sight.place, s.offset), 1.0, 0.0))
         if len(population.source) and population.place_probes:
-            _draw_probes(faces, where(own < 0, root, 0.0), s, stream)
+            _draw_probes(faces, where(is_ended, 0.0, root), s, stream)
         for lane in range(busy):
             _leave_lane(faces, population, rows[i + lane], lane, s)
     return -1
@@ -98,14 +104,16 @@ def _root_of_duration(faces: Faces, sizes: Sizes, population: Population, row: L
     stride = gather(population.pairs.stride, row) if len(population.pairs.stride) else 0 * spread + 1
     left = gather(population.deadline, row) - gather(population.clock, row)
     root = min(DEVIATION * stride * step_size(sizes, population, row, spread, speed), math.sqrt(left))
+    root = min(root, longest_beside(faces, s.sight.place, s.noise, stride * min(sizes.coarseness, 1.0)))
     radius = (RANGE + speed * root) * root * spread
     return min(root, look_around(faces, s.sight, radius, s.noise.deviation, spread, stride))
 
 
 @inlined
-def _first_touch(root: Lanes, s: Scratch, stream: Stream) -> tuple[Lanes, Lanes, Lanes]:
-    """The bridge test. Returns the share of the step, the axis across which it ends or -1, and its offset there."""
-    share, own, target = 0 * root + 1, 0 * root - 1, 0 * root
+def _first_touch(faces: Faces, root: Lanes, s: Scratch, stream: Stream) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The bridge test. Returns the share of the step; the axis across which it ends and its offset there; and the
+    ball on which it ends. An axis or a ball may be -1."""
+    share, own, target, ball = 0 * root + 1, 0 * root - 1, 0 * root, 0 * root - 1
     for direction in range(2 * len(s.offset)):
         is_near = load(s.sight.deadly, direction * WIDTH) >= 0
         if not count_of(is_near):
@@ -113,16 +121,31 @@ def _first_touch(root: Lanes, s: Scratch, stream: Stream) -> tuple[Lanes, Lanes,
         axis, inward, gap = direction >> 1, 1.0 - 2 * (direction & 1), load(s.sight.gaps, direction * WIDTH)
         scale = 1 / (root * load(s.noise.deviation, axis * WIDTH))
         start, end = gap * scale, (gap + inward * load(s.offset, axis * WIDTH)) * scale
-        if not count_of(is_near & (start * end < CLEAR)):
-            continue
-        fill_uniform(s.chances, len(s.chances), stream)
-        met = is_near & touches(start, end, load(s.chances, 0))
-        if count_of(met):
-            normal = normals_of(load(s.chances, WIDTH), load(s.chances, 2 * WIDTH))[0]
-            moment = touching_time(start, end, normal, load(s.chances, 3 * WIDTH))
-            met &= moment <= share
+        if count_of(is_near & (start * end < CLEAR)):
+            moment = _moment_of_touch(start, end, s.chances, stream)
+            met = is_near & (moment <= share)
             share, own, target = where(met, moment, share), where(met, axis, own), where(met, -inward * gap, target)
-    return share, own, target
+    for number in range(len(faces.radii)):
+        before = size_at(faces, number, s.sight.place, s.offset, 0.0)
+        scale = 1 / (root * deviation_across(faces, number, s.sight.place, s.noise, before))
+        # A step that a wall has turned back may have ended within the ball.
+        start, end = max(before - 1, 1e-12) * scale, (size_at(faces, number, s.sight.place, s.offset, 1.0) - 1) * scale
+        if count_of(start * end < CLEAR):
+            moment = _moment_of_touch(start, end, s.chances, stream)
+            met = moment <= share
+            share, own, ball = where(met, moment, share), where(met, -1.0, own), where(met, number, ball)
+    return share, own, target, ball
+
+
+@inlined
+def _moment_of_touch(start: Lanes, end: Lanes, chances: Floats, stream: Stream) -> Lanes:
+    """As a share of the step; infinite if there is none."""
+    fill_uniform(chances, len(chances), stream)
+    met = touches(start, end, load(chances, 0))
+    if not count_of(met):
+        return where(met, 0.0, math.inf)
+    normal = normals_of(load(chances, WIDTH), load(chances, 2 * WIDTH))[0]
+    return where(met, touching_time(start, end, normal, load(chances, 3 * WIDTH)), math.inf)
 
 
 @inlined
@@ -167,6 +190,8 @@ def _leave_lane(faces: Faces, population: Population, walker: int, lane: int, s:
     for axis in range(size):
         population.rest[row, axis] = s.offset[axis, lane]
     population.wall[row] = int(s.each[TRACED, lane]) - 1
+    if s.each[BALL, lane] >= 0 and first_face(faces, population.place, walker, population.rest[row])[0] < 0:
+        population.piece[row] = len(faces.axis) + int(s.each[BALL, lane])
     if takes_source(population, row, elapsed):
         for axis in range(size):
             s.ray[axis] = s.noise.drawn[unsigned(axis * WIDTH + lane)]

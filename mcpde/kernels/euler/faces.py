@@ -11,6 +11,7 @@ from mcpde.kernels.euler.bridge import DEVIATION, RANGE
 from mcpde.kernels.frozen.population import OVERLAP, SKIN, Population, Sizes, overshoots, tips
 from mcpde.lanes import WIDTH, Lanes, count_of, first_lanes, load, store, where
 from mcpde.problem.box_space import BoxSpace
+from mcpde.problem.hollowed_space import HollowedSpace
 from mcpde.problem.process import Process
 
 
@@ -23,6 +24,8 @@ class Faces(NamedTuple):
     give: Floats  # how far a step may overshoot each face, over the variance across it
     ridges: Floats  # (ridges, 2, d): where faces meet so that the solution is singular
     tip: Floats  # steps shrink towards each ridge down to this length
+    centres: Floats = np.empty((0, 0))  # of the balls, whose numbers as pieces follow those of the faces
+    radii: Floats = np.empty((0, 0))  # along each axis
 
 
 @by_reference
@@ -35,8 +38,10 @@ class Sight(NamedTuple):
 
 
 def build_faces(process: Process, sizes: Sizes, leak: Floats, diagonal: bool) -> Faces:
-    assert isinstance(process.space, BoxSpace)
-    faces, absorbs = process.space.faces, process.absorbs
+    space = process.space
+    flat, *balls = (space.flat, space.centres, space.radii) if isinstance(space, HollowedSpace) else (space,)
+    assert isinstance(flat, BoxSpace)
+    faces, absorbs = flat.faces, process.absorbs
     corners, axis, inward = np.array(faces.corners, order="C"), faces.axis.astype(np.int64), faces.inward.astype(float)
     ridges, tip = [], []
     for face in range(len(axis)):
@@ -50,7 +55,16 @@ def build_faces(process: Process, sizes: Sizes, leak: Floats, diagonal: bool) ->
         ridges.append(np.stack([low[others[sharp]], high[others[sharp]]], axis=1))
         tip.append(tips(sizes, (reflex & mixed)[sharp]))
     give = overshoots(sizes, absorbs, leak)
-    return Faces(corners, axis, inward, absorbs, give, np.concatenate(ridges), np.concatenate(tip))
+    return Faces(
+        corners,
+        axis,
+        inward,
+        absorbs,
+        give,
+        np.concatenate(ridges),
+        np.concatenate(tip),
+        *map(np.ascontiguousarray, balls),
+    )
 
 
 @inlined

@@ -135,12 +135,13 @@ def carriers_of(payoff: Payoff) -> Iterator[Carrier]:
     for source in payoff.point_sources:
         point = Panels(source.place[None], np.empty((1, 0, space.dimension)), np.empty((1, 0)))
         yield Carrier("point", source.strength, process, point)
+    flat = space.condition[: len(space.condition) - space.round_pieces]
     on_walls: dict[Kind, tuple[Coefficient | None, ...]]
     on_walls = {"dirichlet": payoff.values, "flux": payoff.fluxes, "ambient": payoff.ambients}
     for kind, data in on_walls.items():
         for wall, given in enumerate(data):
             is_wanted = given and (given.constant is None or kind == "flux")
-            if given and is_wanted and len(pieces := np.flatnonzero(space.condition == wall)):
+            if given and is_wanted and len(pieces := np.flatnonzero(flat == wall)):
                 yield Carrier(kind, given, process, space.panels(pieces), pieces)
 
 

@@ -26,7 +26,15 @@ if TYPE_CHECKING:
 COMMON = 0.01  # what so many of the walks meet needs no help
 SELDOM = 0.2  # a pulse that fewer meet, though they pause for it, still adds much to the variance
 MOST_DIMENSIONS = 32
-WITHOUT_POTENTIAL = ("varying diffusivity", "varying drift", "varying robin", "oblique", "correlated", "materials")
+WITHOUT_POTENTIAL = (
+    "balls",
+    "varying diffusivity",
+    "varying drift",
+    "varying robin",
+    "oblique",
+    "correlated",
+    "materials",
+)
 NEAR_CORNER = "it lies too near a corner or a curved wall, or is too intricate, to be solved for apart"
 
 
