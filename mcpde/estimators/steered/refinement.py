@@ -20,6 +20,8 @@ from mcpde.runtime.chunks import check_cancelled
 CELLS = {1: ((160, 320, 640), (80, 180, 360)), 2: ((36, 64, 100, 140), (24, 36, 54)), 3: ((11, 15, 20), (8, 12))}
 LEVELS = {1: (40, 100, 200), 2: (20, 32, 60), 3: (14, 24)}
 PILOT, PILOT_STEPS = 256, (1000, 20_000)
+# A fine grid has thin cells, whose residual may show in one walk of a thousand. So later pilots grow, up to these.
+MOST_WALKS, MOST_VISITS = 4096, 150_000
 FEW_WALKS = {1: 10, 2: 200, 3: 200}  # if these would reach the accuracy, the spline is good enough
 # A walk's relative deviation from which other methods do as well: for a common value, and for a rare one.
 WORTHLESS, WORTHLESS_IF_RARE = 0.7, 6.0
@@ -40,14 +42,14 @@ def solution_for(posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> 
     guide, shares = rough
     if (logs := guide.log_at(starts, np.zeros(len(starts)))).min() < LOWEST:
         raise Declined("a value is 0, or too small")
-    tried = np.arange(PILOT) * len(starts) // PILOT
+    count = PILOT
     best, visits, grid, has_one_sign = None, None, None, _has_one_sign(posed)
     for attempt, cells in enumerate(CELLS[size][is_timed]):
         check_cancelled()
         grid = _grid(posed, kernel, cells_for(cells, shares), grid, visits)
         clocks = _clocks(process.horizon, LEVELS[size][attempt]) if is_timed else np.zeros(1)
         tilted = Tilted(posed.payoff, kernel.coefficients, envelope_of(posed, guide, logs.min(), grid, clocks))
-        seen: list[Visits] = []
+        seen, tried = list[Visits](), np.arange(count) * len(starts) // count
         try:
             solution = Solution(tilted, *fit(tilted, _weights(tilted, grid, visits)))
             scores = solution.scores(kernel, starts[tried], generator, seen, PILOT_STEPS[attempt > 0])
@@ -58,13 +60,16 @@ def solution_for(posed: Posed, kernel: Stepper, starts: Floats, rtol: float) -> 
                 break
             if attempt:
                 raise Declined("the walks are too long") from None
-            scores = np.full(PILOT, np.inf)
+            scores = np.full(len(tried), np.inf)
         if not seen:
             continue
         visits = Visits(*map(np.concatenate, zip(*seen, strict=True)))
+        if size > 1 and np.isfinite(scores).all():
+            count = int(np.clip(count * MOST_VISITS / len(visits.time), PILOT, MOST_WALKS))
         # The rough guide solves for the data's sizes, so it also measures a value in which signs cancel.
         fitted, scores = (
-            own / np.exp(logs[tried]) for own in (np.prod(solution.at(starts[tried], np.zeros(PILOT)), axis=0), scores)
+            own / np.exp(logs[tried])
+            for own in (np.prod(solution.at(starts[tried], np.zeros(len(tried))), axis=0), scores)
         )
         found = float(np.sqrt(np.mean((scores - fitted) ** 2)))
         is_plausible = np.abs(fitted).max() < PLAUSIBLE and not (has_one_sign and np.abs(fitted).min() < 1 / PLAUSIBLE)

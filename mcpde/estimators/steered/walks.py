@@ -52,6 +52,7 @@ class SteeredWalks(Estimator):
             unit, fitted = self.method.at(starts, np.zeros(len(starts)))
             self.misfits = unit * self.method.misfit
             wanted = 3 * self.method.misfit / (rtol * max(float(np.abs(fitted).min()), 0.01))
+            wanted = max(wanted, (self.method.spread / rtol) ** 2 / 4)  # the pilot may have seen what few walks miss
             self.fewest_samples = int(np.clip(wanted, self.fewest_samples, MOST_FOR_MISFIT))
 
     @classmethod
