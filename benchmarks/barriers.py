@@ -17,6 +17,7 @@ PROBLEMS = {
     "mean time over 12 kT": known.escape,
     "mean time over 40 kT": lambda: known.escape("40*(x^2 - 1)^2"),
     "mean time to leave a whirlpool": known.whirlpool,
+    "over 12 kT within 100,000 relaxations": lambda: known.long_stay(1000),
     "a price falls by 70%": known.falling_price,
     "a bond whose rate reaches 0": known.bond,
 }

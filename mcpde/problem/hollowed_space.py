@@ -1,6 +1,6 @@
 """Boxes less some absorbing balls as a space. The frame scales each axis apart, so a ball may become an ellipsoid."""
 
-from typing import Any, NoReturn, Self
+from typing import NoReturn, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mcpde.problem.space import TOUCHING, Nearest, Panels, Space
 
 PROBES = 1024  # on the balls
 ROUNDING = 1e-10  # of a radius
+NO_TOTALS = "beyond three dimensions, a domain with balls gives no totals; make the bodies boxes"
 
 
 class HollowedSpace(Space):
@@ -129,10 +130,11 @@ class HollowedSpace(Space):
         piece[rows] = self._first + ball
         return place, piece
 
-    def headroom(self, *_: Any) -> NoReturn:
-        raise InputError("beyond three dimensions, a domain with balls gives no totals; make the bodies boxes")
+    def headroom(self, places: Floats, pieces: Ints) -> NoReturn:
+        raise InputError(NO_TOTALS)
 
-    beyond_rim = headroom
+    def beyond_rim(self, places: Floats, pieces: Ints, outward: Floats) -> NoReturn:
+        raise InputError(NO_TOTALS)
 
 
 def _directions(count: int, dimension: int, generator: np.random.Generator | None = None) -> Floats:

@@ -50,7 +50,7 @@ class Trial:
     def of(cls, case: Case, domain: str) -> "Trial":
         first, *others = (case.problem(solution, domain) for solution in case.solutions)
         posed, point = pose_problem(first), first.query.points[0]
-        at = {name: np.array(value) for name, value in zip("txyz", [case.time or 0.0, *point], strict=False)}
+        at = {name: np.array(value) for name, value in zip([*"txyz", "x4"], [case.time or 0.0, *point], strict=False)}
         known = np.array([float(Expression(solution.u, tuple(at))(**at)) for solution in case.solutions])
         names = ["the mean weight" if solution.u == "1" else f"u = {solution.u}" for solution in case.solutions]
         start = posed.process.frame.to_working(np.array([point]))

@@ -98,7 +98,7 @@ def test_capacity_slows_the_clock():
         ({"body": {"box": [[-1, 9], [-1, 9]]}}, "leave nothing"),
         ({"body": {"box": [[1, 2]] * 3}}, "3 dimension"),
         ({"body": {"box": [[1, 1], [2, 2]]}}, "must be a line"),
-        ({"domain": {"ball": {"center": [0, 0, 0, 0], "radius": 1}}}, "only in two and three"),
+        ({"domain": {"ball": {"center": [0, 0, 0, 0], "radius": 1}}}, "beyond three dimensions, only a"),
         ({"equation": {"conductivity": -1}}, "equation.conductivity: the conductivity is -1"),
         ({"equation": {"conductivity": 1, "permittivity": 2}}, "exclude each other"),
         ({"equation": {"capacity": 0}}, "must be positive"),
