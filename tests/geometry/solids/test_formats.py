@@ -137,6 +137,32 @@ def step_with(entities):
     return files.STEP.replace("#20=", entities + "#20=")
 
 
+def placed_rod(first, name, origin, axis):
+    """The entities that put the rod into the assembly #106."""
+    a, b, c, d, e, f, g, h = (f"#{first + number}" for number in range(8))
+    return (
+        f"{a}=CARTESIAN_POINT('',{origin});{b}=DIRECTION('',{axis});{c}=AXIS2_PLACEMENT_3D('',{a},{b},#48);"
+        f"{d}=ITEM_DEFINED_TRANSFORMATION('','',#43,{c});{e}=(REPRESENTATION_RELATIONSHIP('','',#9,#109)"
+        f"REPRESENTATION_RELATIONSHIP_WITH_TRANSFORMATION({d})SHAPE_REPRESENTATION_RELATIONSHIP());"
+        f"{f}=NEXT_ASSEMBLY_USAGE_OCCURRENCE('{first}','{name}','',#106,#6,$);{g}=PRODUCT_DEFINITION_SHAPE('','',{f});"
+        f"{h}=CONTEXT_DEPENDENT_SHAPE_REPRESENTATION({e},{g});"
+    )
+
+
+def test_step_instances_are_put_in_place_and_keep_their_names(read):
+    assembly = (
+        "#103=PRODUCT('pair','pair','',(#2));#104=PRODUCT_DEFINITION_FORMATION('','',#103);"
+        "#106=PRODUCT_DEFINITION('design','',#104,#5);#107=PRODUCT_DEFINITION_SHAPE('','',#106);"
+        "#108=SHAPE_DEFINITION_REPRESENTATION(#107,#109);#109=SHAPE_REPRESENTATION('',(#43,#202,#302),#10);"
+    )
+    rods = placed_rod(200, "upright", "(0.,0.,1.)", "(0.,0.,1.)") + placed_rod(300, "lying", "(5.,0.,0.)", "(0.,1.,0.)")
+    solid = read("pair.step", step_with(assembly + rods).replace("(#20),#10", "(#20,#43),#10"), curve_tolerance=1e-3)
+    assert solid.parts == 2 and solid.volume == pytest.approx(4 * np.pi, rel=1e-3)
+    for name, bounds in {"upright": [[-1, -1, 1], [1, 1, 3]], "lying": [[4, 0, -1], [6, 2, 1]]}.items():
+        corners = solid.corners[solid.labels[name]].reshape(-1, 3)
+        assert np.allclose([corners.min(axis=0), corners.max(axis=0)], bounds, atol=2e-3)
+
+
 DOUBLING = "".join(
     f'<object id="{n + 1}"><components>' + f'<component objectid="{n}"/>' * 2 + "</components></object>"
     for n in range(1, 60)
