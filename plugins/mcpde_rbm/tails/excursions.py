@@ -18,7 +18,7 @@ from mcpde_rbm.tails.outlook import Outlook, Trails
 WINDOW = 2.0  # a walker is left alone while its weight is within this factor of what suits its outlook
 LARGEST_FAMILY = 4000  # walkers of one sample; more play a harder roulette
 PILOT_FAMILY = 100  # the same in a pilot
-LONGEST_LOG = 80_000  # states
+LONGEST_LOG = 150_000  # states
 BELOW, ABOVE = 5.0, 8.0  # e-folds by which an outlook may differ from the guide; too low a one hides a way
 TRUST = 0.8  # the share of an outlook's slope that a walker is given; too steep a tilt costs more than too slight
 
@@ -50,12 +50,18 @@ class Excursions:
     base: float = 0.0  # the most that the guide's main tilt gives in it, so that no start is far ahead of the others
     outlook: Outlook | None = None
     worth: float = 0.0  # the logarithm of the weight that a walker should expect to bring, if a start weighs 1
+    lift: float = 0.0  # e-folds by which the guide underrates the whole climb
 
     def places(self, states: Floats) -> Floats:
         return states[:, 0].take(self.columns, axis=1)
 
     def is_out(self, places: Floats) -> Bools:
         return np.asarray(places @ self.guide.main_tilt > self.base)
+
+    def allowed(self, guessed: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest outlook."""
+        lifted = guessed * max(1 - self.lift / self.guide.summit, 0.5)
+        return lifted - BELOW, np.minimum(lifted + ABOVE, 0.0)
 
     def judge(self, places: Floats) -> tuple[Floats, Floats, Steering]:
         """The logarithm of the chance of reaching the level before the base: by the guide, and as well as is known."""
@@ -64,10 +70,11 @@ class Excursions:
         if not self.outlook:
             return guessed, guessed, Steering(planes, tilts)
         learnt, slopes = self.outlook(places)
-        outlooks = np.minimum(np.maximum(learnt, guessed - BELOW), guessed + ABOVE)
-        tilts = np.where((outlooks == learnt)[:, None], TRUST * slopes, tilts)
+        lowest, highest = self.allowed(guessed)
+        outlooks = np.minimum(np.maximum(learnt, lowest), highest)
+        tilts = np.where((outlooks == np.minimum(learnt, 0.0))[:, None], TRUST * slopes, tilts)
         is_short = places @ self.weights < self.level
-        return guessed, np.minimum(outlooks, 0.0) * is_short, Steering(planes, tilts * is_short[:, None])
+        return guessed, outlooks * is_short, Steering(planes, tilts * is_short[:, None])
 
     def visits(
         self, starts: Floats, count: int, move: Motion, generator: np.random.Generator, log: list[Trails] | None = None
@@ -96,8 +103,7 @@ class Excursions:
             offspring = _offspring(wanted, owner, generator.random(count))
             parents = np.repeat(np.arange(len(owner)), offspring)
             if log is not None:
-                allowed = guessed - BELOW, np.minimum(guessed + ABOVE, 0.0)
-                met = places, origins, gains, weights * each, *allowed, is_past[:, 0], offspring
+                met = places, origins, gains, weights * each, *self.allowed(guessed), is_past[:, 0], offspring
                 log.append(Trails(*(part[is_out] for part in met)))
                 origins, logged = logged + np.cumsum(is_out)[parents] - 1, logged + int(is_out.sum())
             states, owner, steering = states.take(parents, axis=0), owner[parents], steering.of(parents)

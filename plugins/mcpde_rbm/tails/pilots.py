@@ -15,7 +15,8 @@ from mcpde_rbm.tails.excursions import Excursions, Motion
 from mcpde_rbm.tails.outlook import Trails, learn
 
 PILOT_STARTS, FAMILIES = 8192, 32
-PILOT_STATES = 30_000  # that a pilot aims to meet
+ARRIVALS = 250  # at the level, that a pilot aims for; from a few it would learn that the other ways lead nowhere
+FEWEST_STATES, MOST_STATES = 25_000, 100_000  # that it aims to meet
 FIRST_FOLDS, GROWTH = 7.0, 1.35  # of the levels
 MOST_TESTS = 7  # pilots at the level itself
 GOOD_ENOUGH = 0.025  # the square of a pilot's relative error
@@ -37,15 +38,23 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
             outlook = pilot.outlook and pilot.outlook.stretched(share / last)
             pilot, recent, last = replace(pilot, guide=scaled, level=untaught.level * share, outlook=outlook), [], share
         pilot = replace(pilot, worth=_promise(pilot, starts, move, generator))
+        # A pilot that promises less than the one before may have lost a way, so the lift never falls.
+        lift = pilot.worth - math.log(STARTS_A_WALKER) + pilot.guide.summit - pilot.base
+        pilot = replace(pilot, lift=max(pilot.lift, min(lift, pilot.lift + 1)))
         trails, doubt = _try(pilot, starts, effort, move, generator)
         if share == 1:
             tests += 1
             best, least_doubt = (pilot, doubt) if doubt < least_doubt else (best, least_doubt)
             if least_doubt < GOOD_ENOUGH or tests == MOST_TESTS:
                 break
-        effort = float(np.clip(effort * np.clip(PILOT_STATES / (len(trails.moves) + 1), 0.3, 4), 1 / 64, 4))
+        met = len(trails.moves) + 1
+        aim = np.clip(ARRIVALS * met / (trails.is_past.sum() + 1), FEWEST_STATES, MOST_STATES)
+        effort = float(np.clip(effort * np.clip(aim / met, 0.3, 4), 1 / 64, 4))
         if trails.moves.sum() > 100:
-            known = reduce(Trails.followed_by, recent := [*recent[-1:], trails])
+            known = reduce(
+                Trails.followed_by,
+                recent := [*(old for old in recent[-1:] if len(old.moves) + met < MOST_STATES), trails],
+            )
             pilot = replace(pilot, outlook=learn(known, pilot.judge(known.states)[1], guide.unit, generator))
     return best
 
