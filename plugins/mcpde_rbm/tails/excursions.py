@@ -19,8 +19,8 @@ WINDOW = 2.0  # a walker is left alone while its weight is within this factor of
 LARGEST_FAMILY = 4000  # walkers of one sample; more play a harder roulette
 PILOT_FAMILY = 100  # the same in a pilot
 LONGEST_LOG = 150_000  # states
-BELOW, ABOVE = 5.0, 8.0  # e-folds by which an outlook may differ from the guide; too low a one hides a way
-TRUST = 0.8  # the share of an outlook's slope that a walker is given; too steep a tilt costs more than too slight
+BELOW, ABOVE = 3.5, 8.0  # e-folds by which an outlook may differ from the guide; too low a one hides a way
+TRUST = 0.7  # the share of an outlook's slope that a walker is given; too steep a tilt costs more than too slight
 
 
 class Steering(NamedTuple):

@@ -13,7 +13,7 @@ from mcpde_rbm.tails.excursions import Excursions, Steering, starts_for
 from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
 from mcpde_rbm.tails.pilots import PILOT_STARTS, trained
 
-STEEPEST = 3.0  # the variance of the logarithm of a move's weight; an outlook can be too steep where no pilot went
+STEEPEST = 1.5  # the variance of the logarithm of a move's weight; an outlook can be too steep where no pilot went
 
 
 def tail_sampler(
