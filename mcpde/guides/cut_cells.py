@@ -130,9 +130,10 @@ class CutCells:
         process, space, size = self.process, self.process.space, len(self.nodes)
         matrix, load, stiff = csr_array((size, size)), np.zeros(size), PENALTY / self.lattice.spacing
         for number, wall in enumerate(process.walls):
-            if wall.kind == "reflecting" and not wall.has_flux:
+            pieces = np.flatnonzero(space.condition == number)
+            if not len(pieces) or (wall.kind == "reflecting" and not wall.has_flux):
                 continue
-            places, piece, area = self._spread_over(np.flatnonzero(space.condition == number))
+            places, piece, area = self._spread_over(pieces)
             material = self._material_at(places + 1e-7 * space.normal[piece]).clip(0)
             leak, given = process.constant_leak[piece], self.payoff.inflow(places, 0.0, piece)
             if wall.kind == "absorbing":

@@ -51,27 +51,27 @@ class EnergyFlux(Term):
 
     def samples(self, solution: Solution, count: int, generator: np.random.Generator) -> Floats:
         assert isinstance(solution, ControlledSolution)
-        process, payoff, space = solution.process, solution.payoff, solution.process.space
-        rough, rate = cast(Splines, solution.walks.control.rough.value), 2 * (payoff.absorption.constant or 0.0)
+        process, space, clock = solution.process, solution.process.space, np.zeros(count)
+        rate = 2 * (solution.payoff.absorption.constant or 0.0)
 
         inner = space.scatter_inside(count, generator)
-        (v, v_slope, _), (w, w_slope, w_laplacian) = rough.derivatives(inner), self.adjoint.derivatives(inner)
-        energy = np.einsum("nd,nd->n", v_slope, w_slope) + (rate * v - 2 * payoff.source(inner, 0.0)) * w
-        found, in_solid = space.volume * energy, space.volume * (rate * w - w_laplacian)
+        w, w_slope, w_laplacian = self.adjoint.derivatives(inner)
+        found, in_solid = -2 * space.volume * solution.source(inner, clock) * w, space.volume * (rate * w - w_laplacian)
+        for column, walks in zip(found, solution.each, strict=True):
+            v, v_slope, _ = cast(Splines, walks.control.rough.value).derivatives(inner)
+            column += space.volume * (np.einsum("nd,nd->n", v_slope, w_slope) + rate * v * w)
 
         piece, along, area, _ = self.on_walls.draw(count, generator)
         outer = self.on_walls.places(piece, along)
-        v, (w, w_slope, _), is_held = rough.at(outer), self.adjoint.derivatives(outer), process.absorbs[piece]
+        v, (w, w_slope, _), held = solution.rough_at(outer), self.adjoint.derivatives(outer), process.absorbs[piece]
         leak, outward = process.constant_leak[piece], -np.einsum("nd,nd->n", w_slope, space.normal[piece])
-        on_walls = (leak * v - payoff.inflow(outer, 0.0, piece)) * w
-        on_walls[is_held] = (payoff.at_wall(outer[is_held], 0.0, piece[is_held]) - v[is_held]) * outward[is_held]
+        on_walls = (leak * v - solution.inflow(outer, clock, piece)) * w
+        on_walls[:, held] = (solution.on_wall(outer[held], clock[held], piece[held]) - v[:, held]) * outward[held]
         found += area * on_walls
 
         places = np.r_[inner, outer + NUDGE * space.normal[piece]]
-        factors = np.r_[in_solid, area * (outward + leak * w) * ~is_held]
-        found = flux_per_slope(process) * (
-            found + solution.errors(places, factors, generator).reshape(2, -1).sum(axis=0)
-        )
+        errors = solution.errors(places, np.r_[in_solid, area * (outward + leak * w) * ~held], generator)
+        found = flux_per_slope(process) * (found + errors[:, :count] + errors[:, count:])
         if len(rows := np.flatnonzero(generator.random(count) < ON_WALLS)):
-            found[rows] += self.missed.samples(solution, len(rows), generator)[0] / ON_WALLS
-        return found[None]
+            found[:, rows] += self.missed.samples(solution, len(rows), generator) / ON_WALLS
+        return np.asarray(found)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcpde.errors import InputError
+from mcpde.estimators.controlled.walks import ControlledWalks
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.totals import matrix
 from mcpde.estimators.totals.rough import RoughProblem
@@ -20,6 +21,7 @@ from mcpde.estimators.totals.total import Total, average, flux
 from mcpde.planning.kernels import prepare
 from mcpde.planning.rules import takes_cycles
 from mcpde.planning.totals import rules
+from mcpde.planning.totals.controlled import controlled_columns
 from mcpde.plugin.registry import Registry
 from mcpde.problem.posed import Posed
 from mcpde.problem.settings import Settings
@@ -36,6 +38,15 @@ class Group:
     solution: Solution
     totals: list[Total]
     _rough: dict[int, RoughProblem] = field(default_factory=dict)
+    _controlled: tuple[float, list[ControlledWalks]] = (0.0, [])
+
+    def controlled(self, settings: Settings, plain_samples: float) -> tuple[list[ControlledWalks], list[str]]:
+        """Those that are there already will do if they were made for about as long a run."""
+        if self._controlled[1] and self._controlled[0] * 8 >= plain_samples:
+            return self._controlled[1], []
+        each, notes = controlled_columns(self.solution, settings, plain_samples)
+        self._controlled = plain_samples, each
+        return each, notes
 
     def rough(self, nodes: int) -> RoughProblem:
         """One that is there already will do if it is about as fine."""

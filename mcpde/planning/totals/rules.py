@@ -20,7 +20,7 @@ from mcpde.errors import InputError
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.totals.job import FEWEST_BALANCED
 from mcpde.estimators.totals.residual import Residual
-from mcpde.estimators.totals.solution import OwnSolution, Solution
+from mcpde.estimators.totals.solution import HeldSolutions, OwnSolution, Solution
 from mcpde.estimators.totals.total import Total
 from mcpde.kernels.materials import MaterialWalks
 from mcpde.planning.rules import takes_cycles
@@ -35,7 +35,7 @@ WORTH_A_MESH = {1: 3e5, 2: 3e5, 3: 2e6}  # direct samples with short walks, by d
 LONGER = {"reflecting": 4.0, "robin": 10.0}  # about how many times more a walk costs with each
 NODES = {1: (50, 400), 2: (400, 12_000), 3: (500, 2500)}  # the fewest and the most
 NODES_IN_CYCLES = {1: 50, 2: 2000, 3: 500}  # among several materials, walks err so little that elements always pay
-MOST_COLUMNS, STEPS_FOR_A_COLUMN = 12, 1000  # of a matrix in cycles
+MOST_COLUMNS, STEPS_FOR_A_COLUMN = 12, 1000  # of a matrix whose columns are solved apart
 
 
 def check_settings(posed: Posed, kernel: Kernel, settings: Settings) -> None:
@@ -66,7 +66,8 @@ def may_balance(solution: Solution, settings: Settings) -> bool:
 
 def may_control(solution: Solution, total: Total) -> bool:
     """Whether controlled walks take the place of finite elements, which need a mesh."""
-    return solution.process.space.is_gridded and isinstance(solution, OwnSolution) and not total.obstacle
+    is_plain = type(solution) in (OwnSolution, HeldSolutions) and solution.columns <= MOST_COLUMNS
+    return solution.process.space.is_gridded and is_plain and not total.obstacle
 
 
 def takes_cycles_by_column(request: Request, columns: int) -> bool:

@@ -7,14 +7,10 @@ import numpy as np
 
 from mcpde.estimators.bias import DEFAULT_RTOL, rows_with_bias
 from mcpde.estimators.controlled.control import is_balanced
-from mcpde.estimators.estimator import Declined, Found, Request
+from mcpde.estimators.estimator import Declined, Found
 from mcpde.estimators.totals.job import RowGoal, TotalWalks, only_columns
 from mcpde.estimators.totals.residual import Residual
-from mcpde.estimators.totals.solution import (
-    OwnSolution,
-)
 from mcpde.estimators.totals.total import Total
-from mcpde.planning.controls import controlled_walker, total_prospect
 from mcpde.planning.totals import rules
 from mcpde.planning.totals.controlled import controlled_total
 from mcpde.planning.totals.groups import Group
@@ -91,13 +87,9 @@ class TotalRun:
         trial, needed, _ = (None, rules.TRIAL, 0) if is_balanced(self.solution.posed) else self._trial(direct, goal)
         if not needed:
             return direct, trial
-        request = Request(self.solution.posed, self.kernel, self.solution.posed.interior, self.runner.settings)
-        walks, declined = controlled_walker(total_prospect(request, needed), is_field=True)
+        each, declined = self.group.controlled(self.runner.settings, needed)
         self.notes += declined
-        if not walks:
-            return direct, None
-        assert isinstance(self.solution, OwnSolution)
-        return controlled_total(self.total, self.solution, walks, goal), None
+        return controlled_total(self.total, self.solution, each, self.diagonal, goal) if each else direct, None
 
     def _trial(self, job: TotalWalks, goal: Goal) -> tuple[Outcome, float, float]:
         """Also how many samples the goal would take, which is 0 if the trial ends the run; and their deviation."""

@@ -198,6 +198,13 @@ def test_the_flux_through_two_layers():
         agrees([0], 0, query={"flux": ["hot"]}, **tables | {"boundary": [{"name": "hot", "dirichlet": 1}]})
 
 
+def test_conductances_between_a_held_end_and_a_cooled_one():
+    ends = [{"where": on(U, 0), "dirichlet": 5, "name": "near"}, {"where": on(U, 1), "name": "far", "robin": {"h": 3}}]
+    tables = {"domain": turned(brick(1, 0.5, 0.5)), "boundary": [*ends, INSULATED]}
+    exact = 0.25 * 3 / 4 * np.array([1, -1, -1, 1])
+    agrees(exact, 0.003, {"rtol": 1e-2}, query={"conductance": ["near", "far"]}, **tables)
+
+
 def test_the_energy_product_with_a_source_absorption_and_a_robin_wall():
     """u = 1 + exp(-u), which has the slope -1 at the hot end."""
     walls = [{"where": on(U, 0), "dirichlet": 2, "name": "hot"}, {"where": on(U, 1), "robin": {"h": 1, "ambient": 1}}]
