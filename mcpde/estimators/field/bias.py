@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
-from mcpde.estimators.bias import MOST_RUNS, RATIO, TOO_BIASED, UNKNOWN_BIAS, coarsest_level, has_fixed_step
+from mcpde.estimators.bias import LEAP, MOST_RUNS, RATIO, TOO_BIASED, UNKNOWN_BIAS, coarsest_level, has_fixed_step
 from mcpde.estimators.field.runs import FieldRun, FieldRuns
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.grid import Grid
@@ -33,17 +33,20 @@ def refine(runs: FieldRuns, kernel: Kernel, grid: Grid, cells: Ints) -> FieldRun
         return _judged(run, "shorten the step in [solver.options], or leave it to the run")
 
     best, seconds = replace(at(top, SHARES_OF_TIME[0]), bias=np.full(len(cells), np.nan)), 0.0
+    level = top
     for number in range(1, MOST_RUNS):
         limit, started = best.goal.seconds, runner.seconds
         if runner.interrupted or (number > 1 and limit and started + seconds > limit):
             break
-        run = at(top / RATIO**number, SHARES_OF_TIME[1] if number == 1 else 1.0)
-        run = replace(run, bias=_difference(run, best, grid, cells) / (RATIO - 1))
+        may_be_last = kernel.refines_cheaply or number + 1 >= FEWEST_RUNS
+        ratio = LEAP if kernel.refines_cheaply and number == 1 else RATIO
+        run = at(level := level / ratio, 1.0 if may_be_last else SHARES_OF_TIME[1])
+        run = replace(run, bias=_difference(run, best, grid, cells) / (ratio - 1))
         seconds = runner.seconds - started
         if run.task.tally is None or (number > 1 and run.task.ended != "goal" and _worst(run) > _worst(best)):
             break  # it was cut so short that the one before is better
         best = run
-        if number + 1 >= FEWEST_RUNS and _is_settled(best):
+        if may_be_last and _is_settled(best):
             break
     return _judged(best, "allow more time, or ask for less accuracy")
 
