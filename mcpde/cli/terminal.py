@@ -64,6 +64,17 @@ def _progress_in_lines() -> Iterator[Callable[[float], None]]:
 
 @contextmanager
 def watching() -> Iterator[Observer]:
+    """Once sampling has begun, Ctrl-C ends a run with a result, and so does not get here."""
+    try:
+        with _showing_progress() as observer:
+            yield observer
+    except KeyboardInterrupt:
+        tell("warning", "interrupted during the set-up, so there is no estimate")
+        raise
+
+
+@contextmanager
+def _showing_progress() -> Iterator[Observer]:
     if not sys.stderr.isatty():
         with _progress_in_lines() as on_progress:
             yield Observer(on_progress, announce_compiling, _note)

@@ -2,6 +2,8 @@
 
 import threading
 
+import pytest
+
 from mcpde.cli import terminal
 
 
@@ -20,3 +22,9 @@ def test_a_short_run_logs_nothing(monkeypatch, capsys):
     with terminal.watching() as observer:
         observer.on_progress(0.5)
     assert not capsys.readouterr().err
+
+
+def test_ctrl_c_during_the_set_up_says_why_there_is_no_estimate(capsys):
+    with pytest.raises(KeyboardInterrupt), terminal.watching():
+        raise KeyboardInterrupt
+    assert "interrupted during the set-up" in capsys.readouterr().err
