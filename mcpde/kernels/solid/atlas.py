@@ -6,7 +6,7 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.compiled import inlined
-from mcpde.geometry.solids.descent import Point
+from mcpde.geometry.solids.distances import Point
 
 CELLS_INSIDE, MOST_CELLS = 20_000, 1_000_000
 

@@ -8,7 +8,8 @@ import math
 
 from mcpde.arrays import Ints
 from mcpde.compiled import hot, inlined, widened
-from mcpde.geometry.solids.descent import Point, dot, height_over, moved, nearest, vector_of
+from mcpde.geometry.solids.descent import dot, height_over, moved, nearest, vector_of
+from mcpde.geometry.solids.distances import Point
 from mcpde.geometry.solids.triangle_tree import NO_FACET, NORMAL, TriangleTree
 from mcpde.kernels.solid.scene import Scene
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from mcpde.arrays import Floats
 from mcpde.compiled import inlined
-from mcpde.geometry.solids.descent import Point, dot, moved
+from mcpde.geometry.solids.descent import dot, moved
+from mcpde.geometry.solids.distances import Point
 from mcpde.geometry.solids.searches import nearest_triangles
 from mcpde.geometry.solids.triangle_tree import TriangleTree
 from mcpde.problem.solid_space import AROUND

@@ -2,7 +2,8 @@
 
 from mcpde.arrays import Ints
 from mcpde.compiled import hot, widened
-from mcpde.geometry.solids.descent import Point, dot, entry_of, first_hit, moved, vector_of
+from mcpde.geometry.solids.descent import dot, entry_of, first_hit, moved, vector_of
+from mcpde.geometry.solids.distances import Point
 from mcpde.geometry.solids.triangle_tree import FACET, NO_FACET, NORMAL
 from mcpde.kernels.materials.state import CLOCK, FACTOR, PIECE, PLACE, Batch, Medium, takes_probe
 from mcpde.kernels.solid.scene import Scene

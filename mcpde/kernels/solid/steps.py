@@ -7,7 +7,8 @@ import numpy as np
 
 from mcpde.arrays import Ints
 from mcpde.compiled import hot, inlined, widened
-from mcpde.geometry.solids.descent import Point, dot, entry_of, moved, vector_of
+from mcpde.geometry.solids.descent import dot, entry_of, moved, vector_of
+from mcpde.geometry.solids.distances import Point
 from mcpde.geometry.solids.triangle_tree import ACROSS, ALONG, FACET, NO_FACET, NORMAL, TriangleTree
 from mcpde.kernels.materials.state import CLOCK, PLACE, Batch, Medium, advance_clock, takes_source, variate_of
 from mcpde.kernels.solid.folding import fold

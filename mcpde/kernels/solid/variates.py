@@ -10,7 +10,8 @@ import math
 import numpy as np
 
 from mcpde.compiled import inlined
-from mcpde.geometry.solids.descent import Point, moved
+from mcpde.geometry.solids.descent import moved
+from mcpde.geometry.solids.distances import Point
 from mcpde.kernels.materials.state import Batch
 from mcpde.laws.ball import direction
 from mcpde.laws.elementary import sin_cos

@@ -4,7 +4,8 @@ import math
 
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot, inlined, widened
-from mcpde.geometry.solids.descent import Point, dot, entry_of, foot_on, height_over, moved, nearest
+from mcpde.geometry.solids.descent import dot, entry_of, foot_on, height_over, moved, nearest
+from mcpde.geometry.solids.distances import Point
 from mcpde.geometry.solids.triangle_tree import FACET, LEAST, NO_FACET, TriangleTree
 from mcpde.kernels.materials.state import Batch, Medium, goes_on
 from mcpde.kernels.solid.atlas import cell_of
