@@ -89,10 +89,8 @@ def _first_moments(mesh: Mesh, chain: Chain, times: Floats) -> tuple[Floats, Flo
     on_wall = np.concatenate([mesh.points[paying], whole.mean(axis=1)])
     distance = np.maximum(KDTree(on_wall).query(mesh.points)[0], along_edges / math.sqrt(mesh.points.shape[1]))
     times = np.r_[times[0] / EARLIER, times]
-    early = times[
-        : max(np.searchsorted(times, (FLAT_CELLS * np.quantile(mesh.spacing[paying], 0.1)) ** 2), len(EARLIER) + 1),
-        None,
-    ]
+    resolved = np.searchsorted(times, (FLAT_CELLS * np.quantile(mesh.spacing[paying], 0.1)) ** 2)
+    early = times[: max(resolved, len(EARLIER) + 1), None]
     logs = logarithm(chain.value)[source] + math.log(2) + log_ndtr(-np.minimum(distance, 1e3) / np.sqrt(early))
     return times, np.where(chain.fixed, logarithm(chain.value), np.where(np.isfinite(distance), logs, NOTHING))
 

@@ -47,9 +47,8 @@ def _pattern(dimension: int) -> Pattern:
     turns = np.arange(6)
     if dimension == 1:
         return Pattern(np.tile([[1.0], [-1.0]], (3, 1)), turns / 6)
-    return Pattern(
-        np.column_stack([np.cos(turns * np.pi / 3), np.sin(turns * np.pi / 3)]), np.array([0, 3, 1, 5, 2, 4]) / 6
-    )
+    corners = np.column_stack([np.cos(turns * np.pi / 3), np.sin(turns * np.pi / 3)])
+    return Pattern(corners, np.array([0, 3, 1, 5, 2, 4]) / 6)
 
 
 class Plan(NamedTuple):
@@ -147,7 +146,7 @@ def _along(drift: Floats, balls: Balls, rows: Ints, shifts: Floats) -> Floats:
 
 @inlined
 def _rotation(first: float, second: float, third: float) -> tuple[float, ...]:
-    """A uniform one, row by row, from a uniform unit quaternion (Shoemake, 1992)."""
+    """A uniform one, row by row, from a uniform unit quaternion."""
     (w, x), (y, z) = sin_cos(math.tau * first), sin_cos(math.tau * second)
     one, other = math.sqrt(2 * third), math.sqrt(2 - 2 * third)
     w, x, y, z = one * w, one * x, other * y, other * z
@@ -164,12 +163,8 @@ def _aim(pattern: Pattern, balls: Balls, rows: Ints, uniforms: Floats, shifts: F
         if dimension == 3:
             m = _rotation(uniforms[walker, 1], uniforms[walker, 2], uniforms[walker, 3])
             for turn in range(tries):
-                x, y, z, row = (
-                    radius * ways[turn, 0],
-                    radius * ways[turn, 1],
-                    radius * ways[turn, 2],
-                    unsigned(first + turn),
-                )
+                x, y, z = radius * ways[turn, 0], radius * ways[turn, 1], radius * ways[turn, 2]
+                row = unsigned(first + turn)
                 shifts[row, 0] = m[0] * x + m[1] * y + m[2] * z
                 shifts[row, 1] = m[3] * x + m[4] * y + m[5] * z
                 shifts[row, 2] = m[6] * x + m[7] * y + m[8] * z
