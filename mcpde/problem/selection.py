@@ -18,6 +18,7 @@ UNCOVERED = -1
 
 
 def describe(entries: Sequence[Boundary], index: int) -> str:
+    index = getattr(entries[index], "origin", index)  # see targets.LabelledPart
     name = entries[index].name
     return f"boundary[{index + 1}]" + (f" ({name!r})" if name else "")
 

@@ -11,6 +11,8 @@ from mcpde.problem.tables import Boundary
 class LabelledPart(Boundary):
     """A copy of an entry, which takes over that entry's walls on the label that `hit` names."""
 
+    origin: int  # that entry's index, by which messages call it
+
 
 def as_given(problem: Problem) -> Problem:
     entries = [entry for entry in problem.boundary if not isinstance(entry, LabelledPart)]
@@ -28,5 +30,6 @@ def with_target(problem: Problem, space: Space, labels: set[str]) -> Problem:
         raise InputError(f"query.hit: no [[boundary]] entry is named {target!r}; {remedy}")
     for index in np.unique(space.condition[space.labels[target]]).tolist():
         space.condition[space.labels[target] & (space.condition == index)] = len(entries)
-        entries.append(LabelledPart.model_construct(None, **dict(entries[index]) | {"name": target, "label": target}))
+        own = {"name": target, "label": target, "origin": index}
+        entries.append(LabelledPart.model_construct(None, **dict(entries[index]) | own))
     return problem.model_copy(update={"boundary": entries})
