@@ -50,22 +50,29 @@ def jackson(size: int, in_line: bool) -> dict:
     return {"kind": "queueing-network", **rates, "routes": np.add(routes, [1, 1, 0])}
 
 
-def draws() -> None:
-    print("| network | a whole draw | at the work limit | a sample with a random tolerance |\n|---|---|---|---|")
-    timed(five_stations(0, True)[0], ["y1"], samples=2)
-    for seed in range(3):
-        model, _ = five_stations(seed, False)
-        whole, seconds = timed(model, ["y1"], samples=8)
-        rough, rough_seconds = timed(model, ["y1"], method="bracket", rtol=0.1)
+def all_busy() -> tuple[dict, np.ndarray]:
+    """The hardest of its kind: five stations at the load 0.9, each of which sends 70% to the others."""
+    reflection = np.eye(5) - 0.7 * (1 - np.eye(5)) / 4
+    model = {"kind": "rbm", "drift": -reflection @ np.full(5, 0.1), "covariance": 1.8 * reflection}
+    return model | {"reflection": reflection}, np.full(5, 0.2 / 1.8)
+
+
+def draws(count: int = 100) -> None:
+    print("| network | a whole draw | at the work limit | mean / truth |\n|---|---|---|---|")
+    timed(all_busy()[0], ["y1"], samples=2)
+    networks = {f"random {seed + 1}": five_stations(seed, False) for seed in range(3)} | {"all at 0.9": all_busy()}
+    for name, (model, rates) in networks.items():
+        total = " + ".join(f"{rate / 5} * y{station + 1}" for station, rate in enumerate(rates))
+        whole, seconds = timed(model, [total], samples=count)
         limited = [warning.split()[0] for warning in whole.warnings if "limit of work" in warning] or [0]
-        each = rough_seconds / rough.estimates[0].samples
-        print(f"| {seed + 1} | {seconds / 8:.1f} s | {limited[0]} of 8 | {1000 * each:.0f} ms |", flush=True)
+        ratio = f"{whole.values[0]:.2f} ± {whole.stderrs[0]:.2f}"
+        print(f"| {name} | {1000 * seconds / count:.0f} ms | {limited[0]} of {count} | {ratio} |", flush=True)
 
 
 def steps() -> None:
     print("| network | stations | seconds | mean error | mean bias shown | peak MB |\n|---|---|---|---|---|---|")
     timed(jackson(10, True), None, method="stepping", samples=2)
-    for size, in_line in ((10, False), (100, False), (100, True), (1000, False)):
+    for size, in_line in ((10, False), (100, False), (1000, False), (100, True), (1000, True), (10_000, True)):
         result, seconds = timed(jackson(size, in_line), None, method="stepping", rtol=0.05)
         error, bias = result.values.mean() / 4 - 1, np.mean([estimate.bias for estimate in result.estimates]) / 4
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000

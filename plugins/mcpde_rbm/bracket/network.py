@@ -95,7 +95,8 @@ def build_network(model: RBM, time: float, certain: bool, mixed: bool = False) -
     stations["last_column"] = size - 1 - (covariance != 0)[:, ::-1].argmax(axis=1)
 
     enclosure = MINIMA if independent else WAVELETS if certain else MIXED if mixed else GAUSSIAN
-    mixing = unmixing = np.zeros((0, 0))
+    mixing: Floats = np.zeros((0, 0))
+    unmixing: Any = mixing
     if enclosure == MIXED:
         root = _nearest_to_diagonal(covariance)
         mixing, unmixing = root / root.diagonal() - np.eye(size), np.linalg.inv(root / root.diagonal())

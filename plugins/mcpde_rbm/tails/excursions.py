@@ -104,7 +104,7 @@ class Excursions:
             parents = np.repeat(np.arange(len(owner)), offspring)
             if log is not None:
                 met = places, origins, gains, weights * each, *self.allowed(guessed), is_past[:, 0], offspring
-                log.append(Trails(*(part[is_out] for part in met)))
+                log.append(Trails._make(part[is_out] for part in met))
                 origins, logged = logged + np.cumsum(is_out)[parents] - 1, logged + int(is_out.sum())
             states, owner, steering = states.take(parents, axis=0), owner[parents], steering.of(parents)
             weights = weights[parents] / wanted[parents]

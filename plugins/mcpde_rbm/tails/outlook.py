@@ -85,9 +85,13 @@ class Trails(NamedTuple):
     is_past: Bools
     moves: Ints  # that were made from it, also those into the base
 
+    @classmethod
+    def joined(cls, parts: list["Trails"]) -> "Trails":
+        return cls._make(map(np.concatenate, zip(*parts, strict=True)))
+
     def followed_by(self, other: "Trails") -> "Trails":
         parents = np.where(other.parents < 0, -1, other.parents + len(self.parents))
-        return Trails(*map(np.concatenate, zip(self, other._replace(parents=parents), strict=True)))
+        return Trails.joined([self, other._replace(parents=parents)])
 
 
 def learn(trails: Trails, guesses: Floats, unit: Floats, generator: np.random.Generator) -> Outlook:

@@ -78,4 +78,4 @@ def _try(
     weights = weights * (pilot.places(states) @ pilot.weights >= pilot.level) * math.exp(-pilot.worth)
     found = STARTS_A_WALKER * np.bincount(owner, weights, FAMILIES) + 1e-9
     doubt = math.log(found.mean()) ** 2 / 4 + found.var() / found.mean() ** 2 / FAMILIES
-    return Trails(*map(np.concatenate, zip(*log, strict=True))), float(doubt)
+    return Trails.joined(log), float(doubt)
