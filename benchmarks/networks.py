@@ -72,8 +72,9 @@ def draws(count: int = 100) -> None:
 def steps() -> None:
     print("| network | stations | seconds | mean error | mean bias shown | peak MB |\n|---|---|---|---|---|---|")
     timed(jackson(10, True), None, method="stepping", samples=2)
-    for size, in_line in ((10, False), (100, False), (1000, False), (100, True), (1000, True), (10_000, True)):
-        result, seconds = timed(jackson(size, in_line), None, method="stepping", rtol=0.05)
+    for size, in_line in ((10, False), (100, False), (100, True), (1000, False), (10_000, True)):
+        goal = {"rtol": 0.05} if size < 10_000 else {"samples": 100}
+        result, seconds = timed(jackson(size, in_line), None, method="stepping", **goal)
         error, bias = result.values.mean() / 4 - 1, np.mean([estimate.bias for estimate in result.estimates]) / 4
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
         shape = "line" if in_line else "tangle"
