@@ -47,8 +47,8 @@ def _pattern(dimension: int) -> Pattern:
     turns = np.arange(6)
     if dimension == 1:
         return Pattern(np.tile([[1.0], [-1.0]], (3, 1)), turns / 6)
-    corners = np.column_stack([np.cos(turns * np.pi / 3), np.sin(turns * np.pi / 3)])
-    return Pattern(corners, np.array([0, 3, 1, 5, 2, 4]) / 6)
+    hexagon = np.column_stack([np.cos(turns * np.pi / 3), np.sin(turns * np.pi / 3)])
+    return Pattern(hexagon, np.array([0, 3, 1, 5, 2, 4]) / 6)
 
 
 class Plan(NamedTuple):
