@@ -171,10 +171,9 @@ class _Ladder:
         return found
 
     def _hurried(self, share: float) -> Goal:
-        if self.goal.seconds is None:
+        if self.goal.seconds is None or (now := self.runner.seconds) >= self.goal.seconds:
             return self.goal
-        now = self.runner.seconds
-        return replace(self.goal, seconds=round(now + share * max(self.goal.seconds - now, 0.0), 2) or 0.01)
+        return replace(self.goal, seconds=round(now + share * (self.goal.seconds - now), 2) or 0.01)
 
     def _is_over(self) -> bool:
         """Only the user's own limit may leave a bias unknown."""
