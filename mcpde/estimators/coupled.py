@@ -12,7 +12,7 @@ import numpy as np
 
 from mcpde.arrays import Bools, Floats, Ints
 from mcpde.errors import McpdeError
-from mcpde.estimators.estimator import Request
+from mcpde.estimators.estimator import Request, describe_walks
 from mcpde.estimators.plain import AFTER_ROULETTE, LIGHT, MAX_ROUNDS, PlainWalks
 from mcpde.kernels.euler import Euler
 from mcpde.kernels.frozen.population import Pairs
@@ -20,6 +20,7 @@ from mcpde.kernels.frozen.stepper import STEPS_PER_MOVE
 from mcpde.plugin.kernel import Walkers
 from mcpde.problem.posed import Posed
 from mcpde.runtime.chunks import Schedule, check_cancelled
+from mcpde.runtime.description import Description
 
 PILOT = 256  # walks from each start, and pairs for each of the two longest steps
 PILOT_MOVES = 2000  # no time limit ends a pilot
@@ -72,7 +73,7 @@ class CoupledWalks(PlainWalks):
         with contextlib.suppress(Endless):
             self.chances = self._planned(halvings) if halvings > 1 else self.chances
         if len(chances := self.chances):
-            self.method, self.is_common = f"coupled {self.method}", True
+            self.is_common = True
             self.fewest_samples = int(FEWEST_PAIRS / chances[-1])
             cost = 1 + PAIR_COST * chances @ 4.0 ** np.arange(1, len(chances) + 1)
             self.schedule = Schedule(first=4096, largest=int(np.clip(WORK / cost, 4096, 32768)))
@@ -87,6 +88,12 @@ class CoupledWalks(PlainWalks):
     def of(cls, request: Request) -> Self:
         assert isinstance(request.kernel, Euler)
         return cls(request.posed, request.kernel, request.starts)
+
+    def describe(self) -> Description:
+        if not len(self.chances):
+            return super().describe()
+        chances = [float(f"{chance:.6g}") for chance in self.chances]
+        return describe_walks(self.quantity, f"coupled {self.method}", self.kernel, self.starts, chances=chances)
 
     def scores(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
         if not len(self.chances):

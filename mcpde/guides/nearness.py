@@ -106,7 +106,8 @@ def _targets(posed: Posed) -> Floats:
     rich = walls.size > least
     whole = np.bincount(walls.piece, rich) > np.bincount(walls.piece) / 2
     whole &= bool(space.faces or space.round_pieces)  # other pieces are no boxes
-    faces, balls = space.corners[whole], np.flatnonzero(whole) >= len(whole) - space.round_pieces
+    faces = space.corners[whole] if whole.any() else np.empty((0, 2, space.dimension))
+    balls = np.flatnonzero(whole) >= len(whole) - space.round_pieces
     faces[balls] = faces[balls].mean(axis=1, keepdims=True)  # only the order counts, so the centre will do
     rich &= ~whole[walls.piece]
     points = np.concatenate([posed.interior[inner > least], walls.place[rich]])
