@@ -5,19 +5,18 @@ from typing import Self
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Floats
 from mcpde.estimators.controlled.walks import ControlledWalks
-from mcpde.estimators.totals.solution import Solution
+from mcpde.estimators.totals.solution import Solution, WithOtherWalks
 from mcpde.plugin.kernel import Kernel
 
 
-class ControlledSolution(Solution):
-    """It has the data of `plain`, and controlled walks for `each` of its columns."""
+class ControlledSolution(WithOtherWalks):
+    """It has controlled walks for `each` of its columns."""
 
     def __init__(self, plain: Solution, each: Sequence[ControlledWalks], share: float) -> None:
-        self.posed, self.process, self.payoff, self.columns = plain.posed, plain.process, plain.payoff, plain.columns
-        self.plain, self.each, self.share = plain, each, share
-        self.walks = max(each, key=lambda walks: walks.jump)
+        super().__init__(plain)
+        self.each, self.share, self.walks = each, share, max(each, key=lambda walks: walks.jump)
 
     def with_kernel(self, kernel: Kernel) -> Self:
         return type(self)(self.plain, [walks.with_kernel(kernel) for walks in self.each], self.share)
@@ -37,12 +36,3 @@ class ControlledSolution(Solution):
             scores = np.array([walks.scores(place[rows], np.zeros(len(rows)), own) for walks in self.each])
             found[:, rows] = (scores - self.rough_at(place[rows])) * factor[rows] / chance[rows]
         return found
-
-    def on_wall(self, place: Floats, clock: Floats, piece: Ints) -> Floats:
-        return self.plain.on_wall(place, clock, piece)
-
-    def inflow(self, place: Floats, clock: Floats, piece: Ints) -> Floats:
-        return self.plain.inflow(place, clock, piece)
-
-    def source(self, place: Floats, clock: Floats) -> Floats:
-        return self.plain.source(place, clock)

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from mcpde.arrays import Floats, Ints
+from mcpde.arrays import Floats
 from mcpde.estimators.estimator import Request
 from mcpde.estimators.plugged import PluggedWalks
-from mcpde.estimators.totals.solution import HeldSolutions, OwnSolution, Solution, holding
+from mcpde.estimators.totals.solution import HeldSolutions, OwnSolution, WithOtherWalks, holding
 from mcpde.plugin.estimator import Estimator
 from mcpde.plugin.kernel import Kernel
 from mcpde.problem.posed import Posed
@@ -26,12 +26,12 @@ class PluggedSolution(OwnSolution):
         return PluggedWalks(self.kind, Request(posed, kernel, posed.interior[:1], self.settings))
 
 
-class PluggedColumns(Solution):
+class PluggedColumns(WithOtherWalks):
     """An estimator gives one number for each walker, so each column of a matrix takes walks of its own."""
 
     def __init__(self, held: HeldSolutions, kind: type[Estimator], settings: Settings) -> None:
-        self.held, self.columns = held, held.columns
-        self.posed, self.process, self.payoff = held.posed, held.process, held.payoff
+        super().__init__(held)
+        self.held = held
         self.each = [
             PluggedSolution(holding(held.posed, held.column == own), held.walks.kernel, kind, settings)
             for own in range(held.columns)
@@ -44,12 +44,3 @@ class PluggedColumns(Solution):
 
     def at(self, place: Floats, clock: Floats, generator: np.random.Generator) -> Floats:
         return np.concatenate([column.at(place, clock, generator) for column in self.each])
-
-    def on_wall(self, place: Floats, clock: Floats, piece: Ints) -> Floats:
-        return self.held.on_wall(place, clock, piece)
-
-    def inflow(self, place: Floats, clock: Floats, piece: Ints) -> Floats:
-        return self.held.inflow(place, clock, piece)
-
-    def source(self, place: Floats, clock: Floats) -> Floats:
-        return self.held.source(place, clock)

@@ -50,6 +50,23 @@ class Solution(ABC):
     def source(self, place: Floats, clock: Floats) -> Floats: ...
 
 
+class WithOtherWalks(Solution):
+    """It has the problem, the columns and the data of `plain`. A subclass sets `walks`."""
+
+    def __init__(self, plain: Solution) -> None:
+        self.plain, self.columns = plain, plain.columns
+        self.posed, self.process, self.payoff = plain.posed, plain.process, plain.payoff
+
+    def on_wall(self, place: Floats, clock: Floats, piece: Ints) -> Floats:
+        return self.plain.on_wall(place, clock, piece)
+
+    def inflow(self, place: Floats, clock: Floats, piece: Ints) -> Floats:
+        return self.plain.inflow(place, clock, piece)
+
+    def source(self, place: Floats, clock: Floats) -> Floats:
+        return self.plain.source(place, clock)
+
+
 class OwnSolution(Solution):
     columns = 1
 
