@@ -2,7 +2,7 @@
 
 import math
 
-from mcpde.estimators.controlled.control import is_balanced
+from mcpde.estimators.controlled.control import takes_heat_balance
 from mcpde.estimators.cycles.materials.scope import obstacle as among_materials
 from mcpde.estimators.cycles.scope import obstacle, small_wall
 from mcpde.estimators.length import length_of, rough_count
@@ -19,7 +19,7 @@ def slowness(posed: Posed, settings: Settings) -> str | None:
     process = posed.process
     if process.absorbs.any() and process.features & {"drift", "oblique"}:
         return None  # walkers may be carried straight to a wall
-    if (length := length_of(posed)).steps < SLOW or _takes_balance(posed, settings):
+    if (length := length_of(posed)).steps < SLOW or _ends_early(posed, settings):
         return None
     matrix = "they do not give conductances" if posed.problem.query.matrix else None
     hindrance = among_materials(posed) if process.materials else obstacle(posed) or small_wall(length) or matrix
@@ -45,6 +45,6 @@ def slowness(posed: Posed, settings: Settings) -> str | None:
     return f"{slow}; ask for an earlier time or less accuracy, or give --max-seconds"
 
 
-def _takes_balance(posed: Posed, settings: Settings) -> bool:
+def _ends_early(posed: Posed, settings: Settings) -> bool:
     is_free = settings.sampling == "auto" and not settings.samples and not (posed.given or posed.unseen)
-    return is_free and is_balanced(posed)
+    return is_free and takes_heat_balance(posed)

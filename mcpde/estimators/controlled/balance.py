@@ -29,9 +29,9 @@ Legs = Callable[[Floats], tuple[Floats, Floats]]  # from starts to scores and we
 
 
 def ends_by_balance(posed: Posed) -> bool:
-    """Whether walks would restart before they fade."""
+    """Whether walks in a solid would restart before they fade."""
     process, space = posed.process, posed.process.space
-    if not space.is_gridded or process.absorbs.any() or posed.region.parts != 1:
+    if process.absorbs.any() or posed.region.parts != 1:
         return False
     if not process.features <= SERVED or not process.constant_leak.any():
         return False

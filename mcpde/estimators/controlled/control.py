@@ -73,7 +73,7 @@ class Control:
         return bool(value.high - value.low <= OUTLYING * scale and self.rough.misfit <= LARGEST_MISFIT * scale)
 
 
-def is_balanced(posed: Posed) -> bool:
+def takes_heat_balance(posed: Posed) -> bool:
     """Whether controlled walks would end at restarts, by heat balance."""
     if not posed.process.space.is_gridded:
         return False
@@ -83,7 +83,7 @@ def is_balanced(posed: Posed) -> bool:
 
 
 def defects_of(posed: Posed, kernel: Traceable, rough: "RoughSolution") -> Defects:
-    restarts = isinstance(kernel, SolidWalks) and is_balanced(posed)
+    restarts = isinstance(kernel, SolidWalks) and takes_heat_balance(posed)
     return Defects(posed, cast(SolidWalks, kernel).restarting() if restarts else kernel, rough.value)
 
 
@@ -110,7 +110,7 @@ class Prospect:
             return "they do not serve concentrated data"
         if self.request.settings.samples or not len(self.request.starts):
             return "they work to an accuracy, and not to a number of samples"
-        if is_balanced(posed):
+        if takes_heat_balance(posed):
             return None
         return None if self._least_cost * WORTHWHILE < min(self._plain_cost, self._allowed_cost) else TOO_SHORT
 
@@ -128,9 +128,9 @@ class Prospect:
         wanted = self._wanted
         if self._pilot.is_cut_short:  # it then knows nothing of the values
             of_rough = self.tolerance(self._pilot._replace(means=rough.value.at(starts)))
-            wanted = (of_rough if is_balanced(posed) else min(wanted, of_rough)) or wanted
+            wanted = (of_rough if takes_heat_balance(posed) else min(wanted, of_rough)) or wanted
         chosen = effort.choose_effort(defects, starts, self._pilot, wanted, self.fewest_walks)
-        if is_balanced(posed):
+        if takes_heat_balance(posed):
             from mcpde.estimators.controlled.balance import HeatBalance
 
             return Control(rough, defects, chosen, self._pilot.deviation, balance=HeatBalance(posed, rough.value))

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from mcpde.estimators.bias import DEFAULT_RTOL, rows_with_bias
-from mcpde.estimators.controlled.control import is_balanced
+from mcpde.estimators.controlled.control import takes_heat_balance
 from mcpde.estimators.estimator import Declined, Found
 from mcpde.estimators.totals.job import RowGoal, TotalWalks, only_columns
 from mcpde.estimators.totals.residual import Residual
@@ -83,10 +83,11 @@ class TotalRun:
         """The same, where no mesh fits, so that the rough solution is a control variate for the direct method."""
         if goal.samples:
             return direct, None
-        # Plain walks would hardly end where controlled ones take heat balance.
-        trial, needed, _ = (None, rules.TRIAL, 0) if is_balanced(self.solution.posed) else self._trial(direct, goal)
-        if not needed:
-            return direct, trial
+        needed: float = rules.TRIAL
+        if not takes_heat_balance(self.solution.posed):  # else plain walks would hardly end
+            trial, needed, _ = self._trial(direct, goal)
+            if not needed:
+                return direct, trial
         each, declined = self.group.controlled(self.runner.settings, needed)
         self.notes += declined
         return controlled_total(self.total, self.solution, each, self.diagonal, goal) if each else direct, None
