@@ -25,8 +25,8 @@ from mcpde.kernels.frozen.population import (
 )
 from mcpde.kernels.rectangle.order import fill_uniform
 from mcpde.lanes import WIDTH, Lanes, count_of, gather, load, store, to_float, to_int32, where
-from mcpde.laws.normals import normals_of
 from mcpde.laws.stream import Stream
+from mcpde.laws.variates import normals_of
 
 __all__ = ["Faces", "Scratch", "new_scratch", "propose"]
 

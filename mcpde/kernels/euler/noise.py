@@ -10,8 +10,8 @@ from mcpde.compiled import by_reference, hot, inlined, unsigned
 from mcpde.kernels.frozen.population import SINGULAR, Pairs, entries
 from mcpde.kernels.rectangle.order import fill_uniform
 from mcpde.lanes import WIDTH, Lanes, first_lanes, load, store
-from mcpde.laws.normals import normals_of
 from mcpde.laws.stream import Stream
+from mcpde.laws.variates import normals_of
 
 
 @by_reference

@@ -34,8 +34,8 @@ from mcpde.kernels.frozen.walls import (
     variance_across,
 )
 from mcpde.lanes import WIDTH, Lanes, count_of, gather, store, where
-from mcpde.laws.normals import normals_of
 from mcpde.laws.stream import Stream, normal, normal_pair, uniform
+from mcpde.laws.variates import normals_of
 
 # Two edges count as one wall if their directions have a larger cosine: for any two, and for two of one curve.
 PARALLEL, NOT_OPPOSITE = 0.9, -0.5

@@ -15,9 +15,9 @@ from mcpde.kernels.rectangle.order import fill_uniform
 from mcpde.kernels.rectangle.timed_squares import free_exits
 from mcpde.lanes import WIDTH, Lanes, count_of, gather, load, store, where
 from mcpde.laws import elementary, square
-from mcpde.laws.normals import normals_of
 from mcpde.laws.stream import Stream
 from mcpde.laws.survivors import SHORTEST, survivors
+from mcpde.laws.variates import normals_of
 
 BLOCK = 256
 # The rows of the squares' table. A motion ends at U and V after TIME, which is at most LIMIT.

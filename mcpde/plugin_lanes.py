@@ -1,0 +1,29 @@
+"""Lanes for the plugins that ship with mcpde. These names are not public, and may change."""
+
+from mcpde.compiled import by_reference, unsigned, widened
+from mcpde.lanes import WIDTH, Lanes, Numbers, count_of, first_lanes, flags_of, load, lowest_flag, store, where
+from mcpde.laws.elementary import exp, expm1, log
+from mcpde.laws.variates import exponentials, new_streams, normal_pairs, uniforms
+
+__all__ = [
+    "WIDTH",
+    "Lanes",
+    "Numbers",
+    "by_reference",
+    "count_of",
+    "exp",
+    "expm1",
+    "exponentials",
+    "first_lanes",
+    "flags_of",
+    "load",
+    "log",
+    "lowest_flag",
+    "new_streams",
+    "normal_pairs",
+    "store",
+    "uniforms",
+    "unsigned",
+    "where",
+    "widened",
+]
