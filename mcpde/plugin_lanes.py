@@ -1,7 +1,19 @@
 """Lanes for the plugins that ship with mcpde. These names are not public, and may change."""
 
 from mcpde.compiled import by_reference, unsigned, widened
-from mcpde.lanes import WIDTH, Lanes, Numbers, count_of, first_lanes, flags_of, load, lowest_flag, store, where
+from mcpde.lanes import (
+    WIDTH,
+    Lanes,
+    Numbers,
+    count_of,
+    first_lanes,
+    flags_of,
+    fused_multiply_add,
+    load,
+    lowest_flag,
+    store,
+    where,
+)
 from mcpde.laws.elementary import exp, expm1, log
 from mcpde.laws.variates import exponentials, new_streams, normal_pairs, uniforms
 
@@ -16,6 +28,7 @@ __all__ = [
     "exponentials",
     "first_lanes",
     "flags_of",
+    "fused_multiply_add",
     "load",
     "log",
     "lowest_flag",

@@ -33,7 +33,7 @@ class Sampling(Job):
         self.room = numbers_kept // width
         self.fewest_samples = max(sampler.fewest_samples, min(sampler.draws_to_review, self.room))
         largest = max(min(sampler.chunk_size, MOST_IN_A_CHUNK // width), 1)
-        first = min(256, largest, max(sampler.fewest_samples // 3, 1))
+        first = min(256, largest, 1 << max((sampler.fewest_samples // 3).bit_length() - 1, 0))  # fills whole lanes
         self.schedule, self.default_rtol = Schedule(first, largest), sampler.default_rtol
 
     def describe(self) -> Description:

@@ -20,7 +20,7 @@ FIRST_BURN_IN = 6  # of the longest
 LONG_BURN_IN, WARM_BURN_IN = 100, 12  # likewise: what is worth a warm start, and what follows one
 ROWS = 64  # states of a path that are averaged
 WORK_IN_A_CHUNK = 2**22  # steps times stations
-SECONDS_A_STEP = 5e-8  # of one station
+SECONDS_A_STEP = 2e-8  # of one station
 MOST_WORK = 2**31  # for a path
 
 
@@ -75,7 +75,7 @@ class Stepping(Sampler):
         if not self.weighted:
             self.step = self.time / self.pairs / 2
         self.stepper = Stepper.of(self.model, self.step)
-        self.chunk_size = int(np.clip(WORK_IN_A_CHUNK / self.work(), 1, 4096))
+        self.chunk_size = 2 ** int(np.clip(math.log2(WORK_IN_A_CHUNK / self.work()), 3, 12))
         facts = {"step": float(self.step)} | ({"burn_in": float(self.length)} if self.weighted else {})
         self.variant = ", ".join(f"{key.replace('_', '-')} {value:.4g}" for key, value in facts.items())
         self.details = {self.method: facts}

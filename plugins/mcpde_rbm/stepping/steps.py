@@ -1,108 +1,207 @@
-"""Steps of three copies of a network on the same noise. The second and third show the biases of the first.
+"""Steps of up to three copies of a network on the same noise. The second and third show the biases of the first.
 
 In a step each face pushes by the minimum of its own Brownian bridge, to which the other faces' pushes add a straight
 line. That is exact while only one face pushes.
+
+The paths of a block run side by side, so the last two axes of an array here are the stations and those paths. Their
+number is a multiple of WIDTH. A station waits for the push of the one before it, and a wider block fills that wait.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.sparse import csgraph
 
-from mcpde.plugin import Floats, Ints, hot, jit
-from mcpde_rbm.sparse import SparseRBM
+from mcpde.plugin import Floats, Ints, hot, inlined
+from mcpde.plugin_lanes import (
+    WIDTH,
+    Lanes,
+    by_reference,
+    exponentials,
+    flags_of,
+    fused_multiply_add,
+    load,
+    new_streams,
+    normal_pairs,
+    store,
+    unsigned,
+)
+from mcpde_rbm.sparse import Matrix, SparseRBM
 
 # The copies: with the step itself, with twice the step, and with a later start.
 FINE, COARSE, YOUNG = range(3)
-# A push below this share of a step's noise is passed on, but what it sets off waits for the next step.
-NEGLIGIBLE = 1e-4
+# Pushes below this share of a step's noise are passed on, but what they set off waits for the next step.
+NEGLIGIBLE = 1e-2
 
 
+class Columns(NamedTuple):
+    """Of a sparse matrix."""
+
+    first: Ints
+    row: Ints
+    value: Floats
+
+    @classmethod
+    def of(cls, matrix: Matrix) -> "Columns":
+        matrix = matrix.tocsc()
+        return cls(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.astype(float))
+
+
+@by_reference
 class Stepper(NamedTuple):
     spread: Floats  # each station's variance in a step
-    first_noise: Ints  # the covariance's factor for a step, by rows
-    noise: Ints
-    loading: Floats
-    first_link: Ints  # I - R, by columns
-    target: Ints
-    share: Floats
-    noises: int
+    negligible: Floats
+    factor: Columns  # of the covariance in a step, with an even number of noises
+    taken: Columns  # R - I
+    order: Ints  # of the stations, upstream first
 
     @classmethod
     def of(cls, model: SparseRBM, step: float) -> "Stepper":
-        factor, links = model.factor, model.shares.tocsc()
-        first_noise, noise, first_link, target = (
-            part.astype(np.uint32) for matrix in (factor, links) for part in (matrix.indptr, matrix.indices)
+        factor, spread = model.factor * math.sqrt(step), model.variance * step
+        factor.resize(len(spread), factor.shape[1] + factor.shape[1] % 2)
+        order = np.argsort(csgraph.connected_components(model.shares, connection="strong")[1], kind="stable")
+        return cls(
+            spread, NEGLIGIBLE * spread**0.5, Columns.of(factor), Columns.of(-model.shares), order.astype(np.uint32)
         )
-        loading = factor.data * math.sqrt(step)
-        return cls(model.variance * step, first_noise, noise, loading, first_link, target, links.data, factor.shape[1])
 
 
-@jit
+@by_reference
+class Room(NamedTuple):
+    """What one thread's steps write to."""
+
+    streams: Ints
+    moves: Floats  # of the input in two steps
+    depths: Floats  # likewise: a bridge from a to b goes below 0 if a·b is less than this
+    ends: Floats  # of a step, but for each station's own push
+    bearable: Floats  # the least end for which that push will do
+    pushes: Floats
+    waiting: Ints  # stations whose pushes are to be found again
+
+    @classmethod
+    def of(cls, stations: int, width: int, generator: np.random.Generator) -> "Room":
+        moves, depths, (ends, bearable, pushes) = (aligned(count, stations, width) for count in (2, 2, 3))
+        return cls(new_streams(generator), moves, depths, ends, bearable, pushes, np.zeros(stations + 1, np.uint32))
+
+
+def aligned(*shape: int) -> Floats:
+    """Zeros, in which each set of lanes fills one line of the cache."""
+    spare = np.zeros(math.prod(shape) + WIDTH)
+    first = -(spare.ctypes.data // spare.itemsize) % WIDTH
+    return spare[first : first - WIDTH].reshape(shape)
+
+
+def width_for(paths: int, stations: int) -> int:
+    """Of a block that stays in the cache."""
+    return WIDTH * min(-(-paths // WIDTH), 4 if stations <= 256 else 2 if stations <= 2048 else 1)
+
+
+def in_blocks(rows: Floats, width: int) -> Floats:
+    """From (paths, …) to (blocks, …, width). The last path fills the last block."""
+    blocks = aligned(-(-len(rows) // width), *rows.shape[1:], width)
+    filled = rows.take(np.arange(len(blocks) * width), axis=0, mode="clip")
+    blocks[:] = np.moveaxis(filled.reshape(-1, width, *rows.shape[1:]), 1, -1)
+    return blocks
+
+
+def by_path(blocks: Floats, paths: int) -> Floats:
+    return np.moveaxis(blocks, -1, 1).reshape(-1, *blocks.shape[1:-1])[:paths]
+
+
 def advance(stepper: Stepper, states: Floats, drifts: Floats, pairs: int, generator: np.random.Generator) -> Floats:
-    """Take pairs of steps from `states`, of shape (paths, copies, stations). Returns each path's input.
-
-    `drifts` are the means in a step, in one row for all paths or in one for each.
-    """
-    size = states.shape[2]
-    inputs, normals = np.zeros((len(states), size)), np.empty(stepper.noises)
-    moves, rarities = np.empty((3, size)), np.empty((3, size))
-    scratch, queue = np.empty((3, size)), np.empty(size, np.uint32)
-    for path in range(len(states)):
-        copies, drift, is_apart = states[path], drifts[path % len(drifts)], False
-        for i in range(size):
-            is_apart |= (copies[YOUNG, i] - copies[FINE, i]) ** 2 > NEGLIGIBLE**2 * stepper.spread[i]
-        for _ in range(pairs):
-            for half in range(2):
-                for k in range(len(normals)):
-                    normals[k] = generator.standard_normal()
-                for i in range(size):
-                    move = drift[i]
-                    for entry in range(stepper.first_noise[i], stepper.first_noise[i + 1]):
-                        move += stepper.loading[entry] * normals[stepper.noise[entry]]
-                    moves[half, i], rarities[half, i] = move, generator.standard_exponential()
-                _step(stepper, copies[FINE], moves[half], rarities[half], scratch, queue)
-                if is_apart:
-                    _step(stepper, copies[YOUNG], moves[half], rarities[half], scratch, queue)
-            for i in range(size):
-                # Twice the lesser rarity is exponential too, and twice the spread doubles it again.
-                moves[2, i], rarities[2, i] = moves[0, i] + moves[1, i], 4 * min(rarities[0, i], rarities[1, i])
-                inputs[path, i] += moves[2, i]
-            _step(stepper, copies[COARSE], moves[2], rarities[2], scratch, queue)
-        for i in range(0 if is_apart else size):
-            copies[YOUNG, i] = copies[FINE, i]
-    return inputs
+    """`take_pairs` for states of shape (paths, copies, stations). Returns each path's input."""
+    paths, _, size = states.shape
+    blocks = in_blocks(states, width := width_for(paths, size))
+    inputs = aligned(len(blocks), size, width)
+    take_pairs(stepper, Room.of(size, width, generator), blocks, in_blocks(drifts, width), inputs, pairs)
+    states[:] = by_path(blocks, paths)
+    return by_path(inputs, paths)
 
 
 @hot
-def _step(
-    stepper: Stepper, y: Floats, moves: Floats, rarities: Floats, scratch: Floats, queue: NDArray[np.uint32]
-) -> None:
-    """Raise the pushes until they agree with each other. `queue` is a ring of the stations to look at."""
-    size, ends, pushes, is_queued = len(y), scratch[0], scratch[1], scratch[2]
-    waiting = 0
-    for i in range(size):
-        ends[i], pushes[i] = y[i] + moves[i], 0.0
-        is_queued[i] = (2 * y[i] * ends[i] < stepper.spread[i] * rarities[i]) | (ends[i] < 0)
-        queue[waiting] = i
-        waiting += int(is_queued[i])
-    head = 0
-    while waiting:
-        station = queue[head]
-        head, waiting, is_queued[station] = (head + 1 if head + 1 < size else 0), waiting - 1, 0.0
-        start, end, spread = y[station], ends[station], stepper.spread[station]
-        push = 0.5 * (math.sqrt((end - start) ** 2 + 2 * spread * rarities[station]) - start - end)
-        more = push - pushes[station]
-        if more <= 0:
-            continue
-        pushes[station] = push
-        for link in range(stepper.first_link[station], stepper.first_link[station + 1]):
-            target, taken = stepper.target[link], stepper.share[link] * more
-            ends[target] -= taken
-            if not is_queued[target] and taken * taken > NEGLIGIBLE**2 * stepper.spread[target]:
-                tail = head + waiting
-                queue[tail - size if tail >= size else tail] = target
-                waiting, is_queued[target] = waiting + 1, 1.0
-    for i in range(size):
-        y[i] = ends[i] + pushes[i]
+def take_pairs(stepper: Stepper, room: Room, states: Floats, drifts: Floats, inputs: Floats, pairs: int) -> None:
+    """Pairs of steps from `states`, of shape (blocks, copies, stations, width).
+
+    `drifts` are the input's means in a step, in one block for all or in one for each. Its moves are added to `inputs`.
+    """
+    moves, depths, numbers = room.moves, room.depths, room.ends.size
+    for block in range(len(states)):
+        copies = states[block]
+        is_apart = len(copies) > YOUNG and _differ(stepper, copies[YOUNG], copies[FINE])
+        for _ in range(pairs):
+            for half in range(2):
+                _draw(stepper, room.streams, drifts[block % len(drifts)], moves[half], depths[half])
+                for copy in range(FINE, YOUNG + is_apart, YOUNG):
+                    _step(stepper, room, copies[copy], moves[half], depths[half])
+            for at in range(0, numbers, WIDTH):
+                both = load(moves[0], at) + load(moves[1], at)
+                store(inputs[block], at, load(inputs[block], at) + both)
+                store(moves[0], at, both)
+                # Twice the lesser of two exponentials is one too, and twice the spread doubles it again.
+                store(depths[0], at, 4 * min(load(depths[0], at), load(depths[1], at)))
+            if len(copies) > COARSE:
+                _step(stepper, room, copies[COARSE], moves[0], depths[0])
+        if len(copies) > YOUNG and not is_apart:
+            for at in range(0, numbers, WIDTH):
+                store(copies[YOUNG], at, load(copies[FINE], at))
+
+
+@inlined
+def _differ(stepper: Stepper, one: Floats, other: Floats) -> bool:
+    size, width = one.shape
+    flags = 0
+    for station in range(size):
+        for at in range(station * width, (station + 1) * width, WIDTH):
+            flags |= flags_of(abs(load(one, at) - load(other, at)) > stepper.negligible[station])
+    return flags != 0
+
+
+@inlined
+def _spread(matrix: Columns, column: int, amount: Lanes, into: Floats, lane: int) -> None:
+    for entry in range(matrix.first[unsigned(column)], matrix.first[unsigned(column + 1)]):
+        at = matrix.row[entry] * into.shape[1] + lane
+        store(into, at, fused_multiply_add(matrix.value[entry], amount, load(into, at)))
+
+
+@inlined
+def _draw(stepper: Stepper, streams: Ints, drifts: Floats, moves: Floats, depths: Floats) -> None:
+    size, width = moves.shape
+    for station in range(size):
+        for at in range(station * width, (station + 1) * width, WIDTH):
+            store(moves, at, load(drifts, at))
+            store(depths, at, 0.5 * stepper.spread[station] * exponentials(streams))
+    for noise in range(0, len(stepper.factor.first) - 1, 2):
+        for lane in range(0, width, WIDTH):
+            one, other = normal_pairs(streams)
+            _spread(stepper.factor, noise, one, moves, lane)
+            _spread(stepper.factor, noise + 1, other, moves, lane)
+
+
+@hot
+def _step(stepper: Stepper, room: Room, y: Floats, moves: Floats, depths: Floats) -> None:
+    """Raises the pushes in rounds, until they agree with each other."""
+    (count, width), ends, pushes, waiting = y.shape, room.ends, room.pushes, stepper.order
+    for at in range(0, y.size, WIDTH):
+        store(ends, at, load(y, at) + load(moves, at))
+        store(pushes, at, 0.0)
+    while count:
+        for station in waiting[:count]:
+            for lane in range(0, width, WIDTH):
+                at = station * width + lane
+                start, end, before = load(y, at), load(ends, at), load(pushes, at)
+                root = math.sqrt(fused_multiply_add(end - start, end - start, 4 * load(depths, at)))
+                more = max(fused_multiply_add(0.5, root, -0.5 * (start + end) - before), 0.0)
+                store(pushes, at, before + more)
+                store(room.bearable, at, end - stepper.negligible[station])
+                _spread(stepper.taken, station, more, ends, lane)
+        count, waiting = 0, room.waiting
+        for station in stepper.order:
+            flags = 0
+            for at in range(station * width, (station + 1) * width, WIDTH):
+                end = load(ends, at)
+                is_pushed = (load(y, at) * end < load(depths, at)) | (end < 0)
+                flags |= flags_of(is_pushed & (end < load(room.bearable, at)))
+            waiting[unsigned(count)] = station
+            count += flags != 0
+    for at in range(0, y.size, WIDTH):
+        store(y, at, load(ends, at) + load(pushes, at))
