@@ -42,6 +42,7 @@ first_lanes = _Operation("memory", "first_lanes")
 flags_of = _Operation("memory", "flags_of")
 gather = _Operation("memory", "gather")
 gather_rows = _Operation("memory", "gather_rows")
+lane_of = _Operation("memory", "lane_of")
 least_of = _Operation("memory", "least_of")
 lowest_flag = _Operation("memory", "lowest_flag")
 load = _Operation("memory", "load")
@@ -62,6 +63,7 @@ __all__ = [
     "fused_multiply_add",
     "gather",
     "gather_rows",
+    "lane_of",
     "least_of",
     "load",
     "lowest_flag",

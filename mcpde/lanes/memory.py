@@ -97,6 +97,11 @@ def least_of(numbers: Any) -> Typed:
 
 
 @operation
+def lane_of(value: Any, place: Any) -> Typed:
+    return value.element, lambda _, builder, lanes, index: builder.extract_element(lanes, index)
+
+
+@operation
 def first_lanes(count: Any) -> Typed:
     """A mask of the lanes below `count`."""
 

@@ -28,6 +28,7 @@ def on_floats(left, right, out):
         math.copysign(math.sqrt(abs(a)), b),
         lanes.where((a < b) & ~(a <= 0) | (a == b), a, 7),
         lanes.where(a != a, 1.0, 0.0),
+        a + lanes.lane_of(b, len(out) - 6),
     )
     for row, result in enumerate(results):
         store(out[row], 0, result)
@@ -71,7 +72,7 @@ def blend_all(values):
 
 def test_floats_act_as_in_python_even_if_they_are_not_finite():
     a, b = np.array([[1.5, -2.25, 0, np.nan, 3, np.inf, 2, 0.5], [2, -1, -4, 1, np.nan, 1, 2, -0.25]])
-    out = np.empty((7, WIDTH))
+    out = np.empty((8, WIDTH))
     on_floats(a, b, out)
     wanted = [
         (a + b) * (2 - a) / b,
@@ -81,6 +82,7 @@ def test_floats_act_as_in_python_even_if_they_are_not_finite():
         np.copysign(np.sqrt(abs(a)), b),
         np.where((a < b) & ~(a <= 0) | (a == b), a, 7),
         np.isnan(a),
+        a + b[2],
     ]
     np.testing.assert_array_equal(out, wanted)
 
