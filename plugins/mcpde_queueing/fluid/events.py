@@ -89,17 +89,18 @@ class Supply:
                 self._sizes[short] *= 2
         filled = [np.empty(0)]
         for recipe, size, start, end in zip(self._recipes, self._sizes, starts, ends, strict=True):
-            filled += [amounts[start:end], self._draw(recipe, int(size - (end - start)))]
+            filled += [amounts[start:end], draw_amounts(recipe, int(size - (end - start)), self._generator)]
         ends = np.cumsum(self._sizes)
         self.pools = Pools(np.concatenate(filled), ends - self._sizes, ends)
 
-    def _draw(self, recipe: Recipe, count: int) -> Floats:
-        if not count:
-            return np.empty(0)
-        amounts = np.asarray(recipe.part.law.draw(count, self._generator, recipe.tilt), dtype=float)
-        if amounts.shape != (count,) or not (amounts.min() >= 0 and amounts.max() < np.inf):
-            raise InputError(f"{recipe.part.key}: the law should draw `count` finite amounts of 0 or more; correct it")
-        return amounts
+
+def draw_amounts(recipe: Recipe, count: int, generator: np.random.Generator) -> Floats:
+    if not count:
+        return np.empty(0)
+    amounts = np.asarray(recipe.part.law.draw(count, generator, recipe.tilt), dtype=float)
+    if amounts.shape != (count,) or not (amounts.min() >= 0 and amounts.max() < np.inf):
+        raise InputError(f"{recipe.part.key}: the law should draw `count` finite amounts of 0 or more; correct it")
+    return amounts
 
 
 @inlined

@@ -2,26 +2,23 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.plugin import Draws, Floats, Ints, Sampler, Stream, hot, new_stream
-from mcpde_queueing.fluid.draws import Stationary
-from mcpde_queueing.fluid.events import PLAIN, Events, Pools, Supply, build_events, next_event
-from mcpde_queueing.fluid.flow import Flow, Scratch, build_flow, drain
+from mcpde.plugin import Draws, Floats, Ints, Sampler
+from mcpde_queueing.fluid.draws import Forward, Stationary
 from mcpde_queueing.fluid.laws import WorkLaw
-from mcpde_queueing.fluid.network import Event, Network
-from mcpde_queueing.fluid.past import DONE
+from mcpde_queueing.fluid.network import Network
+from mcpde_queueing.fluid.tilted import Tilted, log_growth, tilted_generator
 from mcpde_queueing.routing import fed_from
-from mcpde_rbm.tails.excursions import Excursions, Motion, Steering, starts_for
-from mcpde_rbm.tails.guide import MOST_STATIONS, Input, guide_if_rare
+from mcpde_rbm.tails.excursions import Excursions, starts_for
+from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
 from mcpde_rbm.tails.pilots import PILOT_STARTS, trained
 
-PILOT_DRAWS = 256
+PILOT_DRAWS = 128
 STEEPEST = 8.0  # e-folds by which a tilt may raise the rate of an amount of work
-STARTS, COPIES = 8, 4  # stationary draws in a sample, and walkers from each
-WALKER, PART, PARTS_END = range(3)  # where a move stands between calls
+STARTS = 256  # of a sample, along a path from one exact draw
+SPAN = 3.0  # the events of so long a path, over those that an exact draw goes back; the two then cost about the same
 
 
 def tail_sampler(
@@ -42,152 +39,59 @@ def tail_sampler(
     source = Input(growth, network.reflection[np.ix_(part, part)], np.minimum(unit, steepest), steepest, rate)
     if not (guide := guide_if_rare(source, weights[part], level, samples)):
         return None
-    excursions = Excursions(guide, part, weights[part], level)
-    return Tail(
-        whole, network, stationary, excursions, starts_for(samples, STARTS), f"{weights.tolist()} past {level!r}"
-    )
-
-
-def _log_growth(law: WorkLaw, tilt: float) -> float:
-    try:
-        return law.log_mgf(tilt) if tilt > 0 else 0.0
-    except OverflowError:  # from a user's law
-        return np.inf
+    return Tail(whole, network, stationary, guide, part, weights, level, starts_for(samples, STARTS))
 
 
 def _steepest(laws: list[WorkLaw], most: float) -> float:
     low, high = 0.0, most
     for _ in range(40):
         middle = (low + high) / 2
-        low, high = (middle, high) if all(_log_growth(law, middle) <= STEEPEST for law in laws) else (low, middle)
+        low, high = (middle, high) if all(log_growth(law, middle) <= STEEPEST for law in laws) else (low, middle)
     return low
-
-
-def _log_gain(event: Event, tilt: Floats) -> float:
-    """By how much a tilt raises an event's rate."""
-    return min(sum(_log_growth(part.law, tilt[part.station]) for part in event.parts), 100.0)
-
-
-def _tilted_generator(network: Network, tilt: Floats) -> Floats:
-    """Its largest eigenvalue is the growth of E exp(tilt·input), and its eigenvector tilts the environment."""
-    diagonal = -network.service @ (tilt @ network.reflection)
-    for event in network.arrivals:
-        diagonal[event.state] += event.rate * np.expm1(_log_gain(event, tilt))
-    return np.asarray(network.generator + np.diag(diagonal))
 
 
 def _growth(network: Network, stations: Ints, own: Floats) -> float:
     tilt = np.zeros(network.size)
     tilt[stations] = own
-    matrix = _tilted_generator(network, tilt)
+    matrix = tilted_generator(network, tilt)
     return float(matrix[0, 0] if len(matrix) == 1 else np.linalg.eigvals(matrix).real.max())
 
 
-class Tilts(NamedTuple):
-    """By plane of the guide. The first is plain."""
-
-    tilt: Floats  # by station
-    log_weight: Floats  # by state of the environment
-    extra_rate: Floats  # by state: of all its events
-
-
 class Tail(Sampler):
-    name, weighted, fewest_samples, default_rtol = "fluid-network", True, 200, 0.03
+    name, weighted, fewest_samples, default_rtol = "fluid-network", True, 96, 0.03
 
     def __init__(
-        self, whole: Sampler, network: Network, stationary: Stationary, excursions: Excursions, starts: int, event: str
+        self,
+        whole: Sampler,
+        network: Network,
+        stationary: Stationary,
+        guide: Guide,
+        part: Ints,
+        weights: Floats,
+        level: float,
+        starts: int,
     ) -> None:
         super().__init__(replace(whole.request, method="splitting"))
         self.variables, self.notes, self.details = whole.variables[: network.size], whole.notes, whole.details
-        self.chunk_size, self.variant = (
-            int(np.clip(whole.chunk_size // starts, 1, 512)),
-            f"{event}, from {starts} starts",
-        )
-        self._stationary, self._excursions, self._starts, self._flow = (
-            stationary,
-            excursions,
-            starts,
-            build_flow(network),
-        )
-        tilts = np.zeros((len(excursions.guide.tilts), network.size))
-        tilts[:, excursions.columns] = excursions.guide.boldness * excursions.guide.tilts
-        events, log_weights, rates = network.events(network.generator), [], []
-        for tilt in tilts:
-            values, vectors = np.linalg.eig(_tilted_generator(network, tilt))
-            log_weights.append(own := np.log(np.maximum(np.abs(vectors[:, values.real.argmax()]), 1e-12)) * tilt.any())
-            rates.append([e.rate * np.exp(_log_gain(e, tilt) + own[e.target] - own[e.state]) for e in events])
-        by_station = [dict(enumerate(tilt.tolist())) for tilt in tilts[1:]]
-        self._events, self._recipes = build_events(events, network.states, self._flow.rank, np.array(rates), by_station)
-        totals = np.array([np.bincount([event.state for event in events], own, network.states) for own in rates])
-        ranked = np.ascontiguousarray(tilts[:, np.argsort(self._flow.rank)])
-        self._tilts = Tilts(ranked, np.array(log_weights), totals - totals[PLAIN])
-        generator = np.random.default_rng(0)
-        pilots = self._walkers(2 * PILOT_DRAWS, PILOT_STARTS // (2 * PILOT_DRAWS), generator)
-        self._excursions = trained(excursions, pilots, self._motion(generator), generator)
+        self.chunk_size = int(np.clip(whole.chunk_size // 2, 1, 2**14 // starts))
+        self.variant = f"{weights.tolist()} past {level!r}, from {starts} starts on a path"
+        self._network, self._stationary, self._starts = network, stationary, starts
+        shares = network.shares()
+        rate = sum(event.rate * shares[event.state] for event in network.events(network.generator))
+        self._spacing = SPAN * stationary.events / rate / STARTS
+        self._tilted, generator = Tilted(network, guide, part), np.random.default_rng(0)
+        pilots = self._walkers(PILOT_DRAWS, PILOT_STARTS // PILOT_DRAWS, generator)
+        untaught = Excursions(guide, self._tilted.rank[part], weights[part], level)
+        self._excursions = trained(untaught, pilots, self._tilted.motion(generator), generator)
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
-        starts = self._walkers(count * self._starts, COPIES, generator)
-        states, weights, owner = self._excursions.visits(starts, count, self._motion(generator), generator)
-        return Draws(dict(zip(self.variables, states[:, 0].T, strict=False)), weights, owner)
+        starts = self._walkers(count, self._starts, generator)
+        states, weights, owner, _ = self._excursions.visits(starts, count, self._tilted.motion(generator), generator)
+        return Draws(dict(zip(self.variables, states[:, 0, self._tilted.rank].T, strict=True)), weights, owner)
 
-    def _walkers(self, count: int, copies: int, generator: np.random.Generator) -> Floats:
-        """The state of the environment follows the workloads."""
-        states = np.column_stack(self._stationary.draw(count, generator)).astype(float)
-        return states.repeat(copies, axis=0)[:, None]
-
-    def _motion(self, generator: np.random.Generator) -> Motion:
-        size, interval = len(self.variables), self._excursions.guide.interval
-        stream, supply, scratch = new_stream(generator), Supply(self._recipes, generator, 2**14), Scratch.of(size)
-        order = np.append(np.argsort(self._flow.rank), size)
-
-        def move(states: Floats, steering: Steering, _: np.random.Generator) -> Floats:
-            ranked, place = np.ascontiguousarray(states[:, 0, order]), np.zeros(3, np.int64)
-            left, log_weights = np.full(len(states), interval), np.zeros(len(states))
-            constants = self._flow, self._events, self._tilts, scratch, stream
-            planes = steering.planes
-            while (short := _move(*constants, supply.pools, ranked, planes, left, log_weights, place)) != DONE:
-                supply.refill(short)
-            states[:, 0, order] = ranked
-            return log_weights
-
-        return move
-
-
-@hot
-def _move(
-    flow: Flow,
-    events: Events,
-    tilts: Tilts,
-    scratch: Scratch,
-    stream: Stream,
-    pools: Pools,
-    states: Floats,
-    planes: Ints,
-    left: Floats,
-    log_weights: Floats,
-    place: Ints,
-) -> int:
-    """Run each walker for the time it has left. Returns DONE, or a pool that ran dry; the next call then goes on."""
-    while place[WALKER] < len(states):
-        walker = place[WALKER]
-        y, plane, state = states[walker, :-1], planes[walker], int(states[walker, -1])
-        while place[PART] < place[PARTS_END]:
-            pool, station = events.pool[plane, place[PART]], events.station[place[PART]]
-            if pools.next[pool] == pools.end[pool]:
-                return int(pool)
-            y[station] += pools.amounts[pools.next[pool]]
-            log_weights[walker] -= tilts.tilt[plane, station] * pools.amounts[pools.next[pool]]
-            pools.next[pool] += 1
-            place[PART] += 1
-        wait, event = next_event(events, plane, state, stream)
-        time = min(wait, left[walker])
-        drain(flow, y, state, time, scratch)
-        log_weights[walker] += tilts.extra_rate[plane, state] * time
-        if wait < left[walker]:
-            left[walker] -= wait
-            states[walker, -1] = target = events.target[event]
-            log_weights[walker] += tilts.log_weight[plane, state] - tilts.log_weight[plane, target]
-            place[PART], place[PARTS_END] = events.first_part[event], events.first_part[event + 1]
-        else:
-            place[WALKER] += 1
-    return DONE
+    def _walkers(self, count: int, each: int, generator: np.random.Generator) -> Floats:
+        """A path from an exact draw is stationary at every moment."""
+        forward = Forward(self._network, np.arange(each, dtype=float) * self._spacing)
+        ys, states = forward.draw(*self._stationary.draw(count, generator), generator)
+        ranked = np.dstack([ys[:, :, np.argsort(self._tilted.rank)], states])
+        return ranked.reshape(count * each, 1, -1)

@@ -5,46 +5,48 @@ from a stationary start that counts only if it is in the base. The walkers are t
 play roulette so that each can expect to bring about the same weight there.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mcpde.plugin import Bools, Floats, Ints
+from mcpde.plugin import Floats, Ints, new_stream
+from mcpde.plugin_lanes import WIDTH
 from mcpde_rbm.tails.guide import Guide
-from mcpde_rbm.tails.outlook import Outlook, Trails
+from mcpde_rbm.tails.judging import Judge, judge_walkers
+from mcpde_rbm.tails.outlook import Outlook
+from mcpde_rbm.tails.walkers import (
+    BLOCK,
+    ORIGIN,
+    OWNER,
+    TILTS,
+    WEIGHT,
+    Motion,
+    Trails,
+    keep_trails,
+    keep_visits,
+    multiply,
+    select,
+    table_for,
+    walkers_at,
+)
 
-WINDOW = 2.0  # a walker is left alone while its weight is within this factor of what suits its outlook
-LARGEST_FAMILY = 4000  # walkers of one sample; more play a harder roulette
-PILOT_FAMILY = 100  # the same in a pilot
-LONGEST_LOG = 150_000  # states
-BELOW, ABOVE = 3.5, 8.0  # e-folds by which an outlook may differ from the guide; too low a one hides a way
-TRUST = 0.7  # the share of an outlook's slope that a walker is given; too steep a tilt costs more than too slight
+LARGEST_FAMILY = 4000.0  # walkers of one sample; more play a harder roulette
+PILOT_FAMILY = 100.0  # the same in a pilot
+LONGEST_TRAILS = 150_000  # states
 
 
-class Steering(NamedTuple):
-    planes: Ints  # of the guide
-    tilts: Floats  # the best that are known, for a motion that can take any
-
-    def of(self, rows: Ints) -> "Steering":
-        return Steering(self.planes[rows], self.tilts.take(rows, axis=0))
-
-
-# Moves tilted states for the guide's interval, in place. Returns the logarithms of their weights.
-Motion = Callable[[Floats, Steering, np.random.Generator], Floats]
-
-
-class Walkers(NamedTuple):
-    states: Floats  # (walkers, copies, columns); the first copy is followed
+class Visits(NamedTuple):
+    states: Floats  # (visits, copies, columns)
     weights: Floats
     owner: Ints  # the sample
+    trails: Trails  # of a pilot
 
 
 @dataclass(frozen=True)
 class Excursions:
     guide: Guide
-    columns: Ints  # that hold the guide's stations
+    columns: Ints  # of a state, that hold the guide's stations
     weights: Floats  # of those in the sum
     level: float
     base: float = 0.0  # the most that the guide's main tilt gives in it, so that no start is far ahead of the others
@@ -55,67 +57,52 @@ class Excursions:
     def places(self, states: Floats) -> Floats:
         return states[:, 0].take(self.columns, axis=1)
 
-    def is_out(self, places: Floats) -> Bools:
-        return np.asarray(places @ self.guide.main_tilt > self.base)
-
-    def allowed(self, guessed: Floats) -> tuple[Floats, Floats]:
-        """The least and the greatest outlook."""
-        lifted = guessed * max(1 - self.lift / self.guide.summit, 0.5)
-        return lifted - BELOW, np.minimum(lifted + ABOVE, 0.0)
-
-    def judge(self, places: Floats) -> tuple[Floats, Floats, Steering]:
-        """The logarithm of the chance of reaching the level before the base: by the guide, and as well as is known."""
-        heights, planes = self.guide(places)
-        guessed, tilts = heights - self.guide.summit, self.guide.boldness * self.guide.tilts[planes]
-        if not self.outlook:
-            return guessed, guessed, Steering(planes, tilts)
-        learnt, slopes = self.outlook(places)
-        lowest, highest = self.allowed(guessed)
-        outlooks = np.minimum(np.maximum(learnt, lowest), highest)
-        tilts = np.where((outlooks == np.minimum(learnt, 0.0))[:, None], TRUST * slopes, tilts)
-        is_short = places @ self.weights < self.level
-        return guessed, outlooks * is_short, Steering(planes, tilts * is_short[:, None])
+    def setting_out(self, starts: Floats, count: int) -> tuple[Judge, Floats, int]:
+        """Walkers at those starts that lie in the base, and their number. `count` samples share the starts equally."""
+        (_, copies, width), size = starts.shape, len(self.columns)
+        outlook = self.outlook or Outlook(self.guide.unit, np.empty((0, size)), 1.0, np.empty((0, 2 * size + 1)))
+        rows = TILTS + size + width * np.arange(copies)[:, None] + self.columns
+        flattening = max(1 - self.lift / self.guide.summit, 0.5)
+        scratch = np.zeros((3 * size + 2 * len(outlook.centres), WIDTH))
+        numbers = map(float, (self.level, self.base, self.worth, flattening))
+        judge = Judge(self.guide, outlook, rows, self.weights, *numbers, scratch)  # type: ignore[arg-type, call-arg]
+        chosen = np.flatnonzero(self.places(starts) @ self.guide.main_tilt <= self.base)
+        walkers = walkers_at(starts[chosen], size)
+        walkers[WEIGHT], walkers[ORIGIN], walkers[OWNER, : len(chosen)] = 1.0, -1, chosen // (len(starts) // count)
+        judge_walkers(judge, walkers, len(chosen))
+        return judge, walkers, len(chosen)
 
     def visits(
-        self, starts: Floats, count: int, move: Motion, generator: np.random.Generator, log: list[Trails] | None = None
-    ) -> Walkers:
-        """Of walkers at which some copy is at the level or past it. Each of `count` samples has equally many starts.
-
-        A pilot gives a `log`, which gains an entry for each move. Its walkers end at their first visit.
-        """
-        each, most = len(starts) // count, LARGEST_FAMILY if log is None else PILOT_FAMILY
-        chosen = np.flatnonzero(~self.is_out(self.places(starts)))
-        states, weights, owner = starts[chosen], np.full(len(chosen), 1 / each), chosen // each
-        steering, origins, logged = self.judge(self.places(states))[2], np.full(len(chosen), -1), 0
-        found = [Walkers(states[:0], weights[:0], owner[:0])]
-        while len(owner):
-            gains = move(states, steering, generator)
-            weights, places = weights * np.exp(gains), self.places(states)
-            (guessed, outlooks, steering), is_out = self.judge(places), self.is_out(places)
-            is_past = states.take(self.columns, axis=2) @ self.weights >= self.level * (1 - 1e-9)
-            if (past := is_past.any(axis=1)).any():
-                found.append(Walkers(states[past], weights[past], owner[past]))
-            wanted = weights * each * np.exp(outlooks - self.worth) * is_out
-            if log is not None:
-                wanted[is_past[:, 0] | (logged > LONGEST_LOG)] = 0.0
-            wanted[(wanted > 1 / WINDOW) & (wanted < WINDOW)] = 1.0
-            wanted /= np.maximum(np.bincount(owner, wanted) / most, 1.0)[owner]
-            offspring = _offspring(wanted, owner, generator.random(count))
-            parents = np.repeat(np.arange(len(owner)), offspring)
-            if log is not None:
-                met = places, origins, gains, weights * each, *self.allowed(guessed), is_past[:, 0], offspring
-                log.append(Trails._make(part[is_out] for part in met))
-                origins, logged = logged + np.cumsum(is_out)[parents] - 1, logged + int(is_out.sum())
-            states, owner, steering = states.take(parents, axis=0), owner[parents], steering.of(parents)
-            weights = weights[parents] / wanted[parents]
-        return Walkers(*map(np.concatenate, zip(*found, strict=True)))
-
-
-def _offspring(wanted: Floats, owner: Ints, phases: Floats) -> Ints:
-    """Systematic resampling in each family. Kin are neighbours in the list, so their number varies little."""
-    totals = np.bincount(owner, wanted, len(phases))
-    ends = np.cumsum(wanted) + (phases - (np.cumsum(totals) - totals))[owner]
-    return (np.floor(ends) - np.floor(ends - wanted)).astype(int)
+        self, starts: Floats, count: int, move: Motion, generator: np.random.Generator, is_pilot: bool = False
+    ) -> Visits:
+        """Of walkers at which some copy is at the level or past it. A pilot's walkers end at their first visit."""
+        judge, walkers, alive = self.setting_out(starts, count)
+        rows, size, stream = len(walkers), len(self.columns), new_stream(generator)
+        most, stations = PILOT_FAMILY if is_pilot else LARGEST_FAMILY, judge.rows[0]
+        trails = Trails.empty(size, is_pilot * (LONGEST_TRAILS + alive + count * int(most + 1)))
+        spare, visits, parents = table_for(rows, 0), table_for(rows, 0), np.empty(0, np.int64)
+        found = logged = 0
+        while alive:
+            move(walkers, alive)
+            judge_walkers(judge, walkers, alive)
+            if found + alive > visits.shape[1]:
+                visits = np.hstack([visits[:, :found], table_for(rows, found + alive)])
+            found = keep_visits(walkers, alive, visits, found)
+            born = select(walkers, alive, most, not is_pilot, stream)
+            if is_pilot:
+                before, logged = logged, keep_trails(walkers, alive, stations, trails, logged)
+                if logged > LONGEST_TRAILS:
+                    trails.moves[before:logged] = 0
+                    break
+            if born + BLOCK > spare.shape[1]:
+                spare = table_for(rows, 2 * born)
+            if born + BLOCK > len(parents):
+                parents = np.empty(2 * born + BLOCK, np.int64)
+            multiply(walkers, alive, spare, parents)
+            walkers, spare, alive = spare, walkers, born
+        states = visits[TILTS + size :, :found].T.reshape(found, *starts.shape[1:])
+        weights, owner = visits[WEIGHT, :found] * count / len(starts), visits[OWNER, :found].astype(int)
+        return Visits(states, weights, owner, trails.first(logged))
 
 
 def starts_for(samples: int | None, most: int) -> int:

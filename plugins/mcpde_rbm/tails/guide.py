@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from mcpde.plugin import Floats, Ints, hot
+from mcpde.plugin import Floats
 
 MOST_STATIONS = 30  # that a tail depends on
 RARE = 7.0  # e-folds; draws serve well enough for any chance above that
@@ -54,23 +54,6 @@ class Guide(NamedTuple):
         """It overrates no state."""
         return np.asarray(self.tilts[1])
 
-    def __call__(self, states: Floats) -> tuple[Floats, Ints]:
-        """Heights, and the plane that gives each."""
-        heights, planes = np.empty(len(states)), np.empty(len(states), np.int64)
-        _choose(states @ self.tilts.T + self.offsets, self.ceilings, heights, planes)
-        return heights, planes
-
-
-@hot
-def _choose(by_plane: Floats, ceilings: int, heights: Floats, planes: Ints) -> None:
-    for row in range(len(by_plane)):
-        best = ceilings
-        for plane in range(ceilings + 1, by_plane.shape[1]):
-            best = plane if by_plane[row, plane] > by_plane[row, best] else best
-        for plane in range(ceilings):
-            best = plane if by_plane[row, plane] < by_plane[row, best] else best
-        heights[row], planes[row] = by_plane[row, best], best
-
 
 def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | None) -> Guide | None:
     limits = _decay_rates(source)
@@ -94,7 +77,9 @@ def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | N
     curvature = 4 * (source.growth(tilt) - 2 * source.growth(tilt / 2))
     tilts, offsets = map(np.array, zip(*planes, strict=True))
     boldness = 1.0 if len(ways) == 1 else 0.5
-    return Guide(tilts, offsets, boldness, len(ceilings), 1 / max(curvature, source.rate), np.maximum(limits, tilt))
+    return Guide(
+        tilts, offsets, boldness, len(ceilings), float(1 / max(curvature, source.rate)), np.maximum(limits, tilt)
+    )
 
 
 def _ways(source: Input, weights: Floats, limits: Floats, tilt: Floats, decay: float) -> list[tuple[Floats, float]]:

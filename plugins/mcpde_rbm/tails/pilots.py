@@ -6,13 +6,14 @@ what those before it taught, and the outlook that did best is kept.
 
 import math
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from mcpde.plugin import Floats
-from mcpde_rbm.tails.excursions import Excursions, Motion
-from mcpde_rbm.tails.outlook import Trails, learn
+from mcpde_rbm.tails.excursions import Excursions
+from mcpde_rbm.tails.judging import judge_walkers
+from mcpde_rbm.tails.outlook import learn
+from mcpde_rbm.tails.walkers import GAIN, IS_OUT, PROMISE, Motion, Trails
 
 PILOT_STARTS, FAMILIES = 8192, 32
 ARRIVALS = 250  # at the level, that a pilot aims for; from a few it would learn that the other ways lead nowhere
@@ -37,7 +38,7 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
             scaled = guide._replace(offsets=guide.offsets * share)
             outlook = pilot.outlook and pilot.outlook.stretched(share / last)
             pilot, recent, last = replace(pilot, guide=scaled, level=untaught.level * share, outlook=outlook), [], share
-        pilot = replace(pilot, worth=_promise(pilot, starts, move, generator))
+        pilot = replace(pilot, worth=_promise(pilot, starts, move))
         # A pilot that promises less than the one before may have lost a way, so the lift never falls.
         lift = pilot.worth - math.log(STARTS_A_WALKER) + pilot.guide.summit - pilot.base
         pilot = replace(pilot, lift=max(pilot.lift, min(lift, pilot.lift + 1)))
@@ -51,20 +52,19 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
         aim = np.clip(ARRIVALS * met / (trails.is_past.sum() + 1), FEWEST_STATES, MOST_STATES)
         effort = float(np.clip(effort * np.clip(aim / met, 0.3, 4), 1 / 64, 4))
         if trails.moves.sum() > 100:
-            known = reduce(
-                Trails.followed_by,
-                recent := [*(old for old in recent[-1:] if len(old.moves) + met < MOST_STATES), trails],
-            )
-            pilot = replace(pilot, outlook=learn(known, pilot.judge(known.states)[1], guide.unit, generator))
+            known = trails.followed_by(recent[0]) if recent and len(recent[0].moves) + met < MOST_STATES else trails
+            outlook, promises = learn(known, guide.unit, generator)
+            pilot, recent = replace(pilot, outlook=outlook), [trails._replace(promises=promises[: met - 1])]
     return best
 
 
-def _promise(pilot: Excursions, starts: Floats, move: Motion, generator: np.random.Generator) -> float:
-    """The logarithm of the weight that STARTS_A_WALKER starts bring to the level, by their outlooks after one move."""
-    states = starts[~pilot.is_out(pilot.places(starts))]
-    gains = move(states, pilot.judge(pilot.places(states))[2], generator)
-    outlooks = pilot.judge(places := pilot.places(states))[1]
-    expected = np.logaddexp.reduce((gains + outlooks)[pilot.is_out(places)], initial=outlooks.min())
+def _promise(pilot: Excursions, starts: Floats, move: Motion) -> float:
+    """The logarithm of the weight that STARTS_A_WALKER starts bring to the level, by their promises after one move."""
+    judge, walkers, count = pilot.setting_out(starts, 1)
+    move(walkers, count)
+    judge_walkers(judge, walkers, count)
+    gains, promises, is_out = walkers[[GAIN, PROMISE, IS_OUT], :count]
+    expected = np.logaddexp.reduce((gains + promises)[is_out > 0], initial=promises.min())
     return float(expected + math.log(STARTS_A_WALKER / len(starts)))
 
 
@@ -73,9 +73,8 @@ def _try(
 ) -> tuple[Trails, float]:
     """Also the square of the pilot's relative error, judged by its spread and by what the outlook promised."""
     some = generator.choice(len(starts), int(min(effort, 1) * len(starts) / FAMILIES) * FAMILIES, replace=False)
-    eager, log = replace(pilot, worth=pilot.worth - math.log(max(effort, 1))), list[Trails]()
-    states, weights, owner = eager.visits(starts[some], FAMILIES, move, generator, log)
-    weights = weights * (pilot.places(states) @ pilot.weights >= pilot.level) * math.exp(-pilot.worth)
-    found = STARTS_A_WALKER * np.bincount(owner, weights, FAMILIES) + 1e-9
+    eager = replace(pilot, worth=pilot.worth - math.log(max(effort, 1)))
+    _, weights, owner, trails = eager.visits(starts[some], FAMILIES, move, generator, is_pilot=True)
+    found = STARTS_A_WALKER * np.bincount(owner, weights * math.exp(-pilot.worth), FAMILIES) + 1e-9
     doubt = math.log(found.mean()) ** 2 / 4 + found.var() / found.mean() ** 2 / FAMILIES
-    return Trails.joined(log), float(doubt)
+    return trails, float(doubt)

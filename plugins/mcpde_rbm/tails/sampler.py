@@ -5,13 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from mcpde.plugin import Draws, Floats, Ints, Request
+from mcpde.plugin import Draws, Floats, Ints, Request, hot
+from mcpde.plugin_lanes import WIDTH, fused_multiply_add, load, store
 from mcpde_rbm.sparse import SparseRBM
 from mcpde_rbm.stepping.sampler import ROWS, Stepping
-from mcpde_rbm.stepping.steps import advance
-from mcpde_rbm.tails.excursions import Excursions, Steering, starts_for
+from mcpde_rbm.stepping.steps import Room, Stepper, aligned, take_pairs
+from mcpde_rbm.tails.excursions import Excursions, starts_for
 from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
 from mcpde_rbm.tails.pilots import PILOT_STARTS, trained
+from mcpde_rbm.tails.walkers import BLOCK, GAIN, TILTS, Motion
 
 STEEPEST = 1.5  # the variance of the logarithm of a move's weight; an outlook can be too steep where no pilot went
 
@@ -48,8 +50,10 @@ class Tail(Stepping):
         super().__init__(request, whole, math.inf, stations)
         self._all, self._covariance = np.arange(len(weights)), self.model.covariance.toarray()
         generator = np.random.default_rng(0)
-        starts = self.stationary_rows(PILOT_STARTS // ROWS, self._all, generator)
-        self._excursions = trained(Excursions(guide, self._all, weights, level), starts, self._move, generator)
+        starts = self.stationary_rows(PILOT_STARTS // ROWS, self._all, generator)[:, :1]
+        # Pilots need no more than a likeness of the motion.
+        move = self._motion(1, 1, guide.interval / 2, generator)
+        self._excursions = trained(Excursions(guide, self._all, weights, level), starts, move, generator)
         self.rows = rows
         self.prepare()
 
@@ -61,14 +65,57 @@ class Tail(Stepping):
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
         starts = self.stationary_rows(count, self._all, generator)
-        states, weights, owner = self._excursions.visits(starts, count, self._move, generator)
+        move = self._motion(starts.shape[1], max(round(self.guide.interval / self.step / 2), 1), self.step, generator)
+        states, weights, owner, _ = self._excursions.visits(starts, count, move, generator)
         return self.as_draws(states[:, :, self.places], weights, owner)
 
-    def _move(self, states: Floats, steering: Steering, generator: np.random.Generator) -> Floats:
-        pairs = max(round(self.guide.interval / self.step / 2), 1)
-        shifts = steering.tilts @ self._covariance
-        curvatures = np.einsum("ij,ij->i", shifts, steering.tilts) * (time := 2 * pairs * self.step)
-        damping = 1 / np.sqrt(np.maximum(curvatures / STEEPEST, 1.0))
-        drifts = (self.model.drift + damping[:, None] * shifts) * self.step
-        noises = advance(self.stepper, states, drifts, pairs, generator) - self.model.drift * time
-        return np.asarray(damping * (damping * curvatures / 2 - np.einsum("ij,ij->i", steering.tilts, noises)))
+    def _motion(self, copies: int, pairs: int, step: float, generator: np.random.Generator) -> Motion:
+        size, stepper = len(self._all), Stepper.of(self.model, step)
+        room, states = Room.of(size, BLOCK, generator), aligned(1, copies, size, BLOCK)
+        drift, covariance = self.model.drift * step, self._covariance * step
+        drifts, inputs = aligned(2, 1, size, BLOCK)
+        return partial(_move, stepper, room, drift, covariance, states, drifts, inputs, pairs)
+
+
+@hot
+def _move(
+    stepper: Stepper,
+    room: Room,
+    drift: Floats,
+    covariance: Floats,
+    states: Floats,
+    drifts: Floats,
+    inputs: Floats,
+    pairs: int,
+    walkers: Floats,
+    count: int,
+) -> None:
+    """The drift and the covariance are those of a step. `states`, `drifts` and `inputs` are room for one block."""
+    size, length, steps = len(drift), walkers.shape[1], 2.0 * pairs
+    for first in range(0, count, BLOCK):
+        for lane in range(0, BLOCK, WIDTH):
+            at, tilts = first + lane, TILTS * length + first + lane
+            curvature = zero = 0.0 * load(walkers, tilts)
+            for i in range(size):
+                shift = zero
+                for j in range(size):
+                    shift = fused_multiply_add(covariance[i, j], load(walkers, tilts + j * length), shift)
+                store(drifts, i * BLOCK + lane, shift)
+                curvature = fused_multiply_add(steps * shift, load(walkers, tilts + i * length), curvature)
+            damping = 1 / math.sqrt(max(curvature / STEEPEST, 1.0))
+            store(walkers, GAIN * length + at, damping * damping * curvature / 2)
+            for i in range(size):
+                store(walkers, tilts + i * length, damping * load(walkers, tilts + i * length))
+                store(drifts, i * BLOCK + lane, drift[i] + damping * load(drifts, i * BLOCK + lane))
+                store(inputs, i * BLOCK + lane, -steps * drift[i])
+            for row in range(states.size // BLOCK):
+                store(states, row * BLOCK + lane, load(walkers, tilts + (size + row) * length))
+        take_pairs(stepper, room, states, drifts, inputs, pairs)
+        for lane in range(0, BLOCK, WIDTH):
+            at, tilts = first + lane, TILTS * length + first + lane
+            gain = load(walkers, GAIN * length + at)
+            for i in range(size):
+                gain -= load(walkers, tilts + i * length) * load(inputs, i * BLOCK + lane)
+            store(walkers, GAIN * length + at, gain)
+            for row in range(states.size // BLOCK):
+                store(walkers, tilts + (size + row) * length, load(states, row * BLOCK + lane))

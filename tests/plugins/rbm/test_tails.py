@@ -7,6 +7,7 @@ import mcpde
 from mcpde.models.model_file import Question
 from mcpde.models.tails import tail_of
 from mcpde_rbm.tails.excursions import Excursions
+from mcpde_rbm.tails.walkers import GAIN
 from product_forms import random_product_form, sample_rbm
 
 LONE = {"drift": [-1], "covariance": [[1]], "reflection": [[1]]}
@@ -43,8 +44,12 @@ def test_the_error_bar_is_true_and_a_wrong_weight_shows(monkeypatch):
     assert abs(scores.mean()) < 4 / 10**0.5 and 0.3 < scores.std() < 1.9
     visits = Excursions.visits
 
-    def with_a_leak(self, starts, count, move, *more):
-        return visits(self, starts, count, lambda *given: move(*given) - 0.02, *more)
+    def with_a_leak(self, starts, count, move, *more, **named):
+        def leaking(walkers, alive):
+            move(walkers, alive)
+            walkers[GAIN] -= 0.02
+
+        return visits(self, starts, count, leaking, *more, **named)
 
     monkeypatch.setattr(Excursions, "visits", with_a_leak)
     assert not is_near(sample_rbm(LONE, ["y1 > 6"], rtol=0.03), [math.exp(-12)])
