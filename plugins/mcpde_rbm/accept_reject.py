@@ -2,11 +2,12 @@
 
 Once Y(T - h) is known to be far from every face, the independent motions B behind the input are run in a cube so
 small that no face can push while they are in it. If they stay in it until T, then Y(T) is Y(T - h) plus an increment
-of known density. A proposal for Y(T) is judged against that density from both ends of the bracket on Y(T - h), which
-is refined until the two verdicts agree. If they leave the cube, the path goes on from there.
+of known density. If they leave the cube, the path goes on from there.
 
-The density is even and log-concave, so its values at the bracket's ends bound it; the paper's Lipschitz constants
-are not needed. Refining to a width w costs log(1/w) and is needed with a chance about w: the expected cost is finite.
+That density is a mixture of even, uniform ones. So Y(T) can be the point of a random grid that lies nearest to
+Y(T - h), as in Wilson's layered multishift coupler (2000). The bracket on Y(T - h) is refined until all of it gives
+the same verdict, which it does sooner than on the paper's proposals. Refining to a width w
+costs a power of log(1/w), and is needed with a chance about w: the expected cost is finite.
 
 The bracket must be narrow beside √h, and at T itself the nearest face leaves h little room. So a *patient* draw waits,
 some time before T, for a moment when every face is far, and takes that step there. The state is then known exactly, and
@@ -19,19 +20,23 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.plugin import Floats, Stream, hot, normal, uniform
+from mcpde_rbm.bracket.cuts import append_block
 from mcpde_rbm.bracket.draws import begin
 from mcpde_rbm.bracket.network import Network
 from mcpde_rbm.bracket.past import Past
-from mcpde_rbm.bracket.path import Path, append_block
+from mcpde_rbm.bracket.path import Path, forget
 from mcpde_rbm.bracket.refine import tighten
-from mcpde_rbm.bracket.sweep import bounds, sweep
+from mcpde_rbm.bracket.sweep import bounds, sweep, widest
+from mcpde_rbm.bracket.tables import symmetric_root
 from mcpde_rbm.bridges import normal_above, stay_probability
 from mcpde_rbm.skorokhod import project
 
 _FINEST = 1e-15  # a verdict that needs a narrower bracket is at the mercy of rounding
-_ROUGH = 3.0  # the tolerance at which the lower bound is a fair guess of the state
-_CLEARANCE = 3.5  # the state is waited for to be as far from the faces as it is with the chance exp(-this)
-_PATIENCE = 96.0  # stretches of the length that such a state allows; it comes about once in so many
+_IMAGES = 3  # on each side; the next is below 1e-28
+_NARROWER = 0.75  # the bracket is asked to be, while a verdict is in doubt
+_ROUGH = 2.0  # the tolerance at which the lower bound is a fair guess of the state
+_CLEARANCE = 4.3  # the state is waited for to be as far from the faces as it is with the chance exp(-this)
+_PATIENCE = 200.0  # stretches of the length that such a state allows; it comes about once in so many
 
 
 class Cube(NamedTuple):
@@ -39,7 +44,9 @@ class Cube(NamedTuple):
 
     radius: float
     reach: Floats  # how far the noise can move each station from within the cube
+    colouring: Floats  # from B to Y
     whitening: Floats  # from Y to B
+    pushing: Floats  # from L to B
     last_stretch: float  # the time left when the approach begins
     patience: float  # the first stretch may be as short as the time left over this
     increments: Floats  # scratch
@@ -48,12 +55,29 @@ class Cube(NamedTuple):
 def build_cube(network: Network, is_patient: bool = False) -> Cube:
     size = len(network.stations)
     radius = math.sqrt(2 * math.log(4 * size))  # so that the motions mostly stay
-    reach = radius * np.abs(network.factor).sum(axis=1)
+    colouring = min(network.factor, symmetric_root(network.covariance), key=lambda each: _fineness(network, each))
+    reach = radius * np.abs(colouring).sum(axis=1)
     last_stretch = float(((network.stations["scale"] / reach) ** 2).min()) / size**2
     if is_patient:
         last_stretch = _PATIENCE * (_CLEARANCE / float((reach / network.stations["scale"]).sum())) ** 2
-    whitening = np.ascontiguousarray(np.linalg.inv(network.factor), dtype=float)
-    return Cube(radius, reach, whitening, last_stretch, _PATIENCE if is_patient else 1.0, np.empty(size))
+    whitening = np.ascontiguousarray(np.linalg.inv(colouring), dtype=float)
+    return Cube(
+        radius,
+        reach,
+        colouring,
+        whitening,
+        whitening @ network.reflection,
+        last_stretch,
+        _PATIENCE if is_patient else 1.0,
+        np.empty(size),
+    )
+
+
+def _fineness(network: Network, colouring: Floats) -> float:
+    """Of the bracket that these motions will ask for."""
+    crowding = np.abs(colouring).sum(axis=1) / network.stations["scale"]
+    doubt = np.abs(np.linalg.solve(colouring, network.reflection)) @ network.stations["allowance"]
+    return float(crowding.sum() * doubt.sum())
 
 
 @hot
@@ -66,12 +90,13 @@ def draw_exactly(path: Path, network: Network, past: Past, cube: Cube, time: flo
         begin(path, network, past, 0.0 if past.length else time - left)
         while left > 0 and not book.limited:
             stretch, left = _approach(path, network, past, cube, left, patience)
-            _propose_until_accepted(path, network, past, cube, stretch)
+            _land(path, network, past, cube, stretch)
             if not book.limited:
-                book.first, left, patience = path.spans.shape[1], left - stretch, max(patience / 8, 1.0)
+                forget(path)
+                left, patience = left - stretch, max(patience / 4, 1.0)
                 for i in range(size):
                     face = path.faces[i]
-                    face.start, face.start_gap = max(_coloured(network, cube, i) * math.sqrt(stretch), 0.0), 0.0
+                    face.start, face.start_gap = max(_coloured(cube, i) * math.sqrt(stretch), 0.0), 0.0
         if book.limited:
             append_block(path, network, left)
             sweep(path, network)
@@ -83,10 +108,10 @@ def draw_exactly(path: Path, network: Network, past: Past, cube: Cube, time: flo
 
 
 @hot
-def _coloured(network: Network, cube: Cube, i: int) -> float:
+def _coloured(cube: Cube, i: int) -> float:
     total = 0.0
-    for j in range(i + 1):
-        total += network.factor[i, j] * cube.increments[j]
+    for j in range(len(cube.reach)):
+        total += cube.colouring[i, j] * cube.increments[j]
     return total
 
 
@@ -109,7 +134,7 @@ def _approach(
 
     Returns that stretch, and the time that is left at its start.
     """
-    book, size, last = path.book[0], len(cube.reach), path.spans.shape[1] - 1
+    book, cells, size = path.book[0], path.cells, len(cube.reach)
     if patience > 1:
         tighten(path, network, past, _ROUGH)
     stretch, slack = left, 1.0 if patience == 1 else 1 / 3
@@ -118,7 +143,7 @@ def _approach(
             tolerance = math.inf
             for i in range(size):
                 tolerance = min(tolerance, cube.reach[i] * math.sqrt(left / patience) / network.stations[i].scale)
-            tighten(path, network, past, tolerance * slack)
+            tighten(path, network, past, tolerance)
             book.limited |= tolerance < _FINEST
             stretch = min(_clear_for(path, network, cube, True), left)
             if stretch >= left / patience * slack:
@@ -127,10 +152,10 @@ def _approach(
                     break
                 for i in range(size):
                     moved = network.stations[i].drift * share * stretch
-                    moved += _coloured(network, cube, i) * math.sqrt(stretch)
+                    moved += _coloured(cube, i) * math.sqrt(stretch)
                     path.low[i] += moved
-                    if book.first <= last:
-                        path.cells[book.side, last, i].shift += moved
+                    if book.first < len(path.spans):
+                        cells.shift[path.slots[book.side, -1], i] += moved
                     else:
                         path.faces[i].start += moved
                 left -= share * stretch
@@ -139,8 +164,9 @@ def _approach(
         append_block(path, network, step)
         left -= step
         if patience > 1 and not book.limited:
+            last = path.slots[book.side, -1]
             for i in range(size):
-                path.low[i] += path.cells[book.side, last, i].rise - path.cells[book.side, last, i].fall
+                path.low[i] += cells.rise[last, i] - cells.fall[last, i]
             project(path.low, path.push, network.reflection, path.workspace)
     return stretch, left
 
@@ -168,41 +194,40 @@ def _leave_cube(radius: float, place: Floats, stream: Stream) -> float:
 
 
 @hot
-def _density(radius: float, distance: float) -> float:
-    """Of a motion that has stayed in the cube, up to a factor; at most 1."""
-    return math.exp(-0.5 * distance * distance) * stay_probability(-radius, radius, 0.0, distance, 1.0)
+def _half_width(radius: float, stream: Stream) -> float:
+    """Times a uniform number from -1 to 1, this is the end of a motion that has stayed in the cube."""
+    while True:
+        # Its density is -2·r·g'(r) for the density g of that end (Khinchine). By images, r·g' sums terms below 2/e.
+        half_width, slope = radius * uniform(stream), 0.0
+        for image in range(-_IMAGES, _IMAGES + 1):
+            distance = half_width - 2 * image * radius
+            slope += (1 - 2 * (image & 1)) * distance * math.exp(-0.5 * distance * distance)
+        if uniform(stream) * 4 / math.e < half_width * slope:
+            return half_width
 
 
 @hot
 def _centre(path: Path, network: Network, cube: Cube, stretch: float, j: int) -> tuple[float, float]:
-    """Where coordinate j of the whitened end of the stretch is centred, and how far off that can be."""
+    """Where motion j's coordinate of the end of the stretch is centred, and how far off that can be."""
     centre, error = 0.0, 0.0
-    for i in range(j + 1):
-        lower, upper = bounds(path, network, i)
-        centre += cube.whitening[j, i] * (0.5 * (lower + upper) + network.stations[i].drift * stretch)
-        error += abs(cube.whitening[j, i]) * 0.5 * (upper - lower)
+    for i in range(len(cube.reach)):
+        centre += cube.whitening[j, i] * (path.low[i] + network.stations[i].drift * stretch)
+        centre += 0.5 * cube.pushing[j, i] * path.gap[i]
+        error += 0.5 * abs(cube.pushing[j, i]) * path.gap[i]
     return centre / math.sqrt(stretch), error / math.sqrt(stretch)
 
 
 @hot
-def _propose_until_accepted(path: Path, network: Network, past: Past, cube: Cube, stretch: float) -> None:
+def _land(path: Path, network: Network, past: Past, cube: Cube, stretch: float) -> None:
     """Leave the whitened end of the stretch in `cube.increments`. Given the past, its coordinates are independent."""
-    j, proposal, height = 0, 0.0, math.nan
-    while j < len(cube.reach) and not path.book[0].limited:
-        centre, error = _centre(path, network, cube, stretch, j)
-        if math.isnan(height):
-            proposal = centre + (cube.radius + error) * (2 * uniform(path.stream) - 1)
-            height = uniform(path.stream)
-        distance = abs(proposal - centre)
-        if height < _density(cube.radius, distance + error):
-            cube.increments[j] = proposal
-            j, height = j + 1, math.nan
-        elif height >= _density(cube.radius, max(distance - error, 0.0)):
-            height = math.nan
-        else:
-            width = 0.0
-            for i in range(len(cube.reach)):
-                lower, upper = bounds(path, network, i)
-                width = max(width, (upper - lower) / network.stations[i].scale)
-            tighten(path, network, past, width * min(0.5, 0.5 / (error * len(cube.reach))))
-            path.book[0].limited |= width < _FINEST
+    book = path.book[0]
+    for j in range(len(cube.reach)):
+        spacing, phase = 2 * _half_width(cube.radius, path.stream), uniform(path.stream)
+        while not book.limited:
+            centre, error = _centre(path, network, cube, stretch, j)
+            cube.increments[j] = spacing * (np.floor(centre / spacing - phase + 0.5) + phase)
+            if abs(cube.increments[j] - centre) + error <= spacing / 2:
+                break
+            width = widest(path, network)
+            tighten(path, network, past, _NARROWER * width)
+            book.limited |= width < _FINEST

@@ -6,18 +6,23 @@ their precision however far the bridge lies from the origin, and however steep i
 
 import math
 
+import numpy as np
+
 from mcpde.plugin import Stream, exponential, hot, inlined, normal_pair, uniform
+from mcpde.plugin_lanes import Numbers, where
+
+Chances = tuple[Numbers, Numbers, Numbers, Numbers]  # two normal numbers, a uniform and an exponential one
 
 
 @inlined
-def trough(step: float, spread: float, rarity: float) -> tuple[float, float]:
+def trough(step: Numbers, spread: Numbers, rarity: Numbers) -> tuple[Numbers, Numbers]:
     """The (fall, rise) of the level that a bridge passes with probability exp(-rarity).
 
     With an exponential `rarity`, this is the bridge's minimum.
     """
     product = 0.5 * spread * rarity
     larger = 0.5 * (abs(step) + math.sqrt(step * step + 4 * product))
-    return (product / larger, larger) if step > 0 else (larger, product / larger)
+    return where(step > 0, product / larger, larger), where(step > 0, larger, product / larger)
 
 
 @inlined
@@ -36,35 +41,45 @@ def normal_above(limit: float, stream: Stream) -> float:
 
 
 @inlined
-def halve_at_minimum(fall: float, rise: float, spread: float, stream: Stream) -> tuple[float, bool]:
-    """A bridge's height above its known minimum at half its length, and whether the minimum comes earlier."""
+def chances_for_halving(stream: Stream) -> Chances:
     first, second = normal_pair(stream)
+    return first, second, uniform(stream), exponential(stream)
+
+
+@inlined
+def halve_at_minimum(fall: Numbers, rise: Numbers, spread: Numbers, chances: Chances) -> tuple[Numbers, Numbers]:
+    """A bridge's height above its known minimum at half its length, and whether the minimum comes earlier."""
+    first, second, share, rarity = chances
     # With s² = (time after the minimum) / (time before), fall·s - rise/s is normal but for a weight on its sign.
     distance = abs(first) * math.sqrt(spread)
-    root = (0.5 * (distance + math.sqrt(distance * distance + 4 * fall * rise))) ** 2
-    after, before = root, fall * fall
-    if uniform(stream) * (fall * after + rise * before) * (fall + rise) > (after + before) * fall * rise:
-        after, before = rise * rise, root
+    root = 0.5 * (distance + math.sqrt(distance * distance + 4 * fall * rise))
+    after, before = root * root, fall * fall
+    turns = share * (fall * after + rise * before) * (fall + rise) > (after + before) * fall * rise
+    after, before = where(turns, rise * rise, after), where(turns, after, before)
     earlier = before < after
     # From its minimum to either end the path is a Bessel bridge: the length of a bridge in three dimensions.
     way = 0.5 * abs(after - before) / max(after, before)  # the share of that bridge that is behind the middle
     variance = 0.5 * spread * way
-    along = (rise if earlier else fall) * way + math.sqrt(variance) * second
-    return math.sqrt(along * along + 2 * variance * exponential(stream)), earlier
+    along = where(earlier, rise, fall) * way + math.sqrt(variance) * second
+    return math.sqrt(along * along + 2 * variance * rarity), earlier
 
 
 @inlined
-def trough_above(start: float, end: float, spread: float, stream: Stream) -> tuple[float, float]:
-    """The (fall, rise) of the minimum of a bridge that is known to stay positive."""
-    return trough(end - start, spread, exponential_below(2 * start * end / spread, stream))
-
-
-@inlined
-def halves_of(fall: float, rise: float, spread: float, stream: Stream) -> tuple[float, float, float, float]:
+def halves_of(
+    fall: Numbers, rise: Numbers, spread: Numbers, chances: Chances, rarity: Numbers
+) -> tuple[Numbers, Numbers, Numbers, Numbers]:
     """The (fall, rise) of each half of a bridge whose minimum is known. `spread` is that of a half."""
-    height, earlier = halve_at_minimum(fall, rise, 2 * spread, stream)
-    down, up = trough_above(height if earlier else fall, rise if earlier else height, spread, stream)
-    return (fall, height, down, up) if earlier else (down, up, height, rise)
+    height, earlier = halve_at_minimum(fall, rise, 2 * spread, chances)
+    start, end = where(earlier, height, fall), where(earlier, rise, height)
+    # The other half stays above the minimum. An exponential has no memory, so its remainder is one below the limit.
+    limit = max(2 * start * end / spread, 1e-290)
+    down, up = trough(end - start, spread, limit * (rarity / limit - np.floor(rarity / limit)))
+    return (
+        where(earlier, fall, down),
+        where(earlier, height, up),
+        where(earlier, down, height),
+        where(earlier, up, rise),
+    )
 
 
 @hot

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcpde.plugin import Draws, Floats, Request, Sampler, new_stream
+from mcpde.plugin import Draws, Floats, Request, Sampler
 from mcpde_rbm.accept_reject import build_cube, draw_exactly
 from mcpde_rbm.bracket.draws import draw_brackets
-from mcpde_rbm.bracket.network import FAILURE, GAUSSIAN, MINIMA, MIXED, WAVELETS, build_network, scales
+from mcpde_rbm.bracket.network import FAILURE, GAUSSIAN, MINIMA, MIXED, WAVELETS, Network, build_network, scales
 from mcpde_rbm.bracket.past import build_past
 from mcpde_rbm.bracket.path import Path, new_path
 from mcpde_rbm.model import RBM
@@ -31,13 +31,12 @@ PILOT_CELLS, PILOT_DRAWS = 2**16, 8
 _scratch = threading.local()
 
 
-def _path_of_this_thread(size: int, generator: np.random.Generator) -> Path:
+def _path_of_this_thread(network: Network, generator: np.random.Generator) -> Path:
     """Touching fresh pages for every chunk would cost a large network a good part of its time."""
-    stream = new_stream(generator)
-    if not hasattr(_scratch, "path") or len(_scratch.path.faces) != size:
-        _scratch.path = new_path(size, stream)
+    if getattr(_scratch, "shape", None) != (shape := (len(network.stations), network.width)):
+        _scratch.shape, _scratch.path = shape, new_path(network, np.random.default_rng(0))
     path: Path = _scratch.path
-    return path._replace(stream=stream)
+    return path.seeded(generator)
 
 
 class Ladder(NamedTuple):
@@ -89,7 +88,7 @@ class Brackets(Sampler):
     def seconds_a_draw(self) -> float:
         """From a count of a few draws' work, so that it is the same on any machine; infinite if that is great."""
         size, cuts = self.model.dimension, list[int]()
-        path = new_path(size, new_stream(np.random.default_rng(0)), max(PILOT_CELLS // size, 256))
+        path = new_path(self.network, np.random.default_rng(0), max(PILOT_CELLS // size, 256))
         while len(cuts) < PILOT_DRAWS and sum(cuts) * size < 4 * PILOT_CELLS:
             if self._bracket(path, np.ones(1, np.int64), np.empty((1, size))):
                 return math.inf
@@ -121,7 +120,7 @@ class Brackets(Sampler):
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
         if not self.time:
             return Draws(dict(zip(self.variables, self.model.start[:, None].repeat(count, axis=1), strict=True)))
-        path = _path_of_this_thread(self.model.dimension, generator)
+        path = _path_of_this_thread(self.network, generator)
         levels, weights, owner = np.ones(count, np.int64), None, None
         if self.weighted:
             # Rhee and Glynn's coupled sum f(Y₀) + Σ (f(Yₙ) - f(Yₙ₋₁)) / chanceₙ, gathered by level.

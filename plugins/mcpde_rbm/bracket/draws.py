@@ -1,9 +1,10 @@
 """Draws that are the middle of a bracket."""
 
 from mcpde.plugin import Floats, Ints, hot
+from mcpde_rbm.bracket.cuts import append_block
 from mcpde_rbm.bracket.network import Network
 from mcpde_rbm.bracket.past import Past, extend
-from mcpde_rbm.bracket.path import Path, append_block, restart
+from mcpde_rbm.bracket.path import Path, restart
 from mcpde_rbm.bracket.refine import tighten
 from mcpde_rbm.bracket.sweep import bounds, fed
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcpde.plugin import Floats, Ints
+from mcpde.plugin_lanes import WIDTH, by_reference
+from mcpde_rbm.bracket.tables import Motions, Pushes, motions_of, pushes_of
 from mcpde_rbm.model import RBM
 
 Records = NDArray[Any]
@@ -23,30 +25,33 @@ IDLE = 0  # a push here cannot reach the end of the path, so the cell keeps noth
 BOUNDED = 1  # `fall` and `rise` lead to a level that the coordinate stays above
 DRAWN = 2  # they lead to its minimum
 
-MAX_CELLS = 2**22  # (interval, station) pairs held at once: 470 MB, of which only the part in use is ever touched
+MAX_CELLS = 2**22  # (interval, station) pairs held at once: up to 550 MB, of which only the part in use is ever touched
 MAX_CUTS = 2**24  # intervals made for one draw
 FIRST_CUTS = 2**15
+FINE = 0.3  # of a station's scale; no larger allowance is granted boldly
 FAILURE = 1e-12  # bounds the chance that any Gaussian bound of a draw fails
 
 _STATION = np.dtype(
     [(name, float) for name in ("drift", "sigma", "start", "scale", "allowance", "weight", "onward", "own")]
-    + [(name, float) for name in ("own_variance", "mixed_variance")]
     + [(name, np.uint64) for name in ("first_feed", "last_feed")]
     + [(name, np.int64) for name in ("first_column", "last_column")]  # of its row's covariances
 )
 _FEED = np.dtype([("source", np.uint64), ("share", float)])
 
 
+@by_reference
 class Network(NamedTuple):
     stations: Records
     feeds: Records  # the entries Q_ji by station i: a push on `source` j takes `share` of itself from i
     reflection: Floats
     covariance: Floats
     factor: Floats  # of the covariance, lower triangular
-    mixing: Floats  # the noise is (I + mixing) times the stations' own motions, which are independent
-    unmixing: Floats  # the inverse of that
+    motions: Motions  # empty unless the enclosure is MIXED
+    pushes: Pushes  # empty unless `in_lanes`
     order: Ints  # the user's number for each station; if `acyclic`, a station comes after all that feed it
-    acyclic: bool
+    acyclic: np.bool
+    in_lanes: bool  # the stations feed back, and fit side by side in one set of lanes
+    width: int  # of a row of cells, which lanes may pad
     enclosure: int
     rarity: float  # each Gaussian bound after the first cuts fails with chance exp(-rarity)
     first_rarity: float  # that of a bound on mixed motions, less its interval's level
@@ -95,24 +100,14 @@ def build_network(model: RBM, time: float, certain: bool, mixed: bool = False) -
     stations["last_column"] = size - 1 - (covariance != 0)[:, ::-1].argmax(axis=1)
 
     enclosure = MINIMA if independent else WAVELETS if certain else MIXED if mixed else GAUSSIAN
-    mixing: Floats = np.zeros((0, 0))
-    unmixing: Any = mixing
-    if enclosure == MIXED:
-        root = _nearest_to_diagonal(covariance)
-        mixing, unmixing = root / root.diagonal() - np.eye(size), np.linalg.inv(root / root.diagonal())
-        stations["own_variance"] = root.diagonal() ** 2
-        stations["mixed_variance"] = (mixing**2 + 1e-32 * np.eye(size)) @ stations["own_variance"]  # never 0
+    in_lanes = not acyclic and size <= WIDTH
+    width = math.ceil(size / WIDTH) * WIDTH if in_lanes or enclosure == MIXED else size
+    motions = motions_of(stations["drift"], covariance, width * (enclosure == MIXED))
+    pushes = pushes_of(stations, shares, in_lanes)
     # A draw uses two bounds a station for each cut; a third covers the unseen past. The first cuts get
     # half of the chance, which makes their bounds tighter.
     rarity = math.log(6 * MAX_CUTS * size / FAILURE)
     # Over all the intervals that a path could have, exp(-level) adds up to less than 1.1.
     first_rarity = math.log(2 * size / FAILURE)
-    matrices = reflection, covariance, factor, mixing, unmixing
-    return Network(stations, feeds, *matrices, order, acyclic, enclosure, rarity, first_rarity)
-
-
-def _nearest_to_diagonal(covariance: Floats) -> Floats:
-    """Of all factors of a correlation, its symmetric root has the largest trace."""
-    sigma = np.sqrt(covariance.diagonal())
-    values, vectors = np.linalg.eigh(covariance / np.outer(sigma, sigma))
-    return np.ascontiguousarray(sigma[:, None] * (vectors * np.sqrt(values) @ vectors.T))
+    matrices, shape = (reflection, covariance, factor, motions, pushes), (order, np.bool(acyclic), in_lanes, width)
+    return Network(stations, feeds, *matrices, *shape, enclosure, rarity, first_rarity)

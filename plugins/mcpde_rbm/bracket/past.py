@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.plugin import Floats, exponential, hot, uniform
+from mcpde_rbm.bracket.cuts import correlated_noise, draw_marked, enclose, margin_at
+from mcpde_rbm.bracket.motions import find_motions
 from mcpde_rbm.bracket.network import DRAWN, MINIMA, MIXED, WAVELETS, Network, Records
-from mcpde_rbm.bracket.path import Path, correlated_noise, draw_marked, enclose, find_motions, margin_at
+from mcpde_rbm.bracket.path import Path, insert
 from mcpde_rbm.bridges import exponential_below, trough
 from mcpde_rbm.records import MARKS_BELOW, TENTS, poisson, remainder_bound
 
@@ -64,8 +66,8 @@ def extend(path: Path, network: Network, past: Past) -> None:
         if not count:
             book.limited = 1
             return
-        for _ in range(count):
-            _open_block(path, network, past)
+        for block in range(count):
+            _open_block(path, network, past, path.increments[block])
         draw_marked(path, network, newest)
         if not book.far_marks:
             break
@@ -93,37 +95,38 @@ def _rarest(level: float, size: int) -> float:
 
 
 @hot
-def _open_block(path: Path, network: Network, past: Past) -> None:
-    """Make an interval of the increments that `_walk_back` left before the first."""
-    book, faces, size = path.book[0], path.faces, len(path.faces)
+def _open_block(path: Path, network: Network, past: Past, steps: Floats) -> None:
+    """Put an interval with these increments before the first."""
+    book, cells, faces, size = path.book[0], path.cells, path.faces, len(path.faces)
     level, marks = _FIRST_LEVEL + _LEVEL_SLOPE * book.blocks, 0
     for _ in range(book.far_marks):
         marks += exponential(path.stream) < _LEVEL_SLOPE
     book.far_marks -= marks
-    book.first, book.blocks, book.cuts = book.first - 1, book.blocks + 1, book.cuts + 1
-    span = path.spans[book.side, book.first]
+    book.blocks += 1
+    slot = insert(path, book.first)
+    span = path.spans[slot]
     span.length, span.level, span.marks = past.length, level, marks if network.enclosure == WAVELETS else 0
     limit = _rarest(level, size) if network.enclosure == MINIMA else margin_at(path, network, level)
     for i in range(size):
-        cell, spread = path.cells[book.side, book.first, i], network.stations[i].sigma ** 2 * past.length
-        cell.shift, faces[i].start = faces[i].start, 0.0
+        spread = network.stations[i].sigma ** 2 * past.length
+        cells.shift[slot, i], faces[i].start = faces[i].start, 0.0
         if network.enclosure != MINIMA:
-            enclose(cell, cell.rise, spread, limit, network)
+            enclose(cells, slot, i, steps[i], spread, limit, network)
             continue
         own = 0
         for _ in range(marks):
             own += uniform(path.stream) * (size - i) < 1
         marks -= own
         rarity = limit + exponential(path.stream) if own else exponential_below(limit, path.stream)
-        cell.kind = DRAWN
-        cell.fall, cell.rise = trough(cell.rise, spread, rarity)
+        cells.kind[slot, i] = DRAWN
+        cells.fall[slot, i], cells.rise[slot, i] = trough(steps[i], spread, rarity)
     if network.enclosure == MIXED:
-        find_motions(path, network, book.first)
+        find_motions(path, network, slot)
 
 
 @hot
 def _walk_back(path: Path, network: Network, past: Past, least: int) -> int:
-    """Draw `least` or more increments, up to a point from which the walk never climbs by its ceiling.
+    """Draw `least` or more `increments`, up to a point from which the walk never climbs by its ceiling.
 
     Returns their number, or 0 if there is no room. A walk that breaks the last call's promise is drawn again, which
     conditions it on that promise.
@@ -146,7 +149,7 @@ def _walk_back(path: Path, network: Network, past: Past, least: int) -> int:
             step = network.stations[i].drift * past.length + math.sqrt(past.length) * face.noise
             if tilted >= 0:
                 step += past.walks[tilted].tilt * network.covariance[i, tilted] * past.length
-            path.cells[book.side, book.first - count, i].rise = step
+            path.increments[count - 1, i] = step
             face.walk += step - walk.offset
             highest = max(highest, face.walk)
             broken |= book.blocks > 0 and face.walk > walk.ceiling

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from mcpde import McpdeError
-from mcpde.plugin import Floats, InputError, new_stream
+from mcpde.plugin import Floats, InputError
 from mcpde_rbm.bracket.draws import begin
 from mcpde_rbm.bracket.network import build_network, scales
 from mcpde_rbm.bracket.past import build_past
@@ -34,7 +34,7 @@ class Bracket:
         self.scales = scales(model, horizon)
         self._network = build_network(model, horizon, certain)
         self._past = build_past(self._network, horizon == math.inf)
-        self._path = new_path(model.dimension, new_stream(np.random.default_rng(seed)))
+        self._path = new_path(self._network, np.random.default_rng(seed))
         begin(self._path, self._network, self._past, 0.0 if self._past.length else horizon)
         self.refine(math.inf)
 

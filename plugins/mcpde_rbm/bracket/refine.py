@@ -9,17 +9,17 @@ not reach so low cannot attain the supremum, however wide the feeders' gaps are.
 
 import math
 
-from mcpde.plugin import exponential, hot, inlined
-from mcpde_rbm.bracket.network import BOUNDED, DRAWN, GAUSSIAN, IDLE, MAX_CUTS, MIXED, Network, Records
+from mcpde.plugin import hot, inlined
+from mcpde_rbm.bracket.abreast import refine_abreast
+from mcpde_rbm.bracket.cuts import cut_or_draw
+from mcpde_rbm.bracket.network import DRAWN, FINE, IDLE, MAX_CUTS, Network, Records
 from mcpde_rbm.bracket.past import Past, extend
-from mcpde_rbm.bracket.path import Path, cut
+from mcpde_rbm.bracket.path import Cells, Path, free_slot
 from mcpde_rbm.bracket.sweep import sweep
-from mcpde_rbm.bridges import trough
 
 # Safe allowances let all of a face's feeders err at once, which they seldom do. So while they are small, each feeder is
 # first granted this share of what it could take alone. The sweep judges the outcome, so no bound depends on it.
 _FIRST_BOLDNESS = 0.35
-_FINE = 0.3  # of a station's scale
 _STALLED = 0.9  # a pass that leaves this share of the width was too bold
 
 
@@ -35,7 +35,7 @@ def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
         if _STALLED * before < width < 10 * tolerance and boldness > 0.1:
             boldness, width = 0.6 * boldness, math.inf
         before = width
-        if book.cuts + path.spans.shape[1] - book.first > MAX_CUTS:
+        if book.cuts + len(path.spans) - book.first > MAX_CUTS:
             book.limited = 1
             return
         progress = _refine(path, network, tolerance, boldness)
@@ -51,102 +51,76 @@ def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
 
 @hot
 def _refine(path: Path, network: Network, tolerance: float, boldness: float) -> bool:
-    book, faces, size = path.book[0], path.faces, len(path.faces)
-    old, cells = path.cells[book.side], path.cells[1 - book.side]
-    old_motions, motions = path.motions[book.side], path.motions[1 - book.side]
-    old_spans, spans = path.spans[book.side], path.spans[1 - book.side]
+    """Returns whether more is known."""
+    if network.in_lanes:
+        return refine_abreast(path, network, tolerance, boldness)
+    book, cells, faces, size = path.book[0], path.cells, path.faces, len(path.faces)
     for i in range(size):
         faces[i].behind, faces[i].allowance, faces[i].carry = 0.0, tolerance * network.stations[i].allowance, 0.0
         faces[i].undercut = 0.0
-    progress, slot = False, len(cells)
-    for k in range(len(cells) - 1, book.first - 1, -1):
-        matters, too_wide = _judge(old, k, faces, network, boldness)
-        if matters:
-            slot -= 1
-            spans[slot] = old_spans[k]
-            for i in range(size if network.enclosure == MIXED else 0):
-                motions[slot, i] = old_motions[k, i]
-        for i in range(size - 1, -1, -1):  # the way that k goes, so that the processor fetches ahead
-            face, cell = faces[i], old[k, i]
-            face.behind += cell.push
-            face.allowance += cell.push
-            face.carry += cell.shift
-            if cell.kind != IDLE:
-                progress |= not face.matters and cell.excess > face.allowance - cell.push  # an offender is dropped
-                reached = cell.fall if cell.kind == DRAWN and face.undercut >= 0 else 0.0
-                face.undercut = max(face.undercut - (cell.rise - cell.fall), reached)
-                face.carry += 0.0 if face.matters else cell.rise - cell.fall
+    progress, place = False, len(path.spans)
+    for k in range(len(path.spans) - 1, book.first - 1, -1):
+        slot = path.slots[book.side, k]
+        matters, too_wide = _judge(cells, slot, faces, network, boldness)
+        for i in range(size):
+            face, kind = faces[i], cells.kind[slot, i]
+            face.carry += cells.shift[slot, i]
+            if kind != IDLE:
+                push, step = cells.push[slot, i], cells.rise[slot, i] - cells.fall[slot, i]
+                progress |= not face.matters and cells.excess[slot, i] > face.allowance  # an offender is dropped
+                face.behind += push
+                face.allowance += push
+                reached = cells.fall[slot, i] if kind == DRAWN and face.undercut >= 0 else 0.0
+                face.undercut = max(face.undercut - step, reached)
+                if not face.matters:
+                    cells.kind[slot, i] = IDLE
+                    face.carry += step
             if matters:
-                kept = cells[slot, i]
-                kept.kind = cell.kind if face.matters else IDLE
-                kept.fall, kept.rise, kept.shift = cell.fall, cell.rise, face.carry
-                face.carry = 0.0
-        if matters and network.enclosure == GAUSSIAN and _draw_minima(path, network, cells, slot, spans[slot].length):
-            progress = True
-        elif too_wide and slot > k - book.first:  # each earlier interval may still need a slot
-            cut(path, network, 1 - book.side, slot)
-            book.cuts += 1
-            progress, slot = True, slot - 1
+                cells.shift[slot, i], face.carry = face.carry, 0.0
+        if matters:
+            place, has_gained = cut_or_draw(path, network, slot, place, too_wide, k)
+            progress |= has_gained
+        else:
+            free_slot(path, slot)
     for i in range(size):
         faces[i].start += faces[i].carry
-    book.side, book.first = 1 - book.side, slot
+    book.side, book.first = 1 - book.side, place
     return progress
 
 
 @inlined
-def _judge(cells: Records, k: int, faces: Records, network: Network, boldness: float) -> tuple[bool, bool]:
-    """Set each face's `matters`. Returns whether any does, and whether interval k should be cut."""
+def _judge(cells: Cells, slot: int, faces: Records, network: Network, boldness: float) -> tuple[bool, bool]:
+    """Set each face's `matters`. Returns whether any does, and whether the interval should be cut."""
     for i in range(len(faces)):
         faces[i].matters = faces[i].offends = 0
-        faces[i].undercut = max(faces[i].undercut - cells[k, i].shift, 0.0)
+        faces[i].undercut = max(faces[i].undercut - cells.shift[slot, i], 0.0)
     matters, too_wide, again = False, False, True
     while again:
         again = False
         for i in range(len(faces) - 1, -1, -1):
-            face, cell, station = faces[i], cells[k, i], network.stations[i]
+            if cells.kind[slot, i] == IDLE:
+                continue
+            face, station, excess = faces[i], network.stations[i], cells.excess[slot, i]
             # The lower bound's own record always matters, whatever rounding has done to its excess.
-            may_attain = cell.excess >= face.behind and cell.rise >= face.undercut
-            if not face.matters and (may_attain or (cell.push > 0 and face.behind <= 0)):
+            may_attain = excess >= face.behind and cells.rise[slot, i] >= face.undercut
+            if not face.matters and (may_attain or (cells.push[slot, i] > 0 and face.behind <= 0)):
                 face.matters, matters = 1, True
                 for entry in range(station.first_feed, station.last_feed):
                     j = network.feeds[entry].source
-                    faces[j].behind, faces[j].undercut = -cells[k, j].push, -math.inf
+                    faces[j].behind, faces[j].undercut = -cells.push[slot, j], -math.inf
                 again = not network.acyclic
-            if face.matters and not face.offends and cell.excess > face.allowance:
+            if face.matters and not face.offends and excess > face.allowance:
                 face.offends = 1
                 # Either the cell is cut, or a face that feeds it is left too small an allowance: so every pass gains.
                 # A cell waits while most of its excess is inherited, for it may not matter once that has shrunk.
-                guilty = cell.local > station.own * cell.excess
+                guilty = cells.local[slot, i] > station.own * excess
                 too_wide |= guilty
-                kept = 0.0 if guilty else min(cell.local, station.own * face.allowance)
+                kept = 0.0 if guilty else min(cells.local[slot, i], station.own * face.allowance)
                 passed = (face.allowance - kept) * station.onward
                 for entry in range(station.first_feed, station.last_feed):
                     j = network.feeds[entry].source
                     safe = passed * network.stations[j].weight
-                    bold = min(
-                        boldness * face.allowance / network.feeds[entry].share, _FINE * network.stations[j].scale
-                    )
+                    bold = min(boldness * face.allowance / network.feeds[entry].share, FINE * network.stations[j].scale)
                     faces[j].allowance = min(faces[j].allowance, max(safe, bold))
                 again = not network.acyclic
     return matters, too_wide
-
-
-@inlined
-def _draw_minima(path: Path, network: Network, cells: Records, k: int, length: float) -> bool:
-    """Draw the minimum of each bounded cell that is independent of the others that matter in interval k.
-
-    An idle cell stays idle, so nothing correlated with such a minimum is ever drawn there again.
-    """
-    drew = False
-    for i in range(len(path.faces)):
-        cell = cells[k, i]
-        if cell.kind != BOUNDED:
-            continue
-        for j in range(network.stations[i].first_column, network.stations[i].last_column + 1):
-            if j != i and cells[k, j].kind == BOUNDED and network.covariance[i, j] != 0:
-                break
-        else:
-            spread = network.stations[i].sigma ** 2 * length
-            cell.fall, cell.rise = trough(cell.rise - cell.fall, spread, exponential(path.stream))
-            cell.kind, drew = DRAWN, True
-    return drew

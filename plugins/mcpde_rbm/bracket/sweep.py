@@ -9,8 +9,9 @@ lower bound, and the gap up to the upper one: unlike X and L, these do not grow 
 import math
 
 from mcpde.plugin import Floats, hot, inlined
-from mcpde_rbm.bracket.network import DRAWN, IDLE, Network, Records
-from mcpde_rbm.bracket.path import Path
+from mcpde_rbm.bracket.abreast import sweep_abreast
+from mcpde_rbm.bracket.network import DRAWN, IDLE, Network
+from mcpde_rbm.bracket.path import Cells, Path
 from mcpde_rbm.skorokhod import project
 
 
@@ -38,22 +39,15 @@ def _taken(path: Path, network: Network, i: int, pushers: int) -> float:
 @inlined
 def _settle(pushes: Floats, need: Floats, network: Network, workspace: Floats) -> None:
     """Raise `pushes` by the least that makes pushes_i ≥ need_i + Σ_j Q_ji pushes_j. Overwrites `need`."""
-    if len(need) == 2:
-        onto_first, onto_second = -network.reflection[0, 1], -network.reflection[1, 0]
-        first = max(pushes[0], need[0] + onto_first * pushes[1])
-        if need[0] > -math.inf and need[1] + onto_second * first > pushes[1]:
-            first = max(first, (need[0] + onto_first * need[1]) / (1 - onto_first * onto_second))
-        pushes[0], pushes[1] = first, max(pushes[1], need[1] + onto_second * first)
-        return
-    for i in range(len(need)):
+    for i in range(len(pushes)):
         if need[i] > -math.inf:
             pushes[i] = max(pushes[i], need[i] + fed(network, i, pushes))
     short = False
-    for i in range(len(need)):
+    for i in range(len(pushes)):
         need[i] = pushes[i] - (need[i] + fed(network, i, pushes)) if need[i] > -math.inf else math.inf
         short |= need[i] < 0
     if short:
-        project(need, pushes, network.reflection, workspace)
+        project(need[: len(pushes)], pushes, network.reflection, workspace)
 
 
 @inlined
@@ -68,70 +62,73 @@ def _may_push(path: Path, network: Network, i: int, local: float) -> bool:
 
 
 @inlined
-def _cross_in_order(path: Path, network: Network, cells: Records, k: int) -> None:
+def _cross_in_order(path: Path, network: Network, cells: Cells, slot: int, k: int) -> None:
     """`_cross` with no feedback, where each station needs only those before it."""
     low, gap, push = path.low, path.gap, path.push
     for i in range(len(low)):
-        cell, taken = cells[k, i], fed(network, i, push)
-        if cell.kind == IDLE:
-            low[i] += cell.shift - taken
-            push[i], cell.push, cell.local, cell.excess = 0.0, 0.0, -math.inf, -math.inf
+        taken = fed(network, i, push)
+        if cells.kind[slot, i] == IDLE:
+            low[i] += cells.shift[slot, i] - taken
+            push[i] = cells.push[slot, i] = 0.0
             continue
-        short = cell.fall - low[i]
-        pushed = max(short if cell.kind == DRAWN else 0.0, (short - cell.rise) + taken, 0.0)
+        short = cells.fall[slot, i] - low[i]
+        pushed = max(short if cells.kind[slot, i] == DRAWN else 0.0, (short - cells.rise[slot, i]) + taken, 0.0)
         local = (short - pushed) + taken
         excess = local + fed(network, i, gap)
-        low[i], gap[i], push[i] = (cell.rise - local) + cell.shift, max(gap[i] - pushed, excess, 0.0), pushed
-        cell.push, cell.local, cell.excess = pushed, local, excess
+        low[i], gap[i], push[i] = (
+            (cells.rise[slot, i] - local) + cells.shift[slot, i],
+            max(gap[i] - pushed, excess, 0.0),
+            pushed,
+        )
+        cells.push[slot, i], cells.local[slot, i], cells.excess[slot, i] = pushed, local, excess
         if pushed > 0 or _may_push(path, network, i, local):
             path.faces[i].stirred = k
             path.faces[i].touched = k if pushed > 0 else path.faces[i].touched
         else:
-            cell.excess = -math.inf
+            cells.excess[slot, i] = -math.inf
 
 
 @inlined
-def _cross(path: Path, network: Network, cells: Records, k: int) -> None:
+def _cross(path: Path, network: Network, cells: Cells, slot: int, k: int) -> None:
     """Carry `low` and `gap` over interval k, and note in its cells what the backward pass needs."""
     low, gap, push, need, size = path.low, path.gap, path.push, path.need, len(path.faces)
     for i in range(size):
-        cell = cells[k, i]
-        push[i] = max(cell.fall - low[i], 0.0) if cell.kind == DRAWN else 0.0
-        need[i] = -math.inf if cell.kind == IDLE else (cell.fall - low[i]) - cell.rise
+        push[i] = max(cells.fall[slot, i] - low[i], 0.0) if cells.kind[slot, i] == DRAWN else 0.0
+        need[i] = -math.inf if cells.kind[slot, i] == IDLE else (cells.fall[slot, i] - low[i]) - cells.rise[slot, i]
     _settle(push, need, network, path.workspace)
     pushers = 0
     for i in range(size):
         path.pushers[pushers] = i
         pushers += push[i] > 0
     for i in range(size):
-        cell, taken = cells[k, i], _taken(path, network, i, pushers)
-        if cell.kind == IDLE:
-            low[i] += cell.shift - taken
-            cell.local = -math.inf
+        taken = _taken(path, network, i, pushers)
+        if cells.kind[slot, i] == IDLE:
+            low[i] += cells.shift[slot, i] - taken
+            cells.local[slot, i] = -math.inf
         else:
             # How far the upper bound's demand passes the lower bound, if the other faces had no gap.
-            cell.local = ((cell.fall - low[i]) - push[i]) + taken
-            low[i] = (cell.rise - cell.local) + cell.shift
-        cell.push, need[i], gap[i] = push[i], cell.local, max(gap[i] - push[i], 0.0)
+            cells.local[slot, i] = ((cells.fall[slot, i] - low[i]) - push[i]) + taken
+            low[i] = (cells.rise[slot, i] - cells.local[slot, i]) + cells.shift[slot, i]
+        cells.push[slot, i], need[i], gap[i] = push[i], cells.local[slot, i], max(gap[i] - push[i], 0.0)
     _settle(gap, need, network, path.workspace)
-    _note_excess(path, network, cells, k)
+    _note_excess(path, network, cells, slot, k)
 
 
 @inlined
-def _note_excess(path: Path, network: Network, cells: Records, k: int) -> None:
+def _note_excess(path: Path, network: Network, cells: Cells, slot: int, k: int) -> None:
     """Of each cell that may push. One that may can stir up those that were passed over."""
     gap, push, size = path.gap, path.push, len(path.faces)
     for i in range(size):
-        cells[k, i].excess = -math.inf
+        cells.excess[slot, i] = -math.inf
     again = True
     while again:
         again = passed_over = False
         for i in range(size):
-            cell, face = cells[k, i], path.faces[i]
-            if cell.kind == IDLE or face.stirred == k:
+            face = path.faces[i]
+            if cells.kind[slot, i] == IDLE or face.stirred == k:
                 continue
-            if push[i] > 0 or _may_push(path, network, i, cell.local):
-                cell.excess, face.stirred, again = cell.local + fed(network, i, gap), k, passed_over
+            if push[i] > 0 or _may_push(path, network, i, cells.local[slot, i]):
+                cells.excess[slot, i], face.stirred, again = cells.local[slot, i] + fed(network, i, gap), k, passed_over
                 face.touched = k if push[i] > 0 else face.touched
             else:
                 passed_over = True
@@ -139,21 +136,29 @@ def _note_excess(path: Path, network: Network, cells: Records, k: int) -> None:
 
 @hot
 def sweep(path: Path, network: Network) -> float:
-    """Set `low` and `gap`, and return the widest bracket on Y, relative to its station's scale."""
+    """Set `low` and `gap`, and return the `widest` bracket."""
     book, size, gap = path.book[0], len(path.faces), path.gap
-    cells = path.cells[book.side]
     for i in range(size):
         path.low[i], gap[i] = path.faces[i].start, path.faces[i].start_gap
         path.faces[i].touched = path.faces[i].stirred = -1
-    for k in range(book.first, len(cells)):
-        if network.acyclic:
-            _cross_in_order(path, network, cells, k)
-        else:
-            _cross(path, network, cells, k)
-    widest = 0.0
-    for i in range(size):
-        widest = max(widest, (gap[i] + fed(network, i, gap)) / network.stations[i].scale)
-    return widest
+    if network.in_lanes:
+        sweep_abreast(path, network)
+    else:
+        for k, slot in enumerate(path.slots[book.side, book.first :]):
+            if network.acyclic:
+                _cross_in_order(path, network, path.cells, slot, k)
+            else:
+                _cross(path, network, path.cells, slot, k)
+    return widest(path, network)
+
+
+@inlined
+def widest(path: Path, network: Network) -> float:
+    """Of the brackets on Y, each relative to its station's scale."""
+    width = 0.0
+    for i in range(len(path.faces)):
+        width = max(width, (path.gap[i] + fed(network, i, path.gap)) / network.stations[i].scale)
+    return width
 
 
 @inlined

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mcpde.plugin import Floats, Stream, hot, uniform
-from mcpde_rbm.bridges import exponential_below, halve_at_minimum, stay_probability, trough
+from mcpde_rbm.bridges import chances_for_halving, exponential_below, halve_at_minimum, stay_probability, trough
 from mcpde_rbm.strong.brownian import StrongBrownian
 
 _BOTTOM, _TOP, _FLOOR, _CEILING = range(4)
@@ -72,7 +72,7 @@ def _propose(start: float, end: float, depth: float, length: float, stream: Stre
     """A middle given only that the minimum lies between -depth and 0, and the chance of that, given the middle."""
     least, most = 2 * start * end / length, 2 * (start + depth) * (end + depth) / length
     fall, rise = trough(end - start, length, least + exponential_below(most - least, stream))
-    middle = start - fall + halve_at_minimum(fall, rise, length, stream)[0]
+    middle = start - fall + halve_at_minimum(fall, rise, length, chances_for_halving(stream))[0]
     chance = 0.0
     for level, sign in ((0.0, 1.0), (depth, -1.0)):
         early, late = (

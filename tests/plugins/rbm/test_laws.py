@@ -82,7 +82,9 @@ def test_correlated_stations_that_do_not_push_each_other_keep_their_own_laws(dra
         ([[1, 0], [-0.5, 1]], [1, 1.5], [1, 0.7], 1e9, 2000, {}),
         ([[1, -0.1], [-0.3, 1]], [1, 2], [1, 2], "stationary", 1000, {"bounds": "wavelets", "tolerance": 0.05}),
         ([[1, 0, -0.2], [-0.4, 1, 0], [0, -0.3, 1]], [1, 1, 1], [1, 0.6, 2], "stationary", 700, {"tolerance": 1e-2}),
-        ([[1, -0.1, -0.3], [-0.5, 1, 0], [0, -0.4, 1]], [1, 1.3, 1], [1, 0.6, 2], "stationary", 1500, {}),
+        ([[1, -0.1, -0.3], [-0.5, 1, 0], [0, -0.4, 1]], [1, 1.3, 1], [1, 0.6, 2], "stationary", 3000, {}),
+        (np.eye(5) * 1.175 - 0.175, [1, 1.3, 1, 1.2, 1], [0.1, 0.2, 0.15, 0.3, 0.1], "stationary", 250, {}),
+        (np.eye(9) - 0.2 * np.roll(np.eye(9), 1, axis=0), np.ones(9), np.linspace(1, 2, 9), "stationary", 150, {}),
     ],
 )
 def test_product_form_networks(draw, reflection, sigma, spare, time, samples, options):
