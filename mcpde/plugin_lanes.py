@@ -1,4 +1,4 @@
-"""Lanes for the plugins that ship with mcpde. These names are not public, and may change."""
+"""What the fast code of the plugins that ship with mcpde needs. These names are not public, and may change."""
 
 from mcpde.compiled import by_reference, unsigned, widened
 from mcpde.lanes import (
@@ -17,12 +17,14 @@ from mcpde.lanes import (
 )
 from mcpde.laws.elementary import exp, expm1, log
 from mcpde.laws.variates import exponentials, new_streams, normal_pairs, uniforms
+from mcpde.runtime.chunks import check_cancelled
 
 __all__ = [
     "WIDTH",
     "Lanes",
     "Numbers",
     "by_reference",
+    "check_cancelled",
     "count_of",
     "exp",
     "expm1",

@@ -5,30 +5,33 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from mcpde.arrays import Floats
+from mcpde.models.job import Sampling
 from mcpde.models.quantiles import Quantile, quantile_of
 from mcpde.runtime.chunks import Job, is_milestone
 from mcpde.runtime.draws import DrawTally, Kept
 from mcpde.runtime.stopping import TRUSTED_VARIANCE_OF_VARIANCE, Goal
-from mcpde.runtime.tally import Tally
+from mcpde.runtime.tally import M2, M4, Tally
 
-
-@dataclass
-class _Lenient(Tally):
-    leniency: float = 1.0
-
-    @property
-    def variance_of_variance(self) -> Floats:
-        return super().variance_of_variance / self.leniency
+ALIKE = 10  # of many plain variables, all but one in so many must have an error bar that can be trusted
 
 
 def judged(tally: Tally, columns: int, job: Job) -> Tally:
     """Its first columns. If a few long samples are enough, so is the error bar that as many normal ones give."""
     shared = {field.name: getattr(tally, field.name) for field in fields(Tally)}
-    shared["moments"] = tally.moments[:, :columns]
+    first = Tally(**shared)
+    first.moments = tally.moments[:, :columns]
     leniency = 2 / job.fewest_samples / TRUSTED_VARIANCE_OF_VARIANCE
-    # Among many columns some path is always far out, and that widens its error bar.
-    return _Lenient(**shared, leniency=leniency * (1 + math.log(columns) / 3) if leniency > 2 else 1.0)
+    if leniency <= 2 or not isinstance(job, Sampling):
+        return first
+    # Among many columns some path is always far out, and that widens its error bar. The variables have tails of one
+    # kind, so they vouch for each other. An expression's tail may be any.
+    doubts, is_plain = first.variance_of_variance, job.is_plain[:columns]
+    if is_plain.any():
+        doubts[is_plain] = doubts[is_plain].clip(None, np.quantile(doubts[is_plain], 1 - 1 / ALIKE, method="higher"))
+    leniency *= 1 + math.log(min(is_plain.sum(), ALIKE) + (~is_plain).sum()) / 3
+    first.moments = first.moments.copy()
+    first.moments[M4] = (doubts / leniency + 1 / tally.count) * first.moments[M2] ** 2
+    return first
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ class Sampling(Job):
         self.columns = len(posed.questions) * len(posed.moments)
         places = {name: place for place, name in enumerate(sampler.variables)}
         self._plain = np.array([places.get(question.plain_variable or "", -1) for question in posed.questions], int)
+        self.is_plain = (self._plain >= 0).repeat(len(posed.moments))
         width = len(sampler.variables) * len(posed.moments) + self.columns
         self.room = numbers_kept // width
         self.fewest_samples = max(sampler.fewest_samples, min(sampler.draws_to_review, self.room))
@@ -47,14 +48,10 @@ class Sampling(Job):
             raise self._fault("owners need weights, and weights `weighted`")
         rows = count if draws.owner is None else len(draws.owner)
         table = self._checked(draws.state, rows)
-        values = self._values(table)
-        changes = [self._values(self._checked(draws.rougher.get(name, {}), rows)) - values for name in self.sources]
+        values = _summed(self._values(table), draws, count)
+        rougher = (self._checked(draws.rougher.get(name, {}), rows) for name in self.sources)
+        changes = [_summed(self._values(each), draws, count) - values for each in rougher]
         values = np.concatenate([values, *changes]) if changes else values
-        if draws.weights is not None:
-            owner = np.arange(count) if draws.owner is None else draws.owner
-            places = owner + count * np.arange(len(values))[:, None]
-            sums = np.bincount(places.ravel(), (values * draws.weights).ravel(), len(values) * count)
-            values = sums.astype(float).reshape(len(values), count)
         tally = Tally.of(values, incidents=draws.incidents)
         if not self.room:
             return tally
@@ -85,3 +82,13 @@ class Sampling(Job):
 
     def _fault(self, cause: str) -> McpdeError:
         return McpdeError(f"the sampler {self.posed.sampler.name!r} is at fault: {cause}")
+
+
+def _summed(values: Floats, draws: Draws, count: int) -> Floats:
+    """From a number for each row to one for each sample."""
+    if draws.weights is None:
+        return values
+    owner = np.arange(count) if draws.owner is None else draws.owner
+    places = owner + count * np.arange(len(values))[:, None]
+    sums = np.bincount(places.ravel(), (values * draws.weights).ravel(), len(values) * count)
+    return sums.astype(float).reshape(len(values), count)

@@ -87,17 +87,18 @@ def reached(links: Matrix, marked: Bools) -> Bools:
 def pass_on(shares: Matrix, amounts: Floats) -> Floats:
     """The solution of x = amounts + shares·x; NaN if there is none. Sweeps spare a tangled network its LU factors."""
     total, term = amounts.astype(float), amounts
+    is_tangled = len(amounts) > SMALL and (np.diff(sparse.csr_array(shares).indptr) > 1).sum() > SMALL
     with np.errstate(all="ignore"):
-        for _ in range(MOST_SWEEPS if len(amounts) > SMALL else 0):
+        for _ in range(MOST_SWEEPS if is_tangled else 0):
             total += (term := shares @ term)
             if not np.isfinite(total).all():
-                return np.full(len(amounts), np.nan)
+                return np.full(amounts.shape, np.nan)
             if np.abs(term).max() <= 1e-17 * np.abs(total).max():
                 return total
     try:
         return np.asarray(linalg.splu(sparse.csc_matrix(sparse.eye_array(len(amounts)) - shares)).solve(amounts * 1.0))
     except RuntimeError:
-        return np.full(len(amounts), np.nan)
+        return np.full(amounts.shape, np.nan)
 
 
 def _contracts(shares: Matrix) -> Floats | None:

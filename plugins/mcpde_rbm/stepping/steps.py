@@ -91,33 +91,6 @@ def aligned(*shape: int) -> Floats:
     return spare[first : first - WIDTH].reshape(shape)
 
 
-def width_for(paths: int, stations: int) -> int:
-    """Of a block that stays in the cache."""
-    return WIDTH * min(-(-paths // WIDTH), 4 if stations <= 256 else 2 if stations <= 2048 else 1)
-
-
-def in_blocks(rows: Floats, width: int) -> Floats:
-    """From (paths, …) to (blocks, …, width). The last path fills the last block."""
-    blocks = aligned(-(-len(rows) // width), *rows.shape[1:], width)
-    filled = rows.take(np.arange(len(blocks) * width), axis=0, mode="clip")
-    blocks[:] = np.moveaxis(filled.reshape(-1, width, *rows.shape[1:]), 1, -1)
-    return blocks
-
-
-def by_path(blocks: Floats, paths: int) -> Floats:
-    return np.moveaxis(blocks, -1, 1).reshape(-1, *blocks.shape[1:-1])[:paths]
-
-
-def advance(stepper: Stepper, states: Floats, drifts: Floats, pairs: int, generator: np.random.Generator) -> Floats:
-    """`take_pairs` for states of shape (paths, copies, stations). Returns each path's input."""
-    paths, _, size = states.shape
-    blocks = in_blocks(states, width := width_for(paths, size))
-    inputs = aligned(len(blocks), size, width)
-    take_pairs(stepper, Room.of(size, width, generator), blocks, in_blocks(drifts, width), inputs, pairs)
-    states[:] = by_path(blocks, paths)
-    return by_path(inputs, paths)
-
-
 @hot
 def take_pairs(stepper: Stepper, room: Room, states: Floats, drifts: Floats, inputs: Floats, pairs: int) -> None:
     """Pairs of steps from `states`, of shape (blocks, copies, stations, width).

@@ -59,6 +59,7 @@ class Tail(Stepping):
 
     def prepare(self) -> None:
         self.step = self.guide.interval / 2 if self.exact else min(self.step, self.guide.interval / 2)
+        self.span = self.length
         super().prepare()
         self.variant += f", {self._event}"
         self.chunk_size = min(self.chunk_size, 2**13 // self.rows)

@@ -5,7 +5,9 @@ import pytest
 from scipy import sparse
 
 import mcpde
+from mcpde_rbm import RBM
 from mcpde_rbm.sparse import SparseRBM
+from mcpde_rbm.stepping.filling import lone_means, loosened
 from product_forms import random_product_form, sample_rbm
 
 CORRELATED = {"drift": [-0.3, 0.1], "covariance": [[1, -0.6], [-0.6, 2]], "reflection": [[1, -0.3], [-0.8, 1]]}
@@ -46,6 +48,7 @@ def test_a_fixed_time():
 def test_a_gross_bias_is_refined_away_or_else_warned_of(monkeypatch, source, step, burn_in):
     monkeypatch.setattr("mcpde_rbm.stepping.sampler.FIRST_STEP", step)
     monkeypatch.setattr("mcpde_rbm.stepping.sampler.FIRST_BURN_IN", burn_in)
+    monkeypatch.setattr("mcpde_rbm.stepping.sampler.SPAN", burn_in)
     model = SYMMETRIC | {"reflection": [[1, -0.5], [-0.5, 1]]}
     truth = 1 / 3  # σ² / (2·|drift|·(1 + q)), by symmetry
     assert misses(refined := sample_rbm(model, ["y2"], method="stepping", rtol=0.02), [truth]) < 4
@@ -80,13 +83,48 @@ def test_thousands_of_stations_are_stepped_and_refused_exact_draws():
             sample_rbm(line(501), ["y1"], **settings)
 
 
-def test_only_a_line_of_product_form_is_spared_its_filling():
+def test_many_error_bars_are_true_on_any_number_of_threads():
+    alone, shared = (sample_rbm(line(300), None, method="stepping", rtol=0.05, threads=count) for count in (1, 2))
+    assert np.array_equal(alone.values, shared.values) and not alone.warnings
+    assert 0.75 < np.sqrt(np.mean(((alone.values - 1) / alone.stderrs) ** 2)) < 1.25
+    assert alone.estimates[0].samples < 200
+
+
+def test_a_long_line_of_product_form_starts_from_its_law():
     known = sample_rbm(line(400), ["y400", "y399*y400"], method="stepping", samples=40)
     assert (misses(known, [1, 1]) < 4).all()
-    bursty = line(400)
-    bursty["covariance"][0][2] = 2.1
-    other = sample_rbm(bursty, ["y400"], method="stepping", samples=2)
-    assert other.details["stepping"]["burn_in"] > 30 * known.details["stepping"]["burn_in"]
+    assert known.details["stepping"]["burn_in"] == pytest.approx(24)
+
+
+@pytest.mark.parametrize(("slack", "fills"), [(1.25, True), (0.05, False)])
+def test_a_loosened_line_fills_from_empty_or_shows_that_it_has_not(monkeypatch, slack, fills):
+    monkeypatch.setattr(SparseRBM, "has_product_form", False)
+    monkeypatch.setattr("mcpde_rbm.stepping.sampler.lone_means", lambda model: 0 * model.drift)
+    monkeypatch.setattr("mcpde_rbm.stepping.sampler.Stepping.refined", lambda *_: None)
+    monkeypatch.setattr("mcpde_rbm.stepping.sampler.SLACK", slack)
+    far = " + ".join(f"y{station}" for station in range(801, 901))
+    result = sample_rbm(line(900), [far], method="stepping", samples=32)
+    assert result.details["stepping"]["burn_in"] < 400  # it fills at 900
+    error, shown = abs(result.values[0] - 100), result.estimates[0].details["bias_from"]["burn-in"]
+    assert (error < 4 * result.stderrs[0]) == fills == (shown < 5)
+    assert fills or error < shown + 4 * result.stderrs[0]
+
+
+def test_loosening_gives_way_to_a_fine_accuracy_and_to_noise_that_heaps_up():
+    bursty, unrelated = line(300), line(300)
+    bursty["covariance"][0][2], unrelated["covariance"][300:] = 2.1, []
+    runs = (bursty, {"rtol": 0.1}, True), (bursty, {"rtol": 0.025}, False), (unrelated, {"samples": 2}, False)
+    for model, goal, is_loose in runs:
+        result = sample_rbm(model, ["y300"], method="stepping", **goal)
+        assert ("loosening" in result.estimates[0].details["bias_from"]) == is_loose
+        assert (result.details["stepping"]["burn_in"] < 300 * 2.3) == is_loose
+
+
+def test_a_looser_network_keeps_its_product_form():
+    model, rates = random_product_form(1)
+    looser = loosened(SparseRBM.of(RBM(model["drift"], model["covariance"], model["reflection"])), np.arange(5) / 4)
+    assert looser.has_product_form and np.allclose(lone_means(looser), 1 / rates)
+    assert abs(looser.factor @ looser.factor.T - looser.covariance).max() < 1e-12
 
 
 @pytest.mark.parametrize("size", [2, 3, 4])

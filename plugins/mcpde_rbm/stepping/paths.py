@@ -1,0 +1,73 @@
+"""Paths that take their steps together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcpde.plugin import Floats, Ints
+from mcpde.plugin_lanes import WIDTH, check_cancelled
+from mcpde_rbm.sparse import SparseRBM
+from mcpde_rbm.stepping.steps import YOUNG, Room, Stepper, aligned, take_pairs
+
+WORK_IN_A_CALL = 2**22  # steps times stations times paths
+
+
+class Motion(NamedTuple):
+    stepper: Stepper
+    drift: Floats  # in a step
+
+    @classmethod
+    def of(cls, model: SparseRBM, step: float) -> "Motion":
+        return cls(Stepper.of(model, step), model.drift * step)
+
+
+class Paths:
+    """Each has three copies, which start alike from a row of `starts`."""
+
+    def __init__(self, starts: Floats, generator: np.random.Generator) -> None:
+        self._count, size = starts.shape
+        self._starts = _in_blocks(starts, width := _width_for(self._count, size))
+        self._states, self._inputs = aligned(len(self._starts), 3, size, width), aligned(*self._starts.shape)
+        self._room, self._drift = Room.of(size, width, generator), aligned(1, size, width)
+        self._states[:] = self._starts[:, None]
+
+    def at(self, places: Ints) -> Floats:
+        """Of shape (paths, copies, places)."""
+        return _by_path(self._states.take(places, axis=2), self._count)
+
+    def restart_young(self) -> None:
+        self._states[:, YOUNG] = self._starts
+
+    def run(self, motion: Motion, pairs: int, of_young: Motion | None = None) -> None:
+        """The young copy may move otherwise, on the same random numbers."""
+        if of_young is None or of_young is motion:
+            self._run(motion, self._states, pairs)
+            return
+        young, streams = self._states[:, YOUNG:].copy(), self._room.streams.copy()
+        self._run(of_young, young, pairs)
+        self._room.streams[:], self._states[:, YOUNG] = streams, self._states[:, 0]  # alike, they take no steps twice
+        self._run(motion, self._states, pairs)
+        self._states[:, YOUNG:] = young
+
+    def _run(self, motion: Motion, states: Floats, pairs: int) -> None:
+        self._drift[:], most = motion.drift[:, None], max(WORK_IN_A_CALL // self._inputs.size // 2, 1)
+        for done in range(0, pairs, most):
+            check_cancelled()
+            take_pairs(motion.stepper, self._room, states, self._drift, self._inputs, min(most, pairs - done))
+
+
+def _width_for(paths: int, stations: int) -> int:
+    """Of a block that stays in the cache."""
+    return WIDTH * min(-(-paths // WIDTH), 4 if stations <= 256 else 2 if stations <= 2048 else 1)
+
+
+def _in_blocks(rows: Floats, width: int) -> Floats:
+    """From (paths, …) to (blocks, …, width). The last path fills the last block."""
+    blocks = aligned(-(-len(rows) // width), *rows.shape[1:], width)
+    filled = rows.take(np.arange(len(blocks) * width), axis=0, mode="clip")
+    blocks[:] = np.moveaxis(filled.reshape(-1, width, *rows.shape[1:]), 1, -1)
+    return blocks
+
+
+def _by_path(blocks: Floats, paths: int) -> Floats:
+    return np.moveaxis(blocks, -1, 1).reshape(-1, *blocks.shape[1:-1])[:paths]
