@@ -1,9 +1,11 @@
-"""Cost and accuracy on networks of product form, whose law is known.
+"""Cost and accuracy on networks, most of them of product form, whose law is known.
 
 Run it with no arguments, or with some of: draws steps tails.
 """
 
+import itertools
 import math
+import multiprocessing
 import resource
 import sys
 import time
@@ -69,16 +71,40 @@ def draws(count: int = 100) -> None:
         print(f"| {name} | {1000 * seconds / count:.0f} ms | {limited[0]} of {count} | {ratio} |", flush=True)
 
 
-def steps() -> None:
-    print("| network | stations | seconds | mean error | mean bias shown | peak MB |\n|---|---|---|---|---|---|")
+def unequal(size: int, in_line: bool) -> dict:
+    """The same routes with no product form: loads from 0.6 to 0.85, and squared variabilities from 0.25 to 2."""
+    model, generator = jackson(size, in_line), np.random.default_rng(1)
+    rates = model["service_rates"] * 0.8 / generator.uniform(0.6, 0.85, size)
+    service_scv, arrival_scv = generator.uniform(0.25, 2, (2, size))
+    return model | {"service_rates": rates, "service_scv": service_scv, "arrival_scv": arrival_scv}
+
+
+def stepped(shape: str, is_known: bool, size: int) -> str:
+    """Where the means are not known, each run is held against the average of the others."""
+    model = (jackson if is_known else unequal)(size, shape == "line")
     timed(jackson(10, True), None, method="stepping", samples=2)
-    for size, in_line in ((10, False), (100, False), (100, True), (1000, False), (10_000, True)):
-        goal = {"rtol": 0.05} if size < 10_000 else {"samples": 100}
-        result, seconds = timed(jackson(size, in_line), None, method="stepping", **goal)
-        error, bias = result.values.mean() / 4 - 1, np.mean([estimate.bias for estimate in result.estimates]) / 4
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-        shape = "line" if in_line else "tangle"
-        print(f"| {shape} | {size:,} | {seconds:.1f} | {error:+.1%} | {bias:.1%} | {memory:.0f} |", flush=True)
+    seeds = {10: 30, 100: 10, 300: 4, 1000: 3}.get(size, 1)
+    results, seconds = zip(
+        *(timed(model, None, method="stepping", rtol=0.05, seed=k) for k in range(seeds)), strict=True
+    )
+    values, errors = np.array([[each.values, each.stderrs] for each in results]).transpose(1, 0, 2)
+    reach = np.array([[(one.ci[1] - one.ci[0]) / 2 for one in each.estimates] for each in results])
+    bias = np.mean([one.bias / one.value for each in results for one in each.estimates])
+    gaps = values - 4 if is_known else (values - values.mean(axis=0)) * math.sqrt(seeds / max(seeds - 1, 1))
+    held = f"{np.mean(abs(gaps) < reach):.1%} | {np.max(abs(gaps) / errors):.1f}" if is_known or seeds > 1 else "| "
+    error = f"{values.mean() / 4 - 1:+.1%}" if is_known else ""
+    name = shape if is_known else f"unequal {shape}"
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    return f"| {name} | {size:,} | {np.mean(seconds):.2f} | {memory:.0f} | {error} | {bias:.1%} | {seeds} | {held} |"
+
+
+def steps() -> None:
+    print("| network | stations | seconds | peak MB | mean error | mean bias shown | runs | covered | worst miss |")
+    print("|---" * 9 + "|")
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:  # for each row's own peak
+        for shape, sizes in (("tangle", (10, 100, 1000, 10_000)), ("line", (100, 300, 1000, 10_000))):
+            for is_known, size in itertools.product((True, False), sizes):
+                print(fresh.apply(stepped, (shape, is_known, size)), flush=True)
 
 
 def level_for(rates: np.ndarray) -> float:

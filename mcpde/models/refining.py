@@ -18,6 +18,7 @@ from mcpde.runtime.tally import Tally
 
 FEWEST_TO_JUDGE = 8  # samples
 ALLOWED = 0.5  # for each source, as a share of the standard error that is asked for
+EARLY_DOUBT = 3.0  # standard errors; a run is looked at after every chunk, so a false alarm has many chances
 
 
 def biases(sampler: Sampler, tally: Tally) -> dict[str, tuple[Floats, Floats]]:
@@ -32,7 +33,7 @@ def _as_student(normal: float, freedom: int) -> float:
     return math.sqrt(freedom * math.expm1(normal**2 * (freedom - 1.5) / (freedom - 1) ** 2))
 
 
-def excess(sampler: Sampler, tally: Tally | None, goal: ModelGoal) -> dict[str, float]:
+def excess(sampler: Sampler, tally: Tally | None, goal: ModelGoal, least_doubt: float = 0.0) -> dict[str, float]:
     """By what factor each bias is too large, if it is so beyond doubt."""
     if not sampler.bias_sources or tally is None or tally.count < FEWEST_TO_JUDGE:
         return {}
@@ -40,7 +41,7 @@ def excess(sampler: Sampler, tally: Tally | None, goal: ModelGoal) -> dict[str, 
     # A value that cannot be told from 0 has no relative accuracy to hold its bias against.
     wanted = np.maximum(goal.tolerance(np.maximum(np.abs(tally.mean), 2 * tally.stderr)), final_error)
     allowed = np.maximum(ALLOWED * wanted[: goal.columns], 1e-150)
-    doubt = _as_student(1.5 + math.sqrt(2 * math.log(goal.columns)), tally.count - 1)
+    doubt = _as_student(max(1.5 + math.sqrt(2 * math.log(goal.columns)), least_doubt), tally.count - 1)
     found = {
         name: float(((bias - doubt * error)[: goal.columns] / allowed).max())
         for name, (bias, error) in biases(sampler, tally).items()
@@ -52,7 +53,7 @@ def excess(sampler: Sampler, tally: Tally | None, goal: ModelGoal) -> dict[str, 
 class _UntilBiased(ModelGoal):
     def progress(self, tally: Tally, job: Job) -> float:
         assert isinstance(job, Sampling)
-        return 1.0 if excess(job.posed.sampler, tally, self) else super().progress(tally, job)
+        return 1.0 if excess(job.posed.sampler, tally, self, EARLY_DOUBT) else super().progress(tally, job)
 
 
 class Run(NamedTuple):

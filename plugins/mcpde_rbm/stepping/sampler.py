@@ -49,7 +49,8 @@ class Stepping(Sampler):
         self._waits = np.zeros(len(times))  # the burn-in below which each station is loosened
         self._long_run_time = 0.0
         if self.weighted:
-            self.step = FIRST_STEP * min(np.median(times[places]), 4 * times[places].min())
+            # Beyond a station's own time, twice the step no longer shows all of its bias.
+            self.step = FIRST_STEP * min(np.median(times[places]), 8 * times[places].min())
             self._choose_burn_in(times.max())
         else:
             self.fewest_samples, self.length = Sampler.fewest_samples, time
