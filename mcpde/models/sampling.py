@@ -118,7 +118,7 @@ def _needs(goal: Goal, draws: bool, questions: Sequence[Question], plot: bool) -
         return most
 
     used = frozenset(variable for question in questions for variable in question.variables.values())
-    return Needs(used, draws, plot, goal.samples, samples_for)
+    return Needs(used, draws, plot, goal.samples, samples_for, all(each.plain_variable for each in questions))
 
 
 def _run(posed: PosedModel, runner: Runner, asked: int, draws: bool = False, plot: bool = False) -> Run:

@@ -32,6 +32,7 @@ class Needs:
     plot: bool
     samples: int | None  # if the user has fixed their number
     samples_for: Callable[[Mapping[str, Floats]], float]  # from rough draws, about how many the accuracy takes
+    only_means: bool = False  # whether every expression is a plain variable
 
 
 @dataclass(frozen=True)

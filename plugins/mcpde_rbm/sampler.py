@@ -89,7 +89,7 @@ class RBMSampler(Sampler):
             self._brackets = exact.Brackets(resolved, self.model, self.time)
         elif not (self._may_approximate or method == "stepping") or not self.time:
             raise self._too_large()
-        self._plain = self._brackets or self._stepping(self.variables)
+        self._plain = self._brackets or self._stepping()
         vars(self).update({name: getattr(self._plain, name) for name in TRAITS})
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
@@ -101,10 +101,10 @@ class RBMSampler(Sampler):
             return self
         if not brackets:
             if self.request.method == "stepping":
-                return self._stepping(needs.variables)
+                return self._stepping(needs)
             if needs.draws or needs.samples:
                 raise self._too_large()
-            return self._stepping(needs.variables, f"exact draws serve at most {MAX_STATIONS} stations")
+            return self._stepping(needs, f"exact draws serve at most {MAX_STATIONS} stations")
         must_draw = needs.draws or needs.plot or needs.samples or options.tolerance
         if must_draw or not self.time or brackets.request.method != "bracket":
             return brackets
@@ -112,7 +112,7 @@ class RBMSampler(Sampler):
         seconds = each * max(needs.samples_for(brackets.rough_draws(needs.variables)), brackets.fewest_samples)
         if self._may_approximate and seconds > TOO_SLOW:
             with suppress(InputError):  # steps do not suit a very late time, or stations of very different speeds
-                steps = self._stepping(needs.variables, "exact draws would take minutes (--method bracket makes them)")
+                steps = self._stepping(needs, "exact draws would take minutes (--method bracket makes them)")
                 if steps.seconds_a_draw() < min(each, SLOW_DRAW * len(self.variables) ** 2):
                     return steps
         return brackets.randomised() if min(np.divide((seconds, each), WORTH_RANDOMISING)) > 1 else brackets
@@ -143,11 +143,11 @@ class RBMSampler(Sampler):
 
         return SparseRBM.of(self.model) if isinstance(self.model, RBM) else self.model
 
-    def _stepping(self, variables: Any, reason: str = "") -> "Stepping":
+    def _stepping(self, needs: Needs | None = None, reason: str = "") -> "Stepping":
         from mcpde_rbm.stepping.sampler import Stepping
 
-        stations = np.array(sorted(int(name[1:]) - 1 for name in variables) or [0])
-        stepping = Stepping(self.request, self._sparse, self.time, stations)
+        stations = np.array(sorted(int(name[1:]) - 1 for name in (needs or self).variables) or [0])
+        stepping = Stepping(self.request, self._sparse, self.time, stations, bool(needs and needs.only_means))
         if reason and not stepping.exact:
             stepping.notes = (f"{reason}, so these values come from steps in time, with the bias that is shown",)
         return stepping

@@ -7,7 +7,8 @@ import numpy as np
 from mcpde.plugin import Floats, Ints
 from mcpde.plugin_lanes import WIDTH, check_cancelled
 from mcpde_rbm.sparse import SparseRBM
-from mcpde_rbm.stepping.steps import YOUNG, Room, Stepper, aligned, take_pairs
+from mcpde_rbm.stepping.filling import own_times
+from mcpde_rbm.stepping.steps import FINE, YOUNG, Room, Stepper, aligned, take_pairs
 
 WORK_IN_A_CALL = 2**22  # steps times stations times paths
 
@@ -35,6 +36,17 @@ class Paths:
         """Of shape (paths, copies, places)."""
         return _by_path(self._states.take(places, axis=2), self._count)
 
+    def averages(self, motion: Motion, pairs: int, rows: int, gains: Floats, places: Ints) -> Floats:
+        """Of `rows` states, `pairs` apart, less `gains` × each state × its next noise, whose mean is 0."""
+        totals, control = np.zeros_like(self._states), np.zeros_like(self._inputs)
+        for _ in range(rows):
+            before, self._inputs[:] = self._states[:, FINE].copy(), -2 * pairs * motion.drift[:, None]
+            self.run(motion, pairs)
+            totals += self._states
+            control += before * self._inputs
+        totals -= (gains[:, None] * control)[:, None]
+        return _by_path(totals.take(places, axis=2), self._count) / rows
+
     def restart_young(self) -> None:
         self._states[:, YOUNG] = self._starts
 
@@ -45,7 +57,10 @@ class Paths:
             return
         young, streams = self._states[:, YOUNG:].copy(), self._room.streams.copy()
         self._run(of_young, young, pairs)
-        self._room.streams[:], self._states[:, YOUNG] = streams, self._states[:, 0]  # alike, they take no steps twice
+        self._room.streams[:], self._states[:, YOUNG] = (
+            streams,
+            self._states[:, FINE],
+        )  # alike, they take no steps twice
         self._run(motion, self._states, pairs)
         self._states[:, YOUNG:] = young
 
@@ -54,6 +69,16 @@ class Paths:
         for done in range(0, pairs, most):
             check_cancelled()
             take_pairs(motion.stepper, self._room, states, self._drift, self._inputs, min(most, pairs - done))
+
+
+def control_gains(model: SparseRBM, interval: float) -> Floats:
+    """For a lone station, ∫y·dW/γ is all the noise in ∫y·dt.
+
+    Less of it counts if pushes upstream cancel some of the noise, or if the station forgets its state in the interval.
+    """
+    cancelled = -model.shares.multiply(model.covariance).sum(axis=1) / model.variance
+    memory = own_times(model) / interval
+    return np.asarray(np.clip(1 - cancelled, 0, 1) * memory / (1 + memory) / model.spare_capacity / interval)
 
 
 def _width_for(paths: int, stations: int) -> int:

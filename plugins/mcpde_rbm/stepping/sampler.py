@@ -11,7 +11,7 @@ import numpy as np
 from mcpde.plugin import Draws, Floats, InputError, Ints, Request, Sampler
 from mcpde_rbm.sparse import SparseRBM
 from mcpde_rbm.stepping.filling import filling_times, lone_means, long_run_times, loosened, own_times
-from mcpde_rbm.stepping.paths import Motion, Paths
+from mcpde_rbm.stepping.paths import Motion, Paths, control_gains
 from mcpde_rbm.stepping.steps import COARSE, FINE, YOUNG
 
 # A bias that falls at least as fast as the root of the effort is at most this multiple of the change from half of it.
@@ -25,7 +25,9 @@ SPAN = 32  # of a path's average
 FILLINGS = 2.4  # filling times in a burn-in, so that the young copy fills too
 SLACK, FIRST_SLICES = 1.25, 16  # at the time t a station's slack is SLACK own times over t, in slices of the burn-in
 UNSEEN = 0.5  # noise from beyond the reach of a burn-in of t own times changes a mean by this share of t^(-2/3)
-ROWS = 64  # states of a path that are averaged; half as many in a large network
+ROWS = 64  # states of a path that are averaged
+LARGE = 256  # stations, whose rows take much memory unless they are added up at once
+CHEAP, MANY = 2**13, 96  # of paths with this little work, so many are taken that their average is all but normal
 WORK_IN_A_CHUNK = 2**23  # steps times stations
 NUMBERS_IN_A_CHUNK = 2**18  # rows times stations
 SECONDS_A_STEP = 2e-8  # of one station, in all its copies
@@ -38,20 +40,26 @@ class Stepping(Sampler):
     name, method = "rbm", "stepping"
     fewest_samples, is_warm, slices = 32, False, FIRST_SLICES
 
-    def __init__(self, request: Request, whole: SparseRBM, time: float, stations: Ints) -> None:
+    def __init__(
+        self, request: Request, whole: SparseRBM, time: float, stations: Ints, only_means: bool = False
+    ) -> None:
         super().__init__(replace(request, method=self.method))
         self.model, self.places = model, places = whole.upstream(stations)
         self.time, self.variables = time, tuple(f"y{station + 1}" for station in stations)
         self.weighted = time == math.inf
         # A lone station's steps are exact, and its stationary law is known.
         self.exact = len(model.drift) == 1
-        self.rows, self.span, times = ROWS // (1 if len(places) < 256 else 2), 0.0, own_times(model)
+        self._averages = only_means and self.weighted and not self.exact
+        self.rows = 2 * ROWS if self._averages else ROWS if len(places) < LARGE else ROWS // 2
+        self.span, times = 0.0, own_times(model)
         self._waits = np.zeros(len(times))  # the burn-in below which each station is loosened
         self._long_run_time = 0.0
         if self.weighted:
             # Beyond a station's own time, twice the step no longer shows all of its bias.
             self.step = FIRST_STEP * min(np.median(times[places]), 8 * times[places].min())
             self._choose_burn_in(times.max())
+            if self.work() <= CHEAP and self.fewest_samples < MANY:
+                self.fewest_samples, self.step = MANY, self.step / 2  # a smaller error deserves a smaller bias
         else:
             self.fewest_samples, self.length = Sampler.fewest_samples, time
             self.step = time / 2 if self.exact else min(time / 16, FIRST_STEP * times[places].min())
@@ -90,7 +98,7 @@ class Stepping(Sampler):
         if not self.exact:
             burn_in = {"burn-in": ROOT_FACTOR, "loosening": 1.0} if self._looser else {"burn-in": 1.0}
             self.bias, self.bias_sources = math.nan, {"step": ROOT_FACTOR} | (burn_in if self.weighted else {})
-        rows = self.rows if self.weighted else 1
+        rows = self.rows if self.weighted and not self._averages else 1
         paths = min(WORK_IN_A_CHUNK / self.work(), NUMBERS_IN_A_CHUNK / rows / max(len(self.places), 16))
         self.chunk_size = 2 ** int(np.clip(math.log2(paths), 3, 12))
         facts = {"step": self.step} | ({"burn_in": self.length, "span": self.span} if self.weighted else {})
@@ -125,15 +133,31 @@ class Stepping(Sampler):
             paths = Paths(np.tile(self.model.start, (count, 1)), generator)
             paths.run(self._true, self.pairs)
             return self.as_draws(paths.at(self.places))
+        if self._averages:
+            pairs = self._pairs_a_row()
+            gains = control_gains(self.model, 2 * pairs * self.step)
+            averages = self._burnt_in(count, generator).averages(self._true, pairs, self.rows, gains, self.places)
+            return self._named(averages, np.ones(count))
         rows = self.stationary_rows(count, self.places, generator)
         return self.as_draws(rows, np.full(len(rows), 1 / self.rows), np.arange(count).repeat(self.rows))
 
     def stationary_rows(self, count: int, places: Ints, generator: np.random.Generator) -> Floats:
         """States of shape (count × rows, copies, places), spread over the span that follows the burn-in."""
-        means = lone_means(self.model)
         if self.exact:
-            return (means * generator.standard_exponential((count * self.rows, 1, 1))).repeat(3, axis=1)
-        paths = Paths(self.is_warm * means * generator.standard_exponential((count, len(means))), generator)
+            draws = lone_means(self.model) * generator.standard_exponential((count * self.rows, 1, 1))
+            return draws.repeat(3, axis=1)
+        paths, rows = self._burnt_in(count, generator), np.empty((count, self.rows, 3, len(places)))
+        for row in range(self.rows):
+            paths.run(self._true, self._pairs_a_row())
+            rows[:, row] = paths.at(places)
+        return rows.reshape(-1, 3, len(places))
+
+    def _pairs_a_row(self) -> int:
+        return max(round(self.span / self.step / self.rows / 2), 1)
+
+    def _burnt_in(self, count: int, generator: np.random.Generator) -> Paths:
+        means = self.is_warm * lone_means(self.model)
+        paths = Paths(means * generator.standard_exponential((count, len(means))), generator)
         motions = self._looser or [self._true] * 2
         half, pairs = len(motions) // 2, math.ceil(self.pairs / len(motions))
         for motion in motions[:half]:
@@ -141,14 +165,13 @@ class Stepping(Sampler):
         paths.restart_young()
         for motion, of_young in zip(motions[half:], motions[:half], strict=True):
             paths.run(motion, pairs, of_young)
-        rows = np.empty((count, self.rows, 3, len(places)))
-        for row in range(self.rows):
-            paths.run(self._true, math.ceil(self.span / self.step / self.rows / 2 - 1e-6))
-            rows[:, row] = paths.at(places)
-        return rows.reshape(-1, 3, len(places))
+        return paths
 
     def as_draws(self, states: Floats, weights: Floats | None = None, owner: Any = None) -> Draws:
-        columns = np.maximum(states, 0, out=states).transpose(1, 2, 0)
+        return self._named(np.maximum(states, 0, out=states), weights, owner)
+
+    def _named(self, states: Floats, weights: Floats | None, owner: Any = None) -> Draws:
+        columns = states.transpose(1, 2, 0)
         tables = {"": columns[FINE], "step": columns[COARSE], "burn-in": columns[YOUNG]}
         if self._looser:  # neither copy has felt the stations far upstream, so their effect is allowed for
             share = UNSEEN * (self._long_run_time / self.length) ** (2 / 3) * (self._waits > self.length)

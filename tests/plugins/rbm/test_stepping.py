@@ -39,6 +39,15 @@ def test_means_and_joint_moments_of_a_product_form(seed):
     assert all(each.bias < 0.05 * each.value for each in result.estimates)
 
 
+def test_plain_means_have_a_control_variate():
+    model, rates = random_product_form(1)
+    slowest = np.argmax(np.diag(model["covariance"]) ** -1.0 / rates**2)
+    plain, other = (
+        sample_rbm(model, [f"y{slowest + 1}{rest}"], method="stepping", samples=2000) for rest in ("", "*1")
+    )
+    assert misses(plain, 1 / rates[slowest]) < 4 and plain.stderrs[0] < 0.8 * other.stderrs[0]
+
+
 def test_a_fixed_time():
     result = sample_rbm(CORRELATED | {"start": [0.4, 0]}, ["y1", "y2"], 2.5, method="stepping", rtol=0.005)
     assert (misses(result, [0.750901897, 1.30024164]) < 4).all()  # by finite elements
