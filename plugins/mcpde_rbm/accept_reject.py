@@ -15,6 +15,7 @@ the long past is dropped after only a coarse bracket. The short path that is lef
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,10 @@ class Cube(NamedTuple):
 def build_cube(network: Network, is_patient: bool = False) -> Cube:
     size = len(network.stations)
     radius = math.sqrt(2 * math.log(4 * size))  # so that the motions mostly stay
-    colouring = min(network.factor, symmetric_root(network.covariance), key=lambda each: _fineness(network, each))
+    # The first station of a triangular factor needs the least room, so try it on the one that has the least.
+    order = np.argsort(network.stations["scale"] / network.stations["sigma"], kind="stable")
+    by_room = np.ascontiguousarray(np.linalg.cholesky(network.covariance[np.ix_(order, order)])[np.argsort(order)])
+    colouring = min(network.factor, by_room, symmetric_root(network.covariance), key=partial(_fineness, network))
     reach = radius * np.abs(colouring).sum(axis=1)
     last_stretch = float(((network.stations["scale"] / reach) ** 2).min()) / size**2
     if is_patient:
@@ -142,7 +146,7 @@ def _approach(
         if patience == 1 or _clear_for(path, network, cube, False) >= left / patience:
             tolerance = math.inf
             for i in range(size):
-                tolerance = min(tolerance, cube.reach[i] * math.sqrt(left / patience) / network.stations[i].scale)
+                tolerance = min(tolerance, cube.reach[i] * math.sqrt(left / patience) / network.stations[i].unit)
             tighten(path, network, past, tolerance)
             book.limited |= tolerance < _FINEST
             stretch = min(_clear_for(path, network, cube, True), left)

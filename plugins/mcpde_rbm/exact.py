@@ -24,7 +24,8 @@ RANDOMISED = (
 )
 SECONDS_A_CELL = 1.5e-7  # of an interval that a draw makes, for each station; mixed motions cost MIXED_COST times that
 MIXED_COST = 2.5
-MOST_MIXED = 12  # stations; every motion enters every station
+MOST_MIXED = 16  # stations; every motion enters every station
+MOST_BY_WAVELETS = 3  # stations that feed back, unless more are asked for; they would soon meet the work limit
 WORTH_A_VERDICT = 1e-2  # a finer tolerance costs more than the verdicts of accept-reject, if stations feed back
 PILOT_CELLS, PILOT_DRAWS = 2**16, 8
 
@@ -57,22 +58,25 @@ class Brackets(Sampler):
         self.tolerance = options.tolerance or DEFAULT_TOLERANCE
         self.weighted = method == "unbiased"
         self.ladder = Ladder(np.array([self.tolerance]), np.ones(1))
-        if self.weighted:
-            self.ladder = Ladder(LEVELS.astype(float), np.exp2(-np.arange(len(LEVELS), dtype=float)))
         if not time:
             return
 
-        certain = options.bounds == "wavelets" if options.bounds else method != "bracket"
-        self.network = build_network(model, time, certain)
-        stretches = scales(model, time) / model.sigma
-        is_tangled = not self.network.acyclic and (model.dimension > 2 or self.network.enclosure != MINIMA)
-        # An exact draw is within every tolerance. Its verdicts ask all stations for the precision of the fastest.
+        self.network = build_network(model, time, certain=False)
+        stretches, size = scales(model, time) / model.sigma, model.dimension
+        is_tangled = not self.network.acyclic and (size > 2 or self.network.enclosure != MINIMA)
+        is_coarse = self.tolerance >= WORTH_A_VERDICT
+        # An exact draw is within every tolerance, and unbiased. Its verdicts need the precision of the fastest station.
         self.by_verdicts = method == "accept-reject" or (
-            method == "bracket" and is_tangled and self.tolerance < WORTH_A_VERDICT and np.ptp(np.log10(stretches)) < 5
+            is_tangled and not is_coarse and np.ptp(np.log10(stretches)) < 5
         )
-        self.is_patient = is_tangled and model.dimension > 2
-        if self.by_verdicts and is_tangled and model.dimension <= MOST_MIXED:
-            self.network = build_network(model, time, certain, mixed=True)
+        certain = method != "bracket" and not (is_tangled and size > MOST_BY_WAVELETS)
+        certain = options.bounds == "wavelets" if options.bounds else certain
+        mixed = is_tangled and size <= MOST_MIXED and (self.by_verdicts or is_coarse)
+        self.network = build_network(model, time, certain, mixed, even=self.by_verdicts)
+        if self.by_verdicts:
+            self.cube = build_cube(self.network, is_patient=is_tangled and size > 2)
+        elif self.weighted:
+            self.ladder = Ladder(LEVELS.astype(float), np.exp2(-np.arange(len(LEVELS), dtype=float)))
         self.past = build_past(self.network, time == math.inf)
         effort = {MINIMA: 1, GAUSSIAN: 16, MIXED: 16, WAVELETS: 64}[self.network.enclosure]
         self.chunk_size = max(16384 // (effort * model.dimension * (model.dimension + len(self.network.feeds))), 1)
@@ -136,5 +140,6 @@ class Brackets(Sampler):
     def _bracket(self, path: Path, levels: Any, states: Floats) -> int:
         network, past, time = self.network, self.past, 0.0 if self.past.length else self.time
         if self.by_verdicts:
-            return draw_exactly(path, network, past, build_cube(network, self.is_patient), time, states)
+            cube = self.cube._replace(increments=np.empty(self.model.dimension))  # threads share the rest
+            return draw_exactly(path, network, past, cube, time, states)
         return draw_brackets(path, network, past, time, levels, self.ladder.tolerances, self.ladder.lean, states)

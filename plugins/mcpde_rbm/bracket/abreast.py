@@ -71,7 +71,7 @@ def refine_abreast(path: Path, network: Network, tolerance: float, boldness: flo
     book, cells, table = path.book[0], path.cells, network.pushes
     old, slots = path.slots[book.side], path.slots[1 - book.side]
     allowance = tolerance * load(table.allowance, 0)
-    behind = carry = undercut = 0.0 * load(table.scale, 0)
+    behind = carry = undercut = 0.0 * load(table.unit, 0)
     progress, place = False, len(slots)
     for k in range(len(slots) - 1, book.first - 1, -1):
         slot = old[unsigned(k)]
@@ -120,7 +120,7 @@ def _pass_on(
     table: Pushes, matters: Lanes, excess: Lanes, local: Lanes, allowance: Lanes, boldness: float
 ) -> tuple[bool, Lanes]:
     """Whether the interval should be cut, and the allowances that its offenders leave to their feeders."""
-    own, weight, fine = load(table.own, 0), load(table.weight, 0), FINE * load(table.scale, 0)
+    own, weight, fine = load(table.own, 0), load(table.weight, 0), FINE * load(table.unit, 0)
     guilty, offenders = local > own * excess, 0
     while True:
         new = flags_of(matters & (excess > allowance)) & ~offenders

@@ -28,11 +28,12 @@ DRAWN = 2  # they lead to its minimum
 MAX_CELLS = 2**22  # (interval, station) pairs held at once: up to 550 MB, of which only the part in use is ever touched
 MAX_CUTS = 2**24  # intervals made for one draw
 FIRST_CUTS = 2**15
-FINE = 0.3  # of a station's scale; no larger allowance is granted boldly
+FINE = 0.3  # of a station's unit; no larger allowance is granted boldly
 FAILURE = 1e-12  # bounds the chance that any Gaussian bound of a draw fails
 
 _STATION = np.dtype(
-    [(name, float) for name in ("drift", "sigma", "start", "scale", "allowance", "weight", "onward", "own")]
+    [(name, float) for name in ("drift", "sigma", "start", "scale", "unit")]  # tolerances are in `unit`
+    + [(name, float) for name in ("allowance", "weight", "onward", "own")]
     + [(name, np.uint64) for name in ("first_feed", "last_feed")]
     + [(name, np.int64) for name in ("first_column", "last_column")]  # of its row's covariances
 )
@@ -65,7 +66,8 @@ def scales(model: RBM, time: float) -> Floats:
     return np.minimum(model.sigma * math.sqrt(time), settled)
 
 
-def build_network(model: RBM, time: float, certain: bool, mixed: bool = False) -> Network:
+def build_network(model: RBM, time: float, certain: bool, mixed: bool = False, even: bool = False) -> Network:
+    """With `even`, all stations have tolerances in proportion to their noise, and not to their scale."""
     size = model.dimension
     graph = {i: [j for j in np.flatnonzero(row) if j != i] for i, row in enumerate(model.reflection)}
     try:
@@ -86,14 +88,15 @@ def build_network(model: RBM, time: float, certain: bool, mixed: bool = False) -
     stations["drift"], stations["sigma"] = model.drift[order], model.sigma[order]
     stations["start"] = model.start[order] if time < math.inf else 0.0
     stations["scale"] = scale = scales(model, time)[order]
-    # Gaps in L within `allowance` leave Y within its scale.
-    effect = np.abs(reflection) / scale[:, None]
+    stations["unit"] = unit = stations["sigma"] * np.exp(np.log(scale / stations["sigma"]).mean()) if even else scale
+    # Gaps in L within `allowance` leave Y within its unit.
+    effect = np.abs(reflection) / unit[:, None]
     allowance = 1 / effect.max(axis=0)
     stations["allowance"] = 0.99 * allowance / (effect @ allowance).max()
     # Qᵀ·weight < weight, so an allowance passed on in proportion to `weight` grows along every chain of pushes.
-    stations["weight"] = weight = np.linalg.solve(reflection, scale)
+    stations["weight"] = weight = np.linalg.solve(reflection, unit)
     stations["onward"] = 1 / np.maximum(shares @ weight, 1e-200)
-    stations["own"] = own * scale / weight  # the share of an allowance that a cell may use, and still pass on more
+    stations["own"] = own * unit / weight  # the share of an allowance that a cell may use, and still pass on more
     stations["first_feed"] = np.searchsorted(targets, np.arange(size))
     stations["last_feed"] = np.searchsorted(targets, np.arange(size), side="right")
     stations["first_column"] = (covariance != 0).argmax(axis=1)  # the factor's row starts there too

@@ -25,7 +25,7 @@ _STALLED = 0.9  # a pass that leaves this share of the width was too bold
 
 @hot
 def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
-    """Refine until the bracket is within `tolerance` of each station's scale, or else set `limited`."""
+    """Refine until the bracket is within `tolerance` of each station's unit, or else set `limited`."""
     book, boldness = path.book[0], _FIRST_BOLDNESS
     before = math.inf
     while True:
@@ -120,7 +120,7 @@ def _judge(cells: Cells, slot: int, faces: Records, network: Network, boldness: 
                 for entry in range(station.first_feed, station.last_feed):
                     j = network.feeds[entry].source
                     safe = passed * network.stations[j].weight
-                    bold = min(boldness * face.allowance / network.feeds[entry].share, FINE * network.stations[j].scale)
+                    bold = min(boldness * face.allowance / network.feeds[entry].share, FINE * network.stations[j].unit)
                     faces[j].allowance = min(faces[j].allowance, max(safe, bold))
                 again = not network.acyclic
     return matters, too_wide

@@ -154,10 +154,10 @@ def sweep(path: Path, network: Network) -> float:
 
 @inlined
 def widest(path: Path, network: Network) -> float:
-    """Of the brackets on Y, each relative to its station's scale."""
+    """Of the brackets on Y, each relative to its station's unit."""
     width = 0.0
     for i in range(len(path.faces)):
-        width = max(width, (path.gap[i] + fed(network, i, path.gap)) / network.stations[i].scale)
+        width = max(width, (path.gap[i] + fed(network, i, path.gap)) / network.stations[i].unit)
     return width
 
 

@@ -29,7 +29,7 @@ class Pushes(NamedTuple):
     weight: Floats
     onward: Floats
     own: Floats
-    scale: Floats
+    unit: Floats
     shares: Floats  # Q: row j is what a push on j takes from each station
     rarities: Floats  # row i has 1 / Q_ji for each j, or infinity
     feeders: NDArray[np.uint8]  # for each set, whether a face feeds any of it
@@ -84,6 +84,6 @@ def pushes_of(stations: NDArray[Any], shares: Floats, in_lanes: bool) -> Pushes:
     with np.errstate(divide="ignore"):
         rarities = _padded(1 / np.abs(shares), width)
     constants = (_padded(stations[name], width, 1.0) for name in Pushes._fields[:5])
-    allowance, weight, onward, own, scale = constants
+    allowance, weight, onward, own, unit = constants
     feeders = (sets @ shares > 0).astype(np.uint8)
-    return Pushes(allowance, weight, onward, own, scale, _padded(shares.T, width), rarities, feeders, remedies)
+    return Pushes(allowance, weight, onward, own, unit, _padded(shares.T, width), rarities, feeders, remedies)
