@@ -92,6 +92,8 @@ def draw_exactly(path: Path, network: Network, past: Past, cube: Cube, time: flo
         # A stationary state stays stationary, so it is run on for a stretch too.
         left, patience = cube.last_stretch if past.length else min(cube.last_stretch, time / 4), cube.patience
         begin(path, network, past, 0.0 if past.length else time - left)
+        if patience > 1:
+            tighten(path, network, past, _ROUGH)
         while left > 0 and not book.limited:
             stretch, left = _approach(path, network, past, cube, left, patience)
             _land(path, network, past, cube, stretch)
@@ -101,6 +103,7 @@ def draw_exactly(path: Path, network: Network, past: Past, cube: Cube, time: flo
                 for i in range(size):
                     face = path.faces[i]
                     face.start, face.start_gap = max(_coloured(cube, i) * math.sqrt(stretch), 0.0), 0.0
+                sweep(path, network)
         if book.limited:
             append_block(path, network, left)
             sweep(path, network)
@@ -139,14 +142,13 @@ def _approach(
     Returns that stretch, and the time that is left at its start.
     """
     book, cells, size = path.book[0], path.cells, len(cube.reach)
-    if patience > 1:
-        tighten(path, network, past, _ROUGH)
     stretch, slack = left, 1.0 if patience == 1 else 1 / 3
     while not book.limited:
         if patience == 1 or _clear_for(path, network, cube, False) >= left / patience:
             tolerance = math.inf
             for i in range(size):
                 tolerance = min(tolerance, cube.reach[i] * math.sqrt(left / patience) / network.stations[i].unit)
+            sweep(path, network)
             tighten(path, network, past, tolerance)
             book.limited |= tolerance < _FINEST
             stretch = min(_clear_for(path, network, cube, True), left)

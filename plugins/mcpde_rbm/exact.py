@@ -18,16 +18,19 @@ from mcpde_rbm.model import RBM
 DEFAULT_TOLERANCE = 1e-9
 # The unbiased estimator reaches level n with chance 2⁻ⁿ. The last level is as fine as rounding allows.
 LEVELS = 16.0 ** -np.arange(1, 12)
+# The rungs of a random tolerance, before the last. Each is reached long before its bias could show.
+RANDOM_TOLERANCES, RANDOM_CHANCES = 1 / np.array([1, 5, 64, 2048]), 1 / np.array([1, 5, 32, 512, 32768])
+LEANS = {MINIMA: 0.0, GAUSSIAN: 0.1, WAVELETS: 0.1, MIXED: 0.2}
 LIMITED = "the bracket met its limit of work or of precision, so the draw is the middle of a wider one than asked for"
 RANDOMISED = (
     "draws are slow here, so most were bracketed coarsely and a random few in full, with weights that leave no bias"
 )
-SECONDS_A_CELL = 1.5e-7  # of an interval that a draw makes, for each station; mixed motions cost MIXED_COST times that
-MIXED_COST = 2.5
+# Of passing over an interval: for each entry of R, or for all if they are in lanes. A cut costs some such passes.
+SECONDS_AN_ENTRY, SECONDS_IN_LANES, PASSES_A_CUT = 1e-8, 5e-8, 4
 MOST_MIXED = 16  # stations; every motion enters every station
 MOST_BY_WAVELETS = 3  # stations that feed back, unless more are asked for; they would soon meet the work limit
 WORTH_A_VERDICT = 1e-2  # a finer tolerance costs more than the verdicts of accept-reject, if stations feed back
-PILOT_CELLS, PILOT_DRAWS = 2**16, 8
+PILOT_CELLS, PILOT_DRAWS, PILOT_SECONDS = 2**18, 8, 0.1
 
 _scratch = threading.local()
 
@@ -45,7 +48,7 @@ class Ladder(NamedTuple):
 
     tolerances: Floats
     chances: Floats
-    lean: bool = False
+    lean: float = 0.0
 
 
 class Brackets(Sampler):
@@ -91,13 +94,14 @@ class Brackets(Sampler):
 
     def seconds_a_draw(self) -> float:
         """From a count of a few draws' work, so that it is the same on any machine; infinite if that is great."""
-        size, cuts = self.model.dimension, list[int]()
+        size, passes = self.model.dimension, list[int]()
+        each = SECONDS_IN_LANES if self.network.in_lanes else SECONDS_AN_ENTRY * (size + len(self.network.feeds))
         path = new_path(self.network, np.random.default_rng(0), max(PILOT_CELLS // size, 256))
-        while len(cuts) < PILOT_DRAWS and sum(cuts) * size < 4 * PILOT_CELLS:
+        while len(passes) < PILOT_DRAWS and sum(passes) * each < PILOT_SECONDS:
             if self._bracket(path, np.ones(1, np.int64), np.empty((1, size))):
                 return math.inf
-            cuts.append(int(path.book["cuts"][0]))
-        return float(np.mean(cuts)) * size * SECONDS_A_CELL * (MIXED_COST if self.network.enclosure == MIXED else 1)
+            passes.append(int(path.book["swept"][0] + PASSES_A_CUT * path.book["cuts"][0]))
+        return float(np.mean(passes)) * each
 
     def rough_draws(self, variables: frozenset[str]) -> dict[str, Floats]:
         """Of about the right size and spread."""
@@ -110,14 +114,12 @@ class Brackets(Sampler):
         """For expectations. A coarse bracket is far wider than the error of its likeliest part, and far cheaper."""
         other, reflection, sigma = copy.copy(self), self.model.reflection, self.model.sigma
         widening = float((np.abs(reflection) @ np.linalg.solve(reflection, sigma) / sigma).max())
-        other.by_verdicts, other.network = (
-            False,
-            build_network(self.model, self.time, self.network.enclosure == WAVELETS),
-        )
-        is_bounded = self.network.enclosure != MINIMA
-        coarse = widening * (1.0 if is_bounded else 0.05) * np.array([1, 1 / 8, 1 / 256])
-        other.ladder = Ladder(np.append(coarse, self.tolerance), np.array([1, 1 / 5, 1 / 32, 1 / 256]), is_bounded)
-        other.weighted, other.fewest_samples, other.variant = True, 500, "random tolerance"
+        enclosure = self.network.enclosure
+        other.by_verdicts = False
+        other.network = build_network(self.model, self.time, enclosure == WAVELETS, enclosure == MIXED)
+        coarse = widening * (0.05 if enclosure == MINIMA else 1.0) * RANDOM_TOLERANCES
+        other.ladder = Ladder(np.append(coarse, self.tolerance), RANDOM_CHANCES, LEANS[enclosure])
+        other.weighted, other.fewest_samples, other.variant = True, 500, "random tolerance in five rungs"
         other.notes = (*self.notes, RANDOMISED)
         return other
 

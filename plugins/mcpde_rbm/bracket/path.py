@@ -18,7 +18,7 @@ _FACE = np.dtype(
 )
 _BOOK = np.dtype(
     [(name, np.int64) for name in ("side", "first", "used", "freed")]
-    + [(name, np.int64) for name in ("cuts", "blocks", "appended", "far_marks", "limited")]
+    + [(name, np.int64) for name in ("cuts", "swept", "blocks", "appended", "far_marks", "limited")]
 )
 
 
@@ -87,7 +87,7 @@ def new_path(network: Network, generator: np.random.Generator, capacity: int | N
 @hot
 def restart(path: Path, network: Network) -> None:
     book = path.book[0]
-    book.cuts = book.blocks = book.appended = book.far_marks = book.limited = 0
+    book.cuts = book.swept = book.blocks = book.appended = book.far_marks = book.limited = 0
     forget(path)
     for i in range(len(path.faces)):
         path.faces[i].start, path.faces[i].start_gap = network.stations[i].start, 0.0

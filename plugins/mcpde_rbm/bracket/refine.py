@@ -15,23 +15,23 @@ from mcpde_rbm.bracket.cuts import cut_or_draw
 from mcpde_rbm.bracket.network import DRAWN, FINE, IDLE, MAX_CUTS, Network, Records
 from mcpde_rbm.bracket.past import Past, extend
 from mcpde_rbm.bracket.path import Cells, Path, free_slot
-from mcpde_rbm.bracket.sweep import sweep
+from mcpde_rbm.bracket.sweep import sweep, widest
 
 # Safe allowances let all of a face's feeders err at once, which they seldom do. So while they are small, each feeder is
 # first granted this share of what it could take alone. The sweep judges the outcome, so no bound depends on it.
-_FIRST_BOLDNESS = 0.35
+_FIRST_BOLDNESS, _FIRST_IN_LANES = 0.35, 0.2  # there a needless cut costs less beside a needless pass
 _STALLED = 0.9  # a pass that leaves this share of the width was too bold
 
 
 @hot
 def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
-    """Refine until the bracket is within `tolerance` of each station's unit, or else set `limited`."""
-    book, boldness = path.book[0], _FIRST_BOLDNESS
-    before = math.inf
-    while True:
-        width = sweep(path, network)
-        if width <= tolerance or book.limited:
-            return
+    """Refine until the bracket is within `tolerance` of each station's unit, or else set `limited`.
+
+    A path that has changed must be swept first.
+    """
+    book, boldness = path.book[0], _FIRST_IN_LANES if network.in_lanes else _FIRST_BOLDNESS
+    before, width = math.inf, widest(path, network)
+    while width > tolerance and not book.limited:
         if _STALLED * before < width < 10 * tolerance and boldness > 0.1:
             boldness, width = 0.6 * boldness, math.inf
         before = width
@@ -47,6 +47,7 @@ def tighten(path: Path, network: Network, past: Past, tolerance: float) -> None:
         if not progress:
             book.limited |= not boldness  # only rounding, or a full path, can do this
             boldness = 0.5 * boldness if boldness > 0.1 else 0.0
+        width = sweep(path, network)
 
 
 @hot

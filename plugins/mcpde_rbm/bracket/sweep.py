@@ -141,6 +141,7 @@ def sweep(path: Path, network: Network) -> float:
     for i in range(size):
         path.low[i], gap[i] = path.faces[i].start, path.faces[i].start_gap
         path.faces[i].touched = path.faces[i].stirred = -1
+    book.swept += len(path.spans) - book.first
     if network.in_lanes:
         sweep_abreast(path, network)
     else:
