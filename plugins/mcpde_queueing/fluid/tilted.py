@@ -57,6 +57,7 @@ class Tables(NamedTuple):
     log_weights: Floats  # (planes, states)
     guided: Ints  # the guide's stations
     tops: Floats  # of their ladders
+    least: Floats  # tilts, by plane and by those stations
     tilts: Floats  # by pool
     gains: Floats  # by pool: the factor on its event's rate
     interval: float
@@ -92,10 +93,20 @@ class Tilted:
         ladder = [dict(enumerate((tops * (rung / RUNGS) ** 2).tolist())) for rung in range(1, RUNGS + 1)]
         compiled, self._recipes = build_events(events, network.states, flow.rank, rates[:1], ladder)
         tilts, gains = np.array([(tilt, log_growth(part.law, tilt)) for part, tilt, _ in self._recipes]).T.copy()
-        self.rank, ladders = flow.rank, (flow.rank[stations], tops[stations], tilts, np.exp(gains))
-        rates, velocity = np.ascontiguousarray(rates), np.pad(flow.velocity, ((0, 0), (0, -network.size % WIDTH)))
+        self.rank = flow.rank
         self._tables = Tables(
-            flow, compiled, velocity, _projections(flow), rates, log_weights, *ladders, guide.interval
+            flow,
+            compiled,
+            np.pad(flow.velocity, ((0, 0), (0, -network.size % WIDTH))).copy(),
+            _projections(flow),
+            rates.copy(),
+            log_weights,
+            flow.rank[stations],
+            tops[stations],
+            _least_tilts(network, planes)[:, stations].copy(),
+            tilts,
+            np.exp(gains),
+            guide.interval,
         )
 
     def motion(self, generator: np.random.Generator) -> Motion:
@@ -120,6 +131,19 @@ class Tilted:
         return move
 
 
+def _least_tilts(network: Network, planes: Floats) -> Floats:
+    """Where one arrival can climb several e-folds, the outlook's slope at its foot is no guide.
+
+    If a plane's tilt raises a rate M times, all but 1/M² of it is kept. With exponential work, the weights then have
+    the fourth moment that an error bar needs. With less, the jumps that matter may never be seen.
+    """
+    growths = np.zeros(planes.shape)
+    for part in (part for event in network.arrivals for part in event.parts):
+        own = [log_growth(part.law, tilt) for tilt in planes[:, part.station]]
+        growths[:, part.station] = np.maximum(growths[:, part.station], own)
+    return planes * -np.expm1(-2 * growths)
+
+
 def _projections(flow: Flow) -> Floats:
     """By set of empty stations and by station: what its shortfall adds to each workload. Only for a few stations."""
     size = len(flow.rank)
@@ -142,7 +166,7 @@ def _move(tables: Tables, workings: Workings, walkers: Floats, count: int) -> in
             for station in range(size):
                 y[station] = walkers[first_row + station, walker]
             for i, top in enumerate(tables.tops):
-                tilt = min(max(walkers[TILTS + i, walker], 0.0), top)
+                tilt = min(max(walkers[TILTS + i, walker], tables.least[plane, i]), top)
                 rungs[tables.guided[i]] = int(RUNGS * math.sqrt(tilt / (top + 1e-300)) + 0.5)
             walkers[GAIN, walker], workings.left[0] = tables.log_weights[plane, state], tables.interval
         gain, left, parts, parts_end = walkers[GAIN, walker], workings.left[0], place[PART], place[PARTS_END]

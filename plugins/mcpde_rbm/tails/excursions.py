@@ -64,8 +64,7 @@ class Excursions:
         rows = TILTS + size + width * np.arange(copies)[:, None] + self.columns
         flattening = max(1 - self.lift / self.guide.summit, 0.5)
         scratch = np.zeros((3 * size + 2 * len(outlook.centres), WIDTH))
-        numbers = map(float, (self.level, self.base, self.worth, flattening))
-        judge = Judge(self.guide, outlook, rows, self.weights, *numbers, scratch)  # type: ignore[arg-type, call-arg]
+        judge = Judge(self.guide, outlook, rows, self.weights, self.level, self.base, self.worth, flattening, scratch)
         chosen = np.flatnonzero(self.places(starts) @ self.guide.main_tilt <= self.base)
         walkers = walkers_at(starts[chosen], size)
         walkers[WEIGHT], walkers[ORIGIN], walkers[OWNER, : len(chosen)] = 1.0, -1, chosen // (len(starts) // count)

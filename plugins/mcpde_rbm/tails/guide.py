@@ -42,7 +42,8 @@ class Guide(NamedTuple):
     offsets: Floats
     boldness: float  # the share of its plane's tilt that a walker is given; splitting does the rest
     ceilings: int
-    interval: float  # in which the height changes by about 1
+    interval: float  # in which the height changes by about 1 on the likely ways
+    briefest: float  # the same on any way
     unit: Floats  # the rate at which each station's own tail falls
 
     @property
@@ -68,37 +69,42 @@ def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | N
             other, slower = _steepest(source, weights, limits, state / level)
             if (offset := summit - slower * level) + other @ state < min(own @ state + at for own, at in ceilings) - 1:
                 ceilings.append((other, max(offset, 0.0)))
-    ways = _ways(source, weights, limits, tilt, decay)
+    ways = _last_legs(source, weights, limits, decay)
+    if not (is_direct := any(loss <= 0.01 * decay for _, loss in ways)):
+        ways += [(own, 0.0) for own in _first_legs(source, weights, limits, tilt)]
     planes = [
         *ceilings,
         (tilt, -DEEPEST_DOUBT),
     ]  # the ways may miss the likeliest, so they lower the height only so far
     planes += [(own, -loss * level - HASTE * (loss * level > 0.5)) for own, loss in ways]
-    curvature = 4 * (source.growth(tilt) - 2 * source.growth(tilt / 2))
     tilts, offsets = map(np.array, zip(*planes, strict=True))
     boldness = 1.0 if len(ways) == 1 else 0.5
-    return Guide(
-        tilts, offsets, boldness, len(ceilings), float(1 / max(curvature, source.rate)), np.maximum(limits, tilt)
-    )
+    # Unless others must fill first, walkers take the likely ways, whose tilts are far slighter than the main one.
+    likely = [own for own, loss in ways if loss < max(DEEPEST_DOUBT / level, 0.02 * decay)] if is_direct else [tilt]
+    interval, briefest = (min(_interval(source, own) for own in some) for some in (likely, [tilt]))
+    return Guide(tilts, offsets, boldness, len(ceilings), max(interval, briefest), briefest, np.maximum(limits, tilt))
 
 
-def _ways(source: Input, weights: Floats, limits: Floats, tilt: Floats, decay: float) -> list[tuple[Floats, float]]:
-    """Tilts for the legs of a climb, each with how much steeper than `decay` it is.
+def _interval(source: Input, tilt: Floats) -> float:
+    return float(1 / max(4 * (source.growth(tilt) - 2 * source.growth(tilt / 2)), source.rate))
 
-    In a last leg, some stations of the sum rise together. Before it, stations that help may have to fill up.
-    """
+
+def _last_legs(source: Input, weights: Floats, limits: Floats, decay: float) -> list[tuple[Floats, float]]:
+    """Tilts under which some stations of the sum rise together, each with how much steeper than `decay` it is."""
     summed, stations = np.flatnonzero(weights), np.eye(len(weights), dtype=bool)
     summed = summed[np.argsort(limits[summed] / weights[summed])]
     likely = [stations[station] for station in summed if limits[station] < 1.3 * decay * weights[station]]
     groups = [*likely[1:], *np.logical_or.accumulate(stations[summed])]
     legs = [_steepest(source, weights * group, source.steepest) for group in groups]
-    ways = [(own, max(steeper - decay, 0.0)) for own, steeper in legs if steeper]
-    if min((loss for _, loss in ways), default=np.inf) > 0.01 * decay:
-        helpers = np.flatnonzero((tilt > 0.99 * limits) & (tilt > 0))
-        fills = [*stations[helpers], *[stations[helpers].any(axis=0)] * (len(helpers) > 1)]
-        fills = [fill & (weights == 0) if len(summed) == 1 else fill for fill in fills]
-        ways += [(_steepest(source, tilt * fill, limits)[0], 0.0) for fill in fills if fill.any()] or [(tilt, 0.0)]
-    return ways
+    return [(own, max(steeper - decay, 0.0)) for own, steeper in legs if steeper]
+
+
+def _first_legs(source: Input, weights: Floats, limits: Floats, tilt: Floats) -> list[Floats]:
+    """Tilts under which the stations that help fill up."""
+    helpers = np.eye(len(weights), dtype=bool)[(tilt > 0.99 * limits) & (tilt > 0)]
+    fills = [*helpers, *[helpers.any(axis=0)] * (len(helpers) > 1)]
+    fills = [fill & (weights == 0) if np.count_nonzero(weights) == 1 else fill for fill in fills]
+    return [_steepest(source, tilt * fill, limits)[0] for fill in fills if fill.any()] or [tilt]
 
 
 def _decay_rates(source: Input) -> Floats:

@@ -1,5 +1,6 @@
 """What a walker promises where it stands, and which tilt suits it there, for lanes of walkers."""
 
+import math
 from typing import NamedTuple
 
 from mcpde.plugin import Floats, Ints, hot, inlined
@@ -20,7 +21,11 @@ from mcpde_rbm.tails.walkers import (
     WEIGHT,
 )
 
-BELOW, ABOVE = 3.5, 8.0  # e-folds by which an outlook may differ from the guide; too low a one hides a way
+# E-folds by which an outlook may differ from the guide. Too low a one hides a way; the guide is best at its end.
+BELOW_AT_BASE, BELOW_AT_LEVEL, ABOVE = 7.0, 1.5, 8.0
+# Where no pilot went, an outlook may be far too low, and that costs far more than one that is too high. So a walker
+# gains CURIOSITY e-folds for each width of a patch beyond the first that parts it from the nearest centre.
+CURIOSITY, MOST_CURIOSITY = 2.0, 3.0
 TRUST = 0.7  # the share of an outlook's slope that a walker is given; too steep a tilt costs more than too slight
 
 
@@ -61,23 +66,25 @@ def judge_walkers(judge: Judge, walkers: Floats, count: int) -> None:
             height, plane = min(height, own), where(own < height, zero + other, plane)
         is_out = _on_plane(guide, 1, scratch, zero) > judge.base
         promise = height - guide.offsets[0]
-        lowest, highest = promise * judge.flattening - BELOW, min(promise * judge.flattening + ABOVE, 0.0)
-        is_learnt = zero > 0
+        below = BELOW_AT_LEVEL + (BELOW_AT_BASE - BELOW_AT_LEVEL) * min(-promise / guide.offsets[0], 1.0)
+        lowest, highest = promise * judge.flattening - below, min(promise * judge.flattening + ABOVE, 0.0)
+        is_learnt, bonus = zero > 0, zero
         if len(judge.outlook.centres):
-            learnt = _blend(judge.outlook, scratch, zero)
+            learnt, distance = _blend(judge.outlook, scratch, zero)
             promise = where(is_past, 0.0, min(max(learnt, lowest), highest))
-            is_learnt = promise == min(learnt, 0.0)
+            is_learnt, bonus = promise == min(learnt, 0.0), min(CURIOSITY * max(distance - 1, 0.0), MOST_CURIOSITY)
         for i in range(size):
             tilt = zero
             for other in range(1, len(guide.offsets)):
                 tilt = where(plane == other, guide.boldness * guide.tilts[unsigned(other), i], tilt)
+            # More work never lowers the chance.
             tilt = where(is_learnt, TRUST * max(load(scratch, (2 * size + i) * WIDTH), 0.0), tilt)
             store(walkers, (TILTS + i) * room + at, where(is_past, 0.0, tilt))
         weight = load(walkers, WEIGHT * room + at) * exp(load(walkers, GAIN * room + at))
-        wanted = where(is_out, weight * exp(promise - judge.worth), 0.0)
+        wanted = where(is_out, weight * exp(min(promise + bonus, 0.0) - judge.worth), 0.0)
         store(walkers, WEIGHT * room + at, weight)
         store(walkers, WANTED * room + at, wanted)
-        store(walkers, PLANE * room + at, plane)
+        store(walkers, PLANE * room + at, where(is_past, 0.0, plane))
         store(walkers, PROMISE * room + at, promise)
         store(walkers, LOWEST * room + at, lowest)
         store(walkers, HIGHEST * room + at, highest)
@@ -95,8 +102,11 @@ def _on_plane(guide: Guide, plane: int, places: Floats, zero: Lanes) -> Lanes:
 
 
 @inlined
-def _blend(outlook: Outlook, scratch: Floats, zero: Lanes) -> Lanes:
-    """The outlook at the places that begin the scratch. Leaves z, exp(-z) and the gradient there."""
+def _blend(outlook: Outlook, scratch: Floats, zero: Lanes) -> tuple[Lanes, Lanes]:
+    """The outlook at the places that begin the scratch, and their distance from its patches, in widths of one.
+
+    Leaves z, exp(-z) and the gradient in the scratch.
+    """
     (patches, size), centres, coefficients = outlook.centres.shape, outlook.centres, outlook.coefficients
     layers, shares, values = size * WIDTH, 3 * size * WIDTH, (3 * size + patches) * WIDTH
     for i in range(size):
@@ -129,4 +139,4 @@ def _blend(outlook: Outlook, scratch: Floats, zero: Lanes) -> Lanes:
             shift = fused_multiply_add(centres[k, i], share * (load(scratch, values + k * WIDTH) - mean), shift)
         slope += 2 * outlook.sharpness * shift - bend * load(scratch, layers + i * WIDTH)
         store(scratch, 2 * layers + i * WIDTH, slope * outlook.unit[i] / total)
-    return mean
+    return mean, math.sqrt(nearest * outlook.sharpness)

@@ -13,11 +13,12 @@ import numpy as np
 from mcpde.plugin import Floats, hot
 from mcpde_rbm.tails.walkers import Trails
 
-REFRESH = 4  # sweeps that share their normal equations
 MOST_TERMS, MOST_PATCHES = 200, 18
 MOST_FITTED = 12_000  # states; neighbours on a trail tell much the same
-TRACE = 0.93  # the λ of temporal differences (Sutton, 1988): a state learns from about 1 / (1 - λ) moves ahead
-SWEEPS, DAMPING, LONGEST_STRIDE = 16, 0.8, 4.0  # the last in e-folds, at any state
+TRACE = 0.97  # the λ of temporal differences (Sutton, 1988): a state learns from about 1 / (1 - λ) moves ahead
+SWEEPS, DAMPING, LONGEST_STRIDE = 8, 0.8, 4.0  # the last in e-folds, at any state
+REFRESH = 4  # sweeps that share their normal equations
+LEAST_FLOW = 0.1  # that a state counts for, beside those of the main way; it keeps lesser ways in sight
 LARGEST_SURPRISE = 30.0  # the factor by which one walker may beat its outlook
 CAUTION = 30.0  # holds each coefficient to its first value, as this many states would
 
@@ -55,7 +56,7 @@ def learn(trails: Trails, unit: Floats, generator: np.random.Generator) -> tuple
         # A state counts by its share of the flow to the level. Counted alike, errors of the fit would pass for gains.
         flow = np.minimum(values[fitted], highest) + log_weights
         sample = flow[::7]
-        flow = np.exp(np.minimum(flow - np.partition(sample, rank := len(sample) * 9 // 10)[rank], 2.0)) + 0.01
+        flow = np.exp(np.minimum(flow - np.partition(sample, rank := len(sample) * 9 // 10)[rank], 2.0)) + LEAST_FLOW
         flow *= (trails.moves[fitted] > 0) / flow.mean()
         if sweep % REFRESH == 0:
             # These weights make a step about the logarithm of a surprise.

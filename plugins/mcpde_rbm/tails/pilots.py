@@ -37,11 +37,15 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
         if share != last:
             scaled = guide._replace(offsets=guide.offsets * share)
             outlook = pilot.outlook and pilot.outlook.stretched(share / last)
-            pilot, recent, last = replace(pilot, guide=scaled, level=untaught.level * share, outlook=outlook), [], share
+            pilot, recent, last = (
+                replace(pilot, guide=scaled, level=float(untaught.level * share), outlook=outlook),
+                [],
+                share,
+            )
         pilot = replace(pilot, worth=_promise(pilot, starts, move))
         # A pilot that promises less than the one before may have lost a way, so the lift never falls.
         lift = pilot.worth - math.log(STARTS_A_WALKER) + pilot.guide.summit - pilot.base
-        pilot = replace(pilot, lift=max(pilot.lift, min(lift, pilot.lift + 1)))
+        pilot = replace(pilot, lift=max(pilot.lift, min(lift, pilot.lift + 1.0)))
         trails, doubt = _try(pilot, starts, effort, move, generator)
         if share == 1:
             tests += 1

@@ -15,6 +15,8 @@ from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
 from mcpde_rbm.tails.pilots import PILOT_STARTS, trained
 from mcpde_rbm.tails.walkers import BLOCK, GAIN, TILTS, Motion
 
+STARTS, STARTS_IN_A_CHUNK = 128, 2**14
+PILOT_STEP = 3  # in first steps
 STEEPEST = 1.5  # the variance of the logarithm of a move's weight; an outlook can be too steep where no pilot went
 
 
@@ -32,7 +34,7 @@ def tail_sampler(
     rate = float((model.spare_capacity * unit).min()) / 2
     source = Input(growth, np.eye(size) - model.shares.toarray(), unit, 1e3 * unit, rate)
     guide = guide_if_rare(source, summed, level, samples)
-    return guide and Tail(request, whole, stations, guide, summed, level, starts_for(samples, ROWS))
+    return guide and Tail(request, whole, stations, guide, summed, level, starts_for(samples, STARTS))
 
 
 def _growth(drift: Floats, covariance: Floats, tilt: Floats) -> float:
@@ -52,17 +54,18 @@ class Tail(Stepping):
         generator = np.random.default_rng(0)
         starts = self.stationary_rows(PILOT_STARTS // ROWS, self._all, generator)[:, :1]
         # Pilots need no more than a likeness of the motion.
-        move = self._motion(1, 1, guide.interval / 2, generator)
+        pairs = max(round(guide.interval / self.step / 2 / PILOT_STEP), 1)
+        move = self._motion(1, pairs, guide.interval / pairs / 2, generator)
         self._excursions = trained(Excursions(guide, self._all, weights, level), starts, move, generator)
         self.rows = rows
         self.prepare()
 
     def prepare(self) -> None:
-        self.step = self.guide.interval / 2 if self.exact else min(self.step, self.guide.interval / 2)
+        self.step = self.guide.interval / 2 if self.exact else min(self.step, self.guide.briefest / 2)
         self.span = self.length
         super().prepare()
         self.variant += f", {self._event}"
-        self.chunk_size = min(self.chunk_size, 2**13 // self.rows)
+        self.chunk_size = min(self.chunk_size, STARTS_IN_A_CHUNK // self.rows)
 
     def draw(self, count: int, generator: np.random.Generator) -> Draws:
         starts = self.stationary_rows(count, self._all, generator)
