@@ -107,9 +107,9 @@ class Stepping(Sampler):
 
     def _looser_motions(self) -> list[Motion]:
         """For each slice of the burn-in. The slack halves whenever the time has doubled."""
-        slack = SLACK * own_times(self.model) * (self._waits > self.length) * self.slices / self.length
-        if not slack.any():
+        if not (is_loose := self._waits > self.length).any():
             return []
+        slack = SLACK * own_times(self.model) * is_loose * self.slices / self.length
         levels = [Motion.of(loosened(self.model, slack / 2**k), self.step) for k in range(self.slices.bit_length())]
         return [levels[number.bit_length()] for number in range(self.slices)]
 

@@ -53,6 +53,13 @@ def test_a_fixed_time():
     assert (misses(result, [0.750901897, 1.30024164]) < 4).all()  # by finite elements
 
 
+def test_stations_with_no_spare_capacity_at_a_fixed_time():
+    result = sample_rbm(
+        CORRELATED | {"drift": [0, 0], "reflection": np.eye(2)}, ["y1", "y2"], 2, method="stepping", rtol=0.01
+    )
+    assert (misses(result, np.sqrt(np.array([4, 8]) / np.pi)) < 4).all()  # each is the size of a normal
+
+
 @pytest.mark.parametrize(("source", "step", "burn_in"), [("step", 8, 20), ("burn-in", 1 / 64, 0.5)])
 def test_a_gross_bias_is_refined_away_or_else_warned_of(monkeypatch, source, step, burn_in):
     monkeypatch.setattr("mcpde_rbm.stepping.sampler.FIRST_STEP", step)
