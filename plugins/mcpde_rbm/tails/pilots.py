@@ -20,6 +20,7 @@ ARRIVALS = 250  # at the level, that a pilot aims for; from a few it would learn
 FEWEST_STATES, MOST_STATES = 25_000, 100_000  # that it aims to meet
 FIRST_FOLDS, GROWTH = 7.0, 1.35  # of the levels
 MOST_TESTS = 7  # pilots at the level itself
+FEWEST_LESSONS = 3  # before a test counts; one pilot is too small to show what a young outlook has missed
 GOOD_ENOUGH = 0.025  # the square of a pilot's relative error
 STARTS_A_WALKER = 12  # that reaches the level
 BASE_SHARE = 0.6  # of the stationary law
@@ -32,8 +33,8 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
     rungs = max(math.ceil(math.log(guide.summit / FIRST_FOLDS, GROWTH)), 1)
     rungs *= guide.boldness < 1  # with only one way there is nothing to find
     lower = np.geomspace(min(FIRST_FOLDS / guide.summit, 0.9), 1, rungs, endpoint=False)
-    recent, effort, least_doubt, last, tests = list[Trails](), 0.5, math.inf, 0.0, 0
-    for share in (*lower, *[1.0] * MOST_TESTS):
+    recent, effort, least_doubt, last = list[Trails](), 0.5, math.inf, 0.0
+    for lessons, share in enumerate((*lower, *[1.0] * MOST_TESTS)):
         if share != last:
             scaled = guide._replace(offsets=guide.offsets * share)
             outlook = pilot.outlook and pilot.outlook.stretched(share / last)
@@ -47,10 +48,9 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
         lift = pilot.worth - math.log(STARTS_A_WALKER) + pilot.guide.summit - pilot.base
         pilot = replace(pilot, lift=max(pilot.lift, min(lift, pilot.lift + 1.0)))
         trails, doubt = _try(pilot, starts, effort, move, generator)
-        if share == 1:
-            tests += 1
+        if share == 1 and lessons >= FEWEST_LESSONS:
             best, least_doubt = (pilot, doubt) if doubt < least_doubt else (best, least_doubt)
-            if least_doubt < GOOD_ENOUGH or tests == MOST_TESTS:
+            if least_doubt < GOOD_ENOUGH or lessons + 1 == rungs + MOST_TESTS:
                 break
         met = len(trails.moves) + 1
         aim = np.clip(ARRIVALS * met / (trails.is_past.sum() + 1), FEWEST_STATES, MOST_STATES)
