@@ -57,7 +57,7 @@ class Tables(NamedTuple):
     log_weights: Floats  # (planes, states)
     guided: Ints  # the guide's stations
     tops: Floats  # of their ladders
-    least: Floats  # tilts, by plane and by those stations
+    lowest: Ints  # rungs, by plane and by those stations
     tilts: Floats  # by pool
     gains: Floats  # by pool: the factor on its event's rate
     interval: float
@@ -103,7 +103,7 @@ class Tilted:
             log_weights,
             flow.rank[stations],
             tops[stations],
-            _least_tilts(network, planes)[:, stations].copy(),
+            np.ceil(RUNGS * np.sqrt(_least_tilts(network, planes) / (tops + 1e-300))).astype(int)[:, stations].copy(),
             tilts,
             np.exp(gains),
             guide.interval,
@@ -134,14 +134,14 @@ class Tilted:
 def _least_tilts(network: Network, planes: Floats) -> Floats:
     """Where one arrival can climb several e-folds, the outlook's slope at its foot is no guide.
 
-    If a plane's tilt raises a rate M times, all but 1/M² of it is kept. With exponential work, the weights then have
+    If a plane's tilt raises a rate M times, all but 1/4(M - 1) of it is kept. With exponential work, the weights then have
     the fourth moment that an error bar needs. With less, the jumps that matter may never be seen.
     """
     growths = np.zeros(planes.shape)
     for part in (part for event in network.arrivals for part in event.parts):
         own = [log_growth(part.law, tilt) for tilt in planes[:, part.station]]
         growths[:, part.station] = np.maximum(growths[:, part.station], own)
-    return planes * -np.expm1(-2 * growths)
+    return planes * (1 - 1 / np.maximum(4 * np.expm1(growths), 1.0))
 
 
 def _projections(flow: Flow) -> Floats:
@@ -166,8 +166,8 @@ def _move(tables: Tables, workings: Workings, walkers: Floats, count: int) -> in
             for station in range(size):
                 y[station] = walkers[first_row + station, walker]
             for i, top in enumerate(tables.tops):
-                tilt = min(max(walkers[TILTS + i, walker], tables.least[plane, i]), top)
-                rungs[tables.guided[i]] = int(RUNGS * math.sqrt(tilt / (top + 1e-300)) + 0.5)
+                rung = int(RUNGS * math.sqrt(min(walkers[TILTS + i, walker], top) / (top + 1e-300)) + 0.5)
+                rungs[tables.guided[i]] = max(rung, tables.lowest[plane, i])
             walkers[GAIN, walker], workings.left[0] = tables.log_weights[plane, state], tables.interval
         gain, left, parts, parts_end = walkers[GAIN, walker], workings.left[0], place[PART], place[PARTS_END]
         rated, first, end, total, extra = -1, 0, 0, 0.0, 0.0

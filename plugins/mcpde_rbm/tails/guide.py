@@ -19,6 +19,10 @@ ENOUGH_HITS = 100  # of a fixed number of draws
 MOST_FOLDS = 600  # beyond which weights would underflow
 DEEPEST_DOUBT = 6.0  # e-folds
 HASTE = 2.0  # e-folds by which a steeper leg is put off, since the leg before gives it many chances
+# The share of an outlook's slope that a walker is given, on a direct way and on one with turns. Too steep a tilt costs
+# more than too slight.
+TRUST, TRUST_WITH_TURNS = 0.8, 0.7
+TURNOVER = 0.7  # the own times in an interval at which a station is given half of its own slope
 _SWEEPS = 12
 
 
@@ -45,6 +49,7 @@ class Guide(NamedTuple):
     interval: float  # in which the height changes by about 1 on the likely ways
     briefest: float  # the same on any way
     unit: Floats  # the rate at which each station's own tail falls
+    lasting: Floats  # the matrix that turns a slope into the tilt for an interval
 
     @property
     def summit(self) -> float:
@@ -82,7 +87,21 @@ def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | N
     # Unless others must fill first, walkers take the likely ways, whose tilts are far slighter than the main one.
     likely = [own for own, loss in ways if loss < max(DEEPEST_DOUBT / level, 0.02 * decay)] if is_direct else [tilt]
     interval, briefest = (min(_interval(source, own) for own in some) for some in (likely, [tilt]))
-    return Guide(tilts, offsets, boldness, len(ceilings), max(interval, briefest), briefest, np.maximum(limits, tilt))
+    interval, unit = max(interval, briefest), np.maximum(limits, tilt)
+    lasting = (TRUST if is_direct else TRUST_WITH_TURNS) * _lasting(source, unit, interval)
+    return Guide(tilts, offsets, boldness, len(ceilings), interval, briefest, unit, lasting)
+
+
+def _lasting(source: Input, unit: Floats, interval: float) -> Floats:
+    """A station that empties often in an interval keeps no input. Its tilt is then that of those that it feeds.
+
+    Its own slope is mostly the noise of the fit, which would fill the weights with noise too.
+    """
+    slight = 0.01 * np.diag(np.minimum(unit, source.steepest))
+    turnovers = 1e4 * interval * np.array([source.growth(own) - 2 * source.growth(own / 2) for own in slight])
+    kept = 1 / (1 + (turnovers / TURNOVER) ** 2)
+    feeds = source.reflection.T / source.reflection.diagonal()[:, None]
+    return np.linalg.solve(np.diag(kept) + (1 - kept[:, None]) * feeds, np.diag(kept))
 
 
 def _interval(source: Input, tilt: Floats) -> float:

@@ -26,7 +26,6 @@ BELOW_AT_BASE, BELOW_AT_LEVEL, ABOVE = 7.0, 1.5, 8.0
 # Where no pilot went, an outlook may be far too low, and that costs far more than one that is too high. So a walker
 # gains CURIOSITY e-folds for each width of a patch beyond the first that parts it from the nearest centre.
 CURIOSITY, MOST_CURIOSITY = 2.0, 3.0
-TRUST = 0.7  # the share of an outlook's slope that a walker is given; too steep a tilt costs more than too slight
 
 
 @by_reference
@@ -74,11 +73,13 @@ def judge_walkers(judge: Judge, walkers: Floats, count: int) -> None:
             promise = where(is_past, 0.0, min(max(learnt, lowest), highest))
             is_learnt, bonus = promise == min(learnt, 0.0), min(CURIOSITY * max(distance - 1, 0.0), MOST_CURIOSITY)
         for i in range(size):
-            tilt = zero
+            tilt, slope = zero, zero
+            for j in range(size):
+                slope = fused_multiply_add(guide.lasting[i, j], load(scratch, (2 * size + j) * WIDTH), slope)
             for other in range(1, len(guide.offsets)):
                 tilt = where(plane == other, guide.boldness * guide.tilts[unsigned(other), i], tilt)
             # More work never lowers the chance.
-            tilt = where(is_learnt, TRUST * max(load(scratch, (2 * size + i) * WIDTH), 0.0), tilt)
+            tilt = where(is_learnt, max(slope, 0.0), tilt)
             store(walkers, (TILTS + i) * room + at, where(is_past, 0.0, tilt))
         weight = load(walkers, WEIGHT * room + at) * exp(load(walkers, GAIN * room + at))
         wanted = where(is_out, weight * exp(min(promise + bonus, 0.0) - judge.worth), 0.0)
