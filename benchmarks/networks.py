@@ -25,12 +25,17 @@ def timed(model: dict, expect: list[str] | None, **settings: object) -> tuple[mc
     return result, time.process_time() - started
 
 
+def five_routes(generator: np.random.Generator, in_line: bool) -> np.ndarray:
+    """Feedback has the spectral radius 0.7."""
+    routing = generator.random((5, 5)) * (generator.random((5, 5)) < 0.6) * (1 - np.eye(5))
+    return np.eye(5, k=1) if in_line else routing * 0.7 / max(np.abs(np.linalg.eigvals(routing)).max(), 0.1)
+
+
 def five_stations(seed: int, in_line: bool) -> tuple[dict, np.ndarray]:
-    """At loads of 0.5 to 0.9; feedback has the spectral radius 0.7. Also the rates of the exponentials."""
+    """At loads of 0.5 to 0.9. Also the rates of the exponentials."""
     generator = np.random.default_rng(seed)
     while True:
-        routing = generator.random((5, 5)) * (generator.random((5, 5)) < 0.6) * (1 - np.eye(5))
-        routing = np.eye(5, k=1) if in_line else routing * 0.7 / max(np.abs(np.linalg.eigvals(routing)).max(), 0.1)
+        routing = five_routes(generator, in_line)
         reflection, variance, spare = np.eye(5) - routing.T, generator.uniform(1, 3, 5), generator.uniform(0.1, 0.5, 5)
         covariance = (reflection * variance + (reflection * variance).T) / 2
         if routing.sum(axis=1).max() <= 1 and np.linalg.eigvalsh(covariance)[0] > 0.05:
@@ -113,16 +118,56 @@ def level_for(rates: np.ndarray) -> float:
     return optimize.brentq(lambda at: math.log(linalg.expm(phases * at)[0].sum() / TAIL), 1, 60 / rates.min())
 
 
-def tails() -> None:
-    print("| network | event | seconds | estimate / truth |\n|---|---|---|---|")
-    for in_line in (False, True):
-        model, rates = five_stations(4, in_line)
-        events = {"the busiest station": [rates.argmin()], "the least busy": [rates.argmax()], "all five": range(5)}
-        for name, stations in events.items():
-            total = " + ".join(f"y{station + 1}" for station in stations)
-            result, seconds = timed(model, [f"{total} > {level_for(rates[stations])}"], rtol=0.05)
-            ratio = f"{result.values[0] / TAIL:.2f} ± {result.stderrs[0] / TAIL:.2f}"
-            print(f"| {'line' if in_line else 'feedback'} | {name} | {seconds:.1f} | {ratio} |", flush=True)
+def five_of_kind(kind: str, seed: int) -> tuple[dict, np.ndarray]:
+    """Every fourth is a line. Also the rates at which the stations' tails fall: roughly, unless in product form."""
+    generator, in_line = np.random.default_rng([seed, 7]), seed % 4 == 3
+    if kind == "product form":
+        return five_stations(seed, in_line)
+    while (routing := five_routes(generator, in_line)).sum(axis=1).max() > 1:
+        pass
+    reflection, loads = np.eye(5) - routing.T, generator.uniform(0.5, 0.9, 5)
+    if kind == "rbm":
+        factor, variance = generator.normal(size=(5, 8)), generator.uniform(1, 3, 5)
+        factor *= np.sqrt(variance / (factor**2).sum(axis=1))[:, None]
+        model = {"drift": -reflection @ (1 - loads), "covariance": factor @ factor.T, "reflection": reflection}
+        return {"kind": kind, **model}, 2 * (1 - loads) / variance
+    arrivals, model = np.eye(5)[0] if in_line else generator.uniform(0.2, 1, 5), {"kind": kind, "routing": routing}
+    if kind == "queueing-network":
+        model |= {"arrival_rates": arrivals, "service_rates": np.linalg.solve(reflection, arrivals) / loads}
+        return model | {key: generator.uniform(0.3, 2, 5) for key in ("arrival_scv", "service_scv")}, 1 - loads
+    arrivals = np.append(1, generator.uniform(0.1, 0.4, 4)) if in_line else arrivals
+    means = generator.uniform(0.5, 2, 5)
+    works = [[{"station": station, "law": "exponential", "mean": mean}] for station, mean in enumerate(means, 1)]
+    model["arrivals"] = [{"rate": rate, "work": work} for rate, work in zip(arrivals, works, strict=True)]
+    return model | {"service_rates": np.linalg.solve(reflection, arrivals * means) / loads}, (1 - loads) / means
+
+
+def rough_level(model: dict, total: str, level: float) -> float:
+    """That `total` passes with a chance near TAIL."""
+    while "splitting" not in (rough := timed(model, [f"{total} > {level}"], samples=32)[0]).method:
+        level *= 2
+    return level * math.log(TAIL) / math.log(rough.values[0])
+
+
+def tails(seeds: range = range(100, 116)) -> None:
+    """One station of each network, and a sum of two to five."""
+    print("| networks | events | median seconds | 9 in 10 | worst | errors, in standard errors |\n" + "|---" * 6 + "|")
+    for kind in ("product form", "rbm", "queueing-network", "fluid-network"):
+        times, scores = [], []
+        for seed in seeds:
+            (model, rates), generator = five_of_kind(kind, seed), np.random.default_rng(seed)
+            for stations in (generator.choice(5, generator.integers(2, 6), replace=False), [generator.integers(5)]):
+                total, level = " + ".join(f"y{station + 1}" for station in stations), level_for(rates[stations])
+                if kind != "product form":
+                    level = rough_level(model, total, level)
+                elif not times:
+                    rough_level(model, total, level)  # which compiles
+                result, seconds = timed(model, [f"{total} > {level}"], rtol=0.05, seed=seed)
+                times.append(seconds)
+                scores.append((result.values[0] - TAIL) / result.stderrs[0])
+        spread = " | ".join(f"{seconds:.1f}" for seconds in np.quantile(times, (0.5, 0.9, 1)))
+        errors = f"{np.mean(scores):+.2f} ± {np.std(scores):.2f}, at most {np.abs(scores).max():.1f}"
+        print(f"| {kind} | {len(times)} | {spread} | {errors if kind == 'product form' else ''} |", flush=True)
 
 
 if __name__ == "__main__":

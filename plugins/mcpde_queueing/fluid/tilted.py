@@ -134,8 +134,8 @@ class Tilted:
 def _least_tilts(network: Network, planes: Floats) -> Floats:
     """Where one arrival can climb several e-folds, the outlook's slope at its foot is no guide.
 
-    If a plane's tilt raises a rate M times, all but 1/4(M - 1) of it is kept. With exponential work, the weights then have
-    the fourth moment that an error bar needs. With less, the jumps that matter may never be seen.
+    If a plane's tilt raises a rate M times, it is lowered by a share of at most 1 / (4M - 4). With exponential work the
+    weights then have the fourth moment that an error bar needs. Otherwise the jumps that matter may never be seen.
     """
     growths = np.zeros(planes.shape)
     for part in (part for event in network.arrivals for part in event.parts):

@@ -77,10 +77,8 @@ def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | N
     ways = _last_legs(source, weights, limits, decay)
     if not (is_direct := any(loss <= 0.01 * decay for _, loss in ways)):
         ways += [(own, 0.0) for own in _first_legs(source, weights, limits, tilt)]
-    planes = [
-        *ceilings,
-        (tilt, -DEEPEST_DOUBT),
-    ]  # the ways may miss the likeliest, so they lower the height only so far
+    # The ways may miss the likeliest, so they lower the height only so far.
+    planes = [*ceilings, (tilt, -DEEPEST_DOUBT)]
     planes += [(own, -loss * level - HASTE * (loss * level > 0.5)) for own, loss in ways]
     tilts, offsets = map(np.array, zip(*planes, strict=True))
     boldness = 1.0 if len(ways) == 1 else 0.5

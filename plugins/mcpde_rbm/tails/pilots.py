@@ -38,11 +38,8 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
         if share != last:
             scaled = guide._replace(offsets=guide.offsets * share)
             outlook = pilot.outlook and pilot.outlook.stretched(share / last)
-            pilot, recent, last = (
-                replace(pilot, guide=scaled, level=float(untaught.level * share), outlook=outlook),
-                [],
-                share,
-            )
+            pilot = replace(pilot, guide=scaled, level=float(untaught.level * share), outlook=outlook)
+            recent, last = [], share
         pilot = replace(pilot, worth=_promise(pilot, starts, move))
         # A pilot that promises less than the one before may have lost a way, so the lift never falls.
         lift = pilot.worth - math.log(STARTS_A_WALKER) + pilot.guide.summit - pilot.base

@@ -47,8 +47,9 @@ class Trails(NamedTuple):
 
     @classmethod
     def empty(cls, stations: int, room: int) -> "Trails":
-        whole, real = np.empty((2, room), np.int64), np.empty((5, room))
-        return cls(np.empty((stations, room)), whole[0], *real, np.empty(room, bool), whole[1])
+        (parents, moves), (gains, weights, promises, low, high) = np.empty((2, room), np.int64), np.empty((5, room))
+        states, is_past = np.empty((stations, room)), np.empty(room, bool)
+        return cls(states, parents, gains, weights, promises, low, high, is_past, moves)
 
     def first(self, count: int) -> "Trails":
         return Trails._make(part[..., :count] for part in self)

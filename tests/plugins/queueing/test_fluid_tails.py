@@ -1,9 +1,14 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import mcpde
+from mcpde_queueing.fluid.flow import build_flow
+from mcpde_queueing.fluid.network import Model, Network
+from mcpde_queueing.fluid.tilted import _projections
+from mcpde_rbm import project, projection_workspace
 
 
 def chance(model, expect, **settings):
@@ -17,18 +22,30 @@ def stream(rate):
     return [{"rate": rate, "work": [{"station": 1, "law": "exponential", "mean": 1}]}]
 
 
-@pytest.mark.parametrize(("load", "level"), [(0.8, 90), (0.2, 25)])
+@pytest.mark.parametrize(("load", "level"), [(0.8, 90), (0.2, 25), (0.02, 20)])
 def test_the_work_in_an_mm1_queue(load, level):
     result = chance({"service_rates": [1], "arrivals": stream(load)}, f"y1 > {level}")
     assert abs(result.values[0] - load * math.exp((load - 1) * level)) < 4 * result.stderrs[0]
     assert result.method == "splitting"
 
 
-def test_the_total_in_a_tandem_is_the_work_of_its_slowest_station():
-    model = {"service_rates": [1.6, 2], "routing": [[2, 1, 1]], "arrivals": stream(1)}
-    model["arrivals"][0]["work"][0]["station"] = 2
-    result = chance(model, "y1 + y2 > 50", rtol=0.06)
+@pytest.mark.parametrize("size", [2, 9])  # a few stations drain by a table, and more by pushes
+def test_the_total_in_a_line_is_the_work_of_its_slowest_station(size):
+    routing = [[station + 1, station, 1] for station in range(1, size)]
+    model = {"service_rates": [1.6, *np.linspace(2, 3, size - 1)], "routing": routing, "arrivals": stream(1)}
+    model["arrivals"][0]["work"][0]["station"] = size
+    result = chance(model, " + ".join(f"y{station + 1}" for station in range(size)) + " > 50", rtol=0.06)
     assert abs(result.values[0] - math.exp(-50 * 0.6 / 1.6) / 1.6) < 4 * result.stderrs[0]
+
+
+def test_the_table_of_projections_is_the_skorokhod_map():
+    routing = [[0, 0.6, 0.3], [0.5, 0, 0.4], [0.3, 0.3, 0]]
+    flow = build_flow(Network(Model(service_rates=[2, 2, 2], routing=routing, arrivals=stream(0.1)), Path()))
+    table = _projections(flow)[:, :, :3]
+    for short in np.random.default_rng(1).normal(size=(50, 3)):
+        pushed, pushes = short.copy(), np.zeros(3)
+        project(pushed, pushes, flow.reflection, projection_workspace(3))
+        assert short + short @ table[(pushes > 0) @ [1, 2, 4]] == pytest.approx(pushed, abs=1e-12)
 
 
 def test_a_server_that_breaks_down():

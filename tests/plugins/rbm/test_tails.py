@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import integrate, special
 
 import mcpde
 from mcpde.models.model_file import Question
@@ -36,6 +37,21 @@ def test_a_station_with_feedback():
     model, rates = random_product_form(1)
     station = rates.argmin()
     assert is_near(sample_rbm(model, [f"y{station + 1} > {20 / rates[station]}"], rtol=0.05), [math.exp(-20)])
+
+
+def test_a_tandem_that_has_no_product_form():
+    """Its density is known in polar coordinates (Harrison, 1978), and has no exponential tail."""
+    model = {"drift": [-1, 0], "covariance": [[1, 0], [0, 1]], "reflection": [[1, 0], [-1, 1]]}
+
+    def beyond(level, across):
+        def along(angle):
+            rate, nearest = 1 + math.cos(angle), level / (across * math.cos(angle) + math.sin(angle))
+            return math.cos(angle / 2) * special.gammaincc(1.5, rate * nearest) / rate**1.5
+
+        return math.sqrt(2) * integrate.quad(along, 0, math.pi / 2, epsabs=0)[0]
+
+    assert beyond(0, 0) == pytest.approx(1)
+    assert is_near(sample_rbm(model, ["y2 > 20", "y1 + y2 > 21"], rtol=0.04), [beyond(20, 0), beyond(21, 1)])
 
 
 def test_the_error_bar_is_true_and_a_wrong_weight_shows(monkeypatch):
