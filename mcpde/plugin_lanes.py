@@ -12,6 +12,7 @@ from mcpde.lanes import (
     lane_of,
     load,
     lowest_flag,
+    prefetch_row,
     store,
     where,
 )
@@ -38,6 +39,7 @@ __all__ = [
     "lowest_flag",
     "new_streams",
     "normal_pairs",
+    "prefetch_row",
     "store",
     "uniforms",
     "unsigned",

@@ -229,11 +229,13 @@ def _land(path: Path, network: Network, past: Past, cube: Cube, stretch: float) 
     book = path.book[0]
     for j in range(len(cube.reach)):
         spacing, phase = 2 * _half_width(cube.radius, path.stream), uniform(path.stream)
+        narrower = _NARROWER
         while not book.limited:
             centre, error = _centre(path, network, cube, stretch, j)
             cube.increments[j] = spacing * (np.floor(centre / spacing - phase + 0.5) + phase)
             if abs(cube.increments[j] - centre) + error <= spacing / 2:
                 break
             width = widest(path, network)
-            tighten(path, network, past, _NARROWER * width)
+            tighten(path, network, past, narrower * width)
+            narrower = max(0.9 * narrower, 0.3)  # the finer a bracket, the less it costs to narrow
             book.limited |= width < _FINEST

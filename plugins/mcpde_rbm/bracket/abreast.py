@@ -6,11 +6,20 @@ A set of faces is a mask, so what the other passes find by searching and by LU f
 import math
 
 from mcpde.plugin import Floats, hot, inlined
-from mcpde.plugin_lanes import WIDTH, Lanes, flags_of, lane_of, load, lowest_flag, store, unsigned, where
+from mcpde.plugin_lanes import WIDTH, Lanes, flags_of, lane_of, load, lowest_flag, prefetch_row, store, unsigned, where
 from mcpde_rbm.bracket.cuts import cut_or_draw
 from mcpde_rbm.bracket.network import DRAWN, FINE, IDLE, Network
-from mcpde_rbm.bracket.path import Path, free_slot
+from mcpde_rbm.bracket.path import Cells, Path, free_slot
 from mcpde_rbm.bracket.tables import Pushes
+
+ALL_LANES = 2**WIDTH - 1
+AHEAD = 6  # intervals; their slots are scattered, so the processor cannot foresee them
+
+
+@inlined
+def _prefetch(cells: Cells, slot: int) -> None:
+    for rows in (cells.fall, cells.rise, cells.shift):
+        prefetch_row(rows, slot)
 
 
 @inlined
@@ -37,10 +46,15 @@ def _settle(table: Pushes, pushes: Lanes, fed: Lanes, need: Lanes) -> tuple[Lane
 
 @hot
 def sweep_abreast(path: Path, network: Network) -> None:
-    book, cells, table = path.book[0], path.cells, network.pushes
+    book, cells, notes, table = path.book[0], path.cells, path.notes, network.pushes
     low, gap = _padded(path, path.low), _padded(path, path.gap)
-    for slot in path.slots[book.side, book.first :]:
-        row = slot * WIDTH
+    slots = path.slots[book.side, book.first :]
+    if book.settled:
+        k = book.settled - 1
+        low, gap = load(notes.low, k * WIDTH) + load(cells.shift, slots[k] * WIDTH), load(notes.gap, k * WIDTH)
+    for k in range(book.settled, len(slots)):
+        _prefetch(cells, slots[unsigned(min(k + AHEAD, len(slots) - 1))])
+        row = slots[unsigned(k)] * WIDTH
         kind, rise = load(cells.kind, row), load(cells.rise, row)
         short, is_idle = load(cells.fall, row) - low, kind == IDLE
         push = taken = where(kind == DRAWN, max(short, 0.0), 0.0)
@@ -48,12 +62,16 @@ def sweep_abreast(path: Path, network: Network) -> None:
             taken = _product(table.shares, 0, push)
         push, taken = _settle(table, push, taken, where(is_idle, -math.inf, short - rise))
         local = where(is_idle, -math.inf, (short - push) + taken)
-        low = where(is_idle, low - taken, rise - local) + load(cells.shift, row)
+        low = where(is_idle, low - taken, rise - local)
         gap = max(gap - push, 0.0)
         gap, fed = _settle(table, gap, _product(table.shares, 0, gap), local)
-        store(cells.push, row, push)
-        store(cells.local, row, local)
-        store(cells.excess, row, local + fed)
+        store(notes.push, k * WIDTH, push)
+        store(notes.local, k * WIDTH, local)
+        store(notes.excess, k * WIDTH, local + fed)
+        store(notes.low, k * WIDTH, low)
+        store(notes.gap, k * WIDTH, gap)
+        low += load(cells.shift, row)
+    book.settled = len(slots)
     for i in range(len(path.faces)):
         path.low[i], path.gap[i] = lane_of(low, i), lane_of(gap, i)
 
@@ -68,19 +86,24 @@ def _padded(path: Path, values: Floats) -> Lanes:
 
 @hot
 def refine_abreast(path: Path, network: Network, tolerance: float, boldness: float) -> bool:
-    book, cells, table = path.book[0], path.cells, network.pushes
-    old, slots = path.slots[book.side], path.slots[1 - book.side]
+    book, cells, notes, table = path.book[0], path.cells, path.notes, network.pushes
+    old, slots = path.slots[book.side, book.first :], path.slots[1 - book.side]
     allowance = tolerance * load(table.allowance, 0)
     behind = carry = undercut = 0.0 * load(table.unit, 0)
-    progress, place = False, len(slots)
-    for k in range(len(slots) - 1, book.first - 1, -1):
+    progress, place, book.settled = False, len(slots), 0
+    for k in range(len(old) - 1, -1, -1):
+        _prefetch(cells, old[unsigned(max(k - AHEAD, 0))])
         slot = old[unsigned(k)]
         row = slot * WIDTH
-        kind, push, excess = load(cells.kind, row), load(cells.push, row), load(cells.excess, row)
+        if flags_of(load(notes.gap, k * WIDTH) <= allowance) == ALL_LANES:  # so no earlier cell offends
+            store(cells.shift, row, load(cells.shift, row) + carry)
+            carry, allowance, book.settled = 0.0 * carry, allowance + math.inf, k + 1
+            break
+        kind, push, excess = load(cells.kind, row), load(notes.push, k * WIDTH), load(notes.excess, k * WIDTH)
         fall, rise, shift = load(cells.fall, row), load(cells.rise, row), load(cells.shift, row)
         undercut = max(undercut - shift, 0.0)
         matters, behind, undercut = _that_matter(table, push, excess, rise, behind, undercut)
-        too_wide, allowance = _pass_on(table, matters, excess, load(cells.local, row), allowance, boldness)
+        too_wide, allowance = _pass_on(table, matters, excess, load(notes.local, k * WIDTH), allowance, boldness)
         progress |= flags_of(~matters & (excess > allowance)) != 0  # an offender is dropped
         behind, allowance = behind + push, allowance + push
         step, reached = where(kind == IDLE, 0.0, rise - fall), where((kind == DRAWN) & (undercut >= 0), fall, 0.0)
@@ -91,13 +114,16 @@ def refine_abreast(path: Path, network: Network, tolerance: float, boldness: flo
             continue
         store(cells.kind, row, where(matters, kind, IDLE))
         store(cells.shift, row, carry)
-        carry = where(matters, 0.0, 0.0)
+        carry = 0.0 * carry
         place, has_gained = cut_or_draw(path, network, slot, place, too_wide, k)
         progress |= has_gained
     for i in range(len(path.faces)):
         path.faces[i].start += lane_of(carry, i)
         path.faces[i].allowance = lane_of(allowance, i)
-    book.side, book.first = 1 - book.side, place
+    book.side, book.first = 1 - book.side, place - book.settled
+    onto = slots[book.first : place]
+    for k in range(len(onto)):
+        onto[k] = old[k]
     return progress
 
 

@@ -111,7 +111,7 @@ def cut_or_draw(path: Path, network: Network, slot: int, place: int, too_wide: b
     slots[unsigned(place - 1)] = slot
     if network.enclosure == GAUSSIAN and _draw_minima(path, network, slot):
         return place - 1, True
-    if not too_wide or place - 1 <= k - book.first:  # each earlier interval may still need a place
+    if not too_wide or place - 1 <= k:  # each earlier interval may still need a place
         return place - 1, False
     slots[unsigned(place - 2)] = earlier = take_slot(path)
     cut(path, network, earlier, slot)

@@ -18,6 +18,7 @@ _FACE = np.dtype(
 )
 _BOOK = np.dtype(
     [(name, np.int64) for name in ("side", "first", "used", "freed")]
+    + [("settled", np.int64)]  # how many intervals, from the first on, are as the last sweep left them
     + [(name, np.int64) for name in ("cuts", "swept", "blocks", "appended", "far_marks", "limited")]
 )
 
@@ -29,13 +30,20 @@ class Cells(NamedTuple):
     fall: Floats
     rise: Floats
     shift: Floats  # input that follows the interval, from idle cells
-    # Left by the sweep:
-    push: Floats
-    local: Floats
-    excess: Floats
     # Of the station's own motion, and never touched unless the enclosure is MIXED:
     own_fall: Floats
     own_rise: Floats
+
+
+class Notes(NamedTuple):
+    """What the sweep leaves for each cell. The rows are in order of time."""
+
+    push: Floats
+    local: Floats
+    excess: Floats
+    # Only in lanes, so that a sweep can go on from the interval's end; `low` is without the interval's `shift`.
+    low: Floats
+    gap: Floats
 
 
 @by_reference
@@ -43,6 +51,7 @@ class Path(NamedTuple):
     """An interval keeps one slot in `cells` and `spans` for as long as it matters."""
 
     cells: Cells
+    notes: Notes
     spans: Records
     slots: NDArray[np.uint32]  # in order of time, from `book[0].first` on; each refinement writes the other side
     free_slots: NDArray[np.uint32]
@@ -67,6 +76,7 @@ def new_path(network: Network, generator: np.random.Generator, capacity: int | N
     capacity = capacity or MAX_CELLS // max(size, 4)
     return Path(
         Cells(np.zeros((capacity, width), np.uint8), *(aligned((capacity, width)) for _ in Cells._fields[1:])),
+        Notes(*(aligned((capacity, width)) for _ in Notes._fields)),
         np.empty(capacity, _SPAN),
         np.empty((2, capacity), np.uint32),
         np.empty(capacity, np.uint32),
@@ -96,7 +106,7 @@ def restart(path: Path, network: Network) -> None:
 @inlined
 def forget(path: Path) -> None:
     book = path.book[0]
-    book.first, book.used, book.freed = len(path.spans), 0, 0
+    book.first, book.used, book.freed, book.settled = len(path.spans), 0, 0, 0
 
 
 @inlined
@@ -127,6 +137,7 @@ def has_room(path: Path) -> bool:
 def insert(path: Path, before: int) -> int:
     """The slot of a new interval, which comes just before the one in that place."""
     book = path.book[0]
+    book.settled = min(book.settled, before - book.first)
     book.first -= 1
     slots = path.slots[book.side, book.first : before]
     for k in range(len(slots) - 1):

@@ -14,7 +14,7 @@ from mcpde_rbm.bracket.abreast import refine_abreast
 from mcpde_rbm.bracket.cuts import cut_or_draw
 from mcpde_rbm.bracket.network import DRAWN, FINE, IDLE, MAX_CUTS, Network, Records
 from mcpde_rbm.bracket.past import Past, extend
-from mcpde_rbm.bracket.path import Cells, Path, free_slot
+from mcpde_rbm.bracket.path import Cells, Notes, Path, free_slot
 from mcpde_rbm.bracket.sweep import sweep, widest
 
 # Safe allowances let all of a face's feeders err at once, which they seldom do. So while they are small, each feeder is
@@ -60,15 +60,16 @@ def _refine(path: Path, network: Network, tolerance: float, boldness: float) -> 
         faces[i].behind, faces[i].allowance, faces[i].carry = 0.0, tolerance * network.stations[i].allowance, 0.0
         faces[i].undercut = 0.0
     progress, place = False, len(path.spans)
-    for k in range(len(path.spans) - 1, book.first - 1, -1):
-        slot = path.slots[book.side, k]
-        matters, too_wide = _judge(cells, slot, faces, network, boldness)
+    notes, old = path.notes, path.slots[book.side, book.first :]
+    for k in range(len(old) - 1, -1, -1):
+        slot = old[k]
+        matters, too_wide = _judge(cells, slot, notes, k, faces, network, boldness)
         for i in range(size):
             face, kind = faces[i], cells.kind[slot, i]
             face.carry += cells.shift[slot, i]
             if kind != IDLE:
-                push, step = cells.push[slot, i], cells.rise[slot, i] - cells.fall[slot, i]
-                progress |= not face.matters and cells.excess[slot, i] > face.allowance  # an offender is dropped
+                push, step = notes.push[k, i], cells.rise[slot, i] - cells.fall[slot, i]
+                progress |= not face.matters and notes.excess[k, i] > face.allowance  # an offender is dropped
                 face.behind += push
                 face.allowance += push
                 reached = cells.fall[slot, i] if kind == DRAWN and face.undercut >= 0 else 0.0
@@ -90,7 +91,9 @@ def _refine(path: Path, network: Network, tolerance: float, boldness: float) -> 
 
 
 @inlined
-def _judge(cells: Cells, slot: int, faces: Records, network: Network, boldness: float) -> tuple[bool, bool]:
+def _judge(
+    cells: Cells, slot: int, notes: Notes, k: int, faces: Records, network: Network, boldness: float
+) -> tuple[bool, bool]:
     """Set each face's `matters`. Returns whether any does, and whether the interval should be cut."""
     for i in range(len(faces)):
         faces[i].matters = faces[i].offends = 0
@@ -101,22 +104,22 @@ def _judge(cells: Cells, slot: int, faces: Records, network: Network, boldness: 
         for i in range(len(faces) - 1, -1, -1):
             if cells.kind[slot, i] == IDLE:
                 continue
-            face, station, excess = faces[i], network.stations[i], cells.excess[slot, i]
+            face, station, excess = faces[i], network.stations[i], notes.excess[k, i]
             # The lower bound's own record always matters, whatever rounding has done to its excess.
             may_attain = excess >= face.behind and cells.rise[slot, i] >= face.undercut
-            if not face.matters and (may_attain or (cells.push[slot, i] > 0 and face.behind <= 0)):
+            if not face.matters and (may_attain or (notes.push[k, i] > 0 and face.behind <= 0)):
                 face.matters, matters = 1, True
                 for entry in range(station.first_feed, station.last_feed):
                     j = network.feeds[entry].source
-                    faces[j].behind, faces[j].undercut = -cells.push[slot, j], -math.inf
+                    faces[j].behind, faces[j].undercut = -notes.push[k, j], -math.inf
                 again = not network.acyclic
             if face.matters and not face.offends and excess > face.allowance:
                 face.offends = 1
                 # Either the cell is cut, or a face that feeds it is left too small an allowance: so every pass gains.
                 # A cell waits while most of its excess is inherited, for it may not matter once that has shrunk.
-                guilty = cells.local[slot, i] > station.own * excess
+                guilty = notes.local[k, i] > station.own * excess
                 too_wide |= guilty
-                kept = 0.0 if guilty else min(cells.local[slot, i], station.own * face.allowance)
+                kept = 0.0 if guilty else min(notes.local[k, i], station.own * face.allowance)
                 passed = (face.allowance - kept) * station.onward
                 for entry in range(station.first_feed, station.last_feed):
                     j = network.feeds[entry].source

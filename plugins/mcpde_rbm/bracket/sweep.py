@@ -69,7 +69,7 @@ def _cross_in_order(path: Path, network: Network, cells: Cells, slot: int, k: in
         taken = fed(network, i, push)
         if cells.kind[slot, i] == IDLE:
             low[i] += cells.shift[slot, i] - taken
-            push[i] = cells.push[slot, i] = 0.0
+            push[i] = path.notes.push[k, i] = 0.0
             continue
         short = cells.fall[slot, i] - low[i]
         pushed = max(short if cells.kind[slot, i] == DRAWN else 0.0, (short - cells.rise[slot, i]) + taken, 0.0)
@@ -80,12 +80,12 @@ def _cross_in_order(path: Path, network: Network, cells: Cells, slot: int, k: in
             max(gap[i] - pushed, excess, 0.0),
             pushed,
         )
-        cells.push[slot, i], cells.local[slot, i], cells.excess[slot, i] = pushed, local, excess
+        path.notes.push[k, i], path.notes.local[k, i], path.notes.excess[k, i] = pushed, local, excess
         if pushed > 0 or _may_push(path, network, i, local):
             path.faces[i].stirred = k
             path.faces[i].touched = k if pushed > 0 else path.faces[i].touched
         else:
-            cells.excess[slot, i] = -math.inf
+            path.notes.excess[k, i] = -math.inf
 
 
 @inlined
@@ -104,12 +104,12 @@ def _cross(path: Path, network: Network, cells: Cells, slot: int, k: int) -> Non
         taken = _taken(path, network, i, pushers)
         if cells.kind[slot, i] == IDLE:
             low[i] += cells.shift[slot, i] - taken
-            cells.local[slot, i] = -math.inf
+            path.notes.local[k, i] = -math.inf
         else:
             # How far the upper bound's demand passes the lower bound, if the other faces had no gap.
-            cells.local[slot, i] = ((cells.fall[slot, i] - low[i]) - push[i]) + taken
-            low[i] = (cells.rise[slot, i] - cells.local[slot, i]) + cells.shift[slot, i]
-        cells.push[slot, i], need[i], gap[i] = push[i], cells.local[slot, i], max(gap[i] - push[i], 0.0)
+            path.notes.local[k, i] = ((cells.fall[slot, i] - low[i]) - push[i]) + taken
+            low[i] = (cells.rise[slot, i] - path.notes.local[k, i]) + cells.shift[slot, i]
+        path.notes.push[k, i], need[i], gap[i] = push[i], path.notes.local[k, i], max(gap[i] - push[i], 0.0)
     _settle(gap, need, network, path.workspace)
     _note_excess(path, network, cells, slot, k)
 
@@ -119,7 +119,7 @@ def _note_excess(path: Path, network: Network, cells: Cells, slot: int, k: int) 
     """Of each cell that may push. One that may can stir up those that were passed over."""
     gap, push, size = path.gap, path.push, len(path.faces)
     for i in range(size):
-        cells.excess[slot, i] = -math.inf
+        path.notes.excess[k, i] = -math.inf
     again = True
     while again:
         again = passed_over = False
@@ -127,8 +127,12 @@ def _note_excess(path: Path, network: Network, cells: Cells, slot: int, k: int) 
             face = path.faces[i]
             if cells.kind[slot, i] == IDLE or face.stirred == k:
                 continue
-            if push[i] > 0 or _may_push(path, network, i, cells.local[slot, i]):
-                cells.excess[slot, i], face.stirred, again = cells.local[slot, i] + fed(network, i, gap), k, passed_over
+            if push[i] > 0 or _may_push(path, network, i, path.notes.local[k, i]):
+                path.notes.excess[k, i], face.stirred, again = (
+                    path.notes.local[k, i] + fed(network, i, gap),
+                    k,
+                    passed_over,
+                )
                 face.touched = k if push[i] > 0 else face.touched
             else:
                 passed_over = True
@@ -141,7 +145,7 @@ def sweep(path: Path, network: Network) -> float:
     for i in range(size):
         path.low[i], gap[i] = path.faces[i].start, path.faces[i].start_gap
         path.faces[i].touched = path.faces[i].stirred = -1
-    book.swept += len(path.spans) - book.first
+    book.swept += len(path.spans) - book.first - book.settled
     if network.in_lanes:
         sweep_abreast(path, network)
     else:

@@ -68,6 +68,7 @@ def test_the_end_does_not_depend_on_the_cells_that_are_dropped(correlated):
         path, _ = halved(model, network, 6, generator)
         _, _, falls, rises = in_order(path)
         sweep(path, network)
+        path.notes.gap[:] = np.nan  # or the pass would stop at once
         _refine(path, network, np.inf, 0.0)
         _, kinds, kept, _ = in_order(path)
         is_kept, steps = np.isin(falls, kept[kinds != IDLE]), rises - falls
