@@ -57,23 +57,27 @@ def jackson(size: int, in_line: bool) -> dict:
     return {"kind": "queueing-network", **rates, "routes": np.add(routes, [1, 1, 0])}
 
 
-def all_busy() -> tuple[dict, np.ndarray]:
-    """The hardest of its kind: five stations at the load 0.9, each of which sends 70% to the others."""
-    reflection = np.eye(5) - 0.7 * (1 - np.eye(5)) / 4
-    model = {"kind": "rbm", "drift": -reflection @ np.full(5, 0.1), "covariance": 1.8 * reflection}
-    return model | {"reflection": reflection}, np.full(5, 0.2 / 1.8)
+def all_alike(loads: list[float]) -> tuple[dict, np.ndarray]:
+    """Five stations with equal flows, each of which sends 70% to the others."""
+    reflection, spare = np.eye(5) - 0.7 * (1 - np.eye(5)) / 4, 1 / np.array(loads) - 1
+    return {"kind": "rbm", "drift": -reflection @ spare, "covariance": 2 * reflection, "reflection": reflection}, spare
 
 
-def draws(count: int = 100) -> None:
-    print("| network | a whole draw | at the work limit | mean / truth |\n|---|---|---|---|")
-    timed(all_busy()[0], ["y1"], samples=2)
-    networks = {f"random {seed + 1}": five_stations(seed, False) for seed in range(3)} | {"all at 0.9": all_busy()}
+def draws(count: int = 500) -> None:
+    print("| network | a whole draw | at the work limit | mean / truth | a sample with a random tolerance |")
+    print("|---|---|---|---|---|")
+    networks = {f"random {seed + 1}": five_stations(seed, False) for seed in range(3)}
+    networks |= {"all at 0.9": all_alike([0.9] * 5), "three at 0.9, two at 0.1": all_alike([0.9] * 3 + [0.1] * 2)}
+    for goal in ({"samples": 2}, {"rtol": 0.03, "method": "bracket"}):
+        timed(networks["all at 0.9"][0], ["y1"], **goal)
     for name, (model, rates) in networks.items():
         total = " + ".join(f"{rate / 5} * y{station + 1}" for station, rate in enumerate(rates))
         whole, seconds = timed(model, [total], samples=count)
         limited = [warning.split()[0] for warning in whole.warnings if "limit of work" in warning] or [0]
         ratio = f"{whole.values[0]:.2f} ± {whole.stderrs[0]:.2f}"
-        print(f"| {name} | {1000 * seconds / count:.0f} ms | {limited[0]} of {count} | {ratio} |", flush=True)
+        rough, rough_seconds = timed(model, [total], rtol=0.005, method="bracket")
+        each = f"{1000 * rough_seconds / rough.estimates[0].samples:.2g} ms"
+        print(f"| {name} | {1000 * seconds / count:.2g} ms | {limited[0]} of {count} | {ratio} | {each} |", flush=True)
 
 
 def unequal(size: int, in_line: bool) -> dict:

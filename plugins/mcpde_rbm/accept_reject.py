@@ -6,8 +6,8 @@ of known density. If they leave the cube, the path goes on from there.
 
 That density is a mixture of even, uniform ones. So Y(T) can be the point of a random grid that lies nearest to
 Y(T - h), as in Wilson's layered multishift coupler (2000). The bracket on Y(T - h) is refined until all of it gives
-the same verdict, which it does sooner than on the paper's proposals. Refining to a width w
-costs a power of log(1/w), and is needed with a chance about w: the expected cost is finite.
+the same verdict, which it does sooner than on the paper's proposals. Refining to a width w costs a power of log(1/w),
+and is needed with a chance about w: the expected cost is finite.
 
 The bracket must be narrow beside √h, and at T itself the nearest face leaves h little room. So a *patient* draw waits,
 some time before T, for a moment when every face is far, and takes that step there. The state is then known exactly, and

@@ -64,22 +64,7 @@ class Brackets(Sampler):
         if not time:
             return
 
-        self.network = build_network(model, time, certain=False)
-        stretches, size = scales(model, time) / model.sigma, model.dimension
-        is_tangled = not self.network.acyclic and (size > 2 or self.network.enclosure != MINIMA)
-        is_coarse = self.tolerance >= WORTH_A_VERDICT
-        # An exact draw is within every tolerance, and unbiased. Its verdicts need the precision of the fastest station.
-        self.by_verdicts = method == "accept-reject" or (
-            is_tangled and not is_coarse and np.ptp(np.log10(stretches)) < 5
-        )
-        certain = method != "bracket" and not (is_tangled and size > MOST_BY_WAVELETS)
-        certain = options.bounds == "wavelets" if options.bounds else certain
-        mixed = is_tangled and size <= MOST_MIXED and (self.by_verdicts or is_coarse)
-        self.network = build_network(model, time, certain, mixed, even=self.by_verdicts)
-        if self.by_verdicts:
-            self.cube = build_cube(self.network, is_patient=is_tangled and size > 2)
-        elif self.weighted:
-            self.ladder = Ladder(LEVELS.astype(float), np.exp2(-np.arange(len(LEVELS), dtype=float)))
+        self._plan()
         self.past = build_past(self.network, time == math.inf)
         effort = {MINIMA: 1, GAUSSIAN: 16, MIXED: 16, WAVELETS: 64}[self.network.enclosure]
         self.chunk_size = max(16384 // (effort * model.dimension * (model.dimension + len(self.network.feeds))), 1)
@@ -91,6 +76,24 @@ class Brackets(Sampler):
                 self.exact, self.bias = False, float(errors.max())
                 self.notes = (f"the bias shown, {self.bias:.2g}, bounds the error in each coordinate of each draw",)
         self.details = {"guarantee": facts}
+
+    def _plan(self) -> None:
+        """Choose how minima are bounded, and whether verdicts end the draws."""
+        model, time, method, bounds = self.model, self.time, self.request.method, self.request.options.bounds
+        plain, size = build_network(model, time, certain=False), model.dimension
+        is_tangled = not plain.acyclic and (size > 2 or plain.enclosure != MINIMA)
+        is_coarse = self.tolerance >= WORTH_A_VERDICT
+        # An exact draw is within every tolerance, and unbiased. Its verdicts need the precision of the fastest station.
+        is_stiff = np.ptp(np.log10(scales(model, time) / model.sigma)) >= 5
+        self.by_verdicts = method == "accept-reject" or (is_tangled and not is_coarse and not is_stiff)
+        by_default = method != "bracket" and not (is_tangled and size > MOST_BY_WAVELETS)
+        certain = bounds == "wavelets" if bounds else by_default
+        mixed = is_tangled and size <= MOST_MIXED and (self.by_verdicts or is_coarse)
+        self.network = build_network(model, time, certain, mixed, even=self.by_verdicts)
+        if self.by_verdicts:
+            self.cube = build_cube(self.network, is_patient=is_tangled and size > 2)
+        elif self.weighted:
+            self.ladder = Ladder(LEVELS.astype(float), np.exp2(-np.arange(len(LEVELS), dtype=float)))
 
     def seconds_a_draw(self) -> float:
         """From a count of a few draws' work, so that it is the same on any machine; infinite if that is great."""

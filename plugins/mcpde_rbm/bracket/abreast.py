@@ -1,6 +1,7 @@
 """The two passes of `sweep` and `refine`, for up to eight stations that feed back. They lie abreast in lanes.
 
-A set of faces is a mask, so what the other passes find by searching and by LU factors is here looked up.
+A set of faces is a mask, so what the other passes find by searching and by LU factors is here looked up. The backward
+pass stops where the past is already narrow enough, and the next sweep starts there.
 """
 
 import math
@@ -157,6 +158,6 @@ def _pass_on(
         dared = boldness * allowance
         while new:
             i, new = lowest_flag(new), new & (new - 1)
-            rarity = load(table.rarities, i * WIDTH)
-            granted = max(lane_of(passed, i) * weight, min(lane_of(dared, i) * rarity, fine))
-            allowance = where(rarity < math.inf, min(allowance, granted), allowance)
+            reciprocal = load(table.reciprocals, i * WIDTH)
+            granted = max(lane_of(passed, i) * weight, min(lane_of(dared, i) * reciprocal, fine))
+            allowance = where(reciprocal < math.inf, min(allowance, granted), allowance)

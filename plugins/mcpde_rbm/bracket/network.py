@@ -25,7 +25,7 @@ IDLE = 0  # a push here cannot reach the end of the path, so the cell keeps noth
 BOUNDED = 1  # `fall` and `rise` lead to a level that the coordinate stays above
 DRAWN = 2  # they lead to its minimum
 
-MAX_CELLS = 2**22  # (interval, station) pairs held at once: up to 550 MB, of which only the part in use is ever touched
+MAX_CELLS = 2**22  # (interval, station) pairs held at once: up to 700 MB, of which only the part in use is ever touched
 MAX_CUTS = 2**24  # intervals made for one draw
 FIRST_CUTS = 2**15
 FINE = 0.3  # of a station's unit; no larger allowance is granted boldly

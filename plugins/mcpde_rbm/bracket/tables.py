@@ -31,7 +31,7 @@ class Pushes(NamedTuple):
     own: Floats
     unit: Floats
     shares: Floats  # Q: row j is what a push on j takes from each station
-    rarities: Floats  # row i has 1 / Q_ji for each j, or infinity
+    reciprocals: Floats  # row i has 1 / Q_ji for each j, or infinity
     feeders: NDArray[np.uint8]  # for each set, whether a face feeds any of it
     # For each set, by columns: from what its faces lack to the pushes that make that up, and for the other faces
     # to what those pushes take.
@@ -82,8 +82,8 @@ def pushes_of(stations: NDArray[Any], shares: Floats, in_lanes: bool) -> Pushes:
     remedies = aligned(pushes.shape)
     remedies[:] = np.where(sets[:, :, None], pushes, shares @ pushes).transpose(0, 2, 1)
     with np.errstate(divide="ignore"):
-        rarities = _padded(1 / np.abs(shares), width)
+        reciprocals = _padded(1 / np.abs(shares), width)
     constants = (_padded(stations[name], width, 1.0) for name in Pushes._fields[:5])
     allowance, weight, onward, own, unit = constants
     feeders = (sets @ shares > 0).astype(np.uint8)
-    return Pushes(allowance, weight, onward, own, unit, _padded(shares.T, width), rarities, feeders, remedies)
+    return Pushes(allowance, weight, onward, own, unit, _padded(shares.T, width), reciprocals, feeders, remedies)

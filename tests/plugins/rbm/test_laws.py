@@ -141,6 +141,16 @@ def test_the_unbiased_estimator_removes_the_bias_of_its_first_level(monkeypatch)
     assert misses[1] < 4
 
 
+@pytest.mark.parametrize("method", ["accept-reject", "unbiased"])
+def test_every_exact_method_serves_stations_that_feed_back(method):
+    model, means = product_form(np.eye(4) * 1.2 - 0.2, [1, 1.3, 1, 1.2], [0.1, 0.2, 0.15, 3.0])
+    tables = {"model": {"kind": "rbm", **model}, "query": {"time": "stationary"}}
+    result = mcpde.sample(tables, samples=120, seed=11, threads=1, method=method)
+    assert result.exact
+    assert result.details["guarantee"]["failure_probability"] == 1e-12
+    assert (np.abs(result.values / means - 1) < 4 / 120**0.5).all()
+
+
 def test_a_station_at_99_99_percent_load(draw):
     model = {"drift": [-1, 0.9999], "covariance": np.diag([1e-12, 1]), "reflection": [[1, 0], [-1, 1]]}
     assert stats.kstest(draw(model, "stationary", 40, 10)[:, 1], "expon", (0, 5000)).pvalue > LEVEL
