@@ -93,6 +93,8 @@ class Tilted:
         ladder = [dict(enumerate((tops * (rung / RUNGS) ** 2).tolist())) for rung in range(1, RUNGS + 1)]
         compiled, self._recipes = build_events(events, network.states, flow.rank, rates[:1], ladder)
         tilts, gains = np.array([(tilt, log_growth(part.law, tilt)) for part, tilt, _ in self._recipes]).T.copy()
+        planes[:, stations] = np.minimum(guide.tilts, guide.needed)
+        lowest = np.ceil(RUNGS * np.sqrt(_least_tilts(network, planes) / (tops + 1e-300))).astype(int)
         self.rank = flow.rank
         self._tables = Tables(
             flow,
@@ -103,7 +105,7 @@ class Tilted:
             log_weights,
             flow.rank[stations],
             tops[stations],
-            np.ceil(RUNGS * np.sqrt(_least_tilts(network, planes) / (tops + 1e-300))).astype(int)[:, stations].copy(),
+            lowest[:, stations].copy(),
             tilts,
             np.exp(gains),
             guide.interval,

@@ -49,6 +49,7 @@ class Guide(NamedTuple):
     interval: float  # in which the height changes by about 1 on the likely ways
     briefest: float  # the same on any way
     unit: Floats  # the rate at which each station's own tail falls
+    needed: Floats  # by station: the steepest tilt that a likely way can need
     lasting: Floats  # the matrix that turns a slope into the tilt for an interval
 
     @property
@@ -87,7 +88,8 @@ def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | N
     interval, briefest = (min(_interval(source, own) for own in some) for some in (likely, [tilt]))
     interval, unit = max(interval, briefest), np.maximum(limits, tilt)
     lasting = (TRUST if is_direct else TRUST_WITH_TURNS) * _lasting(source, unit, interval)
-    return Guide(tilts, offsets, boldness, len(ceilings), interval, briefest, unit, lasting)
+    needed = np.max(likely if is_direct else tilts, axis=0)
+    return Guide(tilts, offsets, boldness, len(ceilings), interval, briefest, unit, needed, lasting)
 
 
 def _lasting(source: Input, unit: Floats, interval: float) -> Floats:

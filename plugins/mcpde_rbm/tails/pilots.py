@@ -23,15 +23,17 @@ MOST_TESTS = 7  # pilots at the level itself
 FEWEST_LESSONS = 3  # before a test counts; one pilot is too small to show what a young outlook has missed
 GOOD_ENOUGH = 0.025  # the square of a pilot's relative error
 STARTS_A_WALKER = 12  # that reaches the level
-BASE_SHARE = 0.6  # of the stationary law
+# Of the stationary law. If there is only one way, it may be far quicker than the stations that keep a walker out of a
+# small base, and the few long excursions would then carry much of the chance.
+BASE_SHARE, BASE_SHARE_OF_ONE_WAY = 0.6, 0.93
 
 
 def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.random.Generator) -> Excursions:
     """`starts` are PILOT_STARTS stationary states."""
-    guide = untaught.guide
-    pilot = best = replace(untaught, base=float(np.quantile(untaught.places(starts) @ guide.main_tilt, BASE_SHARE)))
-    rungs = max(math.ceil(math.log(guide.summit / FIRST_FOLDS, GROWTH)), 1)
-    rungs *= guide.boldness < 1  # with only one way there is nothing to find
+    guide, has_one_way = untaught.guide, untaught.guide.boldness == 1
+    base = np.quantile(untaught.places(starts) @ guide.main_tilt, BASE_SHARE_OF_ONE_WAY if has_one_way else BASE_SHARE)
+    pilot = best = replace(untaught, base=float(base))
+    rungs = 0 if has_one_way else max(math.ceil(math.log(guide.summit / FIRST_FOLDS, GROWTH)), 1)
     lower = np.geomspace(min(FIRST_FOLDS / guide.summit, 0.9), 1, rungs, endpoint=False)
     recent, effort, least_doubt, last = list[Trails](), 0.5, math.inf, 0.0
     for lessons, share in enumerate((*lower, *[1.0] * MOST_TESTS)):
