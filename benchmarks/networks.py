@@ -153,7 +153,7 @@ def rough_level(model: dict, total: str, level: float) -> float:
     return level * math.log(TAIL) / math.log(rough.values[0])
 
 
-def tails(seeds: range = range(200, 216)) -> None:
+def tails(seeds: range = range(300, 316)) -> None:
     """One station of each network, and a sum of two to five."""
     print("| networks | events | median seconds | 9 in 10 | worst | errors, in standard errors |\n" + "|---" * 6 + "|")
     for kind in ("product form", "rbm", "queueing-network", "fluid-network"):

@@ -22,6 +22,7 @@ HASTE = 2.0  # e-folds by which a steeper leg is put off, since the leg before g
 # The share of an outlook's slope that a walker is given, on a direct way and on one with turns. Too steep a tilt costs
 # more than too slight.
 TRUST, TRUST_WITH_TURNS = 0.8, 0.7
+PATIENCE = 3.5  # intervals of an unlikely way that may pass unwatched
 TURNOVER = 0.7  # the own times in an interval at which a station is given half of its own slope
 _SWEEPS = 12
 
@@ -86,6 +87,8 @@ def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | N
     # Unless others must fill first, walkers take the likely ways, whose tilts are far slighter than the main one.
     likely = [own for own, loss in ways if loss < max(DEEPEST_DOUBT / level, 0.02 * decay)] if is_direct else [tilt]
     interval, briefest = (min(_interval(source, own) for own in some) for some in (likely, [tilt]))
+    # A way that is less than twice as steep adds little to the chance, but can give the weights an infinite variance.
+    interval = min([interval, *(PATIENCE * _interval(source, own) for own, loss in ways if loss < decay)])
     interval, unit = max(interval, briefest), np.maximum(limits, tilt)
     lasting = (TRUST if is_direct else TRUST_WITH_TURNS) * _lasting(source, unit, interval)
     needed = np.max(likely if is_direct else tilts, axis=0)
