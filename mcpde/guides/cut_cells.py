@@ -14,6 +14,7 @@ from mcpde.geometry.solids.triangles import lengths
 from mcpde.guides.banded import BandedMatrix
 from mcpde.guides.splines import OFFSETS, Lattice, Splines, shapes_at
 from mcpde.kernels.solid.scene import survey_of
+from mcpde.laws.stream import GOLDEN
 from mcpde.problem.payoff import Payoff
 
 GAUSS = (0.5 + math.sqrt(0.15) * np.array([-1.0, 0.0, 1.0]))[OFFSETS]
@@ -24,7 +25,6 @@ PENALTY = 200.0  # times the conductivity over the spacing
 PER_FACE = 12  # points of the surface, for an area of a cell's face
 GHOST = 1e-5  # what lies outside counts for so much, which keeps the equations regular
 MOST_NODES = 4_000_000  # in the bounding box, for all materials
-GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class CutCells:

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from mcpde.compiled import inlined
 
 Stream = NDArray[np.uint64]
+# Their multiples spread evenly, modulo 1, alone and as pairs.
+GOLDEN, SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 
 
 def new_stream(generator: np.random.Generator) -> Stream:

@@ -12,6 +12,7 @@ import numpy as np
 
 from mcpde.arrays import Floats, Ints
 from mcpde.estimators.length import length_of
+from mcpde.laws.stream import GOLDEN
 from mcpde.problem.posed import Posed
 from mcpde.problem.space import NUDGE
 
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 PLACES, FEWEST_PLACES = 512, 8  # for one estimate of the balance: on all walls or in all materials, and for each
 AT_ONCE = 128  # estimates
 SEARCH = 2.0  # about the time to restart, over the area of the surface
-GOLDEN = (5**0.5 - 1) / 2
 SERVED = {"solid", "materials", "source", "reflecting", "flux", "robin"}
 
 Legs = Callable[[Floats], tuple[Floats, Floats]]  # from starts to scores and weights

@@ -6,11 +6,12 @@ That gives a weighted mean of u without any walk.
 import numpy as np
 
 from mcpde.arrays import Floats, Ints
+from mcpde.laws.stream import GOLDEN, SILVER
 from mcpde.problem.posed import Posed
 from mcpde.problem.space import NUDGE, Space
 
 MOST_CELLS = 4096
-LATTICE = (0.0, (5**0.5 - 1) / 2, 2**0.5 - 1)  # the steps along the axes of a wall, after the first
+LATTICE = (0.0, GOLDEN, SILVER)  # the steps along the axes of a wall, after the first
 
 
 class Balance:

@@ -12,8 +12,8 @@ from mcpde.arrays import Floats, Ints
 from mcpde.compiled import by_reference, hot, inlined, widened
 from mcpde.geometry.scenes.items import ENDLESS, RADIUS
 from mcpde.geometry.scenes.media import permittivity_at
-from mcpde.kernels.open_space.balance import GOLDEN
 from mcpde.laws.elementary import near_sin_cos
+from mcpde.laws.stream import GOLDEN
 
 
 @by_reference

@@ -6,7 +6,8 @@ from numpy.typing import NDArray
 from mcpde.arrays import Floats, Ints
 from mcpde.compiled import hot
 from mcpde.kernels.frozen.population import Population
-from mcpde.kernels.rectangle.order import CURVE_BITS, GOLDEN, SILVER, fill_lattice, fill_uniform, hilbert_curve
+from mcpde.kernels.rectangle.order import CURVE_BITS, fill_lattice, fill_uniform, hilbert_curve
+from mcpde.laws.stream import GOLDEN, SILVER
 from mcpde.plugin.kernel import Walkers
 
 FEWEST_TO_BALANCE = 32

@@ -16,9 +16,9 @@ from mcpde.compiled import by_reference, hot, inlined, unsigned
 from mcpde.kernels.open_space import state
 from mcpde.kernels.open_space.state import STRIP, Crowd, load_vector, store_vector, uniform_pair
 from mcpde.lanes import WIDTH, Lanes, bits_of, load, store, to_float, to_int32, where
+from mcpde.laws.stream import GOLDEN, SILVER
 
 QUEUES = 4096  # two kinds of step that share one lose some balance, and nothing else
-GOLDEN, SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 PLASTIC = 0.7548776662466927  # with its square, it fills a square as GOLDEN fills a line
 # Unrelated irrational numbers, which scatter the traits of steps over the queues.
 HOST, KIND, SIZE, HEIGHT, X, Y, Z = (math.sqrt(prime) % 1 for prime in (2, 3, 5, 7, 11, 13, 17))

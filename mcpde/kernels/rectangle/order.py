@@ -1,7 +1,6 @@
 """The order in which walkers take their turns, and the uniform numbers that steer them."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +9,12 @@ from mcpde.arrays import Floats, Ints
 from mcpde.compiled import by_reference, hot, inlined, unsigned
 from mcpde.kernels.rectangle.batch import PLACE, Batch, visit
 from mcpde.lanes import WIDTH, Lanes, append, count_of
-from mcpde.laws.stream import Stream, random_bits, to_uniform, uniform
+from mcpde.laws.stream import GOLDEN, Stream, random_bits, to_uniform, uniform
 from mcpde.tiling.cover import Cover
 
 CURVE_BITS = 8
 FEWEST_TO_SORT = 32
 POOL = 2048  # independent walkers under way at one time, few enough to stay in the cache
-GOLDEN, SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 
 
 @by_reference
