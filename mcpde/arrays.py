@@ -1,5 +1,6 @@
 """Names for array types, and arrays for lanes to load."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,15 @@ Complexes = NDArray[np.complex128]
 CACHE_LINE = 64  # bytes
 
 
+def aligned_zeros(*shape: int, dtype: Any = float) -> Any:
+    """They start on a line of the cache."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    room = np.zeros(size + CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
+
+
 def aligned(values: Any) -> Any:
     """A copy that starts on a line of the cache."""
-    room = np.empty(values.nbytes + CACHE_LINE, np.uint8)
-    copy = room[-room.ctypes.data % CACHE_LINE :][: values.nbytes].view(values.dtype).reshape(values.shape)
+    copy = aligned_zeros(*values.shape, dtype=values.dtype)
     copy[...] = values
     return copy

@@ -1,5 +1,6 @@
 """What the fast code of the plugins that ship with mcpde needs. These names are not public, and may change."""
 
+from mcpde.arrays import aligned_zeros
 from mcpde.compiled import by_reference, unsigned, widened
 from mcpde.lanes import (
     WIDTH,
@@ -24,6 +25,7 @@ __all__ = [
     "WIDTH",
     "Lanes",
     "Numbers",
+    "aligned_zeros",
     "by_reference",
     "check_cancelled",
     "count_of",

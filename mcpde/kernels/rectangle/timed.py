@@ -15,7 +15,6 @@ from mcpde.kernels.rectangle.batch import STEPS_PER_CALL, Batch, goes_on, takes_
 from mcpde.kernels.rectangle.block import BLOCK, Block, land_queue, locate_block, own_block, set_reach
 from mcpde.kernels.rectangle.motion import LIGHT, Motion, motion_of, takes_timed_source
 from mcpde.kernels.rectangle.order import (
-    SILVER,
     Line,
     Order,
     fill_lattice,

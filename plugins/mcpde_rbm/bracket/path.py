@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcpde.plugin import Floats, Ints, Stream, hot, inlined, new_stream
-from mcpde.plugin_lanes import by_reference, new_streams, unsigned
+from mcpde.plugin_lanes import aligned_zeros, by_reference, new_streams, unsigned
 from mcpde_rbm.bracket.network import MAX_CELLS, Network, Records
-from mcpde_rbm.bracket.tables import aligned
 
 _SPAN = np.dtype([("length", float), ("level", float), ("marks", np.int64)])
 _FACE = np.dtype(
@@ -75,8 +74,8 @@ def new_path(network: Network, generator: np.random.Generator, capacity: int | N
     size, width = len(network.stations), network.width
     capacity = capacity or MAX_CELLS // max(size, 4)
     return Path(
-        Cells(np.zeros((capacity, width), np.uint8), *(aligned((capacity, width)) for _ in Cells._fields[1:])),
-        Notes(*(aligned((capacity, width)) for _ in Notes._fields)),
+        Cells(np.zeros((capacity, width), np.uint8), *(aligned_zeros(capacity, width) for _ in Cells._fields[1:])),
+        Notes(*(aligned_zeros(capacity, width) for _ in Notes._fields)),
         np.empty(capacity, _SPAN),
         np.empty((2, capacity), np.uint32),
         np.empty(capacity, np.uint32),

@@ -1,13 +1,12 @@
 """A network's constants for code that holds its stations side by side in lanes. Spare lanes hold harmless numbers."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcpde.plugin import Floats
-from mcpde.plugin_lanes import WIDTH, by_reference
+from mcpde.plugin_lanes import WIDTH, aligned_zeros, by_reference
 
 
 @by_reference
@@ -38,15 +37,8 @@ class Pushes(NamedTuple):
     remedies: Floats
 
 
-def aligned(shape: tuple[int, ...]) -> Floats:
-    """Zeros, such that no set of lanes straddles two lines of the cache."""
-    room = np.zeros(math.prod(shape) + WIDTH)
-    start = -room.ctypes.data // room.itemsize % WIDTH
-    return room[start : start - WIDTH].reshape(shape)
-
-
 def _padded(values: Any, width: int, spare: float = 0.0) -> Floats:
-    padded = aligned((width,) * values.ndim)
+    padded = aligned_zeros(*(width,) * values.ndim)
     padded[:] = spare
     if width:
         padded[tuple(map(slice, values.shape))] = values
@@ -79,7 +71,7 @@ def pushes_of(stations: NDArray[Any], shares: Floats, in_lanes: bool) -> Pushes:
     shares = _padded(shares, width)
     sets = np.arange(2 ** len(stations) if in_lanes else 0)[:, None] >> np.arange(width) & 1
     pushes = np.linalg.inv(np.eye(width) - sets[:, :, None] * shares * sets[:, None]) * sets[:, None]
-    remedies = aligned(pushes.shape)
+    remedies = aligned_zeros(*pushes.shape)
     remedies[:] = np.where(sets[:, :, None], pushes, shares @ pushes).transpose(0, 2, 1)
     with np.errstate(divide="ignore"):
         reciprocals = _padded(1 / np.abs(shares), width)

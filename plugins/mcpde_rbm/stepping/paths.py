@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcpde.plugin import Floats, Ints
-from mcpde.plugin_lanes import WIDTH, check_cancelled
+from mcpde.plugin_lanes import WIDTH, aligned_zeros, check_cancelled
 from mcpde_rbm.sparse import SparseRBM
 from mcpde_rbm.stepping.filling import own_times
-from mcpde_rbm.stepping.steps import FINE, YOUNG, Room, Stepper, aligned, take_pairs
+from mcpde_rbm.stepping.steps import FINE, YOUNG, Room, Stepper, take_pairs
 
 WORK_IN_A_CALL = 2**22  # steps times stations times paths
 
@@ -28,8 +28,11 @@ class Paths:
     def __init__(self, starts: Floats, generator: np.random.Generator) -> None:
         self._count, size = starts.shape
         self._starts = _in_blocks(starts, width := _width_for(self._count, size))
-        self._states, self._inputs = aligned(len(self._starts), 3, size, width), aligned(*self._starts.shape)
-        self._room, self._drift = Room.of(size, width, generator), aligned(1, size, width)
+        self._states, self._inputs = (
+            aligned_zeros(len(self._starts), 3, size, width),
+            aligned_zeros(*self._starts.shape),
+        )
+        self._room, self._drift = Room.of(size, width, generator), aligned_zeros(1, size, width)
         self._states[:] = self._starts[:, None]
 
     def at(self, places: Ints) -> Floats:
@@ -88,7 +91,7 @@ def _width_for(paths: int, stations: int) -> int:
 
 def _in_blocks(rows: Floats, width: int) -> Floats:
     """From (paths, …) to (blocks, …, width). The last path fills the last block."""
-    blocks = aligned(-(-len(rows) // width), *rows.shape[1:], width)
+    blocks = aligned_zeros(-(-len(rows) // width), *rows.shape[1:], width)
     filled = rows.take(np.arange(len(blocks) * width), axis=0, mode="clip")
     blocks[:] = np.moveaxis(filled.reshape(-1, width, *rows.shape[1:]), 1, -1)
     return blocks

@@ -17,6 +17,7 @@ from mcpde.plugin import Floats, Ints, hot, inlined
 from mcpde.plugin_lanes import (
     WIDTH,
     Lanes,
+    aligned_zeros,
     by_reference,
     exponentials,
     flags_of,
@@ -80,15 +81,8 @@ class Room(NamedTuple):
 
     @classmethod
     def of(cls, stations: int, width: int, generator: np.random.Generator) -> "Room":
-        moves, depths, (ends, bearable, pushes) = (aligned(count, stations, width) for count in (2, 2, 3))
+        moves, depths, (ends, bearable, pushes) = (aligned_zeros(count, stations, width) for count in (2, 2, 3))
         return cls(new_streams(generator), moves, depths, ends, bearable, pushes, np.zeros(stations + 1, np.uint32))
-
-
-def aligned(*shape: int) -> Floats:
-    """Zeros, in which each set of lanes fills one line of the cache."""
-    spare = np.zeros(math.prod(shape) + WIDTH)
-    first = -(spare.ctypes.data // spare.itemsize) % WIDTH
-    return spare[first : first - WIDTH].reshape(shape)
 
 
 @hot

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from mcpde.plugin import Draws, Floats, Ints, Request, hot
-from mcpde.plugin_lanes import WIDTH, fused_multiply_add, load, store
+from mcpde.plugin_lanes import WIDTH, aligned_zeros, fused_multiply_add, load, store
 from mcpde_rbm.sparse import SparseRBM
 from mcpde_rbm.stepping.sampler import ROWS, Stepping
-from mcpde_rbm.stepping.steps import Room, Stepper, aligned, take_pairs
+from mcpde_rbm.stepping.steps import Room, Stepper, take_pairs
 from mcpde_rbm.tails.excursions import Excursions, starts_for
 from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
 from mcpde_rbm.tails.pilots import PILOT_STARTS, trained
@@ -75,9 +75,9 @@ class Tail(Stepping):
 
     def _motion(self, copies: int, pairs: int, step: float, generator: np.random.Generator) -> Motion:
         size, stepper = len(self._all), Stepper.of(self.model, step)
-        room, states = Room.of(size, BLOCK, generator), aligned(1, copies, size, BLOCK)
+        room, states = Room.of(size, BLOCK, generator), aligned_zeros(1, copies, size, BLOCK)
         drift, covariance = self.model.drift * step, self._covariance * step
-        drifts, inputs = aligned(2, 1, size, BLOCK)
+        drifts, inputs = aligned_zeros(2, 1, size, BLOCK)
         return partial(_move, stepper, room, drift, covariance, states, drifts, inputs, pairs)
 
 
