@@ -30,6 +30,7 @@ from mcpde.kernels.rectangle.pushes import axes_of
 from mcpde.kernels.rectangle.timed_probes import Square, probe_source, probe_wall, square_of
 from mcpde.kernels.rectangle.timed_single import cross_tile
 from mcpde.kernels.rectangle.timed_squares import ACCEPTANCE, DEPTH, TIME, cross_timed_squares
+from mcpde.laws.stream import SILVER
 from mcpde.tiling.cover import NOTHING, Cover
 from mcpde.tiling.tiles import COS, KINDS, SIN, gaps_in
 
