@@ -13,7 +13,7 @@ import numpy as np
 from mcpde.plugin import Floats, Ints, new_stream
 from mcpde.plugin_lanes import WIDTH
 from mcpde_rbm.tails.guide import Guide
-from mcpde_rbm.tails.judging import Judge, judge_walkers
+from mcpde_rbm.tails.judging import Base, Judge, judge_walkers
 from mcpde_rbm.tails.outlook import Outlook
 from mcpde_rbm.tails.walkers import (
     BLOCK,
@@ -49,7 +49,8 @@ class Excursions:
     columns: Ints  # of a state, that hold the guide's stations
     weights: Floats  # of those in the sum
     level: float
-    base: float = 0.0  # the most that the guide's main tilt gives in it, so that no start is far ahead of the others
+    base: Base
+    slack: float = 1.0  # 0 if no outlook may lie below the guide
     outlook: Outlook | None = None
     worth: float = 0.0  # the logarithm of the weight that a walker should expect to bring, if a start weighs 1
     lift: float = 0.0  # e-folds by which the guide underrates the whole climb
@@ -64,8 +65,11 @@ class Excursions:
         rows = TILTS + size + width * np.arange(copies)[:, None] + self.columns
         flattening = max(1 - self.lift / self.guide.summit, 0.5)
         scratch = np.zeros((3 * size + 2 * len(outlook.centres), WIDTH))
-        judge = Judge(self.guide, outlook, rows, self.weights, self.level, self.base, self.worth, flattening, scratch)
-        chosen = np.flatnonzero(self.places(starts) @ self.guide.main_tilt <= self.base)
+        judge = Judge(
+            self.guide, outlook, rows, self.weights, self.level, self.base, self.worth, flattening, self.slack, scratch
+        )
+        is_free = starts[:, 0, self.base.barred] == 0 if self.base.barred >= 0 else True
+        chosen = np.flatnonzero(is_free & (self.places(starts) @ self.base.gauge <= self.base.limit))
         walkers = walkers_at(starts[chosen], size)
         walkers[WEIGHT], walkers[ORIGIN], walkers[OWNER, : len(chosen)] = 1.0, -1, chosen // (len(starts) // count)
         judge_walkers(judge, walkers, len(chosen))

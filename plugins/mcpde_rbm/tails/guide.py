@@ -5,6 +5,7 @@ lowers θ·Y or the other stations' own tails allow θ (Dai and Miyazawa, 2011, 
 gives a subsolution θ·y (Dean and Dupuis, 2009). The guide only steers: a poor one costs time, and adds no bias.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -63,11 +64,32 @@ class Guide(NamedTuple):
         return np.asarray(self.tilts[1])
 
 
-def guide_if_rare(source: Input, weights: Floats, level: float, samples: int | None) -> Guide | None:
-    limits = _decay_rates(source)
-    tilt, decay = _steepest(source, weights, limits)
-    if not RARE < (summit := decay * level) < MOST_FOLDS or (samples or 0) * np.exp(-summit) > ENOUGH_HITS:
-        return None
+class Climb(NamedTuple):
+    """The exponent of a tail, from which its guide is built."""
+
+    source: Input
+    weights: Floats
+    level: float
+    limits: Floats  # the rate at which each station's own tail falls
+    tilt: Floats
+    decay: float
+
+    @classmethod
+    def of(cls, source: Input, weights: Floats, level: float) -> "Climb":
+        limits = _decay_rates(source)
+        return cls(source, weights, level, limits, *_steepest(source, weights, limits))
+
+    @property
+    def folds(self) -> float:
+        return self.decay * self.level
+
+
+def is_followed(folds: float, samples: int | None) -> bool:
+    return RARE < folds < MOST_FOLDS and (samples or 0) * math.exp(-folds) <= ENOUGH_HITS
+
+
+def guide_for(climb: Climb) -> Guide:
+    (source, weights, level, limits, tilt, decay), summit = climb, climb.folds
     ceilings = [(np.zeros(len(tilt)), summit), (tilt, 0.0)]
     # Another station helps only up to some length. Planes that see this keep the walkers from piling work up there.
     for station in np.flatnonzero((weights == 0) & (tilt > 0)) if np.count_nonzero(weights) == 1 else ():

@@ -29,15 +29,25 @@ CURIOSITY, MOST_CURIOSITY = 2.0, 3.0
 
 
 @by_reference
+class Base(NamedTuple):
+    """The states at which gauge·y is at most `limit`."""
+
+    gauge: Floats
+    limit: float
+    barred: int = -1  # a column of the state, if any, that is 0 in the base
+
+
+@by_reference
 class Judge(NamedTuple):
     guide: Guide
     outlook: Outlook
     rows: Ints  # that hold the guide's stations, by copy
     weights: Floats  # of those in the sum
     level: float
-    base: float
+    base: Base
     worth: float
     flattening: float  # the share of the guide's climb that is believed
+    slack: float  # the share of BELOW_AT_BASE and BELOW_AT_LEVEL that is allowed
     scratch: Floats  # lanes: three for each station, and two for each patch
 
 
@@ -63,10 +73,15 @@ def judge_walkers(judge: Judge, walkers: Floats, count: int) -> None:
         for other in range(guide.ceilings):
             own = _on_plane(guide, other, scratch, zero)
             height, plane = min(height, own), where(own < height, zero + other, plane)
-        is_out = _on_plane(guide, 1, scratch, zero) > judge.base
+        gauged = zero
+        for i in range(size):
+            gauged = fused_multiply_add(judge.base.gauge[i], load(scratch, i * WIDTH), gauged)
+        is_out = gauged > judge.base.limit
+        if judge.base.barred >= 0:
+            is_out |= load(walkers, (TILTS + size + judge.base.barred) * room + at) != 0
         promise = height - guide.offsets[0]
         below = BELOW_AT_LEVEL + (BELOW_AT_BASE - BELOW_AT_LEVEL) * min(-promise / guide.offsets[0], 1.0)
-        lowest, highest = promise * judge.flattening - below, min(promise * judge.flattening + ABOVE, 0.0)
+        lowest, highest = promise * judge.flattening - judge.slack * below, min(promise * judge.flattening + ABOVE, 0.0)
         is_learnt, bonus = zero > 0, zero
         if len(judge.outlook.centres):
             learnt, distance = _blend(judge.outlook, scratch, zero)

@@ -5,13 +5,15 @@ what those before it taught, and the outlook that did best is kept.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mcpde.plugin import Floats
 from mcpde_rbm.tails.excursions import Excursions
-from mcpde_rbm.tails.judging import judge_walkers
+from mcpde_rbm.tails.guide import Guide
+from mcpde_rbm.tails.judging import Base, judge_walkers
 from mcpde_rbm.tails.outlook import learn
 from mcpde_rbm.tails.walkers import GAIN, IS_OUT, PROMISE, Motion, Trails
 
@@ -28,11 +30,19 @@ STARTS_A_WALKER = 12  # that reaches the level
 BASE_SHARE, BASE_SHARE_OF_ONE_WAY = 0.6, 0.93
 
 
+def base_for(guides: Sequence[Guide], places: Floats, barred: int = -1) -> Base:
+    """From stationary places. It is measured by the main tilts, so that no start is far ahead of the others."""
+    gauge = np.sum([guide.main_tilt / guide.summit for guide in guides], axis=0)
+    share = BASE_SHARE_OF_ONE_WAY if all(guide.boldness == 1 for guide in guides) else BASE_SHARE
+    # A start on the very limit must not be in the base by one rounding, and out of it by another.
+    return Base(gauge, float(np.quantile(places @ gauge, share)) * (1 + 1e-9), barred)
+
+
 def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.random.Generator) -> Excursions:
     """`starts` are PILOT_STARTS stationary states."""
-    guide, has_one_way = untaught.guide, untaught.guide.boldness == 1
-    base = np.quantile(untaught.places(starts) @ guide.main_tilt, BASE_SHARE_OF_ONE_WAY if has_one_way else BASE_SHARE)
-    pilot = best = replace(untaught, base=float(base))
+    guide, has_one_way, places = untaught.guide, untaught.guide.boldness == 1, untaught.places(starts)
+    head_start = float((places @ guide.main_tilt)[places @ untaught.base.gauge <= untaught.base.limit].max())
+    pilot = best = untaught
     rungs = 0 if has_one_way else max(math.ceil(math.log(guide.summit / FIRST_FOLDS, GROWTH)), 1)
     lower = np.geomspace(min(FIRST_FOLDS / guide.summit, 0.9), 1, rungs, endpoint=False)
     recent, effort, least_doubt, last = list[Trails](), 0.5, math.inf, 0.0
@@ -44,7 +54,7 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
             recent, last = [], share
         pilot = replace(pilot, worth=_promise(pilot, starts, move))
         # A pilot that promises less than the one before may have lost a way, so the lift never falls.
-        lift = pilot.worth - math.log(STARTS_A_WALKER) + pilot.guide.summit - pilot.base
+        lift = pilot.worth - math.log(STARTS_A_WALKER) + pilot.guide.summit - head_start
         pilot = replace(pilot, lift=max(pilot.lift, min(lift, pilot.lift + 1.0)))
         trails, doubt = _try(pilot, starts, effort, move, generator)
         if share == 1 and lessons >= FEWEST_LESSONS:

@@ -11,8 +11,8 @@ from mcpde_rbm.sparse import SparseRBM
 from mcpde_rbm.stepping.sampler import ROWS, Stepping
 from mcpde_rbm.stepping.steps import Room, Stepper, take_pairs
 from mcpde_rbm.tails.excursions import Excursions, starts_for
-from mcpde_rbm.tails.guide import MOST_STATIONS, Guide, Input, guide_if_rare
-from mcpde_rbm.tails.pilots import PILOT_STARTS, trained
+from mcpde_rbm.tails.guide import MOST_STATIONS, Climb, Guide, Input, guide_for, is_followed
+from mcpde_rbm.tails.pilots import PILOT_STARTS, base_for, trained
 from mcpde_rbm.tails.walkers import BLOCK, GAIN, TILTS, Motion
 
 STARTS, STARTS_IN_A_CHUNK = 128, 2**14
@@ -33,8 +33,9 @@ def tail_sampler(
     growth = partial(_growth, model.drift, model.covariance.toarray())
     rate = float((model.spare_capacity * unit).min()) / 2
     source = Input(growth, np.eye(size) - model.shares.toarray(), unit, 1e3 * unit, rate)
-    guide = guide_if_rare(source, summed, level, samples)
-    return guide and Tail(request, whole, stations, guide, summed, level, starts_for(samples, STARTS))
+    if not is_followed((climb := Climb.of(source, summed, level)).folds, samples):
+        return None
+    return Tail(request, whole, stations, guide_for(climb), summed, level, starts_for(samples, STARTS))
 
 
 def _growth(drift: Floats, covariance: Floats, tilt: Floats) -> float:
@@ -56,7 +57,8 @@ class Tail(Stepping):
         # Pilots need no more than a likeness of the motion.
         pairs = max(round(guide.interval / self.step / 2 / PILOT_STEP), 1)
         move = self._motion(1, pairs, guide.interval / pairs / 2, generator)
-        self._excursions = trained(Excursions(guide, self._all, weights, level), starts, move, generator)
+        untaught = Excursions(guide, self._all, weights, level, base_for([guide], starts[:, 0]))
+        self._excursions = trained(untaught, starts, move, generator)
         self.rows = rows
         self.prepare()
 

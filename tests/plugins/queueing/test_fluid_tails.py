@@ -1,8 +1,10 @@
 import math
 from pathlib import Path
 
+import mpmath
 import numpy as np
 import pytest
+from scipy import linalg
 
 import mcpde
 from mcpde_queueing.fluid.flow import build_flow
@@ -64,3 +66,62 @@ def test_a_server_that_breaks_down():
     model = {"environment": [[-fails, fails], [mends, -mends]], "service_rates": [[1], [0]], "arrivals": stream(rate)}
     result = chance(model, "y1 > 45")
     assert truth < 1e-7 and abs(result.values[0] - truth) < 4 * result.stderrs[0]
+
+
+def rare_batches(rates, means, level):
+    """A line in which each station has its own stream, and the chance of its total by Pollaczek and Khinchine."""
+    works = [[{"station": station, "law": "exponential", "mean": mean}] for station, mean in enumerate(means, 1)]
+    arrivals = [{"rate": rate, "work": work} for rate, work in zip(rates, works, strict=True)]
+    loads, speeds = np.multiply(rates, means), 1 / np.array(means)
+    truth = loads @ linalg.expm((np.outer(speeds, loads) - np.diag(speeds)) * level).sum(axis=1)
+    return {"service_rates": [1.5, 1], "routing": [[0, 1], [0, 0]], "arrivals": arrivals}, truth
+
+
+@pytest.mark.parametrize(
+    ("rates", "means", "level"),
+    [([0.8, 4e-7], [0.4, 23], 220), ([0.1, 5e-8], [3, 12], 88), ([1e-3, 0.8], [0.8, 0.3], 12)],
+)
+def test_rare_and_large_arrivals(rates, means, level):
+    model, truth = rare_batches(rates, means, level)
+    result = chance(model, f"y1 + y2 > {level}", rtol=0.05)
+    assert abs(result.values[0] - truth) < 4 * result.stderrs[0]
+
+
+def test_a_way_that_needs_no_rare_arrival_is_missed_without_its_own_stratum(monkeypatch):
+    monkeypatch.setattr("mcpde_queueing.fluid.tail.BELOW_ROUNDING", 1e-9)
+    model, truth = rare_batches([0.1, 5e-8], [3, 12], 85)
+    result = chance(model, "y1 + y2 > 85")
+    assert truth - result.values[0] > 4 * result.stderrs[0]
+
+
+def modulated_tail(generator, service, rate, level):
+    """As in the test of a breakdown, for any environment in whose states the server moves."""
+    count, identity = len(service), np.eye(len(service))
+    whole = np.block([[generator - rate * identity, rate * identity], [identity, -identity]])
+    with mpmath.workdps(40):
+        whole = mpmath.matrix(whole.tolist())
+        for row in range(2 * count):
+            whole[row, row] -= mpmath.fsum(whole[row, :])
+        slopes = mpmath.diag([-1 / mpmath.mpf(speed) for speed in service] + [1] * count)
+        values, modes = mpmath.eig((whole * slopes).T)
+        *falling, steady = sorted(range(2 * count), key=lambda k: mpmath.re(values[k]))[: count + 1]
+        shares = modes[:, steady] / mpmath.fsum(modes[:count, steady])
+        rising = mpmath.matrix([[modes[count + row, k] for k in falling] for row in range(count)])
+        sizes = mpmath.lu_solve(rising, shares[count:, 0])
+        terms = zip(sizes, falling, strict=True)
+        return float(
+            mpmath.re(sum(a * mpmath.exp(values[k] * level) * mpmath.fsum(modes[:count, k]) for a, k in terms))
+        )
+
+
+def two_machines(fails, mends):
+    one, other = ([[-down, down], [up, -up]] for down, up in zip(fails, mends, strict=True))
+    return np.kron(one, np.eye(2)) + np.kron(np.eye(2), other)
+
+
+@pytest.mark.parametrize(("fails", "mends", "level"), [([1e-6, 1e-7], [0.05, 0.1], 50), ([1e-4, 1e-3], [0.1, 0.1], 70)])
+def test_machines_that_seldom_break_down(fails, mends, level):
+    generator, service = two_machines(fails, mends), [1, 0.6, 0.45, 0.05]
+    model = {"environment": generator, "service_rates": np.c_[service], "arrivals": stream(0.55)}
+    result = chance(model, f"y1 > {level}", rtol=0.05)
+    assert abs(result.values[0] - modulated_tail(generator, service, 0.55, level)) < 4 * result.stderrs[0]
