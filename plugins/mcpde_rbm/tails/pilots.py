@@ -45,18 +45,20 @@ def trained(untaught: Excursions, starts: Floats, move: Motion, generator: np.ra
     pilot = best = untaught
     rungs = 0 if has_one_way else max(math.ceil(math.log(guide.summit / FIRST_FOLDS, GROWTH)), 1)
     lower = np.geomspace(min(FIRST_FOLDS / guide.summit, 0.9), 1, rungs, endpoint=False)
-    recent, effort, least_doubt, last = list[Trails](), 0.5, math.inf, 0.0
+    recent, effort, least_doubt, last, shortfall = list[Trails](), 0.5, math.inf, 0.0, 0.0
     for lessons, share in enumerate((*lower, *[1.0] * MOST_TESTS)):
         if share != last:
             scaled = guide._replace(offsets=guide.offsets * share)
             outlook = pilot.outlook and pilot.outlook.stretched(share / last)
             pilot = replace(pilot, guide=scaled, level=float(untaught.level * share), outlook=outlook)
             recent, last = [], share
-        pilot = replace(pilot, worth=_promise(pilot, starts, move))
+        pilot = replace(pilot, worth=_promise(pilot, starts, move) + shortfall)
         # A pilot that promises less than the one before may have lost a way, so the lift never falls.
         lift = pilot.worth - math.log(STARTS_A_WALKER) + pilot.guide.summit - head_start
         pilot = replace(pilot, lift=max(pilot.lift, min(lift, pilot.lift + 1.0)))
-        trails, doubt = _try(pilot, starts, effort, move, generator)
+        trails, doubt, kept = _try(pilot, starts, effort, move, generator)
+        if not pilot.slack:  # its outlook cannot learn that the guide promises too much
+            shortfall = min(shortfall + max(math.log(kept), -1.5), 0.0)
         if share == 1 and lessons >= FEWEST_LESSONS:
             best, least_doubt = (pilot, doubt) if doubt < least_doubt else (best, least_doubt)
             if least_doubt < GOOD_ENOUGH or lessons + 1 == rungs + MOST_TESTS:
@@ -83,11 +85,11 @@ def _promise(pilot: Excursions, starts: Floats, move: Motion) -> float:
 
 def _try(
     pilot: Excursions, starts: Floats, effort: float, move: Motion, generator: np.random.Generator
-) -> tuple[Trails, float]:
-    """Also the square of the pilot's relative error, judged by its spread and by what the outlook promised."""
+) -> tuple[Trails, float, float]:
+    """Also the square of its relative error, judged by its spread and by the promise; and the share of that it kept."""
     some = generator.choice(len(starts), int(min(effort, 1) * len(starts) / FAMILIES) * FAMILIES, replace=False)
     eager = replace(pilot, worth=pilot.worth - math.log(max(effort, 1)))
     _, weights, owner, trails = eager.visits(starts[some], FAMILIES, move, generator, is_pilot=True)
     found = STARTS_A_WALKER * np.bincount(owner, weights * math.exp(-pilot.worth), FAMILIES) + 1e-9
     doubt = math.log(found.mean()) ** 2 / 4 + found.var() / found.mean() ** 2 / FAMILIES
-    return trails, float(doubt)
+    return trails, float(doubt), float(found.mean())
