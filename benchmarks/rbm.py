@@ -47,7 +47,7 @@ def timed(model: dict, horizon: float | str, method: str = "bracket", **options:
     """CPU seconds a draw (NaN if one met the work limit), and the draws of y1."""
     tables = RBMSampler.Model(**model), RBMSampler.Query(time=horizon), method, RBMSampler.Options(**options)
     sampler, generator = RBMSampler(Request(*tables, Path())), np.random.default_rng(1)
-    if len(model["drift"]) == 2:  # loads the compiled code
+    if len(model["drift"]) <= 10:  # loads the compiled code
         sampler.draw(1, generator)
     started, count, found = time.process_time(), 0, []
     while time.process_time() - started < SECONDS:
