@@ -9,7 +9,8 @@ from xml.etree.ElementTree import Element
 from mcpde.errors import InputError
 from mcpde.geometry.plane.curves import Affine
 
-NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?+"
+# Before Python 3.11.5 a possessive group may keep part of a failed match, so these readers use atomic ones.
+NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?>[eE][-+]?\d++|)"
 QUANTITY = re.compile(rf"({NUMBER})\s*+([a-z]*+%?)")
 PIXELS = {"": 1, "px": 1, "in": 96, "cm": 96 / 2.54, "mm": 96 / 25.4, "q": 96 / 101.6, "pt": 96 / 72, "pc": 16}
 DEGREES = {"": 1, "deg": 1, "grad": 0.9, "rad": 180 / math.pi, "turn": 360}

@@ -12,10 +12,10 @@ from mcpde.geometry.plane.reading import Reading
 
 MAX_RULES = 10_000
 MAX_TRIALS, MAX_TRIALS_EACH = 500_000, 50  # of a selector on an element: in all, and more for each element
-COMPOUND = re.compile(r"(\*|[\w-]++)?([.#][\w-]++|:root)*+")
-QUOTED = r""""(?:[^"\\]|\\.)*+"?|'(?:[^'\\]|\\.)*+'?|url\([^)]*+\)?"""
+COMPOUND = re.compile(r"(\*|[\w-]++)?(?>([.#][\w-]++|:root)*)")
+QUOTED = r""""(?>(?:[^"\\]++|\\.)*)"?|'(?>(?:[^'\\]++|\\.)*)'?|url\([^)]*+\)?"""
 COMMENT = re.compile(rf"(?s)({QUOTED})|/\*.*?(?:\*/|$)|<!--|-->")
-STATEMENT = re.compile(rf"(?s)((?:{QUOTED}|[^{{}};])*+)([{{}};]|$)")
+STATEMENT = re.compile(rf"(?s)((?>(?:{QUOTED}|[^{{}};])*))([{{}};]|$)")
 WITHOUT_SHAPES = ("@font", "@charset", "@namespace", "@page", "@color-profile", "@media print")
 ON_A_SCREEN = ("", "all", "screen", "only screen")
 

@@ -40,7 +40,7 @@ KEYWORDS = {
 }
 TRANSLUCENT = "a translucent white fill was read as opaque"
 INHERITING = ("inherit", "unset", "revert", "revert-layer")
-VARIABLE = re.compile(r"var\(\s*+(--[\w-]++)\s*+(?:,((?:[^()]|\([^()]*+\))*+))?\)")
+VARIABLE = re.compile(r"var\(\s*+(--[\w-]++)\s*+(?:,((?>(?:[^()]++|\([^()]*+\))*)))?\)")
 NO_VARIABLES: ChainMap[str, str] = ChainMap()
 EMS = re.compile(rf"(?<![\d.])({NUMBER})em\b")
 
