@@ -1,13 +1,11 @@
 """What the fast code of the plugins that ship with mcpde needs. These names are not public, and may change."""
 
 from mcpde.arrays import aligned_zeros
-from mcpde.compiled import by_reference, unsigned, widened
+from mcpde.compiled import by_reference, unsigned
 from mcpde.lanes import (
     WIDTH,
     Lanes,
     Numbers,
-    count_of,
-    first_lanes,
     flags_of,
     fused_multiply_add,
     lane_of,
@@ -17,7 +15,7 @@ from mcpde.lanes import (
     store,
     where,
 )
-from mcpde.laws.elementary import exp, expm1, log
+from mcpde.laws.elementary import exp
 from mcpde.laws.variates import exponentials, new_streams, normal_pairs, uniforms
 from mcpde.runtime.chunks import check_cancelled
 
@@ -28,16 +26,12 @@ __all__ = [
     "aligned_zeros",
     "by_reference",
     "check_cancelled",
-    "count_of",
     "exp",
-    "expm1",
     "exponentials",
-    "first_lanes",
     "flags_of",
     "fused_multiply_add",
     "lane_of",
     "load",
-    "log",
     "lowest_flag",
     "new_streams",
     "normal_pairs",
@@ -46,5 +40,4 @@ __all__ = [
     "uniforms",
     "unsigned",
     "where",
-    "widened",
 ]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcpde.plugin import Floats, InputError, hot, jit
+from mcpde.plugin import Bools, Floats, InputError, hot, jit
 from mcpde_rbm.matrices import Entries, checked_shares
 from mcpde_rbm.model import numbers, sized
 
@@ -46,6 +46,13 @@ def skorokhod_map(times: ArrayLike, values: ArrayLike, reflection: ArrayLike) ->
         if used:
             return Reflected(*(part[:used].copy() for part in solution))
         room *= 2
+
+
+def inverses_by_set(reflection: Floats) -> tuple[Bools, Floats]:
+    """Each set of faces, numbered with a bit for each; and the inverse of its block of `reflection`, among zeros."""
+    sets = (np.arange(2 ** len(reflection))[:, None] >> np.arange(len(reflection)) & 1).astype(bool)
+    blocks = sets[:, :, None] & sets[:, None]
+    return sets, np.linalg.inv(np.where(blocks, reflection, np.eye(len(reflection)))) * blocks
 
 
 @jit

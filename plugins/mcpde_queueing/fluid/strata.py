@@ -6,7 +6,7 @@ apart, with their own guide; the rest are those of a network in which a walker t
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -59,6 +59,16 @@ def log_growth(law: WorkLaw, tilt: float) -> float:
         return np.inf
 
 
+def largest_tilt(is_allowed: Callable[[float], bool], most: float) -> float:
+    if is_allowed(most):
+        return most
+    low, high = 0.0, most
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_allowed(middle) else (low, middle)
+    return low
+
+
 def strata_of(
     network: Network, stations: Ints, unit: Floats, weights: Floats, level: float
 ) -> Iterator[tuple[Stratum, Climb]]:
@@ -103,11 +113,7 @@ def _with_leaps(stratum: Stratum, tilt: Floats, shares: Floats, rate: float) -> 
 
 
 def _steepest(laws: list[WorkLaw], most: float) -> float:
-    low, high = 0.0, most
-    for _ in range(40):
-        middle = (low + high) / 2
-        low, high = (middle, high) if all(log_growth(law, middle) <= STEEPEST for law in laws) else (low, middle)
-    return low
+    return largest_tilt(lambda tilt: all(log_growth(law, tilt) <= STEEPEST for law in laws), most)
 
 
 def _growth(stratum: Stratum, stations: Ints, own: Floats) -> float:

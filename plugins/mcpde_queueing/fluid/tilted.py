@@ -4,7 +4,6 @@ Amounts of work come from pools, so each station's tilt is rounded to a rung of 
 suits the walker's plane of the guide.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -16,7 +15,8 @@ from mcpde_queueing.fluid.events import Events, build_events, draw_amounts
 from mcpde_queueing.fluid.flow import Flow, Scratch, build_flow, drain
 from mcpde_queueing.fluid.laws import WorkLaw
 from mcpde_queueing.fluid.past import DONE
-from mcpde_queueing.fluid.strata import SELDOM, Stratum, log_growth
+from mcpde_queueing.fluid.strata import SELDOM, Stratum, largest_tilt, log_growth
+from mcpde_rbm.skorokhod import inverses_by_set
 from mcpde_rbm.tails.guide import Guide
 from mcpde_rbm.tails.walkers import GAIN, PLANE, TILTS, Motion
 
@@ -85,7 +85,6 @@ class Tilted:
         tilts, gains = np.array([(tilt, log_growth(part.law, tilt)) for part, tilt, _ in self._recipes]).T.copy()
         planes[:, stations] = np.minimum(guide.tilts, guide.needed)
         lowest = np.ceil(RUNGS * np.sqrt(_least_tilts(stratum, planes) / (tops + 1e-300))).astype(int)
-        self.rank = flow.rank
         self._tables = Tables(
             flow,
             compiled,
@@ -107,7 +106,7 @@ class Tilted:
         )
 
     def motion(self, generator: np.random.Generator) -> Motion:
-        size, pools = len(self.rank), len(self._recipes)
+        size, pools = len(self._tables.flow.rank), len(self._recipes)
         each = int(np.clip(ALL_POOLS // pools, 64, POOL))
         workings = Workings(
             new_stream(generator),
@@ -134,10 +133,7 @@ def _within_reach(law: WorkLaw, tilt: float, guide: Guide) -> float:
     def reaches(own: float) -> bool:
         return log_growth(law, own) - log_growth(law, own * (1 - 1e-6)) <= 1e-6 * guide.summit
 
-    low, high = tilt * reaches(tilt), tilt
-    while high - low > 1e-4 * tilt:
-        low, high = (middle, high) if reaches(middle := (low + high) / 2) else (low, middle)
-    return low
+    return largest_tilt(reaches, tilt)
 
 
 def _boosts(stratum: Stratum, planes: Floats, guide: Guide) -> Floats:
@@ -175,10 +171,10 @@ def _projections(flow: Flow) -> Floats:
     """By set of empty stations and by station: what its shortfall adds to each workload. Only for a few stations."""
     size = len(flow.rank)
     table = np.zeros((2**size * (size <= WIDTH), size, WIDTH))
-    for own, flags in zip(table, itertools.product((False, True), repeat=size), strict=False):
-        empty = np.flatnonzero(flags[::-1])
-        own[empty, :size] = -np.linalg.solve(flow.reflection[np.ix_(empty, empty)].T, flow.reflection[:, empty].T)
-        own[np.ix_(empty, empty)] = -np.eye(len(empty))
+    if size <= WIDTH:
+        sets, inverses = inverses_by_set(flow.reflection)
+        # An empty station must end at 0 exactly, and not only up to rounding.
+        table[:, :, :size] = -np.where(sets[:, :, None], np.eye(size), flow.reflection @ inverses).transpose(0, 2, 1)
     return table
 
 

@@ -75,11 +75,8 @@ def _cross_in_order(path: Path, network: Network, cells: Cells, slot: int, k: in
         pushed = max(short if cells.kind[slot, i] == DRAWN else 0.0, (short - cells.rise[slot, i]) + taken, 0.0)
         local = (short - pushed) + taken
         excess = local + fed(network, i, gap)
-        low[i], gap[i], push[i] = (
-            (cells.rise[slot, i] - local) + cells.shift[slot, i],
-            max(gap[i] - pushed, excess, 0.0),
-            pushed,
-        )
+        low[i] = (cells.rise[slot, i] - local) + cells.shift[slot, i]
+        gap[i], push[i] = max(gap[i] - pushed, excess, 0.0), pushed
         path.notes.push[k, i], path.notes.local[k, i], path.notes.excess[k, i] = pushed, local, excess
         if pushed > 0 or _may_push(path, network, i, local):
             path.faces[i].stirred = k
@@ -128,11 +125,8 @@ def _note_excess(path: Path, network: Network, cells: Cells, slot: int, k: int) 
             if cells.kind[slot, i] == IDLE or face.stirred == k:
                 continue
             if push[i] > 0 or _may_push(path, network, i, path.notes.local[k, i]):
-                path.notes.excess[k, i], face.stirred, again = (
-                    path.notes.local[k, i] + fed(network, i, gap),
-                    k,
-                    passed_over,
-                )
+                path.notes.excess[k, i] = path.notes.local[k, i] + fed(network, i, gap)
+                face.stirred, again = k, passed_over
                 face.touched = k if push[i] > 0 else face.touched
             else:
                 passed_over = True

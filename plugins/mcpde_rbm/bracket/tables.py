@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from mcpde.plugin import Floats
 from mcpde.plugin_lanes import WIDTH, aligned_zeros, by_reference
+from mcpde_rbm.skorokhod import inverses_by_set
 
 
 @by_reference
@@ -69,13 +70,15 @@ def pushes_of(stations: NDArray[Any], shares: Floats, in_lanes: bool) -> Pushes:
     """`shares` is Qᵀ."""
     width = WIDTH * in_lanes
     shares = _padded(shares, width)
-    sets = np.arange(2 ** len(stations) if in_lanes else 0)[:, None] >> np.arange(width) & 1
-    pushes = np.linalg.inv(np.eye(width) - sets[:, :, None] * shares * sets[:, None]) * sets[:, None]
+    sets, pushes = (part[: 2 ** len(stations)] for part in inverses_by_set(np.eye(width) - shares))
     remedies = aligned_zeros(*pushes.shape)
     remedies[:] = np.where(sets[:, :, None], pushes, shares @ pushes).transpose(0, 2, 1)
     with np.errstate(divide="ignore"):
         reciprocals = _padded(1 / np.abs(shares), width)
-    constants = (_padded(stations[name], width, 1.0) for name in Pushes._fields[:5])
-    allowance, weight, onward, own, unit = constants
-    feeders = (sets @ shares > 0).astype(np.uint8)
-    return Pushes(allowance, weight, onward, own, unit, _padded(shares.T, width), reciprocals, feeders, remedies)
+    return Pushes(
+        **{name: _padded(stations[name], width, 1.0) for name in ("allowance", "weight", "onward", "own", "unit")},
+        shares=_padded(shares.T, width),
+        reciprocals=reciprocals,
+        feeders=(sets @ shares > 0).astype(np.uint8),
+        remedies=remedies,
+    )
